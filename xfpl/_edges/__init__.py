@@ -1,0 +1,1 @@
+"""The top layer: the accessor, the command, files, plots and the report."""

@@ -1,0 +1,1 @@
+"""The middle layer: xarray objects in and out."""

@@ -1,0 +1,196 @@
+"""From a user's Dataset or DataArray to the screened daily values that are fitted and scored."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfpl._errors import InputError, listing, warn
+from xfpl._labelled import days, units, variables
+from xfpl._numerics import screening
+
+Observations = xr.Dataset | xr.DataArray
+
+_DTR_ATTRS = {"long_name": "diurnal temperature range", **units.DIFFERENCE}
+# Converting between units leaves equal float32 temperatures up to this many kelvins apart.
+_CONVERSION_NOISE = 1e-4
+
+
+@dataclass(frozen=True)
+class Series:
+    """Screened values (see `screening`) along `dim`, and what they are."""
+
+    screened: xr.DataArray
+    dim: Hashable
+    is_range: bool
+    positive: bool
+
+    @property
+    def valid(self) -> xr.DataArray:
+        """The values, with NaN for all that is not used."""
+        return _elementwise(self._blank_unusable(self.positive), self.screened, keep_attrs=True)
+
+    @staticmethod
+    def _blank_unusable(positive: bool) -> Callable[[NDArray[Any]], NDArray[Any]]:
+        return lambda values: np.where(screening.usable(values, positive), values, np.nan)
+
+
+def select(
+    data: Observations, var: Hashable | None = None, dim: Hashable = "time", positive: bool = True
+) -> Series:
+    """The daily range, or another variable if `var` or a DataArray says so."""
+    if isinstance(data, xr.Dataset) and var is None:
+        return _range_series(_range_of_dataset(data), dim)
+    values = data if isinstance(data, xr.DataArray) else _variable(data, var)
+    if values.dtype.kind not in "fiu":
+        raise InputError(f"{values.name} holds {values.dtype} values; it must hold numbers")
+    role = variables.role_by_name(values.name)
+    is_temperature = units.parse_temperature(values.attrs.get("units")) is not None
+    if positive and role in ("tasmin", "tasmax", "tas"):
+        raise InputError(
+            f"{values.name} is a temperature, not a range; pass positive=False to fit it as it "
+            'is, or call .rename("dtr") if it is a range'
+        )
+    if positive and (role == "dtr" or is_temperature):
+        return _range_series(_screen_range(values), dim)
+    screened = _elementwise(screening.screen_marks, values)
+    screened.attrs = {
+        key: values.attrs[key] for key in ("long_name", "units") if key in values.attrs
+    }
+    return Series(screened, days.time_dimension(values, dim), is_range=False, positive=positive)
+
+
+def dtr(data: Observations) -> xr.DataArray:
+    if isinstance(data, xr.DataArray):
+        units.temperature_unit(data)
+    return select(data).valid
+
+
+def mean_temperature(data: Observations) -> xr.DataArray | None:
+    """Daily mean temperature in °C with invalid values blanked, or None if there is none."""
+    if isinstance(data, xr.Dataset):
+        name = variables.find(data, "tas")
+        if name is None:
+            return None
+        data = data[name]
+    screened = _screen_temperature(data)
+    dim = days.time_dimension(screened)
+    if not screened.chunks:
+        _, wrong_units, _ = screening.suspect_series(screened.transpose(..., dim).values)
+        if wrong_units.mean() > 0.5:
+            raise InputError(_WRONG_UNITS)
+    daily = days.one_per_day(screened.assign_attrs(units=data.attrs["units"]), dim)
+    return units.to_celsius(daily.where(np.isfinite(daily)).assign_attrs(daily.attrs))
+
+
+_WRONG_UNITS = (
+    "many temperatures are physically impossible in their declared units; if they are tenths of "
+    'a degree, divide them by 10, and otherwise correct their "units"'
+)
+_SWAPPED = (
+    "the minimum is above the maximum on most days, so the two seem swapped; "
+    "exchange tasmin and tasmax"
+)
+
+
+def complaint(ranges: NDArray[Any]) -> str | None:
+    """What is wrong with most of the series along the last axis, if anything."""
+    has_data, wrong_units, swapped = screening.suspect_series(ranges)
+    for suspects, message in ((wrong_units, _WRONG_UNITS), (swapped, _SWAPPED)):
+        if np.sum(suspects) > np.sum(has_data) / 2:
+            return message
+    return None
+
+
+def _range_series(screened: xr.DataArray, dim: Hashable) -> Series:
+    dim = days.time_dimension(screened, dim)
+    screened = screened.rename("dtr").drop_attrs(deep=False).assign_attrs(_DTR_ATTRS)
+    if days.is_dated(screened, dim):
+        screened = days.one_per_day(screened, dim)
+    if screened.chunks:
+        # Lazy data cannot be looked at yet, so each block speaks up when it is computed.
+        axis = screened.get_axis_num(dim)
+        screened = _elementwise(_warn_if_suspect, screened, keep_attrs=True, kwargs={"axis": axis})
+    elif message := complaint(screened.transpose(..., dim).values):
+        raise InputError(message)
+    return Series(screened, dim, is_range=True, positive=True)
+
+
+def _warn_if_suspect(ranges: NDArray[Any], axis: int) -> NDArray[Any]:
+    if message := complaint(np.moveaxis(ranges, axis, -1)):
+        warn(message)
+    return ranges
+
+
+def _variable(data: xr.Dataset, name: Hashable) -> xr.DataArray:
+    if name not in data.data_vars:
+        raise InputError(f"there is no variable {name!r}; choose from {listing(data.data_vars)}")
+    return data[name]
+
+
+def _range_of_dataset(data: xr.Dataset) -> xr.DataArray:
+    if (name := variables.find(data, "dtr")) is not None:
+        return _screen_range(data[name])
+    names = {role: variables.find(data, role) for role in ("tasmin", "tasmax")}
+    if missing := [role for role, name in names.items() if name is None]:
+        raise InputError(
+            f"found no {' or '.join(missing)} and no dtr among the variables "
+            f"({listing(data.data_vars)}); rename the daily minimum and maximum to tasmin and tasmax"
+        )
+    low, high = data[names["tasmin"]], data[names["tasmax"]]
+    scales = {"low_unit": units.temperature_unit(low), "high_unit": units.temperature_unit(high)}
+    return _elementwise(_difference, low, high, kwargs=scales)
+
+
+def _difference(
+    low: NDArray[Any],
+    high: NDArray[Any],
+    low_unit: units.TemperatureUnit,
+    high_unit: units.TemperatureUnit,
+) -> NDArray[Any]:
+    dtype = np.result_type(screening.as_float(low[..., :0]), screening.as_float(high[..., :0]))
+    low = screening.screen_temperature(low, low_unit.kelvins, low_unit.freezing)
+    high = screening.screen_temperature(high, high_unit.kelvins, high_unit.freezing)
+    if low_unit == high_unit and low_unit.kelvins == 1:
+        return screening.screened_difference(high, low)
+    low = (low.astype(float) - low_unit.freezing) * low_unit.kelvins
+    high = (high.astype(float) - high_unit.freezing) * high_unit.kelvins
+    difference = screening.screened_difference(high, low)
+    return np.where(abs(difference) < _CONVERSION_NOISE, 0, difference).astype(dtype)
+
+
+def _screen_range(values: xr.DataArray) -> xr.DataArray:
+    kelvins = units.temperature_unit(values).kelvins
+    widest = screening.WIDEST_RANGE / kelvins
+    limits = {"lowest": max(-widest, -98.95), "highest": widest}
+    screened = _elementwise(screening.screen_limits, values, kwargs=limits)
+    return screened if kelvins == 1 else screened * kelvins
+
+
+def _screen_temperature(values: xr.DataArray) -> xr.DataArray:
+    unit = units.temperature_unit(values)
+    scale = {"kelvins": unit.kelvins, "freezing": unit.freezing}
+    return _elementwise(screening.screen_temperature, values, kwargs=scale)
+
+
+def _elementwise(
+    function: Callable[..., NDArray[Any]],
+    *arrays: xr.DataArray,
+    keep_attrs: bool = False,
+    kwargs: dict[str, Any] | None = None,
+) -> xr.DataArray:
+    dtype = np.result_type(*(screening.as_float(np.empty(0, array.dtype)) for array in arrays))
+    result = xr.apply_ufunc(
+        function,
+        *arrays,
+        kwargs=kwargs,
+        dask="parallelized",
+        output_dtypes=[dtype],
+        keep_attrs=True,
+    )
+    if not keep_attrs:
+        result.attrs = {}
+    return result

@@ -1,0 +1,1 @@
+"""The bottom layer: NumPy arrays in and out, with no labels and no files."""

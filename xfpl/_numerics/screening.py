@@ -1,0 +1,86 @@
+"""Tell measurements from missing-value marks and impossible values.
+
+A screened array keeps the reason why a value is unusable, so that it can be counted later: NaN is
+missing, `MARKED` an undeclared missing-value mark, and `IMPOSSIBLE` beyond the physical limits.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+MARKED = -np.inf
+IMPOSSIBLE = np.inf
+
+# Beyond the world records (−89.2 °C, 56.7 °C, a range of about 57 K), with room for models.
+COLDEST, HOTTEST = -95.0, 70.0
+WIDEST_RANGE = 70.0
+
+_NEGATIVE_MARKS = (-99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
+_OTHER_MARKS = (0.0, -99.0, 99.9, 99.99, 999.0, 999.9)
+_HUGE_TEMPERATURE = 9000.0  # 9999, 32767, 1e20 and their like
+_HUGE = 1e19
+
+# Shares of a series beyond which the fault lies in the series, not in single days.
+_MOST_IMPOSSIBLE = 0.1
+_MOST_NEGATIVE = 0.5
+
+
+def as_float(values: NDArray[Any]) -> NDArray[Any]:
+    return values if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
+
+
+def _among(values: NDArray[Any], marks: tuple[float, ...]) -> NDArray[np.bool_]:
+    return np.isin(values.astype(np.float32), np.array(marks, dtype=np.float32))
+
+
+def screen_limits(values: NDArray[Any], lowest: float, highest: float) -> NDArray[Any]:
+    """Replace what lies outside the limits by its reason."""
+    values = as_float(values)
+    outside = (values < lowest) | (values > highest)
+    if not outside.any():
+        return values
+    wrong = np.clip(values[outside], -_HUGE, _HUGE)
+    marked = _among(wrong, _NEGATIVE_MARKS + _OTHER_MARKS) | (abs(wrong) >= _HUGE_TEMPERATURE)
+    screened = values.copy()
+    screened[outside] = np.where(marked, MARKED, IMPOSSIBLE)
+    return screened
+
+
+def screen_marks(values: NDArray[Any]) -> NDArray[Any]:
+    """Screen a variable whose physical limits are unknown."""
+    values = as_float(values)
+    marked = (abs(values) >= _HUGE) | _among(np.clip(values, -_HUGE, _HUGE), _NEGATIVE_MARKS)
+    return np.where(marked, MARKED, values)
+
+
+def screen_temperature(values: NDArray[Any], kelvins: float, freezing: float) -> NDArray[Any]:
+    # Stopping short of −99 catches that mark in °F too, where it is a possible temperature.
+    lowest = max(COLDEST / kelvins + freezing, -98.95)
+    return screen_limits(values, lowest, HOTTEST / kelvins + freezing)
+
+
+def screened_difference(high: NDArray[Any], low: NDArray[Any]) -> NDArray[Any]:
+    """`high` − `low` of two screened arrays, keeping the reason where either has one."""
+    with np.errstate(invalid="ignore"):
+        difference = np.asarray(high - low)
+    if np.isinf(high).any() or np.isinf(low).any():
+        difference[(high == MARKED) | (low == MARKED)] = MARKED
+        difference[(high == IMPOSSIBLE) | (low == IMPOSSIBLE)] = IMPOSSIBLE
+    difference[difference > WIDEST_RANGE] = IMPOSSIBLE
+    return difference
+
+
+def usable(screened: NDArray[Any], positive: bool) -> NDArray[np.bool_]:
+    return (screened > (0 if positive else MARKED)) & (screened < IMPOSSIBLE)
+
+
+def suspect_series(ranges: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """Which series (last axis) have data, which seem in wrong units, and which seem swapped."""
+    present = np.count_nonzero(ranges > MARKED, axis=-1)
+    impossible = np.count_nonzero(ranges == IMPOSSIBLE, axis=-1)
+    negative = present - np.count_nonzero(ranges >= 0, axis=-1)
+    # One stray day says nothing about a short series.
+    wrong_units = impossible > np.maximum(_MOST_IMPOSSIBLE * present, 2)
+    swapped = negative > np.maximum(_MOST_NEGATIVE * present, 2)
+    return present > 0, wrong_units, swapped
