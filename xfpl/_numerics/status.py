@@ -1,0 +1,17 @@
+"""Why a cell has a fit, or has none. The numbers are written to files and never change."""
+
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """Values of the ``status`` variable of a parameter Dataset."""
+
+    GOOD = 0
+    NO_DATA = 1
+    TOO_FEW = 2
+    CONSTANT = 3
+    NOT_CONVERGED = 4
+    NO_VALID_DISTRIBUTION = 5
+    CONSTRAINT_VIOLATED = 6
+    TOO_FEW_DISTINCT = 7
+    IMPLAUSIBLE = 8
