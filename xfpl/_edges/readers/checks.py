@@ -1,0 +1,53 @@
+"""Refuse observations that give no daily range, or an evidently wrong one."""
+
+import xarray as xr
+
+from xfpl._edges.readers import scales
+from xfpl._edges.readers.records import Records
+from xfpl._edges.readers.request import naming
+from xfpl._errors import InputError, listing
+from xfpl._labelled import observations
+
+_REMEDY = (
+    '; on reading, units="0.1 degC" (--units) supplies tenths where a file declares no units, '
+    "and variables= (--variable) says which is the minimum"
+)
+
+
+def choose_temperatures(data: xr.Dataset) -> xr.Dataset:
+    """The minimum and maximum if both are there, or else the range; and the mean."""
+    missing = [role for role in ("tasmin", "tasmax") if role not in data]
+    if not missing:
+        return data.drop_vars("dtr", errors="ignore")
+    if "dtr" in data:
+        return data
+    raise InputError(
+        f"found no {' or '.join(missing)} and no dtr, only {listing(data.data_vars)}; the daily "
+        f"range needs both extremes, so add their files, or name them with {naming(missing[0])}"
+    )
+
+
+def check_overlap(data: xr.Dataset) -> None:
+    if "dtr" not in data and not (data["tasmin"].notnull() & data["tasmax"].notnull()).any():
+        raise InputError(
+            "no station has both a minimum and a maximum on any day; check that the files are "
+            "of the same stations and years"
+        )
+
+
+def check_plausible(data: xr.Dataset) -> None:
+    """Refuse tenths taken for degrees, and swapped extremes, in data that are in memory."""
+    if "dtr" in data or {"tasmin", "tasmax"} <= set(data):
+        try:
+            observations.select(data)
+        except InputError as error:
+            raise InputError(f"{error}{_REMEDY}") from None
+
+
+def check_records(records: Records) -> None:
+    """One bad file among many would not sway the verdict on them all."""
+    columns = {
+        role: ("time", values, scales.attributes(role, records.units[role]))
+        for role, values in records.values.items()
+    }
+    check_plausible(xr.Dataset(columns))

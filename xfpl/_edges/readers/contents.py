@@ -1,0 +1,90 @@
+"""Gather what the files hold, and join it by the route that suits it."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import xarray as xr
+
+from xfpl._edges.readers import arrays, checks, layouts, netcdf, texts
+from xfpl._edges.readers.paths import blaming
+from xfpl._edges.readers.records import Records, assemble
+from xfpl._edges.readers.request import Request, naming
+from xfpl._edges.readers.stations import Lists
+from xfpl._errors import InputError, listing
+
+# Station data up to this size are loaded, since that is quicker than any lazy pass.
+_SMALL_BYTES = 256 * 2**20
+
+
+@dataclass
+class Contents:
+    """What the files hold, before it is joined."""
+
+    request: Request
+    cleanup: ExitStack
+    opened: dict[Path, xr.Dataset] = field(default_factory=dict)
+    arranged: dict[Path, xr.Dataset] = field(default_factory=dict)
+    rows: list[Records] = field(default_factory=list)
+    lists: Lists = field(default_factory=list)
+
+    def read(self, path: Path) -> None:
+        if netcdf.is_netcdf(path):
+            self._read_netcdf(path)
+            return
+        for name, content in texts.read_file(path, self.request):
+            if isinstance(content, Records):
+                with blaming(name):
+                    checks.check_records(content)
+                self.rows.append(content)
+            else:
+                self.lists.append((name, content))
+
+    def _read_netcdf(self, path: Path) -> None:
+        file = self.opened[path] = self.cleanup.enter_context(netcdf.open_file(path))
+        with blaming(path.name):
+            content = layouts.arrange(netcdf.chunked(file, path), path.name, self.request)
+        if content is None:
+            self.request.log.remark("skipped, holding no observations", [path.name])
+            return
+        self.request.log.read(path.name, "Zarr" if path.is_dir() else "NetCDF")
+        if isinstance(content, Records):
+            self.rows.append(content)
+        else:
+            self.arranged[path] = content
+
+    def joined(self) -> xr.Dataset:
+        files = _by_name(self.arranged)
+        grids = [name for name, data in files.items() if "station" not in data.dims]
+        if grids and (self.rows or len(grids) < len(files)):
+            raise InputError(f"{grids[0]} is a grid, and others hold stations; open them apart")
+        if files and not self.rows and (grids or arrays.can_join(files)):
+            data = arrays.join(files, self.request.log)
+            return data if grids or data.nbytes > _SMALL_BYTES else data.load()
+        rows = list(self.rows)
+        for name, data in files.items():
+            with blaming(name):
+                rows.append(layouts.to_records(data))
+        if not rows:
+            names = dict.fromkeys(name for file in self.opened.values() for name in file)
+            among = f" among {listing(names)}; name them with {naming('tasmin')}"
+            raise InputError("found no daily temperatures" + (among if names else "; add them"))
+        return assemble(rows, self.request.log)
+
+    def sample(self) -> xr.Dataset:
+        """A small window of the earliest file with each temperature, read without dask."""
+        ordered = sorted(self.arranged, key=lambda path: self.arranged[path].indexes["time"][0])
+        earliest = {role: path for path in reversed(ordered) for role in self.arranged[path]}
+        request = Request(self.request.units, self.request.variables)
+        windows = {
+            str(path): layouts.arrange(arrays.window(self.opened[path]), path.name, request)
+            for path in earliest.values()
+        }
+        files = {name: data for name, data in windows.items() if isinstance(data, xr.Dataset)}
+        return arrays.join(files, request.log)
+
+
+def _by_name(files: dict[Path, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """Keyed by file name, or by path if folders alone tell the files apart."""
+    names = {path.name: data for path, data in files.items()}
+    return names if len(names) == len(files) else {str(path): data for path, data in files.items()}

@@ -1,0 +1,64 @@
+"""Numbers and positions, as people and spreadsheets write them."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from xfpl._edges.readers.cells import distinct, reject
+from xfpl._numerics import screening
+
+_MISSING = (
+    r"|[-–—.*/?]+|[mx]|#?n[/.]?a\.?|<na>|[-+]?(nan|inf|infinity)|null|none|nil|missing|no ?data"
+    r"|n[/.]?d\.?|\\n|#(value!|div/0!|ref!|num!|nv)"
+)
+_NUMBER = r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[-+]?[0-9]{1,3})?"
+# −9999 after a spreadsheet has grouped its digits.
+_GROUPED_MARK = r"-?9[.,' \u202f’]999([.,][09]+)?"
+_ANGLE = (
+    r"(?i)^(?P<sign>[-+]?)(?P<degrees>[0-9]+(?:\.[0-9]+)?)"
+    r"(?:[:°º ] ?(?P<minutes>[0-6]?[0-9](?:\.[0-9]+)?))?"
+    r"(?:[:'′’ ] ?(?P<seconds>[0-6]?[0-9](?:\.[0-9]+)?))?"
+    r"""[°º'′’"″” ]*(?P<side>[NSEW]?)$"""
+)
+
+
+def parse_numbers(column: pd.Series, what: str) -> NDArray[np.float64]:
+    """Numbers with a decimal point or comma; NaN for the words and signs that mean missing."""
+    codes, texts = _distinct_signed(column)
+    missing = texts.str.fullmatch(_MISSING, case=False).to_numpy(bool)
+    grouped = texts.str.fullmatch(_GROUPED_MARK).to_numpy(bool)
+    if not texts[~grouped].str.contains(r"[.,][0-9]{3}").any():
+        missing = missing | grouped
+    texts = texts.mask(missing, "nan")
+    valid = missing | texts.str.fullmatch(_NUMBER, case=False).to_numpy(bool)
+    reject(texts, ~valid, f"in {what} is not a number; correct it, or leave the cell empty")
+    points, commas = (texts.str.contains(mark, regex=False) for mark in ".,")
+    reject(
+        texts,
+        min(points, commas, key=np.sum),
+        f"in {what} has another decimal mark than the other values; use one throughout",
+    )
+    return texts.str.replace(",", ".").to_numpy(float)[codes]
+
+
+def parse_angles(column: pd.Series, role: str) -> NDArray[np.float64]:
+    """Longitudes or latitudes, in decimal degrees or in degrees, minutes and seconds."""
+    codes, texts = _distinct_signed(column)
+    parts = texts.str.replace(",", ".").str.extract(_ANGLE)
+    spelled = (parts["minutes"].notna() | (parts["side"].fillna("") != "")).to_numpy()
+    sixtieths = parts[["degrees", "minutes", "seconds"]].astype(float).fillna(0).to_numpy()
+    negative = (parts["sign"] == "-") | parts["side"].isin([*"SWsw"])
+    plain = parse_numbers(texts.mask(spelled, "").str.rstrip("°º"), role)
+    angles = np.where(
+        spelled, np.where(negative, -1, 1) * (sixtieths @ [1, 1 / 60, 1 / 3600]), plain
+    )
+    outside = abs(angles) > (90 if role == "lat" else 360)
+    marked = screening.screen_limits(angles, -90, 90) == screening.MARKED
+    reject(texts, outside & ~marked, f"is no {role} in degrees; are the columns right?")
+    return np.where(outside, np.nan, angles)[codes]
+
+
+def _distinct_signed(column: pd.Series) -> tuple[NDArray[np.intp], pd.Series]:
+    """Distinct texts with the typographic minus made plain."""
+    codes, texts = distinct(column)
+    return codes, texts.str.replace("^[−–]", "-", regex=True)

@@ -1,0 +1,59 @@
+"""From what the user typed to local files, and errors that say which file is at fault."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from xfpl._errors import InputError
+
+PathLike = str | os.PathLike[str]
+Paths = PathLike | Iterable[PathLike]
+
+# One slash is enough, since Path("https://host") keeps only one.
+_URL = re.compile(r"(\[.*\])?[a-z][a-z0-9+.-]+(:/|::)", re.IGNORECASE)
+_ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
+
+
+def expand(paths: Paths) -> list[Path]:
+    """The files and Zarr folders that paths or globs name, each once, in the order given."""
+    patterns = list(paths) if isinstance(paths, list | tuple | set | Iterator) else [paths]
+    if not patterns:
+        raise InputError("no files were given; pass a path, a glob or a list of them")
+    found = [path for pattern in patterns for path in _matches(pattern)]
+    return list({path.resolve(): path for path in found}.values())
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / marker).is_file() for marker in _ZARR_MARKERS)
+
+
+@contextmanager
+def blaming(source: str) -> Iterator[None]:
+    """Put the name of the file in front of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error.__cause__
+
+
+def _matches(pattern: object) -> list[Path]:
+    if not isinstance(pattern, str | os.PathLike):
+        raise InputError(f"got a {type(pattern).__name__}; pass a path, a glob or a list of them")
+    text = os.path.expanduser(pattern)  # noqa: PTH111 (Path.expanduser raises on "~$book.xlsx")
+    if _URL.match(text):
+        raise InputError(f"{text} is a URL; download it, since xfpl reads local files only")
+    literal = os.path.exists(text)  # noqa: PTH110 (Path.exists raises on overlong names)
+    names = [text] if literal else sorted(glob.glob(text, recursive=True))  # noqa: PTH207
+    if not names:
+        raise InputError(f"{text}: no such file; check the path")
+    paths = [Path(name) for name in names]
+    usable = [path for path in paths if path.is_file() or is_zarr(path)]
+    if not usable:
+        raise InputError(
+            f"{text} is neither a file nor a Zarr store; name the files in a folder with a glob, "
+            f'such as "{paths[0] / "*.nc"}"'
+        )
+    return usable

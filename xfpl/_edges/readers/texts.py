@@ -1,0 +1,71 @@
+"""Recognise what a text file holds, and hand it to its reader."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import pandas as pd
+
+from xfpl._edges.readers import ghcn, places, rows, tables
+from xfpl._edges.readers.documents import Document, documents
+from xfpl._edges.readers.paths import Paths, blaming, expand
+from xfpl._edges.readers.providers import GHCN
+from xfpl._edges.readers.records import Records
+from xfpl._edges.readers.request import Request, naming
+from xfpl._errors import InputError
+
+
+def read_file(path: Path, request: Request) -> Iterator[tuple[str, Records | pd.DataFrame]]:
+    """The observations and station lists in a file, each with its name."""
+    empty = True
+    for document in documents(path, request):
+        with blaming(document.name):
+            content = _read(document, request)
+        if content is not None:
+            empty = False
+            _note_encoding(document, request)
+            yield document.name, content
+        else:
+            request.log.remark("skipped, holding no observations", [document.name])
+    if empty:
+        raise InputError(
+            f"{path.name}: found no table with a heading such as 'date' above dates, and no "
+            f"other format that xfpl reads; name that column with {naming('time')}"
+        )
+
+
+def read_stations(
+    stations: Paths | pd.DataFrame, request: Request
+) -> list[tuple[str, pd.DataFrame]]:
+    """The tables that the `stations` option gives."""
+    if isinstance(stations, pd.DataFrame):
+        texts = [Document("stations", places.frame_as_text(stations, request))]
+    else:
+        texts = [document for path in expand(stations) for document in documents(path, request)]
+    found = [(text.name, _read_list(text, request)) for text in texts]
+    if all(table is None for _, table in found):
+        raise InputError(
+            f"{texts[0].name.split('/')[0] if texts else stations} is no station table, which "
+            f"has columns for station, lon and lat; name them with {naming('lon')} and so on"
+        )
+    return [(name, table) for name, table in found if table is not None]
+
+
+def _read(document: Document, request: Request) -> Records | pd.DataFrame | None:
+    if ghcn.is_dly(document.text):
+        request.log.read(document.name, GHCN.name)
+        return ghcn.read_dly(document.text, request)
+    table = ghcn.headerless_table(document.text) or rows.find_dated_table(document.text, request)
+    if table is not None:
+        return tables.read_observations(table, document.name, request)
+    return places.read_places(document.text, request)
+
+
+def _read_list(document: Document, request: Request) -> pd.DataFrame | None:
+    _note_encoding(document, request)
+    with blaming(document.name):
+        return places.read_places(document.text, request)
+
+
+def _note_encoding(document: Document, request: Request) -> None:
+    if document.guessed_encoding:
+        request.log.remark("not UTF-8, so read with the encoding cp1252", [document.name])
