@@ -1,7 +1,7 @@
 """From a user's Dataset or DataArray to the screened daily values that are fitted and scored."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl._errors import InputError, listing, warn
-from xfpl._labelled import days, units, variables
+from xfpl._labelled import blocks, days, metadata, units, variables
 from xfpl._numerics import screening
 
 Observations = xr.Dataset | xr.DataArray
@@ -27,21 +27,20 @@ class Series:
     dim: Hashable
     is_range: bool
     positive: bool
+    variable: str = "dtr"
 
     @property
     def valid(self) -> xr.DataArray:
         """The values, with NaN for all that is not used."""
-        return _elementwise(self._blank_unusable(self.positive), self.screened, keep_attrs=True)
-
-    @staticmethod
-    def _blank_unusable(positive: bool) -> Callable[[NDArray[Any]], NDArray[Any]]:
-        return lambda values: np.where(screening.usable(values, positive), values, np.nan)
+        valid = _elementwise(screening.blank_unusable, self.screened, positive=self.positive)
+        return metadata.described(valid, self.screened.name, **self.screened.attrs)
 
 
 def select(
-    data: Observations, var: Hashable | None = None, dim: Hashable = "time", positive: bool = True
+    data: Observations, var: Hashable = None, dim: Hashable = "time", positive: bool = True
 ) -> Series:
     """The daily range, or another variable if `var` or a DataArray says so."""
+    data = metadata.with_places_as_coordinates(data)
     if isinstance(data, xr.Dataset) and var is None:
         return _range_series(_range_of_dataset(data), dim)
     values = data if isinstance(data, xr.DataArray) else _variable(data, var)
@@ -54,13 +53,15 @@ def select(
             f"{values.name} is a temperature, not a range; pass positive=False to fit it as it "
             'is, or call .rename("dtr") if it is a range'
         )
+    variable = "dtr" if values.name is None else str(values.name)
     if positive and (role == "dtr" or is_temperature):
-        return _range_series(_screen_range(values), dim)
+        return replace(_range_series(_screen_range(values), dim), variable=variable)
+    dim = days.time_dimension(values, dim)
     screened = _elementwise(screening.screen_marks, values)
-    screened.attrs = {
-        key: values.attrs[key] for key in ("long_name", "units") if key in values.attrs
-    }
-    return Series(screened, days.time_dimension(values, dim), is_range=False, positive=positive)
+    screened.attrs = {"units_metadata": "temperature: on_scale"} if is_temperature else {}
+    for key in {"long_name", "units", "units_metadata"} & values.attrs.keys():
+        screened.attrs[key] = values.attrs[key]
+    return Series(screened, dim, is_range=False, positive=positive, variable=variable)
 
 
 def dtr(data: Observations) -> xr.DataArray:
@@ -75,7 +76,7 @@ def mean_temperature(data: Observations) -> xr.DataArray | None:
         name = variables.find(data, "tas")
         if name is None:
             return None
-        data = data[name]
+        data = metadata.with_places_as_coordinates(data)[name]
     screened = _screen_temperature(data)
     dim = days.time_dimension(screened)
     if not screened.chunks:
@@ -113,7 +114,7 @@ def _range_series(screened: xr.DataArray, dim: Hashable) -> Series:
     if screened.chunks:
         # Lazy data cannot be looked at yet, so each block speaks up when it is computed.
         axis = screened.get_axis_num(dim)
-        screened = _elementwise(_warn_if_suspect, screened, keep_attrs=True, kwargs={"axis": axis})
+        screened = _elementwise(_warn_if_suspect, screened, axis=axis).assign_attrs(_DTR_ATTRS)
     elif message := complaint(screened.transpose(..., dim).values):
         raise InputError(message)
     return Series(screened, dim, is_range=True, positive=True)
@@ -138,11 +139,11 @@ def _range_of_dataset(data: xr.Dataset) -> xr.DataArray:
     if missing := [role for role, name in names.items() if name is None]:
         raise InputError(
             f"found no {' or '.join(missing)} and no dtr among the variables "
-            f"({listing(data.data_vars)}); rename the daily minimum and maximum to tasmin and tasmax"
+            f"({listing(data.data_vars)}); name the daily minimum and maximum tasmin and tasmax"
         )
     low, high = data[names["tasmin"]], data[names["tasmax"]]
     scales = {"low_unit": units.temperature_unit(low), "high_unit": units.temperature_unit(high)}
-    return _elementwise(_difference, low, high, kwargs=scales)
+    return _elementwise(_difference, low, high, **scales)
 
 
 def _difference(
@@ -151,7 +152,7 @@ def _difference(
     low_unit: units.TemperatureUnit,
     high_unit: units.TemperatureUnit,
 ) -> NDArray[Any]:
-    dtype = np.result_type(screening.as_float(low[..., :0]), screening.as_float(high[..., :0]))
+    dtype = screening.float_type(low.dtype, high.dtype)
     low = screening.screen_temperature(low, low_unit.kelvins, low_unit.freezing)
     high = screening.screen_temperature(high, high_unit.kelvins, high_unit.freezing)
     if low_unit == high_unit and low_unit.kelvins == 1:
@@ -166,31 +167,18 @@ def _screen_range(values: xr.DataArray) -> xr.DataArray:
     kelvins = units.temperature_unit(values).kelvins
     widest = screening.WIDEST_RANGE / kelvins
     limits = {"lowest": max(-widest, -98.95), "highest": widest}
-    screened = _elementwise(screening.screen_limits, values, kwargs=limits)
+    screened = _elementwise(screening.screen_limits, values, **limits)
     return screened if kelvins == 1 else screened * kelvins
 
 
 def _screen_temperature(values: xr.DataArray) -> xr.DataArray:
     unit = units.temperature_unit(values)
     scale = {"kelvins": unit.kelvins, "freezing": unit.freezing}
-    return _elementwise(screening.screen_temperature, values, kwargs=scale)
+    return _elementwise(screening.screen_temperature, values, **scale)
 
 
 def _elementwise(
-    function: Callable[..., NDArray[Any]],
-    *arrays: xr.DataArray,
-    keep_attrs: bool = False,
-    kwargs: dict[str, Any] | None = None,
+    function: Callable[..., NDArray[Any]], *arrays: xr.DataArray, **kwargs: Any
 ) -> xr.DataArray:
-    dtype = np.result_type(*(screening.as_float(np.empty(0, array.dtype)) for array in arrays))
-    result = xr.apply_ufunc(
-        function,
-        *arrays,
-        kwargs=kwargs,
-        dask="parallelized",
-        output_dtypes=[dtype],
-        keep_attrs=True,
-    )
-    if not keep_attrs:
-        result.attrs = {}
-    return result
+    dtype = screening.float_type(*(array.dtype for array in arrays))
+    return blocks.elementwise(function, *arrays, dtype=dtype, **kwargs)

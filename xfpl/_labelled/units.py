@@ -1,7 +1,8 @@
 """Units of temperature and length, in the spellings that files use."""
 
 import re
-from typing import NamedTuple
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -63,8 +64,8 @@ def to_celsius(values: xr.DataArray) -> xr.DataArray:
     return converted.drop_attrs(deep=False).assign_attrs(units="degC")
 
 
-def to_metres(values: xr.DataArray) -> xr.DataArray:
-    """An altitude in metres, which is what one without units is taken to be."""
+def metres_per_unit(values: xr.DataArray) -> float:
+    """The unit of a length. An altitude without units is taken to be in metres."""
     spelling = values.attrs.get("units") or "m"
     metres = parse_length(spelling)
     if metres is None:
@@ -72,5 +73,28 @@ def to_metres(values: xr.DataArray) -> xr.DataArray:
             f"{values.name} has units {spelling!r}, which is no length; "
             'set its "units" attribute to "m", "km" or "ft"'
         )
+    return metres
+
+
+def to_metres(values: xr.DataArray) -> xr.DataArray:
+    metres = metres_per_unit(values)
     converted = values if metres == 1 else values * metres
     return converted.drop_attrs(deep=False).assign_attrs(units="m")
+
+
+def conversion(name: Hashable, given: Mapping[str, Any], wanted: Mapping[str, Any]) -> tuple[float, float]:
+    """The factor and offset that take a variable between the units in two sets of attributes."""
+    source, target = given.get("units"), wanted.get("units")
+    if not source or not target or source == target:
+        return 1.0, 0.0
+    if (one := parse_length(source)) and (other := parse_length(target)):
+        return one / other, 0.0
+    if (old := parse_temperature(source)) and (new := parse_temperature(target)):
+        factor = old.kelvins / new.kelvins
+        is_spread = name == "tas_sd" or is_difference(given) or is_difference(wanted)
+        return factor, 0.0 if is_spread else new.freezing - old.freezing * factor
+    raise InputError(f"{name} has units {source!r} where {target!r} is needed; convert it")
+
+
+def is_difference(attrs: Mapping[str, Any]) -> bool:
+    return attrs.get("units_metadata") == DIFFERENCE["units_metadata"]

@@ -17,6 +17,7 @@ from xfpl._numerics import sphere
 from xfpl._numerics.jit import Floats
 
 Mask = NDArray[np.bool_]
+Cells = tuple[NDArray[Any], NDArray[Any]]
 Places = Callable[[NDArray[Any], NDArray[Any]], Floats]  # rows and columns to `sphere.points`
 
 # Below the deepest trench and above the highest summit: nodata that was not declared.
@@ -62,9 +63,23 @@ def distance_to(shore: KDTree, places: Floats) -> Floats:
     return sphere.arc(shore.query(places)[0])
 
 
+def nearest_land(land: Mask, cells: Cells, targets: Floats, places: Places) -> Cells:
+    """The same cells, except that one at sea gives way to the land cell nearest its target."""
+    rows, columns = (index.copy() for index in cells)
+    at_sea = ~land[cells]
+    if at_sea.any():
+        shore = _border_cells(land)
+        _, found = tree_of(places(*shore)).query(targets[at_sea])
+        rows[at_sea], columns[at_sea] = shore[0][found], shore[1][found]
+    return rows, columns
+
+
+def _border_cells(region: Mask) -> tuple[NDArray[Any], ...]:
+    return np.nonzero(region & ~ndimage.binary_erosion(region, _EIGHT_NEIGHBOURS, border_value=1))
+
+
 def _border(region: Mask, places: Places) -> Floats:
-    interior = ndimage.binary_erosion(region, _EIGHT_NEIGHBOURS, border_value=1)
-    return places(*np.nonzero(region & ~interior))
+    return places(*_border_cells(region))
 
 
 def _within(radius: float, *, of: Mask, among: Mask, places: Places) -> Mask:

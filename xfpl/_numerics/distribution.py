@@ -51,7 +51,7 @@ class FPL:
     --------
     >>> dtr = FPL(location=7, scale=4, tail_weight=0.2, left_shape=0.4, right_shape=0.1)
     >>> dtr.quantile([0.25, 0.5, 0.75]).round(2)
-    array([5.31, 7.  , 9.31])
+    array([5.2, 7. , 9.2])
     >>> float(dtr.cdf(7.0).round(6))
     0.5
     """

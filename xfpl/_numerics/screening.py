@@ -26,8 +26,12 @@ _MOST_IMPOSSIBLE = 0.1
 _MOST_NEGATIVE = 0.5
 
 
+def float_type(*dtypes: np.dtype[Any]) -> type[np.floating[Any]]:
+    return np.float32 if all(dtype == np.float32 for dtype in dtypes) else np.float64
+
+
 def as_float(values: NDArray[Any]) -> NDArray[Any]:
-    return values if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
+    return values.astype(float_type(values.dtype), copy=False)
 
 
 def _among(values: NDArray[Any], marks: tuple[float, ...]) -> NDArray[np.bool_]:
@@ -73,6 +77,15 @@ def screened_difference(high: NDArray[Any], low: NDArray[Any]) -> NDArray[Any]:
 
 def usable(screened: NDArray[Any], positive: bool) -> NDArray[np.bool_]:
     return (screened > (0 if positive else MARKED)) & (screened < IMPOSSIBLE)
+
+
+def blank_unusable(screened: NDArray[Any], positive: bool) -> NDArray[Any]:
+    return np.where(usable(screened, positive), screened, np.nan)
+
+
+def implausible(ranges: NDArray[Any]) -> NDArray[np.bool_]:
+    _, wrong_units, swapped = suspect_series(ranges)
+    return wrong_units | swapped
 
 
 def suspect_series(ranges: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:

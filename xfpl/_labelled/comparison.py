@@ -1,0 +1,150 @@
+"""The FPL against its competitors, and a test of whether two models' scores differ."""
+
+from collections.abc import Hashable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfpl._errors import InputError, check_choice, check_count, listing
+from xfpl._labelled import alignment, blocks, metadata
+from xfpl._labelled.observations import Series
+from xfpl._labelled.seasons import Seasons
+from xfpl._numerics import estimation, families, screening
+from xfpl._numerics.jit import Floats
+from xfpl._numerics.status import Status
+
+_MOST_RESAMPLES = 10_000_000
+_SIGNS_PER_BATCH = 2**22
+
+
+def compare(
+    series: Series, seasons: Seasons, models: Sequence[str] | None, min_obs: int
+) -> xr.Dataset:
+    check_count("min_obs", min_obs)
+    models = checked_models(models)
+    function = partial(
+        _compare_rows,
+        membership=seasons.membership(series.screened, series.dim),
+        models=models,
+        min_obs=min_obs,
+        is_range=series.is_range,
+    )
+    sizes = {"season": len(seasons), "model": len(models)}
+    scores = seasons.label(blocks.over_series(function, series.screened, series.dim, sizes))
+    crps = metadata.described(
+        scores.assign_coords(model=models).transpose("model", ...),
+        "crps",
+        long_name="mean continuous ranked probability score, in sample",
+        **metadata.difference_units(metadata.units_of(series.screened)),
+    )
+    return metadata.dataset("Scores of competing distributions", {"crps": crps})
+
+
+def checked_models(models: Sequence[str] | None) -> list[str]:
+    names = [models] if isinstance(models, str) else list(models or families.MODELS)
+    for name in names:
+        check_choice("a model", name, families.MODELS)
+    return list(dict.fromkeys(names))
+
+
+def permutation_test(
+    scores: xr.DataArray,
+    others: xr.DataArray,
+    dim: Hashable | Sequence[Hashable] = None,
+    *,
+    resamples: int = 9999,
+    seed: Any = 0,
+) -> xr.Dataset:
+    """Test whether two models have the same mean score, by swapping their scores within pairs.
+
+    The pairs are taken to be independent. Days in a row are not, nor are stations close together,
+    so a p-value from those is too small.
+
+    Parameters
+    ----------
+    scores, others : xarray.DataArray
+        The scores of two models. They are paired by label, and a pair with a NaN is left out.
+    dim : str or list of str, optional
+        The dimensions that count the pairs. By default all but ``season``.
+    resamples : int, default 9999
+        The number of random swaps. With few pairs, all possible swaps are used.
+    seed : int, default 0
+        Seeds the swaps.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``difference``, the mean of `scores` less `others`, with its two-sided ``p_value`` and
+        ``n_pairs``.
+
+    Examples
+    --------
+    >>> better = xr.DataArray([1.5, 1.7, 2.0, 1.6, 1.9, 1.8], dims="station")
+    >>> float(permutation_test(better, better + 0.1)["p_value"])
+    0.03125
+    """
+    if not (isinstance(scores, xr.DataArray) and isinstance(others, xr.DataArray)):
+        raise InputError('pass two DataArrays, such as result["crps"].sel(model="gamma")')
+    check_count("resamples", resamples, most=_MOST_RESAMPLES)
+    given = [dim] if isinstance(dim, str) else dim
+    dims = [name for name in scores.dims if name != "season"] if dim is None else list(given)  # type: ignore[arg-type]
+    if set(scores.dims) != set(others.dims) or not dims or not set(dims) <= set(scores.dims):
+        raise InputError(
+            f"the scores are on ({listing(scores.dims)}) and ({listing(others.dims)}); both need "
+            f"the same dimensions, among them those that count the pairs ({listing(dims)})"
+        )
+    scores, others = alignment.pair(scores.drop_vars("model", errors="ignore"), others, what="others")
+    differences = blocks.elementwise(np.subtract, scores, others.drop_vars("model", errors="ignore"))
+    pairs = differences.stack(pair=dims, create_index=False)
+    function = partial(_test_rows, resamples=resamples, key=blocks.random_key(seed))
+    stacked = blocks.over_series(function, pairs, "pair", {"field": 3})
+    difference, p_value, count = (stacked.isel(field=position) for position in range(3))
+    results = {
+        "difference": (difference, "mean difference in score", metadata.units_of(scores)),
+        "p_value": (p_value, "two-sided p-value", {"units": "1"}),
+        "n_pairs": (count.astype(np.int64), "number of pairs", {"units": "1"}),
+    }
+    return metadata.dataset(
+        "Paired permutation test",
+        {
+            name: metadata.described(values, name, long_name=text, **units)
+            for name, (values, text, units) in results.items()
+        },
+    )
+
+
+def _compare_rows(
+    rows: NDArray[Any], membership: NDArray[np.bool_], models: list[str], min_obs: int, is_range: bool
+) -> Floats:
+    result = np.full((len(rows), len(membership), len(models)), np.nan)
+    implausible = screening.implausible(rows) & is_range
+    for season, in_season in enumerate(membership):
+        ordered, counts = estimation.sort_usable(rows.compress(in_season, axis=1), positive=True)
+        fittable = estimation.triage(ordered, counts, min_obs) == Status.GOOD
+        for row in np.flatnonzero(fittable & ~implausible):
+            y = ordered[row, : counts[row]]
+            result[row, season] = [families.fit_model(name, y).crps(y).mean() for name in models]
+    return result
+
+
+def _test_rows(rows: Floats, resamples: int, key: int) -> Floats:
+    from scipy import stats  # slow to import, and rarely needed
+
+    result = np.full((len(rows), 3), np.nan)
+    for row, out in zip(rows, result, strict=True):
+        differences = row[np.isfinite(row)]
+        out[2] = differences.size
+        if differences.size > 1:
+            test = stats.permutation_test(
+                (differences,),
+                np.mean,
+                permutation_type="samples",
+                n_resamples=resamples,
+                batch=max(_SIGNS_PER_BATCH // differences.size, 1),
+                rng=np.random.default_rng(key),
+            )
+            out[:2] = test.statistic, test.pvalue
+    return result

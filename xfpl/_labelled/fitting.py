@@ -1,0 +1,171 @@
+"""Fits to observations, to resampled observations, and to given quantiles."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from xfpl._errors import InputError, check_count, listing
+from xfpl._labelled import blocks, metadata, parameters
+from xfpl._labelled.observations import Series
+from xfpl._labelled.parameters import Quantity
+from xfpl._labelled.seasons import Seasons
+from xfpl._numerics import estimation, resampling, screening
+from xfpl._numerics.estimation import Estimator
+from xfpl._numerics.jit import Floats
+from xfpl._numerics.status import Status
+
+_FIELDS = (*estimation.FIELDS, "n_obs", "n_dropped")
+_MOST_REPLICATES = 100_000
+
+
+def fit(series: Series, seasons: Seasons, estimator: Estimator, min_obs: int) -> xr.Dataset:
+    check_count("min_obs", min_obs)
+    function = partial(
+        _fit_rows,
+        membership=seasons.membership(series.screened, series.dim),
+        estimator=estimator,
+        min_obs=min_obs,
+        is_range=series.is_range,
+    )
+    sizes = {"season": len(seasons), "field": len(_FIELDS)}
+    stacked = seasons.label(blocks.over_series(function, series.screened, series.dim, sizes))
+    return _assemble(stacked, series, estimator, min_obs)
+
+
+def bootstrap(
+    series: Series, seasons: Seasons, estimator: Estimator, min_obs: int, replicates: int, seed: Any
+) -> xr.Dataset:
+    check_count("min_obs", min_obs)
+    check_count("replicates", replicates, most=_MOST_REPLICATES)
+    function = partial(
+        _bootstrap_rows,
+        membership=seasons.membership(series.screened, series.dim),
+        years=seasons.years(series.screened, series.dim).astype(np.int32),
+        key=blocks.random_key(seed),
+        replicates=replicates,
+        estimator=estimator,
+        min_obs=min_obs,
+        is_range=series.is_range,
+    )
+    sizes = {"season": len(seasons), "replicate": replicates, "field": len(_FIELDS)}
+    stacked = seasons.label(blocks.over_series(function, series.screened, series.dim, sizes))
+    stacked = stacked.assign_coords(replicate=np.arange(replicates)).transpose("replicate", ...)
+    return _assemble(stacked, series, estimator, min_obs)
+
+
+def fit_quantiles(q: xr.DataArray, *, positive: bool = True, max_shape: float = 1.5) -> xr.Dataset:
+    """Fit the FPL distribution to given quantiles, by least absolute distance.
+
+    Parameters
+    ----------
+    q : xarray.DataArray
+        Quantiles, with their levels in the coordinate ``quantile``. At least five levels are
+        needed. The quantiles may cross.
+    positive : bool, default True
+        Require Q(1e-4) ≥ 0. The support need not contain `q`.
+    max_shape : float, default 1.5
+        The upper bound on both shapes.
+
+    Returns
+    -------
+    xarray.Dataset
+        Parameters over the other dimensions, lazy if `q` is. A cell with a missing quantile, or
+        whose quantiles mostly fall or are mostly negative, gets NaN and a ``status``.
+
+    Examples
+    --------
+    >>> levels = np.arange(1, 100) / 100
+    >>> q = xr.DataArray(2 + 8 * levels, {"quantile": levels})
+    >>> round(float(fit_quantiles(q)["location"]), 3)
+    6.0
+    """
+    if not isinstance(q, xr.DataArray) or "quantile" not in q.indexes:
+        raise InputError(
+            'q must be a DataArray with a "quantile" dimension whose coordinate holds the levels'
+        )
+    estimation.check_max_shape(max_shape)
+    q = q if q.indexes["quantile"].is_monotonic_increasing else q.sortby("quantile")
+    function = partial(
+        estimation.fit_quantiles,
+        levels=checked_levels(q["quantile"]),
+        positive=positive,
+        max_shape=max_shape,
+    )
+    values = q if q.dtype.kind == "f" else q.astype(float)
+    stacked = blocks.over_series(function, values, "quantile", {"field": len(estimation.FIELDS)})
+    variable = str(q.attrs.get("fitted_variable", "dtr"))
+    quantity = Quantity(variable, positive, metadata.units_of(q))
+    return parameters.assemble(
+        stacked, estimation.FIELDS, quantity, "quantiles", max_shape=float(max_shape)
+    )
+
+
+def checked_levels(levels: ArrayLike) -> Floats:
+    """Probability levels that can carry a fit, in increasing order."""
+    given = np.asarray(levels)
+    numeric = given.ndim == 1 and given.dtype.kind in "fiu"
+    if not numeric or not ((given > 0) & (given < 1)).all() or np.unique(given).size < given.size:
+        raise InputError(
+            f"the levels are {listing(given.ravel())}; use distinct numbers strictly between 0 and 1"
+        )
+    if given.size < estimation.FEWEST_DISTINCT:
+        raise InputError(f"there are {given.size} levels; five parameters need at least five")
+    return np.sort(given).astype(float)
+
+
+def _assemble(
+    stacked: xr.DataArray, series: Series, estimator: Estimator, min_obs: int
+) -> xr.Dataset:
+    quantity = Quantity(series.variable, series.positive, metadata.units_of(series.screened))
+    settings = {"solver": estimator.solver, "max_shape": float(estimator.max_shape)}
+    return parameters.assemble(
+        stacked, _FIELDS, quantity, estimator.method, **settings, min_obs=int(min_obs)
+    )
+
+
+def _fit_rows(
+    rows: NDArray[Any],
+    membership: NDArray[np.bool_],
+    estimator: Estimator,
+    min_obs: int,
+    is_range: bool,
+) -> Floats:
+    implausible = screening.implausible(rows) & is_range
+    by_season = []
+    for in_season in membership:
+        values = rows.compress(in_season, axis=1)
+        ordered, counts = estimation.sort_usable(values, estimator.positive)
+        counts[implausible] = 0
+        dropped = values.shape[1] - np.count_nonzero(np.isnan(values), axis=1) - counts
+        fits = estimator.fit_sorted(ordered, counts, min_obs)
+        fits[implausible, estimation.STATUS] = Status.IMPLAUSIBLE
+        by_season.append(np.column_stack([fits, counts, dropped]))
+    return np.stack(by_season, axis=1)
+
+
+def _bootstrap_rows(
+    rows: NDArray[Any],
+    membership: NDArray[np.bool_],
+    years: NDArray[np.int32],
+    key: int,
+    replicates: int,
+    estimator: Estimator,
+    min_obs: int,
+    is_range: bool,
+) -> Floats:
+    # A series without a fit of its own keeps that verdict in every replicate.
+    own = _fit_rows(rows, membership, estimator, min_obs, is_range)
+    result = np.repeat(own[:, :, None], replicates, axis=2)
+    usable = screening.usable(rows, estimator.positive)
+    for row, season in np.argwhere(np.isfinite(own[..., 0])):
+        days = usable[row] & membership[season]
+        ordered, counts = resampling.resample_years(
+            rows[row, days], years[season, days], replicates, key
+        )
+        fits = estimator.fit_sorted(ordered, counts, min_obs=1)
+        fits[counts == 0, estimation.STATUS] = Status.TOO_FEW
+        result[row, season, :, :-1] = np.column_stack([fits, counts])
+    return result

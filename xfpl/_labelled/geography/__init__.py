@@ -1,0 +1,1 @@
+"""Grids, projections, and the covariates that come from rasters."""

@@ -1,0 +1,57 @@
+"""Lazy functions of where each cell of a grid lies."""
+
+from collections.abc import Callable
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from numpy.typing import NDArray
+
+from xfpl._labelled.geography.grid import Grid, Indices
+from xfpl._numerics.jit import Floats
+
+Chunks = tuple[tuple[int, ...], tuple[int, ...]]
+
+
+def once(constant: object) -> Any:
+    """A constant that the graph holds once, however many tasks use it."""
+    return dask.delayed(constant, traverse=False)
+
+
+def map_cells(
+    function: Callable[..., Any],
+    grid: Grid,
+    chunks: Chunks,
+    *arguments: Any,
+    layers: int | None = None,
+    dtype: Any = np.float32,
+) -> da.Array:
+    """Call ``function(grid, rows, columns, *arguments)`` on each block.
+
+    An argument is a dask array on the grid, or a constant. The result is on (y, x), or with
+    `layers` on (layer, y, x).
+    """
+    rows, columns = (da.arange(sum(sizes), chunks=(sizes,)) for sizes in chunks)
+    indexed = [
+        item
+        for argument in arguments
+        for item in (argument, "yx" if isinstance(argument, da.Array) else None)
+    ]
+    index = "yx" if layers is None else "lyx"
+    return da.blockwise(
+        function,
+        index,
+        *(once(grid), None, rows, "y", columns, "x", *indexed),
+        new_axes={} if layers is None else {"l": layers},
+        meta=np.empty((0,) * len(index), dtype),
+    )
+
+
+def land_places(
+    grid: Grid, rows: Indices, columns: Indices, altitude: NDArray[Any]
+) -> tuple[NDArray[np.bool_], Floats, Floats]:
+    """Which cells of a block are land, and the longitude and latitude of those."""
+    land = ~np.isnan(altitude)
+    down, across = np.nonzero(land)
+    return land, *grid.lonlat(rows[down], columns[across])

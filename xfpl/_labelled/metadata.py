@@ -1,0 +1,91 @@
+"""CF metadata that every result carries."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, TypeVar
+
+import xarray as xr
+
+from xfpl._errors import InputError
+from xfpl._labelled import variables
+from xfpl._version import __version__
+
+FORMAT_VERSION = 1
+REFERENCE = "Vandeskog, Thorarinsdottir, Steinsland and Lindgren, doi:10.1002/env.2719"
+
+Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+
+_GRID_MAPPING_ATTRIBUTES = {"grid_mapping_name", "crs_wkt", "spatial_ref", "proj4", "proj4_params"}
+
+
+def is_grid_mapping(variable: xr.Variable) -> bool:
+    return variable.ndim == 0 and not _GRID_MAPPING_ATTRIBUTES.isdisjoint(variable.attrs)
+
+
+def with_places_as_coordinates(data: Data) -> Data:
+    """Make coordinates of the grid mapping, longitude and latitude, so that results keep them."""
+    if isinstance(data, xr.DataArray):
+        return data
+    return data.set_coords(
+        [
+            name
+            for name, values in data.data_vars.variables.items()
+            if is_grid_mapping(values)
+            or (variables.role_by_attributes(values) or variables.role_by_name(name))
+            in ("lon", "lat")
+        ]
+    )
+
+
+def grid_mapping(data: xr.Dataset | xr.DataArray) -> Hashable | None:
+    """The name of the coordinate that holds the CRS."""
+    candidates = [name for name, value in data.coords.variables.items() if is_grid_mapping(value)]
+    users = data.data_vars.variables.values() if isinstance(data, xr.Dataset) else [data.variable]
+    named = [(user.encoding | user.attrs).get("grid_mapping") for user in users]
+    return next((name for name in candidates if name in named), next(iter(candidates), None))
+
+
+def described(values: xr.DataArray, name: Hashable, **attrs: Any) -> xr.DataArray:
+    """A result with fresh attributes, among them the link to its CRS."""
+    result = values.rename(name)
+    result.attrs, result.encoding = attrs | _crs_link(values), {}
+    return result
+
+
+def dataset(title: str, variables: Mapping[str, xr.DataArray], **attrs: Any) -> xr.Dataset:
+    """Results on the same coordinates, with the global attributes."""
+    coords = next(iter(variables.values())).coords
+    return xr.Dataset(
+        {name: values.variable for name, values in variables.items()},
+        coords,
+        {"Conventions": "CF-1.11", "title": title, "source": f"xfpl {__version__}", **attrs},
+    )
+
+
+def versioned(content: str) -> dict[str, Any]:
+    return {"references": REFERENCE, "xfpl_content": content, "xfpl_format_version": FORMAT_VERSION}
+
+
+def check_version(data: xr.Dataset) -> None:
+    version = data.attrs.get("xfpl_format_version", FORMAT_VERSION)
+    if str(version) != str(FORMAT_VERSION):
+        raise InputError(
+            f"this has format version {version}, and xfpl {__version__} reads version "
+            f"{FORMAT_VERSION}; upgrade xfpl"
+        )
+
+
+def units_of(values: xr.DataArray) -> dict[str, str]:
+    return {key: values.attrs[key] for key in ("units", "units_metadata") if key in values.attrs}
+
+
+def difference_units(units: Mapping[str, str]) -> dict[str, str]:
+    """The units of a distance between two values that have `units`."""
+    if "units_metadata" in units:
+        return {**units, "units_metadata": "temperature: difference"}
+    return dict(units)
+
+
+def _crs_link(values: xr.DataArray) -> dict[str, str]:
+    # As an attribute, not an encoding, it leaves the CRS a coordinate when a file is reopened.
+    name = grid_mapping(values)
+    return {} if name is None else {"grid_mapping": str(name)}

@@ -1,0 +1,101 @@
+"""The parameter Dataset: one form for fits, predictions and cross-validation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from xfpl._errors import InputError, listing
+from xfpl._labelled import metadata, units
+from xfpl._numerics.distribution import PARAMETERS
+from xfpl._numerics.status import Status
+
+_LOSSES = {
+    "quantiles": "mean absolute distance between the fitted and the given quantiles",
+    "likelihood": "mean negative log-likelihood",
+    "starship": "Anderson-Darling statistic",
+}
+_DTYPES = {"status": np.int8, "extrapolated": np.bool_, "n_obs": np.int32, "n_dropped": np.int32}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a distribution is of. The attributes of `location` keep it through files."""
+
+    variable: str = "dtr"
+    positive: bool = True
+    units: Mapping[str, str] = field(default_factory=lambda: units.DIFFERENCE)
+
+    @classmethod
+    def of(cls, params: xr.Dataset) -> Self:
+        attrs = params["location"].attrs
+        variable, positive = attrs.get("fitted_variable", "dtr"), attrs.get("fitted_sign") != "any"
+        return cls(str(variable), positive, metadata.units_of(params["location"]))
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        sign = "positive" if self.positive else "any"
+        return {**self.units, "fitted_variable": self.variable, "fitted_sign": sign}
+
+    @property
+    def difference_units(self) -> dict[str, str]:
+        return metadata.difference_units(self.units)
+
+
+def assemble(
+    stacked: xr.DataArray, fields: Sequence[str], quantity: Quantity, method: str, **settings: Any
+) -> xr.Dataset:
+    """The Dataset for an array whose `field` dimension follows `fields`."""
+    attributes = _attributes(quantity, method)
+    template = metadata.described(stacked.isel(field=0), "location")
+    variables = {}
+    for position, name in enumerate(fields):
+        values = stacked.variable.isel(field=position).astype(_DTYPES.get(name, float))
+        variables[name] = template.copy(deep=False, data=values.data)
+        variables[name].attrs = attributes[name] | template.attrs
+    title = "Parameters of the five-parameter lambda distribution"
+    return metadata.dataset(
+        title, variables, **metadata.versioned("parameters"), method=method, **settings
+    )
+
+
+def checked(params: object) -> xr.Dataset:
+    """The five parameters alone, on the same dimensions."""
+    if not isinstance(params, xr.Dataset):
+        raise InputError(
+            f"parameters are a Dataset, and this is a {type(params).__name__}; "
+            "pass the result of ds.fpl.fit() or model.predict()"
+        )
+    if missing := [name for name in PARAMETERS if name not in params]:
+        raise InputError(
+            f"this Dataset lacks the parameters {listing(missing)}; "
+            "pass the result of ds.fpl.fit() or model.predict()"
+        )
+    metadata.check_version(params)
+    five = metadata.with_places_as_coordinates(params)[list(PARAMETERS)]
+    if len({values.dims for values in five.data_vars.variables.values()}) > 1:
+        (five,) = xr.broadcast(five)
+    return five if all(values.dtype.kind == "f" for values in five.values()) else five.astype(float)
+
+
+def _attributes(quantity: Quantity, method: str) -> dict[str, dict[str, Any]]:
+    number, difference = {"units": "1"}, quantity.difference_units
+    return {
+        "location": {"long_name": "median", **quantity.attrs},
+        "scale": {"long_name": "interquartile range", **difference},
+        "tail_weight": {"long_name": "weight of the right tail against the left", **number},
+        "left_shape": {"long_name": "shape of the left tail", **number},
+        "right_shape": {"long_name": "shape of the right tail", **number},
+        "loss": {"long_name": _LOSSES[method], **(difference if method == "quantiles" else number)},
+        "status": {
+            "long_name": "status of the fit",
+            "flag_values": np.array(list(Status), dtype=np.int8),
+            "flag_meanings": " ".join(status.name.lower() for status in Status),
+        },
+        "n_obs": {"long_name": "number of values used", **number},
+        "n_dropped": {"long_name": "number of values dropped as invalid", **number},
+        "extrapolated": {"long_name": "a covariate lies outside the range of the stations"},
+        "location_se": {"long_name": "standard error of the median", **difference},
+    }

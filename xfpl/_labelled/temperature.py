@@ -1,0 +1,50 @@
+"""Seasonal statistics of the daily mean temperature."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfpl._errors import InputError, check_count, listing
+from xfpl._labelled import blocks, days, metadata, observations, units
+from xfpl._labelled.observations import Observations
+from xfpl._labelled.seasons import Seasons
+from xfpl._numerics.jit import Floats
+from xfpl._numerics.summaries import mean_sd_count
+
+ATTRIBUTES = {
+    "tas_mean": {
+        "long_name": "mean of the daily mean temperature",
+        "units": "degC",
+        "units_metadata": "temperature: on_scale",
+    },
+    "tas_sd": {"long_name": "standard deviation of the daily mean temperature", **units.DIFFERENCE},
+}
+
+
+def statistics(data: Observations, seasons: Seasons, min_obs: int = 2) -> xr.Dataset:
+    check_count("min_obs", min_obs)
+    daily = observations.mean_temperature(data)
+    if daily is None:
+        raise InputError(
+            f"found no daily mean temperature among {listing(data)}; name it tas, or estimate it "
+            'with ds["tas"] = xfpl.decompose(ds)["tas"]'
+        )
+    dim = days.time_dimension(daily)
+    function = partial(_rows, membership=seasons.membership(daily, dim), min_obs=min_obs)
+    sizes = {"season": len(seasons), "field": len(ATTRIBUTES)}
+    stacked = seasons.label(blocks.over_series(function, daily, dim, sizes))
+    return metadata.dataset(
+        "Seasonal statistics of the daily mean temperature",
+        {
+            name: metadata.described(stacked.isel(field=position), name, **attrs)
+            for position, (name, attrs) in enumerate(ATTRIBUTES.items())
+        },
+    )
+
+
+def _rows(rows: NDArray[Any], membership: NDArray[np.bool_], min_obs: int) -> Floats:
+    summaries = np.stack([mean_sd_count(rows.compress(chosen, 1)) for chosen in membership], axis=1)
+    return np.where(summaries[..., 2:] >= min_obs, summaries[..., :2], np.nan)
