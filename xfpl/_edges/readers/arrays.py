@@ -8,6 +8,7 @@ import xarray as xr
 
 from xfpl._edges.readers import netcdf, scales
 from xfpl._edges.readers.request import Log
+from xfpl._errors import InputError
 from xfpl._labelled import days, units
 from xfpl._numerics.screening import MARKED
 
@@ -21,13 +22,21 @@ def can_join(files: Mapping[str, xr.Dataset]) -> bool:
     return unique and not any(netcdf.grid_differences(first, other) for other in others)
 
 
-def join(files: Mapping[str, xr.Dataset], log: Log) -> xr.Dataset:
+def join(files: Mapping[str, xr.Dataset], log: Log, *, whole: bool = True) -> xr.Dataset:
+    """`whole` is false for samples, whose minima and maxima need not overlap."""
     files = netcdf.on_one_grid(files)
-    series = []
+    series = {}
     for role in scales.TEMPERATURES:
         if having := {name: data[[role]] for name, data in files.items() if role in data}:
-            series.append(_series(having, role, log))
-    return _storable(netcdf.side_by_side(series))
+            series[role] = _series(having, role, log)
+    joined = netcdf.side_by_side(list(series.values()))
+    if whole and {"tasmin", "tasmax"} <= series.keys():
+        low, high = (
+            days.day_numbers(series[role].indexes["time"]) for role in ("tasmin", "tasmax")
+        )
+        if not np.isin(low, high).any():
+            raise InputError("the minima and the maxima share no day; pass the same years of both")
+    return _storable(joined)
 
 
 def window(file: xr.Dataset) -> xr.Dataset:

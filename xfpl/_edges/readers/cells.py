@@ -5,6 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from xfpl._errors import InputError
 # How far down a header is looked for: eKlima lists every station above it.
 HEAD_LINES, _HEAD_CHARACTERS = 2000, 2**21
 MOST_CELLS = 250_000_000
+# The score of a header that ends the search for one.
+CERTAIN = 10
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 # Empty rows, rulers and comments.
@@ -33,8 +36,10 @@ class Table:
     widths: pd.Series
     preamble: str
     ends_midline: bool
+    epoch: datetime | None = None
 
     def keep(self, rows: Any) -> None:
+        self.ends_midline = self.ends_midline and bool(np.asarray(rows)[-1:].any())
         self.cells, self.widths = self.cells[rows], self.widths[rows]
 
     def check_widths(self) -> None:
@@ -51,17 +56,25 @@ def head(text: str) -> list[str]:
     return text[:_HEAD_CHARACTERS].split("\n", HEAD_LINES)[:HEAD_LINES]
 
 
-def find_table(text: str, is_header: Callable[[Row, Iterator[Row]], bool]) -> Table | None:
-    """The table under the first line that `is_header` accepts, given the rows below it."""
-    lines = head(text)
+def find_table(text: str, score: Callable[[Row, Iterator[Row], str], int]) -> Table | None:
+    """The table under the line that scores best as a header, given the rows below it."""
+    best, header = 0, None
+    for number, separator, headings, below in _candidates(head(text)):
+        points = score(headings, below, separator)
+        # A repeat of the header must not make a title of the rows above it.
+        if points > best and (header is None or headings != header[2]):
+            best, header = points, (number + 1, separator, headings)
+        if points >= CERTAIN:
+            break
+    return None if header is None else read_table(text, *header)
+
+
+def _candidates(lines: list[str]) -> Iterator[tuple[int, str, Row, Iterator[Row]]]:
     for number, line in enumerate(lines):
         for separator in (separator for separator in _SEPARATORS if separator in line):
             rest = (lines[later] for later in range(number + 1, len(lines)))
             below = (_split(later, separator) for later in rest if not _FILLER.match(later))
-            headings = _split(line, separator)
-            if is_header(headings, below):
-                return read_table(text, number + 1, separator, headings)
-    return None
+            yield number, separator, _split(line, separator), below
 
 
 def read_table(text: str, skip: int, separator: str, headings: Row) -> Table:
@@ -69,15 +82,18 @@ def read_table(text: str, skip: int, separator: str, headings: Row) -> Table:
     *above, body = text.split("\n", skip)
     while not headings[-1]:
         headings = headings[:-1]
+    if len(headings) * body.count("\n") > MOST_CELLS:
+        raise InputError(f"it has more than the limit of {MOST_CELLS:,} cells; split it")
     if separator == " ":
         body = "\n".join(line.strip().replace("\t", " ") for line in body.split("\n"))
     try:
         lines, widths = _measure(body, separator, headings)
-        cells = _parse(body, separator, len(headings), len(lines)).set_axis(lines + skip)
+        cells = _parse(body, separator, len(headings)).set_axis(lines + skip)
     except (csv.Error, ValueError) as error:
         raise InputError(
             f"its cells cannot be told apart ({error}); look for an unclosed quote"
         ) from error
+    _check_quotes(cells[np.diff(lines, prepend=0) > 1], separator)
     widths = pd.Series(widths, cells.index)
     table = Table(headings, cells, widths, "\n".join(above), not text.endswith("\n"))
     table.keep(widths > 0)
@@ -134,9 +150,14 @@ def _measure(body: str, separator: str, headings: Row) -> NDArray[np.int64]:
     return np.fromiter(((reader.line_num, count(row)) for row in reader), (np.int64, 2)).T
 
 
-def _parse(body: str, separator: str, width: int, rows: int) -> pd.DataFrame:
-    if width * rows > MOST_CELLS:
-        raise ValueError(f"there are more than {MOST_CELLS:,}, which is the limit")
+def _check_quotes(broken: pd.DataFrame, separator: str) -> None:
+    """Two stray quotes, such as ditto marks, make one cell of all the rows between them."""
+    for line, *cells in broken.itertuples():
+        if any("\n" in cell and cell.count(separator) >= len(cells) - 1 for cell in cells):
+            raise InputError(f"a quote that closes on line {line} encloses whole rows; remove it")
+
+
+def _parse(body: str, separator: str, width: int) -> pd.DataFrame:
     header = separator.join(map(str, range(width)))
     cells = pd.read_csv(
         io.BytesIO(f"{header}\n{body}".encode()),

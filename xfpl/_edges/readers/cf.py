@@ -26,10 +26,18 @@ def temperatures(file: xr.Dataset, source: str, request: Request) -> Roles:
         # Some archives call every statistic "t2m", and let the name of the file say which it is.
         role = role_of_file(source, request)
         scaled = [name for name in file if parse_scale(file[name].attrs.get("units"))]
-        if role and len(scaled) == 1 and not names[role]:
+        is_undeclared = len(scaled) == 1 and not variables.role_by_attributes(
+            file[scaled[0]].variable
+        )
+        if role and is_undeclared and not names[role]:
             request.log.remark("known by file name", [f"{scaled[0]} of {source} as {role}"])
             return {role: file[scaled[0]]}
     found = {role: file[name] for role, name in names.items() if name is not None}
+    if {"tasmin", "tasmax"} <= found.keys():
+        # Such as a monthly mean beside the daily extremes.
+        dims = set(found["tasmin"].dims)
+        needed = {"tasmin", "tasmax", *named}
+        found = {role: v for role, v in found.items() if role in needed or set(v.dims) == dims}
     if len({frozenset(values.dims) for values in found.values()}) > 1:
         shapes = (f"{values.name} {values.dims}" for values in found.values())
         raise InputError(f"the dimensions differ between {listing(shapes)}; keep one set")

@@ -33,19 +33,21 @@ class Contents:
             self._read_netcdf(path)
             return
         for name, content in texts.read_file(path, self.request):
-            if isinstance(content, Records):
+            if not isinstance(content, Records):
+                self.lists.append((name, content))
+            elif content.values:
                 with blaming(name):
                     checks.check_records(content)
                 self.rows.append(content)
-            else:
-                self.lists.append((name, content))
+            else:  # Most of GHCN's stations measure only precipitation.
+                self.request.log.skip(name)
 
     def _read_netcdf(self, path: Path) -> None:
         file = self.opened[path] = self.cleanup.enter_context(netcdf.open_file(path))
-        with blaming(path.name):
+        with blaming(path.name), netcdf.reading():
             content = layouts.arrange(netcdf.chunked(file, path), path.name, self.request)
         if content is None:
-            self.request.log.remark("skipped, holding no observations", [path.name])
+            self.request.log.skip(path.name)
             return
         self.request.log.read(path.name, "Zarr" if path.is_dir() else "NetCDF")
         if isinstance(content, Records):
@@ -68,7 +70,8 @@ class Contents:
         if not rows:
             names = dict.fromkeys(name for file in self.opened.values() for name in file)
             among = f" among {listing(names)}; name them with {naming('tasmin')}"
-            raise InputError("found no daily temperatures" + (among if names else "; add them"))
+            advice = among if names else "; add the files with the minima and maxima"
+            raise InputError(f"found no daily temperatures{advice}")
         return assemble(rows, self.request.log)
 
     def sample(self) -> xr.Dataset:
@@ -81,7 +84,7 @@ class Contents:
             for path in earliest.values()
         }
         files = {name: data for name, data in windows.items() if isinstance(data, xr.Dataset)}
-        return arrays.join(files, request.log)
+        return arrays.join(files, request.log, whole=False)
 
 
 def _by_name(files: dict[Path, xr.Dataset]) -> dict[str, xr.Dataset]:

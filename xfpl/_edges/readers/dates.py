@@ -1,6 +1,7 @@
 """Dates, in any spelling that has one meaning."""
 
 import re
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -42,8 +43,12 @@ _MONTH_ONLY = (
 _FIELDS = ["year", "month", "day", "hour", "minute", "first", "second"]
 
 
-def parse_dates(column: pd.Series, order: str | None) -> NDArray[np.datetime64]:
+def parse_dates(
+    column: pd.Series, order: str | None, epoch: datetime | None
+) -> NDArray[np.datetime64]:
+    """`epoch` is day zero of the workbook that the column is from, if it is from one."""
     codes, texts = distinct(column)
+    texts = _without_serials(texts, epoch)
     if texts.str.fullmatch(_MONTH_ONLY, case=False).all():
         reject(texts, [True], f"is a month; {MONTHLY}")
     fields = _fields(texts.str.lower().str.replace(_WEEKDAY, "", regex=True).reset_index(drop=True))
@@ -69,9 +74,7 @@ def parse_date_parts(
     """Dates from separate columns. Without a month, `day` counts through the year."""
     years, numbers = parse_numbers(year, "the years"), parse_numbers(day, "the days")
     if month is not None:
-        return compose(
-            year + "-" + month + "-" + day, years, parse_numbers(month, "the months"), numbers
-        )
+        return compose(year + "-" + month + "-" + day, years, _parse_months(month), numbers)
     ones = np.ones_like(years)
     starts = compose(year, years, ones, ones)
     length = np.where(pd.DatetimeIndex(starts).is_leap_year, 366, 365)
@@ -94,6 +97,29 @@ def compose(
     dates = months + (day - 1).astype(int).astype("timedelta64[D]")
     reject(texts, dates.astype("datetime64[M]") != months, impossible)
     return dates.astype("datetime64[ns]")
+
+
+def _without_serials(texts: pd.Series, epoch: datetime | None) -> pd.Series:
+    """Day numbers as dates. Programs count from 1900, 1904, 1960 or 1970; a workbook says which."""
+    serial = texts.str.fullmatch(r"[0-9]{5}(\.[0-9]+)?").to_numpy(bool)
+    if not serial.any():
+        return texts
+    reject(
+        texts,
+        serial & (epoch is None),
+        "is a day number from an unknown origin; format the column as dates, and save it again",
+    )
+    # Shorter numbers alone could be years.
+    serial = texts.str.fullmatch(r"[0-9]{3,5}(\.[0-9]+)?").to_numpy(bool)
+    minutes = (texts.where(serial, "0").to_numpy(float) * 24 * 60).round().astype(int)
+    stamps = np.datetime64(epoch, "m") + minutes.astype("timedelta64[m]")
+    return texts.mask(serial, stamps.astype(str).astype(object))
+
+
+def _parse_months(column: pd.Series) -> NDArray[np.float64]:
+    codes, texts = distinct(column)
+    named = texts.str.lower().map(_month_number).to_numpy(float)
+    return np.fmax(named, parse_numbers(texts.where(np.isnan(named), ""), "the months"))[codes]
 
 
 def _counts_to(numbers: NDArray[Any], last: Any) -> NDArray[np.bool_]:

@@ -2,29 +2,36 @@
 
 import bz2
 import codecs
-import csv
 import gzip
 import io
 import lzma
 import re
 import unicodedata
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from xfpl._edges.readers.request import Request
-from xfpl._errors import InputError, require
+from xfpl._edges.readers.workbooks import read_sheets
+from xfpl._errors import InputError
 
 MOST_BYTES = 2 * 2**30
 # Weather records shrink about tenfold; anything may expand to the harmless size.
 MOST_EXPANSION, _HARMLESS_BYTES = 200, 64 * 2**20
-MOST_SHEET_CELLS = 50_000_000
+# Enough for a zip of zips of workbooks.
+_DEEPEST = 3
 
+_ZIP = b"PK\x03\x04"
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_DAMAGE = (
+    *(OSError, EOFError, RuntimeError, ValueError),
+    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
+)
+_NETCDF = re.compile(rb"CDF[\x01\x02\x05]|\x89HDF")
 # UTF-32 comes first, since its mark begins like that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -33,9 +40,25 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_TEXT_SUFFIXES = ("", ".csv", ".tsv", ".tab", ".txt", ".dat", ".dly")
-# Hidden files, and the notes in DWD's and ECA&D's archives, which can look like station lists.
-_COMPANION = re.compile(r"\.|Metadaten_(?!Geographie.*txt)|(sources|elements|metadata)\.txt")
+_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_MEMBER_SUFFIXES = (
+    "",
+    ".csv",
+    ".tsv",
+    ".tab",
+    ".txt",
+    ".dat",
+    ".dly",
+    ".xlsx",
+    ".nc",
+    ".gz",
+    ".zip",
+)
+# The notes that come with the files of DWD, ECA&D and others, which can look like tables.
+_COMPANION = re.compile(
+    r"Metadaten_(?!Geographie.*txt)|(sources|elements|metadata|date_timestamp|.*_Note)\.txt$"
+    r"|(?i:readme|licen[cs]e)\b"
+)
 
 
 class Document(NamedTuple):
@@ -44,12 +67,21 @@ class Document(NamedTuple):
     name: str
     text: str
     guessed_encoding: bool = False
+    epoch: datetime | None = None
 
 
 def documents(path: Path, request: Request) -> Iterator[Document]:
     """The texts in a file, which is recognised by content."""
     try:
-        yield from _unpack(path, request)
+        size = path.stat().st_size
+        if not size:
+            raise InputError(f"{path.name} is empty; fetch or save it again")
+        limit = min(max(MOST_EXPANSION * size, _HARMLESS_BYTES) + size, MOST_BYTES)
+        unpacker = _Unpacker(path.name, request, limit)
+        unpacker.spend(size)
+        yield from unpacker.unpack(path.name, path.read_bytes(), 0)
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise InputError(
             f"{path.name} cannot be read ({getattr(error, 'strerror', None) or error}); "
@@ -57,81 +89,65 @@ def documents(path: Path, request: Request) -> Iterator[Document]:
         ) from error
 
 
-def _unpack(path: Path, request: Request) -> Iterator[Document]:
-    size = path.stat().st_size
-    room = min(max(MOST_EXPANSION * size, _HARMLESS_BYTES), MOST_BYTES)
-    _check_size(path, size, room)
-    with path.open("rb") as file:
-        start = file.read(8)
-    if start.startswith(b"PK\x03\x04"):
-        yield from _members(path, room, request)
-        return
-    opener = next((opener for magic, opener in _STREAMS.items() if start.startswith(magic)), open)
-    with opener(path, "rb") as file:
-        content = file.read(-1 if opener is open else room + 1)
-    _check_size(path, len(content), room)
-    yield _decode(path.name, content, request)
+def is_companion(name: str) -> bool:
+    return _COMPANION.match(name) is not None
 
 
-def _check_size(path: Path, size: int, room: int) -> None:
-    if size > room:
-        raise InputError(
-            f"{path.name} holds more than the limit of {room // 2**20} MB of text; "
-            "unpack or split it, and pass the parts that you need"
-        )
+@dataclass
+class _Unpacker:
+    """All the layers of one file share one limit."""
 
+    file: str
+    request: Request
+    limit: int
+    spent: int = 0
 
-def _members(path: Path, room: int, request: Request) -> Iterator[Document]:
-    with zipfile.ZipFile(path) as archive:
-        # zipfile reads no more than a member's declared size.
-        _check_size(path, sum(member.file_size for member in archive.infolist()), room)
-        if "xl/workbook.xml" in archive.namelist():
-            yield from _sheets(path)
-            return
-        for member in archive.infolist():
-            inner = PurePosixPath(member.filename)
-            if member.is_dir() or _COMPANION.match(inner.name):
-                continue
-            if inner.suffix.lower() in _TEXT_SUFFIXES:
-                yield _decode(f"{path.name}/{inner.name}", archive.read(member), request)
-            else:
-                request.log.remark("skipped, holding no observations", [inner.name])
-
-
-def _sheets(path: Path) -> list[Document]:
-    openpyxl = require("openpyxl", "reading xlsx")
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About styles and extensions, not values.
-        try:
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            return [
-                Document(f"{path.name}/{sheet.title}", _tidy(_as_csv(sheet)))
-                for sheet in book.worksheets
-            ]
-        except Exception as error:  # openpyxl lets through whatever its parsers raise.
+    def spend(self, size: int) -> None:
+        self.spent += size
+        if self.spent > self.limit:
             raise InputError(
-                f"{path.name} cannot be read as a workbook ({error}); save it as CSV"
-            ) from error
+                f"{self.file} holds more than the limit of {self.limit // 2**20} MB of text; "
+                "unpack or split it, and pass the parts that you need"
+            )
 
+    def unpack(self, name: str, content: bytes, depth: int) -> Iterator[Document]:
+        if depth > _DEEPEST:
+            raise InputError(f"{name} is packed more than {_DEEPEST} times over; unpack it")
+        if content.startswith(_ZIP):
+            yield from self._members(name, content, depth)
+        elif magic := next(filter(content.startswith, _STREAMS), None):
+            with _STREAMS[magic](io.BytesIO(content)) as stream:
+                content = stream.read(self.limit - self.spent + 1)
+            self.spend(len(content))
+            yield from self.unpack(name, content, depth + 1)
+        elif _NETCDF.match(content):
+            raise InputError(f"{name} is packed NetCDF; unpack it, so that it can be read lazily")
+        else:
+            yield _decode(name, content, self.request)
 
-def _as_csv(sheet: Any) -> str:
-    sheet.reset_dimensions()  # The declared extent is often wrong.
-    rows, width = [], 0
-    for row in sheet.iter_rows():
-        rows.append([_shown(cell) for cell in row])
-        width = max(width, len(row))
-        if width * len(rows) > MOST_SHEET_CELLS:
-            raise ValueError(f"a sheet has more than {MOST_SHEET_CELLS:,} cells")
-    text = io.StringIO()
-    csv.writer(text).writerows(row + [""] * (width - len(row)) for row in rows)
-    return text.getvalue()
-
-
-def _shown(cell: Any) -> str:
-    """A cell's value, with the leading zeros that a format such as 00000 shows."""
-    if isinstance(cell.value, int) and re.fullmatch("00+", cell.number_format):
-        return str(cell.value).zfill(len(cell.number_format))
-    return "" if cell.value is None else str(cell.value)
+    def _members(self, name: str, content: bytes, depth: int) -> Iterator[Document]:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            self.spend(sum(member.file_size for member in archive.infolist()))
+            if "xl/workbook.xml" in archive.namelist():
+                sheets, epoch = read_sheets(name, content)
+                for title, text in sheets.items():
+                    yield Document(f"{name}/{title}", _tidy(text), epoch=epoch)
+                return
+            for member in archive.infolist():
+                inner = PurePosixPath(member.filename)
+                if (
+                    member.is_dir()
+                    or inner.name.startswith((".", "~$"))
+                    or is_companion(inner.name)
+                ):
+                    continue
+                if inner.suffix.lower() not in _MEMBER_SUFFIXES:
+                    self.request.log.skip(f"{name}/{inner}")
+                    continue
+                # Reading no more than the declared size stops a member that understates it.
+                with archive.open(member) as stream:
+                    unpacked = stream.read(member.file_size + 1)
+                yield from self.unpack(f"{name}/{inner}", unpacked, depth + 1)
 
 
 def _decode(name: str, content: bytes, request: Request) -> Document:
@@ -145,12 +161,14 @@ def _decode(name: str, content: bytes, request: Request) -> Document:
                 f"{name} is not valid {known}; it is damaged, or needs another "
                 "encoding= (--encoding)"
             ) from error
-        # A wrong code page changes letters in names, and never a number.
-        text, guessed = content.decode("cp1252", errors="replace"), True
+        # Byte by byte, since files that were joined mix encodings. A wrong code page changes
+        # letters in names, and never a number.
+        escaped = content.decode("utf-8", "surrogateescape")
+        text, guessed = re.sub("[\udc80-\udcff]", lambda c: _CP1252[ord(c[0])], escaped), True
     if "\0" in text:
         raise InputError(
-            f"{name} is damaged, or in a binary format that xfpl does not read; "
-            "use NetCDF, Zarr, xlsx or text, which may be zipped"
+            f"{name} is damaged, or in a binary format that xfpl does not read, such as xls, tar "
+            "or GRIB; use NetCDF, Zarr, xlsx or text"
         )
     return Document(name, _tidy(text), guessed)
 

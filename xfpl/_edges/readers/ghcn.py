@@ -17,6 +17,8 @@ _HEADINGS = ["ID", "DATE", "ELEMENT", "DATA_VALUE", "M_FLAG", "Q_FLAG", "S_FLAG"
 
 _STATION, _ELEMENT = "[A-Z]{2}[A-Za-z0-9_-]{9}", "[A-Z][A-Z0-9]{3}"
 _CSV = re.compile(rf'\s*"?{_STATION}"? *([,;\t|]) *"?[-/.0-9]{{8,10}}"? *\1 *"?{_ELEMENT}"? *\1')
+# Lines that cannot be damaged rows, since they have no date.
+_TITLES = re.compile(r"(?:(?!.*(?<!\w)[0-9]{8}).*\n){0,20}")
 _MONTH = re.compile(rf"\s*{_STATION}[0-9]{{6}}{_ELEMENT}")
 _VALUE = "(?: {4}[0-9]| {3}[-0-9][0-9]| {2}[-0-9][0-9]{2}| [-0-9][0-9]{3}|[-0-9][0-9]{4})"
 _LINE = rf"{_STATION}[0-9]{{6}}{_ELEMENT}(?:{_VALUE}[ -~][ A-Z][ -~]){{31}}"
@@ -26,24 +28,28 @@ _RECORD = np.dtype(
 )
 
 
-def headerless_table(text: str) -> Table | None:
-    match = _CSV.match(text)
-    return read_table(text, 0, match[1], _HEADINGS) if match else None
+def headerless_table(text: str, *, titles: bool = False) -> Table | None:
+    start = _TITLES.match(text).end() if titles else 0  # type: ignore[union-attr]
+    match = _CSV.match(text, start)
+    return read_table(text, text.count("\n", 0, start), match[1], _HEADINGS) if match else None
 
 
 def is_dly(text: str) -> bool:
     return _MONTH.match(text) is not None
 
 
-def read_dly(text: str, request: Request) -> Records:
+def read_dly(text: str, source: str, request: Request) -> Records:
     """One line for each station, month and element, with room for 31 days."""
     lines = _temperature_lines(text)
     months = np.frombuffer("".join(lines).encode(), _RECORD)
     stored = months["days"]["value"].astype(int)
     line, day = np.nonzero(stored != _MISSING)
+    if not len(line):
+        return Records()
+    request.log.read(source, GHCN.name)
     year, month = (months[name].astype(int)[line] for name in ("year", "month"))
     records = Records(
-        pd.Categorical(months["station"].astype(str))[line],
+        pd.Categorical(months["station"].astype(str))[line].remove_unused_categories(),
         dates.compose(lines.iloc[line], year, month, day + 1),
     )
     flagged = months["days"]["quality"][line, day] != b" "

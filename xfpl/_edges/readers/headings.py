@@ -14,13 +14,13 @@ from xfpl._labelled.variables import role_by_name, simplify
 # Roles that often have several columns, such as a date and a time of day. The earlier name wins.
 PREFERRED_NAMES = {
     "time": (
-        "date messdatum messdatumbeginn datum dato fecha yyyymmdd datetime localdate obsdate "
-        "observationdate validtime referencetimestamp timestamp time tidnorsknormaltid tid data"
+        "date messdatum messdatumbeginn datum dato fecha yyyymmdd aaaammjj datetime localdate "
+        "dates obsdate observationdate validtime referencetimestamp timestamp time tid data"
     ),
     "station": (
         "stationid stationsid staid stnr stno stnid stationnumber stationno stationcode climateid "
-        "bureauofmeteorologystationnumber siteid station stations stn stasjon site locationid "
-        "location id wmo wmoid code"
+        "bureauofmeteorologystationnumber numposte siteid station stations stn stasjon site "
+        "locationid location id wmo wmoid code"
     ),
     "station_name": "stationname stationsname staname sitename name navn city",
     "year": "year yr yyyy jahr",
@@ -28,12 +28,24 @@ PREFERRED_NAMES = {
     "day": "day dy dd tag",
     "doy": "doy yday dayofyear",
     "element": "element variable datatype parameter",
-    "value": "value datavalue",
+    "value": "value datavalue temperature temp",
+    "unit": "unit units",
 }
-# In NetCDF, "height" is that of the thermometer.
-_TABLE_NAMES = {"height": "alt", "hhe": "alt", "hoehe": "alt"}
+# Names that only tables use. In NetCDF, "height" is that of the thermometer.
+_TABLE_NAMES = {
+    **dict.fromkeys(["height", "hhe", "hoehe", "hoh", "alti"], "alt"),
+    **dict.fromkeys(["minimumairtemperature", "minimumstemperatur"], "tasmin"),
+    **dict.fromkeys(["maximumairtemperature", "maksimumstemperatur"], "tasmax"),
+    "breddegrad": "lat",
+    "lengdegrad": "lon",
+}
+# As a heading these could be of anything, but in a file's name they say which extreme it holds.
+_EXTREMES = {"min": "tasmin", "minimum": "tasmin", "max": "tasmax", "maximum": "tasmax"}
 _BRACKETED = re.compile(r"(.*?)\s?[(\[]([^()\[\]]*)[)\]]")
-_SUFFIXED = re.compile(r"(.*?)[\s_,/]+(?:in )?((?:0[.,]1 ?)?(?:deg(?:rees?)?[\s_]?|°)?[^\W_]+)")
+_SUFFIXED = re.compile(
+    r"(.*?)(?:[\s_,/]+(?:in )?|(?=°)|(?:(?<=min)|(?<=max))(?=[CFK]$))"
+    r"((?:0[.,]1 ?)?(?:deg(?:rees?)?[\s_]?|°)?[^\W_]+)"
+)
 _SUFFIXES = re.compile(r"(\.(csv|tsv|tab|txt|dat|xlsx|nc4?|zarr|zip|gz|bz2|xz))+$", re.IGNORECASE)
 _LONGEST_HEADING = 100
 
@@ -65,13 +77,23 @@ def columns_by_role(headings: list[str], request: Request) -> dict[str, list[int
     free = {at: simplify(name) for at, name in enumerate(names) if [at] not in named.values()}
     found: dict[str, list[int]] = {}
     for at, name in free.items():
-        if role := role_by_name(name) or _TABLE_NAMES.get(name):
+        if role := _role_of_name(name):
             found.setdefault(role, []).append(at)
     present = set(free.values())
     for role, usual in PREFERRED_NAMES.items():
         if best := next((name for name in usual.split() if name in present), None):
             found[role] = [at for at, name in free.items() if name == best]
+    # Beside a year, a month and a day, these head the hour or the values.
+    is_vague = "time" in found and free[found["time"][0]] in ("time", "tid", "data")
+    if is_vague and {"year", "month", "day"} <= found.keys():
+        del found["time"]
     return found | named
+
+
+def place_role(heading: str) -> str | None:
+    """The coordinate that a heading names, if it names one."""
+    role = _role_of_name(simplify(parse_heading(heading).name))
+    return role if role in ("lon", "lat", "alt") else None
 
 
 def column_roles(headings: list[str], request: Request) -> dict[str, int]:
@@ -92,22 +114,32 @@ def role_of_file(source: str, request: Request) -> str | None:
         if named := request.named([part, _stem(part)]).keys() & set(TEMPERATURES):
             return min(named)
         words = _words(part)
-        for candidates in (map("".join, pairwise(words)), words):
-            roles = {role_by_name(word) for word in candidates} & set(TEMPERATURES)
-            if roles:
-                return roles.pop() if len(roles) == 1 else None
+        pairs = {role_by_name("".join(pair)) for pair in pairwise(words)}
+        usual, bare = set(map(role_by_name, words)), {_EXTREMES.get(w.lower()) for w in words}
+        # "t2m_daily_max" holds the maximum, though "t2m" alone is the mean.
+        for roles in ((pairs | usual | bare) - {"tas"}, pairs | usual):
+            if found := roles & set(TEMPERATURES):
+                return found.pop() if len(found) == 1 else None
     return None
 
 
-def station_of_file(source: str, first_year: int) -> str:
-    """A name for the site of a file that gives none: the same for each variable and year."""
+def station_of_file(source: str, first_year: int, last_year: int) -> str:
+    """A name for the site of a file that gives none: the same for each variable and period."""
+
+    def tells_site(word: str) -> bool:
+        is_period = re.fullmatch(f"({first_year}|{last_year})([01][0-9]([0-3][0-9])?)?", word)
+        return not (is_period or word.lower() in _EXTREMES or role_by_name(word) in TEMPERATURES)
+
     parts = [part for part in source.split("/") if not re.fullmatch(r"Sheet ?\d*", part)]
     for part in reversed(parts):
-        words = [word for word in _words(part) if role_by_name(word) not in TEMPERATURES]
-        words = [word for word in words if word != str(first_year)]
-        if words:
+        if words := list(filter(tells_site, _words(part))):
             return _stem(part) if words == _words(part) else "_".join(words)
     return "station"
+
+
+@lru_cache(maxsize=4096)
+def _role_of_name(name: str) -> str | None:
+    return role_by_name(name) or _TABLE_NAMES.get(name)
 
 
 def _stem(name: str) -> str:

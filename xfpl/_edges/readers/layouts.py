@@ -1,5 +1,6 @@
 """Bring one NetCDF or Zarr file, in any of CF's layouts, into xfpl's names and dimensions."""
 
+import math
 from collections.abc import Hashable
 from typing import Any
 
@@ -9,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl._edges.readers import cf, scales
+from xfpl._edges.readers.cells import MOST_CELLS
 from xfpl._edges.readers.headings import station_of_file
 from xfpl._edges.readers.places import PLACE, latest
 from xfpl._edges.readers.records import Records
@@ -110,7 +112,8 @@ def _on_stations(
     elif len(places[places.columns.intersection(["lon", "lat", "station"])].drop_duplicates()) <= 1:
         data, places = data.expand_dims("station"), places[:1]
         if "station" not in places:
-            places = places.assign(station=station_of_file(source, data.indexes["time"].min().year))
+            years = data.indexes["time"].year
+            places = places.assign(station=station_of_file(source, years.min(), years.max()))
     else:
         raise InputError(f"nothing says which station a value is from; use {naming('station')}")
     coordinates = {name: ("station", np.array(places[name].tolist())) for name in places}
@@ -124,6 +127,11 @@ def _as_rows(
         raise InputError(
             "stations can be merged only in the standard calendar, and with no dimensions but "
             "station and time; put them in one file, on one time axis"
+        )
+    if math.prod(data.sizes.values()) > MOST_CELLS:
+        raise InputError(
+            f"merging it would load more than the limit of {MOST_CELLS:,} cells; read fewer "
+            "stations at a time, or put them on one time axis"
         )
     if owners.values.max(initial=0) >= len(places):
         raise InputError("its station index points beyond its stations; fetch it again")

@@ -3,20 +3,21 @@
 import itertools
 import math
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xfpl._edges.readers import integrity
 from xfpl._edges.readers.paths import Paths, blaming, expand, is_zarr
 from xfpl._errors import InputError, listing, require
 from xfpl._labelled import days, units
 
 CHUNK_BYTES = 64 * 2**20
 
-_CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _HDF5 = b"\x89HDF"
 # Coordinates that went through float32 differ by about this much, relatively.
 _ROUNDING = 1e-6
@@ -37,7 +38,7 @@ def open_files(paths: Paths) -> xr.Dataset:
 
 def is_netcdf(path: Path) -> bool:
     """Whether this is NetCDF or Zarr, by content."""
-    return is_zarr(path) or _signature(path) in (*_CLASSIC, _HDF5)
+    return is_zarr(path) or _signature(path) in (*integrity.CLASSIC, _HDF5)
 
 
 def open_file(path: Path) -> xr.Dataset:
@@ -47,19 +48,29 @@ def open_file(path: Path) -> xr.Dataset:
         require("zarr", "reading Zarr")
         options = {"engine": "zarr", "chunks": None}
     try:
+        (integrity.check_no_pickles if is_zarr(path) else integrity.check_complete)(path)
         try:
-            data = _decode(path, options)
+            return _decode(path, options)
         except (ValueError, OverflowError):
             # An elevation model is no worse for a time axis in "months since".
-            data = _decode(path, options | {"decode_times": False})
+            return _decode(path, options | {"decode_times": False})
+    except InputError:
+        raise
     except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError) as error:
         cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
         raise InputError(
             f"{path.name} cannot be read as NetCDF or Zarr ({cause}); if it is one, it is "
             "damaged, so fetch it again"
         ) from error
-    _check_complete(path, data)
-    return data
+
+
+@contextmanager
+def reading() -> Iterator[None]:
+    """A damaged chunk shows only when its values are read."""
+    try:
+        yield
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"the values cannot be read ({error}); fetch the data again") from error
 
 
 def chunked(data: xr.Dataset, path: Path) -> xr.Dataset:
@@ -116,7 +127,8 @@ def end_to_end(files: Mapping[str, xr.Dataset]) -> xr.Dataset:
         if len(parts) == 1:
             return parts[0]
         raise InputError("they hold the same variables, but no dates to join them by; pass one")
-    _check_joinable(parts, dim)
+    _check_units(parts)
+    parts = _in_one_calendar(parts)
     parts.sort(key=lambda part: list(part.indexes[dim][:1]))
     joined = xr.concat(
         parts, dim, data_vars="minimal", coords="minimal", compat="override", join="exact"
@@ -126,11 +138,7 @@ def end_to_end(files: Mapping[str, xr.Dataset]) -> xr.Dataset:
 
 def side_by_side(parts: list[xr.Dataset]) -> xr.Dataset:
     """Datasets on one grid and with different variables, over all their days."""
-    calendars = {part[dim].dt.calendar for part in parts for dim in _dated(part)}
-    if len(calendars) > 1 and any(
-        isinstance(index, xr.CFTimeIndex) for part in parts for index in part.indexes.values()
-    ):
-        raise InputError(f"the calendars differ ({listing(sorted(calendars))}); convert to one")
+    parts = _in_one_calendar(parts)
     for one, other in itertools.combinations(parts, 2):
         for name in one.data_vars.keys() & other.data_vars.keys():
             if not all(
@@ -158,19 +166,6 @@ def _decode(path: Path, options: dict[str, Any]) -> xr.Dataset:
         return xr.open_dataset(
             path.resolve(), decode_coords="all", decode_timedelta=False, **options
         )
-
-
-def _check_complete(path: Path, data: xr.Dataset) -> None:
-    """The NetCDF library reads the missing end of a classic file as zeros, without a word."""
-    if path.is_dir() or _signature(path) not in _CLASSIC:
-        return
-    stored = sum(
-        variable.size * np.dtype(variable.encoding.get("dtype", "i1")).itemsize
-        for variable in data.variables.values()
-    )
-    if path.stat().st_size < stored:
-        data.close()
-        raise InputError(f"{path.name} is cut short; fetch it again")
 
 
 def _chunks(data: xr.Dataset) -> dict[Hashable, int]:
@@ -211,10 +206,25 @@ def _agree(one: xr.DataArray, other: xr.DataArray) -> bool:
     return np.array_equal(one, other)
 
 
-def _check_joinable(parts: list[xr.Dataset], dim: Hashable) -> None:
-    kinds = {getattr(part.indexes[dim], "calendar", "standard") for part in parts}
-    if len(kinds) > 1:
-        raise InputError(f"the calendars differ ({listing(sorted(kinds))}); convert to one")
+def _in_one_calendar(parts: list[xr.Dataset]) -> list[xr.Dataset]:
+    """The years of a standard calendar beyond 2262 are decoded to cftime, and the others not."""
+    indexes = [part.indexes[dim] for part in parts for dim in _dated(part)]
+    kinds = {getattr(index, "calendar", None) for index in indexes}
+    if len(kinds) <= 1:
+        return parts
+    if not kinds <= {None, "standard", "proleptic_gregorian"}:
+        calendars = sorted({kind or "standard" for kind in kinds})
+        raise InputError(f"the calendars differ ({listing(calendars)}); convert to one")
+
+    def converted(part: xr.Dataset) -> xr.Dataset:
+        for dim in _dated(part):
+            part = part.convert_calendar("proleptic_gregorian", dim, use_cftime=True)
+        return part
+
+    return [converted(part) for part in parts]
+
+
+def _check_units(parts: list[xr.Dataset]) -> None:
     for name in parts[0].data_vars:
         spellings = {str(part[name].attrs.get("units")) for part in parts}
         if len({units.parse_temperature(text) or text for text in spellings}) > 1:

@@ -41,6 +41,14 @@ def parse_numbers(column: pd.Series, what: str) -> NDArray[np.float64]:
     return texts.str.replace(",", ".").to_numpy(float)[codes]
 
 
+def holds_prose(cells: NDArray[np.object_]) -> NDArray[np.bool_]:
+    """Which columns have words and no digits, as one of remarks does."""
+    codes, texts = distinct(pd.Series(cells.ravel(), dtype=object))
+    digits = texts.str.contains("[0-9]").to_numpy(bool)[codes].reshape(cells.shape)
+    missing = texts.str.fullmatch(_MISSING, case=False).to_numpy(bool)[codes].reshape(cells.shape)
+    return ~digits.any(axis=0) & ~missing.all(axis=0)
+
+
 def parse_angles(column: pd.Series, role: str) -> NDArray[np.float64]:
     """Longitudes or latitudes, in decimal degrees or in degrees, minutes and seconds."""
     codes, texts = _distinct_signed(column)

@@ -96,7 +96,7 @@ def open_observations(
         contents = Contents(request, cleanup)
         for path in files:
             contents.read(path)
-        with blaming(listing([path.name for path in files], 3)):
+        with blaming(listing([path.name for path in files], 3)), netcdf.reading():
             data = _checked(contents)
             if stations is not None and "station" not in data.dims:
                 raise InputError("this is a grid, so leave out stations= (--stations)")

@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -19,7 +19,7 @@ _ZARR_MARKERS = ("zarr.json", ".zgroup", ".zmetadata")
 
 def expand(paths: Paths) -> list[Path]:
     """The files and Zarr folders that paths or globs name, each once, in the order given."""
-    patterns = list(paths) if isinstance(paths, list | tuple | set | Iterator) else [paths]
+    patterns = list(paths) if _is_several(paths) else [paths]  # type: ignore[arg-type]
     if not patterns:
         raise InputError("no files were given; pass a path, a glob or a list of them")
     found = [path for pattern in patterns for path in _matches(pattern)]
@@ -36,7 +36,13 @@ def blaming(source: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source}: {error}") from error.__cause__
+        raise type(error)(f"{source}: {error}") from error.__cause__
+
+
+def _is_several(paths: object) -> bool:
+    """A DataFrame or a Dataset is iterable too, but over names that are no paths."""
+    is_one = isinstance(paths, str | bytes | Mapping) or getattr(paths, "ndim", 1) != 1
+    return isinstance(paths, Iterable) and not is_one
 
 
 def _matches(pattern: object) -> list[Path]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from xfpl._edges.readers.cells import Row, Table, distinct, find_table, reject
+from xfpl._edges.readers.cells import CERTAIN, Row, Table, distinct, find_table, matching, reject
 from xfpl._edges.readers.headings import column_roles, columns_by_role, parse_heading
 from xfpl._edges.readers.numbers import parse_angles, parse_numbers
 from xfpl._edges.readers.request import Request
@@ -28,22 +28,32 @@ _GHCN_LIST = re.compile(
 _DWD_LIST = re.compile(
     rf"(?m)^ *([0-9]+) [0-9]{{8}} [0-9]{{8}} +({_NUMBER}) +({_NUMBER}) +({_NUMBER}) (.{{0,40}}).*$"
 )
+_WEST_OR_SOUTH = re.compile(r"(°|deg(rees?)?)?[ _]?(w(est)?|s(outh)?)", re.IGNORECASE)
 # ECA&D does not quote names with commas, but gives them a fixed width.
-_ECAD_NAME = re.compile(r'(?m)^( *[0-9]+),([^"\n]{40}),(?=[A-Z]{2} *, *[-+])')
+_ECAD_NAME = re.compile(r'(?m)^( *[0-9]+),([^"\n]{38,42}),(?=[A-Z]{2} *, *[-+])')
 
 
-def read_places(text: str, request: Request) -> pd.DataFrame | None:
-    """The stations that a text lists, or None if it is no station table."""
+def read_places(text: str, request: Request, or_observations: bool = True) -> pd.DataFrame | None:
+    """The stations that a text lists, or None if it is no station table.
 
-    def is_header(headings: Row, _: Iterator[Row]) -> bool:
+    Without `or_observations`, a table that has temperatures too is none.
+    """
+
+    def score(headings: Row, _below: Iterator[Row], separator: str) -> int:
         roles = columns_by_role(headings, request).keys()
-        return {"lon", "lat"} <= roles and bool(roles & {"station", "station_name"})
+        if not ({"lon", "lat"} <= roles and roles & {"station", "station_name"}):
+            return 0
+        if not or_observations and roles & {"tasmin", "tasmax", "dtr"}:
+            return 0
+        return 1 if separator == " " else CERTAIN  # A title may have the same words.
 
-    table = find_table(_as_table(text), is_header)
+    table = find_table(_as_table(text), score)
     if table is None:
         return None
     roles = column_roles(table.headings, request)
     _drop_footer(table, roles)
+    if table.cells.empty:
+        raise InputError("it has a header, but no stations with coordinates")
     table.check_widths()
     stations = parse_stations(table.cells[roles.get("station", roles.get("station_name"))])
     places = parse_places(table, roles).set_axis(np.asarray(stations))
@@ -62,8 +72,10 @@ def parse_places(table: Table, roles: dict[str, int]) -> pd.DataFrame:
     """The coordinates and name on each row."""
     columns = {role: table.cells[roles[role]] for role in PLACE if role in roles}
     places = pd.DataFrame(index=table.cells.index)
-    for role in columns.keys() & {"lon", "lat"}:
+    for role in sorted(columns.keys() & {"lon", "lat"}):
         places[role] = parse_angles(columns[role], role)
+        if _WEST_OR_SOUTH.fullmatch(parse_heading(table.headings[roles[role]]).unit or ""):
+            places[role] = -places[role].abs()
     if "alt" in columns:
         unit = parse_heading(table.headings[roles["alt"]]).unit
         metres = parse_numbers(_ungrouped(columns["alt"], columns.get("lat")), "alt")
@@ -91,7 +103,7 @@ def look_up(stations: pd.Index, places: pd.DataFrame) -> pd.DataFrame:
     names are tried, since they often head the columns of wide tables.
     """
     wanted, listed = stations.astype(str), places.index.astype(str)
-    keys = [(wanted, listed), (wanted.str.lstrip("0"), listed.str.lstrip("0"))]
+    keys = [(wanted, listed), (_bare(wanted), _bare(listed))]
     if "station_name" in places:
         keys.append((wanted, pd.Index(places["station_name"])))
     found, unmatched, unclaimed = [], np.ones(len(wanted), bool), np.ones(len(listed), bool)
@@ -117,6 +129,10 @@ def frame_as_text(stations: pd.DataFrame, request: Request) -> str:
     return stations.to_csv(index_label="station", lineterminator="\n")
 
 
+def _bare(identifiers: pd.Index) -> pd.Index:
+    return identifiers.str.removeprefix("GHCND:").str.lstrip("0")
+
+
 def _as_table(text: str) -> str:
     def as_row(match: re.Match[str]) -> str:
         return "\t".join(cell.replace('"', "'").strip() for cell in match.groups(""))
@@ -131,10 +147,8 @@ def _as_table(text: str) -> str:
 
 def _drop_footer(table: Table, roles: dict[str, int]) -> None:
     """Drop whatever follows the last row that has a position."""
-    has_digit = table.cells[roles["lat"]].str.contains("[0-9]") | table.cells[
-        roles["lon"]
-    ].str.contains("[0-9]")
-    table.keep(table.cells.index <= table.cells.index[has_digit].max())
+    placed = matching(table.cells[roles["lat"]] + table.cells[roles["lon"]], ".*[0-9]")
+    table.keep(np.logical_or.accumulate(placed[::-1])[::-1])
 
 
 def _ungrouped(altitudes: pd.Series, latitudes: pd.Series | None) -> pd.Series:

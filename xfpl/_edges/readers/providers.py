@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xfpl._edges.readers.cells import Table, matching
+from xfpl._edges.readers.headings import parse_heading
 from xfpl._edges.readers.places import read_places
 from xfpl._edges.readers.request import Request
 from xfpl._labelled.variables import simplify
@@ -30,7 +31,7 @@ class Provider:
     date_order: str | None = None
 
     def flagged(self, table: Table, column: int) -> NDArray[np.bool_] | None:
-        names = [simplify(heading) for heading in table.headings]
+        names = [simplify(parse_heading(heading).name) for heading in table.headings]
         if self.flag_heading is None or (flags := self.flag_heading(names[column])) not in names:
             return None
         return matching(table.cells[names.index(flags)], self.bad_flag)
@@ -38,13 +39,16 @@ class Provider:
 
 # Slightly (LU) and very (SU) uncertain values are kept, as in the paper.
 EKLIMA = Provider("eKlima", "degC", "f{}".format, "FE$|SU-M$", "dmy")
-ECAD = Provider("ECA&D", "0.1 degC", "q{}".format, "[19]")
+ECAD = Provider("ECA&D", "0.1 degC", "q{}".format, r"(?!0(\.0)?$)")
 GHCN = Provider("GHCN-Daily", "0.1 degC", lambda _: "qflag", ".")
 DWD = Provider("DWD", "degC")
 # The attributes are the measurement, quality and source flags, with commas between.
 NCEI = Provider("GHCN-Daily (NCEI)", "0.1 degC", "{}attributes".format, "[^,]*, *[^, ]")
 # Climate Data Online delivers °F or °C as ordered, and does not say which.
 NOAA = Provider("a NOAA table", None, NCEI.flag_heading, NCEI.bad_flag)
+NOAA_STACKED = replace(NOAA, flag_heading=lambda _: "attributes")
+# A thermometer that was not read for days gives the extreme of them all.
+BOM = Provider("Bureau of Meteorology", None, "daysofaccumulationof{}".format, "(?![01]$)[0-9]")
 PLAIN = Provider("a table")
 
 
@@ -53,15 +57,17 @@ def recognise(table: Table) -> Provider:
     names = set(order)
     if names & {"stno", "stnr"} and names & {"tan", "tax", "tam"}:
         return EKLIMA
-    if names & {"staid", "souid"} and names & {"qtn", "qtx", "qtg", "qdtr"}:
+    if names & {"staid", "souid"} and any(f"q{name}" in names for name in names):
         return ECAD if _whole(table, {"tn", "tx", "tg", "dtr"}) else _unscaled(ECAD)
     if {"element", "mflag", "qflag"} <= names:
         return GHCN if _whole(table, {"value", "datavalue"}) else _unscaled(GHCN)
     if {"stationsid", "messdatum"} <= names:
         return DWD
-    if names & {"tminattributes", "tmaxattributes", "tavgattributes"}:
-        return NCEI if order[:6] == _NCEI_ACCESS and _whole(table, {"tmin", "tmax"}) else NOAA
-    return PLAIN
+    if any(f"{name}attributes" in names for name in names if name):
+        return NCEI if order[:6] == _NCEI_ACCESS and _in_tenths(table) else NOAA
+    if {"datatype", "attributes"} <= names:
+        return NOAA_STACKED
+    return BOM if "bureauofmeteorologystationnumber" in names else PLAIN
 
 
 def ecad_station(table: Table, source: str) -> str | None:
@@ -82,6 +88,15 @@ def _whole(table: Table, names: set[str]) -> bool:
     """Whether the columns hold whole numbers, as tenths are until someone converts them."""
     columns = [at for at, heading in enumerate(table.headings) if simplify(heading) in names]
     return not any(matching(table.cells[at], ".*[.,]0*[1-9]").any() for at in columns)
+
+
+def _in_tenths(table: Table) -> bool:
+    """NCEI's bulk files pad their tenths. Failing that, only size tells them from whole °F."""
+    names = {"tmin", "tmax"}
+    cells = [table.cells[at] for at, name in enumerate(table.headings) if simplify(name) in names]
+    padded_or_large = r" +-?[0-9]+|-?(1[4-9]|[2-8][0-9])[0-9]"
+    texts = (text for column in cells for text in column.unique())
+    return _whole(table, names) and any(re.fullmatch(padded_or_large, text) for text in texts)
 
 
 def _unscaled(provider: Provider) -> Provider:

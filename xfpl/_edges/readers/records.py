@@ -26,8 +26,8 @@ _EQUAL = 1e-4
 class Records:
     """The rows of one file: a station and a time each, and a column for each temperature."""
 
-    stations: pd.Categorical
-    times: NDArray[np.datetime64]
+    stations: pd.Categorical = field(default_factory=lambda: pd.Categorical([]))
+    times: NDArray[np.datetime64] = field(default_factory=lambda: np.empty(0, "datetime64[ns]"))
     places: pd.DataFrame = field(default_factory=pd.DataFrame)
     values: dict[str, NDArray[Any]] = field(default_factory=dict)
     units: dict[str, TemperatureUnit] = field(default_factory=dict)

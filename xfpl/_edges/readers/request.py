@@ -34,6 +34,9 @@ class Log:
     def remark(self, what: str, items: Iterable[object]) -> None:
         self.remarks.setdefault(what, []).extend(map(str, items))
 
+    def skip(self, source: str) -> None:
+        self.remark("skipped, holding no observations", [source])
+
     @property
     def names(self) -> str:
         return listing([name for names in self.sources.values() for name in names], 3)

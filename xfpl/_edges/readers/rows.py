@@ -2,41 +2,55 @@
 
 import re
 from collections.abc import Iterator
+from itertools import dropwhile, islice, takewhile
 
 import numpy as np
 from numpy.typing import NDArray
 
 from xfpl._edges.readers import dates
-from xfpl._edges.readers.cells import Row, Table, distinct, find_table, matching
-from xfpl._edges.readers.headings import column_roles, columns_by_role
+from xfpl._edges.readers.cells import CERTAIN, Row, Table, distinct, find_table, matching
+from xfpl._edges.readers.headings import column_roles, columns_by_role, place_role
 from xfpl._edges.readers.request import Request
-from xfpl._edges.readers.scales import parse_scale
+from xfpl._edges.readers.scales import TEMPERATURES, parse_scale
 from xfpl._errors import InputError
 
 DATE_ROLES = ("time", "year", "month", "day", "doy")
 
 _DATE = re.compile(r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}|[0-9]{4}-[0-9]{2}$")
 _DIGIT = re.compile("[0-9]")
+_MEASURED = re.compile(r"(?!-99)-?[0-9]+[.,]?[0-9]*")
 _MOST_FOOTER_LINES = 20
+# A title such as "Temperature data" can stand above a line with digits, but hardly above three.
+_PROVING_ROWS = 3
 
 
 def find_dated_table(text: str, request: Request) -> Table | None:
-    """The table whose header names a date column with a date below, after any titles."""
+    """The table whose header names a date column with dates below, after any titles."""
 
-    def is_header(headings: Row, below: Iterator[Row]) -> bool:
+    def score(headings: Row, below: Iterator[Row], separator: str) -> int:
         if not any(headings[1:]) or any(map(_DATE.match, headings)):
-            return False
+            return 0
         roles = {role: at[0] for role, at in columns_by_role(headings, request).items()}
         key = _date_column(roles)
         if key is None and headings[0]:
-            return False
-        row = next(below, [])
-        row = next(below, []) if _is_units_row(row) else row
-        if key is None:  # pandas leaves the heading of an unnamed index empty.
-            return len(row) > 1 and bool(_DATE.match(row[0]))
-        return len(row) > max(key, 1) and bool(_DIGIT.search(row[key]))
+            return 0
 
-    return find_table(text, is_header)
+        def is_dated(row: Row) -> bool:
+            if key is None:  # pandas leaves the heading of an unnamed index empty.
+                return len(row) > 1 and bool(_DATE.match(row[0]))
+            if separator == " " and len(row) != len(headings):
+                return False
+            return len(row) > max(key, 1) and bool(_DIGIT.search(row[key]))
+
+        body = dropwhile(lambda row: _is_units_row(row) or (row and place_role(row[0])), below)
+        proofs = len(list(takewhile(is_dated, islice(body, _PROVING_ROWS))))
+        if proofs == _PROVING_ROWS:  # Any prose splits at spaces, so the search goes on.
+            return CERTAIN - (separator == " ")
+        # Such a header counts even above a damaged row, so that the error names that row.
+        is_named = key is not None and bool(roles.keys() & {*TEMPERATURES, "value"})
+        return proofs + _PROVING_ROWS * (is_named and (proofs > 0 or separator != " "))
+
+    return find_table(text, score)
 
 
 def trim(table: Table, source: str, request: Request) -> dict[str, int]:
@@ -48,20 +62,20 @@ def trim(table: Table, source: str, request: Request) -> dict[str, int]:
         ]
         table.keep(table.cells.index != table.cells.index[0])
     roles = column_roles(table.headings, request)
-    key = _date_column(roles) or 0
-    if "year" not in roles:
-        roles["time"] = key
-    _drop_footer(table, key, source, request)
+    if "time" not in roles and "year" not in roles:
+        roles["time"] = roles.get("day", 0)
+    _drop_footer(table, _date_column(roles) or 0, source, request)
     if table.cells.empty:
         raise InputError("it has a header, but no rows of observations")
     table.check_widths()
+    _check_last_cell(table, roles)
     return roles
 
 
 def row_times(table: Table, roles: dict[str, int], order: str | None) -> NDArray[np.datetime64]:
     columns = {role: table.cells[roles[role]] for role in DATE_ROLES if role in roles}
     if "time" in columns:
-        return dates.parse_dates(columns["time"], order)
+        return dates.parse_dates(columns["time"], order, table.epoch)
     if {"month", "day"} <= columns.keys():
         return dates.parse_date_parts(columns["year"], columns["month"], columns["day"])
     if "doy" in columns:
@@ -69,17 +83,26 @@ def row_times(table: Table, roles: dict[str, int], order: str | None) -> NDArray
     raise InputError(f"it has years but no month and day; {dates.MONTHLY}")
 
 
-def check_last_value(table: Table) -> None:
-    """A download that stopped in mid-number leaves it with fewer decimals than all the others."""
-    column = table.cells.iloc[:, -1]
-    last = column.iloc[-1].strip()
-    if not table.ends_midline or not re.fullmatch(r"(?!-99)-?[0-9]+[.,]?[0-9]*", last):
+def _check_last_cell(table: Table, roles: dict[str, int]) -> None:
+    """A download that stopped in mid-cell leaves it shorter than all the others."""
+    if not table.ends_midline:
         return
-    _, others = distinct(column.iloc[:-1])
-    decimals = {_decimals(text) for text in others if re.fullmatch(r"(?!-99)-?[0-9.,]+", text)}
-    if len(decimals) == 1 and _decimals(last) < decimals.pop():
+    at = len(table.headings) - 1
+    last = table.cells[at].iloc[-1].strip()
+    others = distinct(table.cells[at].iloc[:-1])[1].tolist()
+    if at == roles.get("station", roles.get("station_name")):
+        cut = last not in others and any(text.startswith(last) for text in others)
+    elif at == roles.get("time"):
+        cut = bool(re.fullmatch(r"[0-9]{4}\D[0-9]{2}\D[0-3]", last)) and set(map(len, others)) == {
+            10
+        }
+    else:
+        decimals = {_decimals(text) for text in others if _MEASURED.fullmatch(text)}
+        cut = len(decimals) == 1 and _decimals(last) < min(decimals)
+        cut = cut and bool(_MEASURED.fullmatch(last))
+    if cut:
         raise InputError(
-            f"line {column.index[-1]} seems cut short at {last!r}; fetch the file again, or "
+            f"line {table.cells.index[-1]} seems cut short at {last!r}; fetch the file again, or "
             "end the line if it is whole"
         )
 
@@ -106,6 +129,5 @@ def _drop_footer(table: Table, key: int, source: str, request: Request) -> None:
     if dated.any() and not dated[-1]:
         last = tail.index[dated][-1]
         table.keep(table.cells.index <= last)
-        table.ends_midline = False
         if (filled[tail.index > last] > 1).any():
             request.log.remark("rows without a date skipped at the end of", [source])

@@ -1,58 +1,110 @@
-"""Tables of observations: long, with a row for each station and day, or wide."""
+"""Tables of observations with a row for each station and day, or for each value."""
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xfpl._edges.readers import providers, rows
+from xfpl._edges.readers import providers, rows, scales
 from xfpl._edges.readers.cells import Table, distinct
 from xfpl._edges.readers.headings import parse_heading, role_of_file, station_of_file
 from xfpl._edges.readers.numbers import parse_numbers
 from xfpl._edges.readers.places import latest, parse_places, parse_stations
 from xfpl._edges.readers.records import Records
 from xfpl._edges.readers.request import Request, naming
-from xfpl._edges.readers.scales import TEMPERATURES, parse_scale
+from xfpl._edges.readers.scales import TEMPERATURES, Scale, parse_scale
+from xfpl._edges.readers.wide import read_wide
 from xfpl._errors import InputError, listing
-from xfpl._labelled.variables import role_by_name
+from xfpl._labelled.units import CELSIUS
+from xfpl._labelled.variables import role_by_name, simplify
+
+# The column with each temperature, and its rows if it shares the column with others.
+Columns = dict[str, tuple[int, NDArray[np.bool_] | None]]
+
+
+class NoTemperatures(InputError):
+    """A dated table in which no column is known to hold temperatures."""
 
 
 def read_observations(table: Table, source: str, request: Request) -> Records:
+    """The rows of a table; none if it is a weather service's file of other elements."""
     roles = rows.trim(table, source, request)
     provider = providers.recognise(table)
-    times = rows.row_times(table, roles, provider.date_order or request.date_order)
-    stacked = {"element", "value"} <= roles.keys()
-    if not stacked and not roles.keys() & set(TEMPERATURES):
-        role = role_of_file(source, request)
-        if role and not roles.keys() & {"station", "station_name", "value"}:
+    columns: Columns = {role: (roles[role], None) for role in TEMPERATURES if role in roles}
+    if not columns and {"element", "value"} <= roles.keys():
+        columns = _unstack(table, roles, request)
+    elif not columns and provider is providers.PLAIN and (role := role_of_file(source, request)):
+        if "value" in roles:
+            columns = {role: (roles["value"], None)}
+        elif not roles.keys() & {"station", "station_name", "lon", "lat"}:
             request.log.read(source, "a wide table")
-            return _read_wide(table, roles, times, role, request)
-        if role and "value" in roles:
-            roles[role] = roles["value"]
-    records = _locate(table, roles, times, source, provider, request)
-    if stacked:
-        _add_stacked(records, table, roles, provider, request)
-    for role in roles.keys() & set(TEMPERATURES):
-        _add_column(records, table, role, roles[role], provider, request)
-    if not records.values:
-        raise InputError(
+            return read_wide(table, roles, role, request)
+    if not columns and provider is not providers.PLAIN and not request.variables:
+        return Records()
+    if not columns:
+        raise NoTemperatures(
             f"found no daily minimum or maximum among {listing(table.headings)}; name them with "
             f"{naming('tasmin')}, or put tasmin or tasmax in the name of a file with a column "
             "for each station"
         )
+    records = _locate(table, roles, source, provider, request)
+    for role, (column, chosen) in columns.items():
+        heading, cells = table.headings[column], table.cells[column]
+        stored = parse_numbers(cells if chosen is None else cells.where(chosen, ""), heading)
+        unit = parse_heading(heading).unit
+        if not parse_scale(unit) and _gives_units(table, roles):
+            stored, scale = _by_row(stored, table.cells[roles["unit"]], role, request)
+        else:
+            scale = request.scale(unit if parse_scale(unit) else provider.units or unit, heading)
+        records.add(role, stored, scale, request, provider.flagged(table, column))
     request.log.read(source, provider.name)
     return records
 
 
+def _unstack(table: Table, roles: dict[str, int], request: Request) -> Columns:
+    """One column holds all the values, and another says what each is. Other rows are dropped."""
+    codes, elements = distinct(table.cells[roles["element"]])
+    named = request.named(elements)
+    free = [name for name in elements.unique() if name not in named.values()]
+    chosen = {}
+    for role in TEMPERATURES:
+        names = [named[role]] if role in named else [n for n in free if role_by_name(n) == role]
+        if len(set(map(simplify, names))) > 1:
+            raise InputError(f"{listing(names)} could all be {role}; choose with {naming(role)}")
+        if names:
+            chosen[role] = elements.isin(names).to_numpy()[codes]
+    if chosen:
+        table.keep(used := np.logical_or.reduce(list(chosen.values())))
+    return {role: (roles["value"], of_role[used]) for role, of_role in chosen.items()}
+
+
+def _gives_units(table: Table, roles: dict[str, int]) -> bool:
+    return "unit" in roles and any(map(parse_scale, table.cells[roles["unit"]].unique()))
+
+
+def _by_row(
+    stored: NDArray[np.float64], spellings: pd.Series, role: str, request: Request
+) -> tuple[NDArray[np.float64], Scale]:
+    """Values that each have their own unit, on one scale."""
+    codes, texts = distinct(spellings)
+    used = np.unique(codes[~np.isnan(stored)])
+    found = {code: request.scale(texts.iloc[code], role) for code in used}
+    if len(set(found.values())) == 1:
+        return stored, found[used[0]]
+    celsius = stored.copy()
+    for code, scale in found.items():
+        degrees = scales.to_degrees(stored[codes == code], scale, role)
+        celsius[codes == code] = scales.convert(degrees, scale.unit, CELSIUS, role)
+    return celsius, Scale(CELSIUS)
+
+
 def _locate(
-    table: Table,
-    roles: dict[str, int],
-    times: NDArray[np.datetime64],
-    source: str,
-    provider: providers.Provider,
-    request: Request,
+    table: Table, roles: dict[str, int], source: str, provider: providers.Provider, request: Request
 ) -> Records:
-    """Rows with their stations and places, and no temperatures yet."""
+    """Rows with their days, stations and places, and no temperatures yet."""
+    times = rows.row_times(table, roles, provider.date_order or request.date_order)
     places = parse_places(table, roles)
+    if provider is providers.PLAIN and "station" not in request.variables:
+        _doubt_station(table, roles, times)
     column = roles.get("station", roles.get("station_name"))
     if column is not None:
         stations = parse_stations(table.cells[column])
@@ -60,7 +112,8 @@ def _locate(
         stations = pd.Categorical(places["lon"].map(str) + " " + places["lat"].map(str))
     else:
         name = providers.ecad_station(table, source) if provider is providers.ECAD else None
-        name = name or station_of_file(source, pd.Timestamp(times.min()).year)
+        years = (pd.Timestamp(end).year for end in (times.min(), times.max()))
+        name = name or station_of_file(source, *years)
         stations = pd.Categorical.from_codes(np.zeros(len(times), int), [name])
     records = Records(stations, times, latest(places.set_axis(np.asarray(stations))))
     if provider is providers.EKLIMA:
@@ -70,6 +123,21 @@ def _locate(
     return records
 
 
+def _doubt_station(table: Table, roles: dict[str, int], times: NDArray[np.datetime64]) -> None:
+    """A column "id" may number the rows, and "code" may be any code."""
+    at = roles.get("station")
+    if at is None or simplify(table.headings[at]) not in ("id", "code"):
+        return
+    labels, days = table.cells[at].nunique(), len(pd.unique(times))
+    if labels == len(times) and days > 1:
+        del roles["station"]
+    elif labels > 1 and days == len(times):
+        raise InputError(
+            f"{table.headings[at]!r} may not name stations, since no two share a day; remove "
+            f"that column, or confirm it with {naming('station')}"
+        )
+
+
 def _number_stations(records: Records) -> None:
     labels = [*records.stations.categories, *records.places.index]
     if not all(label.isdecimal() and len(label) < 10 for label in labels):
@@ -77,65 +145,3 @@ def _number_stations(records: Records) -> None:
     numbers = records.stations.categories.astype(int)
     records.stations = pd.Categorical(numbers)[records.stations.codes]
     records.places = records.places.rename(index=int)
-
-
-def _add_column(
-    records: Records,
-    table: Table,
-    role: str,
-    column: int,
-    provider: providers.Provider,
-    request: Request,
-    chosen: NDArray[np.bool_] | None = None,
-) -> None:
-    heading, cells = table.headings[column], table.cells[column]
-    stored = parse_numbers(cells if chosen is None else cells.where(chosen, ""), heading)
-    if column == len(table.headings) - 1:
-        rows.check_last_value(table)
-    unit = parse_heading(heading).unit
-    scale = request.scale(unit if parse_scale(unit) else provider.units or unit, heading)
-    records.add(role, stored, scale, request, provider.flagged(table, column))
-
-
-def _add_stacked(
-    records: Records,
-    table: Table,
-    roles: dict[str, int],
-    provider: providers.Provider,
-    request: Request,
-) -> None:
-    """One column holds all the values, and another says what each of them is."""
-    codes, elements = distinct(table.cells[roles["element"]])
-    named = request.named(elements)
-    for role in TEMPERATURES:
-        free = [name for name in elements.unique() if name not in named.values()]
-        names = [named[role]] if role in named else [n for n in free if role_by_name(n) == role]
-        if len(names) > 1:
-            raise InputError(f"{listing(names)} could all be {role}; choose with {naming(role)}")
-        if names:
-            chosen = (elements == names[0]).to_numpy()[codes]
-            _add_column(records, table, role, roles["value"], provider, request, chosen)
-
-
-def _read_wide(
-    table: Table, roles: dict[str, int], times: NDArray[np.datetime64], role: str, request: Request
-) -> Records:
-    dated = {roles[name] for name in rows.DATE_ROLES if name in roles}
-    # pandas and R write row numbers under an empty first heading.
-    columns = [at for at, name in enumerate(table.headings) if at not in dated and (name or at)]
-    columns = [at for at in columns if table.headings[at] or table.cells[at].str.strip().any()]
-    parsed = [parse_heading(table.headings[at]) for at in columns]
-    unit = next((heading.unit for heading in parsed if parse_scale(heading.unit)), None)
-    if unit and any(parse_scale(heading.unit) != parse_scale(unit) for heading in parsed):
-        unit = None  # "Bonn (F)" and "site_C" are then names, not units.
-    names = [h.name if unit else table.headings[at] for at, h in zip(columns, parsed, strict=True)]
-    if not all(names):
-        raise InputError("a column of values has no heading; give it its station's identifier")
-    cells = table.cells[columns].to_numpy().ravel()
-    stored = parse_numbers(pd.Series(cells, table.cells.index.repeat(len(columns)), object), role)
-    stations = pd.Categorical(names)[np.tile(np.arange(len(columns)), len(times))]
-    records = Records(stations, times.repeat(len(columns)))
-    records.check_daily()
-    rows.check_last_value(table)
-    records.add(role, stored, request.scale(unit, role), request)
-    return records

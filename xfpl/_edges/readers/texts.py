@@ -6,9 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from xfpl._edges.readers import ghcn, places, rows, tables
-from xfpl._edges.readers.documents import Document, documents
+from xfpl._edges.readers.documents import Document, documents, is_companion
 from xfpl._edges.readers.paths import Paths, blaming, expand
-from xfpl._edges.readers.providers import GHCN
 from xfpl._edges.readers.records import Records
 from xfpl._edges.readers.request import Request, naming
 from xfpl._errors import InputError
@@ -16,16 +15,25 @@ from xfpl._errors import InputError
 
 def read_file(path: Path, request: Request) -> Iterator[tuple[str, Records | pd.DataFrame]]:
     """The observations and station lists in a file, each with its name."""
-    empty = True
+    if is_companion(path.name):
+        request.log.skip(path.name)
+        return
+    empty, causes = True, []
     for document in documents(path, request):
-        with blaming(document.name):
-            content = _read(document, request)
-        if content is not None:
+        try:
+            with blaming(document.name):
+                content = _read(document, request)
+        except tables.NoTemperatures as error:  # Such as the sheet of rainfall in a workbook.
+            content = None
+            causes.append(error)
+        if content is None:
+            request.log.skip(document.name)
+        else:
             empty = False
             _note_encoding(document, request)
             yield document.name, content
-        else:
-            request.log.remark("skipped, holding no observations", [document.name])
+    if empty and causes:
+        raise InputError(str(causes[0]))
     if empty:
         raise InputError(
             f"{path.name}: found no table with a heading such as 'date' above dates, and no "
@@ -51,13 +59,18 @@ def read_stations(
 
 
 def _read(document: Document, request: Request) -> Records | pd.DataFrame | None:
-    if ghcn.is_dly(document.text):
-        request.log.read(document.name, GHCN.name)
-        return ghcn.read_dly(document.text, request)
-    table = ghcn.headerless_table(document.text) or rows.find_dated_table(document.text, request)
-    if table is not None:
-        return tables.read_observations(table, document.name, request)
-    return places.read_places(document.text, request)
+    text = document.text
+    if ghcn.is_dly(text):
+        return ghcn.read_dly(text, document.name, request)
+    table = (
+        ghcn.headerless_table(text)
+        or rows.find_dated_table(text, request)
+        or ghcn.headerless_table(text, titles=True)
+    )
+    if table is None:
+        return places.read_places(text, request, or_observations=False)
+    table.epoch = document.epoch
+    return tables.read_observations(table, document.name, request)
 
 
 def _read_list(document: Document, request: Request) -> pd.DataFrame | None:
