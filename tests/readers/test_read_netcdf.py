@@ -135,6 +135,17 @@ def test_undeclared_marks(read):
     assert np.flatnonzero(read(data)["tasmin"].isnull()).tolist() == [0, 6, 12, 18, 24]
 
 
+@pytest.mark.parametrize("limits", [None, [-30000, 30000]])
+def test_packed_values_that_are_unwritten_or_invalid(read, limits):
+    attrs = {"units": "K", "scale_factor": 0.001, "add_offset": 275.0}
+    attrs |= {"valid_range": np.int16(limits)} if limits else {}
+    packed = ((GRID - 275) * 1000).round().astype("int16")
+    packed["tasmin"][0, 0, :2] = [-32767, 31000]
+    found = read(packed.assign({name: packed[name].assign_attrs(attrs) for name in packed}))
+    assert np.flatnonzero(found["tasmin"].isnull()).tolist() == ([0, 1] if limits else [0])
+    assert_range(found.isel(lat=[1]), GRID.isel(lat=[1]))
+
+
 def test_duplicate_days(read):
     assert_range(read(GRID.isel(time=slice(15)), GRID.isel(time=slice(10, None))))
     with pytest.warns(XfplWarning, match="conflicting.*2019-12-20"):

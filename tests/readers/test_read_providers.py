@@ -79,6 +79,11 @@ class TestGhcn:
         with pytest.raises(InputError, match="rain: found no daily temperatures"):
             open_observations(both[0])
 
+    def test_a_damaged_first_row_is_no_title(self, tmp_path):
+        text = made_up.ghcn_csv(GHCN).replace("20200210", "?", 1)
+        with pytest.raises(InputError, match=r"a\.csv: "):
+            open_observations(write(tmp_path, "a.csv", text))
+
     def test_the_station_list(self, tmp_path):
         series = write(tmp_path, "a.dly", made_up.ghcn_dly(GHCN))
         others = 'XX1AB-CD_01 -10.0000 -100.0000 -999.9 AB SMITH\'S "FARM", 2 NE\n'
@@ -110,6 +115,15 @@ class TestNoaa:
         assert_places(open_observations(path, units="degC"), GHCN)
         with pytest.raises(InputError, match="no units"):
             open_observations(path)
+
+    def test_older_orders_repeat_their_flag_headings(self, tmp_path):
+        flags = "Measurement Flag,Quality Flag,Source Flag"
+        rows = (
+            f"{r.station},{r.time:%Y%m%d},{r.tasmax}, ,{' ' if r.Index else 'I'},7,{r.tasmin},H, ,7"
+            for r in made_up.rows(GHCN)
+        )
+        path = write(tmp_path, "a.csv", lines(f"STATION,DATE,TMAX,{flags},TMIN,{flags}", *rows))
+        assert_first_maximum_is_flagged(path, GHCN, units="degC")
 
     @pytest.mark.parametrize("width", [5, 1])
     def test_bulk_files_are_in_tenths(self, tmp_path, width):

@@ -1,4 +1,4 @@
-"""Long and wide tables, workbooks and station tables."""
+"""Long and wide tables, as text and in workbooks."""
 
 import bz2
 import gzip
@@ -255,6 +255,7 @@ def test_a_workbook_keeps_the_zeros_that_it_shows(read):
         ("007,0220-02-03,1.0,2.0", "line 2.*correct the year"),
         ("007,13/2/20,1.0,2.0", "line 2.*four-digit year"),
         ("007,43871,1.0,2.0", "line 2: '43871' is a day number"),
+        ("007,2020-02-2 7,1.0,2.0", "line 2: '2020-02-2 7' is not a date"),
         ("007,,1.0,2.0", "line 2: '' is not a date"),
         (",2020-01-01,1.0,2.0", "line 2.*no station identifier"),
         ("007,2020-01-01,about 1,2.0", "line 2: 'about 1' in tmin"),
@@ -283,6 +284,7 @@ def test_ditto_marks_swallow_no_rows(read):
     "text",
     [
         "date,tmin,tmax\n2020-01-01,1.5,12.5\n2020-01-02,1.5,1",
+        "Title\ndate,tmin,tmax\n2020-01-02,1.5,12.",
         "tmin,tmax,date\n1,2,2020-01-14\n1,2,2020-01-1",
         "date,tmin,tmax,station\n2020-01-01,1,2,0420\n2020-01-02,1,2,04",
     ],
@@ -290,6 +292,11 @@ def test_ditto_marks_swallow_no_rows(read):
 def test_a_last_cell_that_is_cut_short(read, text):
     with pytest.raises(InputError, match="line 3 seems cut short"):
         read(text)
+
+
+def test_the_end_of_a_broken_row_is_no_footer(read):
+    with pytest.raises(InputError, match="line 4 has 1 cells"):
+        read("date,tmin,tmax\n2020-01-01,1.5,12.5\n2020-01-02,1.5,9\n.9\n")
 
 
 def test_columns_are_named_where_they_are_unusual_or_ambiguous(read):
@@ -377,55 +384,6 @@ class TestWide:
         found = self.read(tmp_path, lambda text: text.replace("0420\n", places))
         assert_values(found, KNOWN)
         assert_places(found, KNOWN)
-
-
-class TestStations:
-    @pytest.mark.parametrize(
-        "text",
-        [
-            STATIONS,
-            "Station name, lon and lat\n\n" + STATIONS + "Source: made up\n",
-            "ID;Latitude;Longitude;Elevation\n7;59,25;10,75;94\n420;40,5;-3,5;1.667\n9;1;1;1\n",
-            "id\tlat\tlon\talt (km)\n007\t59°15'N\t10°45'E\t.094\n0420\t40:30:00\t3 30 W\t1.667\n",
-            "name lon lat alt\n007 10.75 59.25 94\n0420 -3.5 40.5 1667\n0420 -3.5 40.5 1667\n",
-        ],
-    )
-    def test_dialects(self, read, tmp_path, text):
-        found = read(LONG, stations=write(tmp_path, "sites.txt", text))
-        assert_values(found, KNOWN)
-        assert_places(found, KNOWN)
-
-    def test_degrees_west_and_south(self, read, tmp_path):
-        text = "id,lon (°W),lat (S)\n007,70.5,33.5\n0420,-71,-34\n"
-        found = read(LONG, stations=write(tmp_path, "sites.csv", text))
-        assert found["lon"].values.tolist() == [-70.5, -71]
-        assert found["lat"].values.tolist() == [-33.5, -34]
-
-    @pytest.mark.parametrize("indexed", [False, True])
-    def test_a_data_frame(self, read, indexed):
-        places = made_up.PLACES.set_axis(pd.Index(["007", "0420"], name="station"))
-        assert_places(read(LONG, stations=places if indexed else places.reset_index()), KNOWN)
-
-    def test_the_table_outranks_inline_coordinates(self, read):
-        text = made_up.frame(KNOWN).to_csv(index=False)
-        assert_places(read(text), KNOWN)
-        with pytest.warns(XfplWarning, match="lacks these stations: 0420"):
-            found = read(text, stations=pd.DataFrame({"id": ["007"], "lon": [1], "lat": [2]}))
-        assert found["lon"].values.tolist() == [1, -3.5]
-
-    @pytest.mark.parametrize(
-        ("text", "cause"),
-        [
-            ("station,lon,lat\nA,1,2\n", "none of the stations"),
-            ("station,lon,lat\n", "no stations with coordinates"),
-            ("station,lon,lat\n007,1,2\n007,1,3\n", "007 is listed with different"),
-            ("station,lon,lat\n007,59.2,110.5\n", "'110.5' is no lat"),
-            ("station,x,y\n007,1,2\n", "no station table"),
-        ],
-    )
-    def test_refusals(self, read, tmp_path, text, cause):
-        with pytest.raises(InputError, match=f"sites.csv.*{cause}"):
-            read(LONG, stations=write(tmp_path, "sites.csv", text))
 
 
 @pytest.mark.parametrize("name", ["=1+1", "$x_$", "<b>", "NA", "1e3", "__import__('os')"])

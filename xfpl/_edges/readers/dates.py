@@ -23,7 +23,8 @@ _MONTHS = (
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? "
 # The zone is ignored: an observation belongs to the day that is written.
 _CLOCK = (
-    r"(?:(?:t|,? +)(?P<hour>[0-2]?[0-9])(?::?(?P<minute>[0-5][0-9]))?(?::?[0-5][0-9](?:\.[0-9]+)?)?"
+    r"(?:(?:t|,? +)(?![0-9]$)(?P<hour>[0-2]?[0-9])(?::?(?P<minute>[0-5][0-9]))?"
+    r"(?::?[0-5][0-9](?:\.[0-9]+)?)?"
     r" ?(?P<half>[ap]m)?)? ?(?:z|utc|gmt)?(?:[-+][0-9]{2}:?(?:[0-9]{2})?)?"
 )
 _YEAR, _DAY = "(?P<year>[0-9]{4})", r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th)?"

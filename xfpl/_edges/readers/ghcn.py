@@ -17,8 +17,8 @@ _HEADINGS = ["ID", "DATE", "ELEMENT", "DATA_VALUE", "M_FLAG", "Q_FLAG", "S_FLAG"
 
 _STATION, _ELEMENT = "[A-Z]{2}[A-Za-z0-9_-]{9}", "[A-Z][A-Z0-9]{3}"
 _CSV = re.compile(rf'\s*"?{_STATION}"? *([,;\t|]) *"?[-/.0-9]{{8,10}}"? *\1 *"?{_ELEMENT}"? *\1')
-# Lines that cannot be damaged rows, since they have no date.
-_TITLES = re.compile(r"(?:(?!.*(?<!\w)[0-9]{8}).*\n){0,20}")
+# Lines that cannot be damaged rows, since they have neither a station first nor a date.
+_TITLES = re.compile(rf'(?:(?!"?{_STATION}"?[,;\t|]|.*\b[0-9]{{8}}).*\n){{0,20}}')
 _MONTH = re.compile(rf"\s*{_STATION}[0-9]{{6}}{_ELEMENT}")
 _VALUE = "(?: {4}[0-9]| {3}[-0-9][0-9]| {2}[-0-9][0-9]{2}| [-0-9][0-9]{3}|[-0-9][0-9]{4})"
 _LINE = rf"{_STATION}[0-9]{{6}}{_ELEMENT}(?:{_VALUE}[ -~][ A-Z][ -~]){{31}}"

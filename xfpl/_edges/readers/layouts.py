@@ -18,6 +18,8 @@ from xfpl._edges.readers.request import Request, naming
 from xfpl._errors import InputError, listing
 from xfpl._labelled import days, units
 
+_UNWRITTEN_SHORT = -32767
+
 
 def arrange(file: xr.Dataset, source: str, request: Request) -> xr.Dataset | Records | None:
     """The temperatures along `time`, as lazy as the file; None if it has none.
@@ -63,7 +65,7 @@ def _in_degrees(stored: xr.DataArray, role: str, request: Request) -> xr.DataArr
     scale = request.scale(stored.attrs.get("units"), stored.name)
     values = xr.apply_ufunc(
         scales.to_degrees,
-        stored,
+        _without_invalid(stored),
         kwargs={"scale": scale, "role": role},
         dask="parallelized",
         output_dtypes=[np.float32 if stored.dtype == np.float32 else np.float64],
@@ -73,6 +75,21 @@ def _in_degrees(stored: xr.DataArray, role: str, request: Request) -> xr.DataArr
     if stored.encoding.get("grid_mapping"):
         values.encoding["grid_mapping"] = stored.encoding["grid_mapping"]
     return values
+
+
+def _without_invalid(stored: xr.DataArray) -> xr.DataArray:
+    """Packed values that are unwritten or outside `valid_range` can unpack to possible ones."""
+    packing, attrs = stored.encoding, stored.attrs
+    if "scale_factor" not in packing or np.dtype(packing["dtype"]) != np.int16:
+        return stored
+    limits = np.ravel(attrs.get("valid_range", [attrs.get("valid_min"), attrs.get("valid_max")]))
+    # Limits of another type are in unpacked units, and often left over from other ones.
+    is_limited = limits.size == 2 and limits.dtype == np.int16
+    if "_Unsigned" in packing or (not is_limited and "_FillValue" in packing):
+        return stored
+    lowest, highest = limits if is_limited else (_UNWRITTEN_SHORT + 1, np.inf)
+    packed = ((stored - packing.get("add_offset", 0)) / packing["scale_factor"]).round()
+    return stored.where((packed >= lowest) & (packed <= highest))
 
 
 def _with_positions(data: xr.Dataset, located: cf.Roles, request: Request) -> xr.Dataset:

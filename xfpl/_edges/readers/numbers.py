@@ -1,5 +1,7 @@
 """Numbers and positions, as people and spreadsheets write them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -14,11 +16,12 @@ _MISSING = (
 _NUMBER = r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[-+]?[0-9]{1,3})?"
 # −9999 after a spreadsheet has grouped its digits.
 _GROUPED_MARK = r"-?9[.,' \u202f’]999([.,][09]+)?"
-_ANGLE = (
-    r"(?i)^(?P<sign>[-+]?)(?P<degrees>[0-9]+(?:\.[0-9]+)?)"
+_SIXTIETHS = ("degrees", "minutes", "seconds")
+_ANGLE = re.compile(
+    r"(?i)(?P<sign>[-+]?)(?P<degrees>[0-9]+(?:\.[0-9]+)?)"
     r"(?:[:°º ] ?(?P<minutes>[0-6]?[0-9](?:\.[0-9]+)?))?"
     r"(?:[:'′’ ] ?(?P<seconds>[0-6]?[0-9](?:\.[0-9]+)?))?"
-    r"""[°º'′’"″” ]*(?P<side>[NSEW]?)$"""
+    r"""[°º'′’"″” ]*(?P<side>[NSEW]?)"""
 )
 
 
@@ -52,18 +55,23 @@ def holds_prose(cells: NDArray[np.object_]) -> NDArray[np.bool_]:
 def parse_angles(column: pd.Series, role: str) -> NDArray[np.float64]:
     """Longitudes or latitudes, in decimal degrees or in degrees, minutes and seconds."""
     codes, texts = _distinct_signed(column)
-    parts = texts.str.replace(",", ".").str.extract(_ANGLE)
-    spelled = (parts["minutes"].notna() | (parts["side"].fillna("") != "")).to_numpy()
-    sixtieths = parts[["degrees", "minutes", "seconds"]].astype(float).fillna(0).to_numpy()
-    negative = (parts["sign"] == "-") | parts["side"].isin([*"SWsw"])
-    plain = parse_numbers(texts.mask(spelled, "").str.rstrip("°º"), role)
-    angles = np.where(
-        spelled, np.where(negative, -1, 1) * (sixtieths @ [1, 1 / 60, 1 / 3600]), plain
-    )
+    spelled = np.array([_spelled_angle(text) for text in texts], float)
+    plain = parse_numbers(texts.where(np.isnan(spelled), "").str.rstrip("°º"), role)
+    angles = np.fmax(spelled, plain)
     outside = abs(angles) > (90 if role == "lat" else 360)
     marked = screening.screen_limits(angles, -90, 90) == screening.MARKED
     reject(texts, outside & ~marked, f"is no {role} in degrees; are the columns right?")
     return np.where(outside, np.nan, angles)[codes]
+
+
+def _spelled_angle(text: str) -> float:
+    """An angle with minutes or a compass point; NaN for any other text."""
+    match = _ANGLE.fullmatch(text.replace(",", "."))
+    if not match or not (match["minutes"] or match["side"]):
+        return np.nan
+    degrees, minutes, seconds = (float(match[part] or 0) for part in _SIXTIETHS)
+    is_negative = match["sign"] == "-" or match["side"].upper() in ("S", "W")
+    return (degrees + minutes / 60 + seconds / 3600) * (-1 if is_negative else 1)
 
 
 def _distinct_signed(column: pd.Series) -> tuple[NDArray[np.intp], pd.Series]:

@@ -102,10 +102,11 @@ def look_up(stations: pd.Index, places: pd.DataFrame) -> pd.DataFrame:
     Failing an exact match, leading zeros are ignored, since spreadsheets drop them, and then
     names are tried, since they often head the columns of wide tables.
     """
-    wanted, listed = stations.astype(str), places.index.astype(str)
+    # As objects, since `isin` on Arrow strings takes seconds for GHCN's list.
+    wanted, listed = (names.astype(str).astype(object) for names in (stations, places.index))
     keys = [(wanted, listed), (_bare(wanted), _bare(listed))]
     if "station_name" in places:
-        keys.append((wanted, pd.Index(places["station_name"])))
+        keys.append((wanted, pd.Index(places["station_name"], dtype=object)))
     found, unmatched, unclaimed = [], np.ones(len(wanted), bool), np.ones(len(listed), bool)
     for ours, theirs in keys:
         matched = (
@@ -130,7 +131,7 @@ def frame_as_text(stations: pd.DataFrame, request: Request) -> str:
 
 
 def _bare(identifiers: pd.Index) -> pd.Index:
-    return identifiers.str.removeprefix("GHCND:").str.lstrip("0")
+    return pd.Index([name.removeprefix("GHCND:").lstrip("0") for name in identifiers], dtype=object)
 
 
 def _as_table(text: str) -> str:

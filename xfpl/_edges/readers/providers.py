@@ -32,6 +32,9 @@ class Provider:
 
     def flagged(self, table: Table, column: int) -> NDArray[np.bool_] | None:
         names = [simplify(parse_heading(heading).name) for heading in table.headings]
+        # Older orders from Climate Data Online repeat these headings after each element.
+        if names[column + 1 : column + 3] == ["measurementflag", "qualityflag"]:
+            return matching(table.cells[column + 2], ".")
         if self.flag_heading is None or (flags := self.flag_heading(names[column])) not in names:
             return None
         return matching(table.cells[names.index(flags)], self.bad_flag)

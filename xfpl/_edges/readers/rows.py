@@ -97,6 +97,7 @@ def _check_last_cell(table: Table, roles: dict[str, int]) -> None:
             10
         }
     else:
+        others = others or [text for text in table.cells.iloc[0, :-1] if _decimals(text)]
         decimals = {_decimals(text) for text in others if _MEASURED.fullmatch(text)}
         cut = len(decimals) == 1 and _decimals(last) < min(decimals)
         cut = cut and bool(_MEASURED.fullmatch(last))
@@ -125,7 +126,7 @@ def _drop_footer(table: Table, key: int, source: str, request: Request) -> None:
     tail = table.cells.tail(_MOST_FOOTER_LINES)
     filled = (tail != "").sum(axis="columns")
     sparse = ((table.widths[tail.index] < len(table.headings)) | (filled < 2)).to_numpy()
-    dated = matching(tail[key], "[0-9]") | (matching(tail[key], ".*[0-9]") & ~sparse)
+    dated = matching(tail[key], "[-.,]?[0-9]") | (matching(tail[key], ".*[0-9]") & ~sparse)
     if dated.any() and not dated[-1]:
         last = tail.index[dated][-1]
         table.keep(table.cells.index <= last)
