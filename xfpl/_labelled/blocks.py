@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl._errors import InputError, listing
-from xfpl._numerics import noise
+from xfpl._numerics import noise, screening
 
 RowFunction = Callable[..., NDArray[Any]]
 
@@ -56,7 +56,7 @@ def over_series(
     # A coordinate of that name, such as each day's season, would clash with the new dimension.
     values = values.drop_vars(list(sizes), errors="ignore")
     result = xr.apply_ufunc(
-        _by_rows,
+        by_rows,
         whole_series(values, dim),
         *(in_one_chunk(other, "season") for other in by_season),
         kwargs={"function": function},
@@ -93,6 +93,25 @@ def over_days(
         keep_attrs=True,
     )
     return _bare(result).transpose(*values.dims, ...)
+
+
+def by_rows(
+    values: NDArray[Any], *others: NDArray[Any], function: RowFunction, rows_per_batch: int = 0
+) -> NDArray[Any]:
+    """Run a row function on a block, whose arrays broadcast in all but their last axis."""
+    values = screening.as_float(values)
+    shape = np.broadcast_shapes(values.shape[:-1], *(other.shape[:-1] for other in others))
+    has_data = ~np.isnan(np.fmax.reduce(values, axis=-1, initial=np.nan))
+    # The extra axis makes a single series a batch of one.
+    rows = np.nonzero(np.broadcast_to(has_data, (1, *shape)))
+    arrays = [np.broadcast_to(array, (1, *shape, array.shape[-1])) for array in (values, *others)]
+    blank = function(*(np.full((1, array.shape[-1]), np.nan, screening.float_type(array.dtype)) for array in arrays))[0]
+    result = np.full((1, *shape, *blank.shape), blank, dtype=float)
+    step = rows_per_batch or max(_VALUES_PER_BATCH // max(values.shape[-1], 1), 1)
+    for start in range(0, rows[0].size, step):
+        batch = tuple(index[start : start + step] for index in rows)
+        result[batch] = function(*(array[batch] for array in arrays))
+    return result[0]
 
 
 def elementwise(
@@ -134,25 +153,10 @@ def _bare(result: xr.DataArray) -> xr.DataArray:
     return result
 
 
-def _by_rows(values: NDArray[Any], *others: NDArray[Any], function: RowFunction) -> NDArray[Any]:
-    shape = np.broadcast_shapes(values.shape[:-1], *(other.shape[:-1] for other in others))
-    has_data = ~np.isnan(np.fmax.reduce(values, axis=-1, initial=np.nan))
-    # The extra axis makes a single series a batch of one.
-    rows = np.nonzero(np.broadcast_to(has_data, (1, *shape)))
-    arrays = [np.broadcast_to(array, (1, *shape, array.shape[-1])) for array in (values, *others)]
-    blank = function(*(np.full((1, array.shape[-1]), np.nan, array.dtype) for array in arrays))[0]
-    result = np.full((1, *shape, *blank.shape), blank, dtype=float)
-    step = max(_VALUES_PER_BATCH // max(values.shape[-1], 1), 1)
-    for start in range(0, rows[0].size, step):
-        batch = tuple(index[start : start + step] for index in rows)
-        result[batch] = function(*(array[batch] for array in arrays))
-    return result[0]
-
-
 def _by_rows_and_days(*arrays: NDArray[Any], function: RowFunction) -> NDArray[Any]:
     *by_season, values, season_of_day = arrays
     without_day_axis = (np.atleast_2d(other)[..., 0, :] for other in by_season)
-    return _by_rows(
+    return by_rows(
         values,
         *without_day_axis,
         function=lambda *rows: function(*rows, season_of_day=season_of_day.ravel()),

@@ -94,8 +94,7 @@ def fit_quantiles(q: xr.DataArray, *, positive: bool = True, max_shape: float = 
         positive=positive,
         max_shape=max_shape,
     )
-    values = q if q.dtype.kind == "f" else q.astype(float)
-    stacked = blocks.over_series(function, values, "quantile", {"field": len(estimation.FIELDS)})
+    stacked = blocks.over_series(function, q, "quantile", {"field": len(estimation.FIELDS)})
     variable = str(q.attrs.get("fitted_variable", "dtr"))
     quantity = Quantity(variable, positive, metadata.units_of(q))
     return parameters.assemble(

@@ -14,7 +14,7 @@ from xfpl._numerics import screening
 
 Observations = xr.Dataset | xr.DataArray
 
-_DTR_ATTRS = {"long_name": "diurnal temperature range", **units.DIFFERENCE}
+DTR_ATTRS = {"long_name": "diurnal temperature range", **units.DIFFERENCE}
 # Converting between units leaves equal float32 temperatures up to this many kelvins apart.
 _CONVERSION_NOISE = 1e-4
 
@@ -28,6 +28,10 @@ class Series:
     is_range: bool
     positive: bool
     variable: str = "dtr"
+
+    @property
+    def lazy(self) -> "Series":
+        return self if self.screened.chunks else replace(self, screened=self.screened.chunk())
 
     @property
     def valid(self) -> xr.DataArray:
@@ -77,7 +81,7 @@ def mean_temperature(data: Observations) -> xr.DataArray | None:
         if name is None:
             return None
         data = metadata.with_places_as_coordinates(data)[name]
-    screened = _screen_temperature(data)
+    screened = screen_temperature(data)
     dim = days.time_dimension(screened)
     if not screened.chunks:
         _, wrong_units, _ = screening.suspect_series(screened.transpose(..., dim).values)
@@ -108,13 +112,13 @@ def complaint(ranges: NDArray[Any]) -> str | None:
 
 def _range_series(screened: xr.DataArray, dim: Hashable) -> Series:
     dim = days.time_dimension(screened, dim)
-    screened = screened.rename("dtr").drop_attrs(deep=False).assign_attrs(_DTR_ATTRS)
+    screened = screened.rename("dtr").drop_attrs(deep=False).assign_attrs(DTR_ATTRS)
     if days.is_dated(screened, dim):
         screened = days.one_per_day(screened, dim)
     if screened.chunks:
         # Lazy data cannot be looked at yet, so each block speaks up when it is computed.
         axis = screened.get_axis_num(dim)
-        screened = _elementwise(_warn_if_suspect, screened, axis=axis).assign_attrs(_DTR_ATTRS)
+        screened = _elementwise(_warn_if_suspect, screened, axis=axis).assign_attrs(DTR_ATTRS)
     elif message := complaint(screened.transpose(..., dim).values):
         raise InputError(message)
     return Series(screened, dim, is_range=True, positive=True)
@@ -171,7 +175,7 @@ def _screen_range(values: xr.DataArray) -> xr.DataArray:
     return screened if kelvins == 1 else screened * kelvins
 
 
-def _screen_temperature(values: xr.DataArray) -> xr.DataArray:
+def screen_temperature(values: xr.DataArray) -> xr.DataArray:
     unit = units.temperature_unit(values)
     scale = {"kelvins": unit.kelvins, "freezing": unit.freezing}
     return _elementwise(screening.screen_temperature, values, **scale)

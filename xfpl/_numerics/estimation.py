@@ -148,6 +148,13 @@ def fit_quantiles(values: Floats, levels: Floats, positive: bool, max_shape: flo
     return _as_parameters(fits, status)
 
 
+def blank_impossible_ranges(fits: Floats) -> Floats:
+    """Rule out rows of `FIELDS` that predict a daily range wider than any on earth."""
+    impossible = fits[:, 0] + fits[:, 1] > screening.WIDEST_RANGE
+    fits[impossible], fits[impossible, STATUS] = np.nan, Status.IMPLAUSIBLE
+    return fits
+
+
 def _as_parameters(fits: Floats, status: NDArray[np.int8]) -> Floats:
     """Turn rows of curves into rows of `FIELDS`, blank where `status` rules a fit out."""
     c, a, b, k, m = fits[:, :5].T

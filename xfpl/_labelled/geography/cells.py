@@ -1,6 +1,6 @@
 """Lazy functions of where each cell of a grid lies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import dask
@@ -8,10 +8,14 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from xfpl._labelled.geography.grid import Grid, Indices
+import xarray as xr
+
+from xfpl._errors import InputError
+from xfpl._labelled.geography import stations
+from xfpl._labelled.geography.grid import Grid, Indices, dimensions
 from xfpl._numerics.jit import Floats
 
-Chunks = tuple[tuple[int, ...], tuple[int, ...]]
+Chunks = tuple[tuple[int, ...], ...]
 
 
 def once(constant: object) -> Any:
@@ -55,3 +59,19 @@ def land_places(
     land = ~np.isnan(altitude)
     down, across = np.nonzero(land)
     return land, *grid.lonlat(rows[down], columns[across])
+
+
+def lonlat(data: xr.Dataset) -> Sequence[xr.DataArray]:
+    """Longitude and latitude of every station or cell; of cells, chunked as the data are."""
+    if dimensions(data) is None:
+        if located := stations.places(data):
+            return located
+        raise InputError("the places are unknown; assign the coordinates lon and lat")
+    grid, sizes = Grid.of(data), next(iter(data.values())).chunksizes
+    chunks = tuple(sizes.get(dim, (data.sizes[dim],)) for dim in grid.dims)
+    both = map_cells(_lonlat_of_block, grid, chunks, layers=2, dtype=float)
+    return [xr.DataArray(part, dims=grid.dims) for part in (both if sizes else both.compute())]
+
+
+def _lonlat_of_block(grid: Grid, rows: Indices, columns: Indices) -> Floats:
+    return np.array(grid.lonlat(*np.ix_(rows, columns)))

@@ -80,7 +80,7 @@ def prepare(dem: xr.Dataset | xr.DataArray, chunk: int) -> tuple[xr.DataArray, G
     return altitude.drop_vars(altitude.coords.keys() - kept), geometry
 
 
-def surface(altitude: xr.DataArray, sea: xr.DataArray | None) -> Surface:
+def surface(altitude: xr.DataArray, sea: xr.Dataset | xr.DataArray | None) -> Surface:
     values = altitude.to_numpy()
     if sea is None:
         land, water = coast.land_and_sea(values)
@@ -125,7 +125,12 @@ def _choose(dem: xr.Dataset, dims: tuple[Hashable, Hashable]) -> xr.DataArray:
     return dem[name]
 
 
-def _mask_on(altitude: xr.DataArray, sea: xr.DataArray) -> Mask:
+def _mask_on(altitude: xr.DataArray, sea: xr.Dataset | xr.DataArray) -> Mask:
+    if isinstance(sea, xr.Dataset):
+        masks = metadata.with_places_as_coordinates(sea)
+        if len(masks) != 1:
+            raise InputError(f"the sea mask could be any of {listing(masks)}; keep one variable")
+        (sea,) = masks.values()
     sea = sea.squeeze([dim for dim, n in sea.sizes.items() if n == 1 and dim not in altitude.dims])
     if (dims := grid.dimensions(sea)) and set(dims) != set(altitude.dims):
         sea = sea.rename(dict(zip(dims, altitude.dims, strict=True)))

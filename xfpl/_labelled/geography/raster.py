@@ -11,15 +11,15 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from xfpl._errors import InputError, check_count, warn
+from xfpl._errors import InputError, warn
 from xfpl._labelled import metadata
 from xfpl._labelled.geography import cells, climate, elevation, georeference, grid, projection, terrain
 from xfpl._labelled.geography.grid import Grid, Indices
 from xfpl._labelled.seasons import Seasons
 from xfpl._numerics import coast, sphere
 
-_CHUNK = 512
-# The covariates of a DEM in memory are computed at once, up to this size.
+CHUNK = 512
+# The covariates of a DEM are computed at once, up to this size.
 _MOST_EAGER_CELLS = 4_000_000
 
 Variables = dict[str, xr.Variable]
@@ -29,19 +29,19 @@ def covariates(
     dem: xr.Dataset | xr.DataArray,
     temperature: xr.Dataset | xr.DataArray | None,
     *,
-    scales: Sequence[float],
-    sea: xr.DataArray | None,
-    open_sea_radius: float,
-    lapse_rate: float,
+    scales: Sequence[float] = (),
+    sea: xr.Dataset | xr.DataArray | None = None,
+    open_sea_radius: float = 5.0,
+    lapse_rate: float = 6.5,
     seasons: Seasons,
-    chunks: int | None,
+    chunk: int = CHUNK,
+    lazy: bool = False,
 ) -> xr.Dataset:
     if not (isinstance(open_sea_radius, Real) and 0 <= open_sea_radius < np.inf):
         raise InputError(f"open_sea_radius is {open_sea_radius!r}; use kilometres, zero or more")
     if not (isinstance(lapse_rate, Real) and (lapse_rate == 0 or 0.1 <= abs(lapse_rate) <= 30)):
         raise InputError(f"lapse_rate is {lapse_rate!r}; use the fall in K per km, such as 6.5")
-    check_count("chunks", _CHUNK if chunks is None else chunks)
-    altitude, geometry = elevation.prepare(grid.in_one_piece(dem), chunks or _CHUNK)
+    altitude, geometry = elevation.prepare(grid.in_one_piece(dem), chunk)
     land, water = elevation.surface(altitude, sea)
     on_land = da.where(elevation.compactly(land, altitude.data.chunks), altitude.data, np.nan)
     altitude = altitude.copy(data=on_land)
@@ -58,8 +58,7 @@ def covariates(
     result = georeference.georeferenced(result if temperature is None else seasons.label(result), geometry)
     if (x := geometry.dims[1]) in dem.indexes and not dem.indexes[x].equals(result.indexes[x]):
         result = result.sel({x: dem.indexes[x]})  # as it was before `in_one_piece`
-    is_lazy = chunks or dask.is_dask_collection(dem) or land.size > _MOST_EAGER_CELLS
-    return result if is_lazy else result.compute()
+    return result if lazy or land.size > _MOST_EAGER_CELLS else result.compute()
 
 
 def _position(altitude: da.Array, geometry: Grid) -> Variables:

@@ -1,0 +1,1 @@
+"""The regression of DTR distributions on covariates: training, predicting and validating."""
