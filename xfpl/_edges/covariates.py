@@ -97,5 +97,7 @@ def _opened(given: object, chunk: int, name: str) -> Raster:
     if isinstance(given, str | os.PathLike):
         return rasters.open_raster(given, chunk)
     if not isinstance(given, Raster):
-        raise InputError(f"{name} is a {type(given).__name__}; pass a path, or a DataArray with a CRS")
+        raise InputError(
+            f"{name} is a {type(given).__name__}; pass a path, or a DataArray with a CRS"
+        )
     return given

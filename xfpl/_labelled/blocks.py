@@ -49,7 +49,7 @@ def over_series(
     sizes: Mapping[str, int],
     *by_season: xr.DataArray,
 ) -> xr.DataArray:
-    """Reduce each series to an array on the dimensions of `sizes`, which take the place of `dim`."""
+    """Reduce each series to an array whose dimensions, `sizes`, take the place of `dim`."""
     present = {*values.dims, *(name for other in by_season for name in other.dims)}
     if taken := [name for name in sizes if name in values.dims]:
         raise InputError(f"the data already have the dimension {listing(taken)}; rename it")
@@ -83,7 +83,10 @@ def over_days(
     result = xr.apply_ufunc(
         _by_rows_and_days,
         # Listed first, their dimensions come before `dim` in each block.
-        *(in_one_chunk(other, "season").drop_vars("season", errors="ignore") for other in by_season),
+        *(
+            in_one_chunk(other, "season").drop_vars("season", errors="ignore")
+            for other in by_season
+        ),
         values.transpose(..., dim),
         seasons.chunk({dim: values.chunksizes[dim]}) if values.chunks else seasons,
         kwargs={"function": function},
@@ -105,7 +108,12 @@ def by_rows(
     # The extra axis makes a single series a batch of one.
     rows = np.nonzero(np.broadcast_to(has_data, (1, *shape)))
     arrays = [np.broadcast_to(array, (1, *shape, array.shape[-1])) for array in (values, *others)]
-    blank = function(*(np.full((1, array.shape[-1]), np.nan, screening.float_type(array.dtype)) for array in arrays))[0]
+    blank = function(
+        *(
+            np.full((1, array.shape[-1]), np.nan, screening.float_type(array.dtype))
+            for array in arrays
+        )
+    )[0]
     result = np.full((1, *shape, *blank.shape), blank, dtype=float)
     step = rows_per_batch or max(_VALUES_PER_BATCH // max(values.shape[-1], 1), 1)
     for start in range(0, rows[0].size, step):
@@ -119,7 +127,12 @@ def elementwise(
 ) -> xr.DataArray:
     """Apply a NumPy function, keeping the coordinates' attributes and dropping the data's."""
     result = xr.apply_ufunc(
-        function, *arrays, kwargs=kwargs, dask="parallelized", output_dtypes=[dtype], keep_attrs=True
+        function,
+        *arrays,
+        kwargs=kwargs,
+        dask="parallelized",
+        output_dtypes=[dtype],
+        keep_attrs=True,
     )
     return _bare(result)
 

@@ -96,8 +96,12 @@ def permutation_test(
             f"the scores are on ({listing(scores.dims)}) and ({listing(others.dims)}); both need "
             f"the same dimensions, among them those that count the pairs ({listing(dims)})"
         )
-    scores, others = alignment.pair(scores.drop_vars("model", errors="ignore"), others, what="others")
-    differences = blocks.elementwise(np.subtract, scores, others.drop_vars("model", errors="ignore"))
+    scores, others = alignment.pair(
+        scores.drop_vars("model", errors="ignore"), others, what="others"
+    )
+    differences = blocks.elementwise(
+        np.subtract, scores, others.drop_vars("model", errors="ignore")
+    )
     pairs = differences.stack(pair=dims, create_index=False)
     function = partial(_test_rows, resamples=resamples, key=blocks.random_key(seed))
     stacked = blocks.over_series(function, pairs, "pair", {"field": 3})
@@ -117,7 +121,11 @@ def permutation_test(
 
 
 def _compare_rows(
-    rows: NDArray[Any], membership: NDArray[np.bool_], models: list[str], min_obs: int, is_range: bool
+    rows: NDArray[Any],
+    membership: NDArray[np.bool_],
+    models: list[str],
+    min_obs: int,
+    is_range: bool,
 ) -> Floats:
     result = np.full((len(rows), len(membership), len(models)), np.nan)
     implausible = screening.implausible(rows) & is_range

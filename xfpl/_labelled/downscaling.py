@@ -10,7 +10,17 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl._errors import InputError, listing
-from xfpl._labelled import alignment, blocks, evaluation, fitting, metadata, observations, parameters, transform, variables
+from xfpl._labelled import (
+    alignment,
+    blocks,
+    evaluation,
+    fitting,
+    metadata,
+    observations,
+    parameters,
+    transform,
+    variables,
+)
 from xfpl._labelled.geography import cells, grid, regridding
 from xfpl._labelled.geography.grid import Grid
 from xfpl._labelled.parameters import Quantity
@@ -86,8 +96,12 @@ def downscale(
     mapped = evaluation.by_day(FPL.quantile, target, days["level"], dim)
     span = blocks.elementwise(_changed, mapped, days["change"])
     span = metadata.described(span, "dtr", **observations.DTR_ATTRS)
-    mean = blocks.elementwise(_where_known, span, days["tas"]).assign_attrs(units=days["tas"].attrs["units"])
-    result = transform.recompose(xr.Dataset({"tas": mean, "dtr": span, "position": days["position"]}))
+    mean = blocks.elementwise(_where_known, span, days["tas"]).assign_attrs(
+        units=days["tas"].attrs["units"]
+    )
+    result = transform.recompose(
+        xr.Dataset({"tas": mean, "dtr": span, "position": days["position"]})
+    )
     result = result.assign(dtr=span).assign_attrs(
         title="Downscaled daily temperatures",
         comment="The daily range is adjusted. The daily mean is that of the nearest model cell.",
@@ -114,12 +128,16 @@ def _around(period: xr.Dataset, target: xr.Dataset) -> xr.Dataset:
     return regridding.cropped(period, lon, lat, "the model's grid")
 
 
-def _model_days(periods: list[xr.Dataset], seasons: Seasons, min_obs: int) -> tuple[xr.Dataset, Hashable]:
+def _model_days(
+    periods: list[xr.Dataset], seasons: Seasons, min_obs: int
+) -> tuple[xr.Dataset, Hashable]:
     """On the model's own places, lazily: each day's level, change, mean and position."""
     series = [observations.select(period) for period in periods]
     dim = series[0].dim
     if series[0].screened.sizes[dim] != periods[0].sizes[dim]:
-        raise InputError(f"the simulation repeats some days; drop them with drop_duplicates({dim!r})")
+        raise InputError(
+            f"the simulation repeats some days; drop them with drop_duplicates({dim!r})"
+        )
     fits = [
         parameters.checked(fitting.fit(each.lazy, seasons, Estimator(), min_obs)) for each in series
     ]
@@ -152,7 +170,9 @@ def _from_nearest_cells(
     most_cells = max(math.prod(map(max, cell.chunksizes.values())), math.prod(coarse.shape))
 
     # The model's dimensions get other names, as they may be called the same as the target's.
-    bare = days.drop_vars([name for name, v in days.coords.items() if not v.dims or set(v.dims) & set(coarse.dims)])
+    bare = days.drop_vars(
+        [name for name, v in days.coords.items() if not v.dims or set(v.dims) & set(coarse.dims)]
+    )
     core = ["model_row", "model_column"]
     bare = bare.rename_dims(dict(zip(coarse.dims, core, strict=True)))
     steps = blocks.even_parts(days.sizes[dim], max(blocks.CHUNK_BYTES // 8 // most_cells, 1))
@@ -167,7 +187,9 @@ def _from_nearest_cells(
         output_dtypes=[np.intp],
     )
     gathered = {
-        name: on_cells(_gather, values, donor, cell, input_core_dims=[core, core, []], output_dtypes=[float])
+        name: on_cells(
+            _gather, values, donor, cell, input_core_dims=[core, core, []], output_dtypes=[float]
+        )
         for name, values in bare.drop_vars("has_fit").items()
     }
     located = {

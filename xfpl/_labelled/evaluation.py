@@ -81,7 +81,9 @@ def sample(params: object, time: Any, seed: Any) -> xr.DataArray:
     if "season" in five.dims:
         values = values.transpose(*("time" if d == "season" else d for d in five["location"].dims))
     quantity = Quantity.of(five)
-    return metadata.described(values, quantity.variable, long_name="random sample", **quantity.units)
+    return metadata.described(
+        values, quantity.variable, long_name="random sample", **quantity.units
+    )
 
 
 def by_day(

@@ -29,10 +29,15 @@ def screen_covariates(training: Training, level: float) -> xr.Dataset:
         raise InputError(f"there are {len(training)} stations; a slope's p-value needs three")
     quantiles = np.array([[np.quantile(y, level) for y in ys] for ys in training.samples], float)
     tables = training.values.transpose(1, 2, 0)
-    lines = np.array([[_line(x, y) for x in table] for table, y in zip(tables, quantiles, strict=True)])
+    lines = np.array(
+        [[_line(x, y) for x in table] for table, y in zip(tables, quantiles, strict=True)]
+    )
     described = {
         "intercept": {"long_name": "quantile at the covariate's mean", **units.DIFFERENCE},
-        "slope": {"long_name": "change per standard deviation of the covariate", **units.DIFFERENCE},
+        "slope": {
+            "long_name": "change per standard deviation of the covariate",
+            **units.DIFFERENCE,
+        },
         "p_value": {"long_name": "two-sided p-value of the slope", "units": "1"},
         "r_squared": {"long_name": "share of the variance explained", "units": "1"},
     }
@@ -40,7 +45,10 @@ def screen_covariates(training: Training, level: float) -> xr.Dataset:
     stacked = xr.DataArray(lines, coords, ("season", "covariate", "field"))
     result = metadata.dataset(
         "Each covariate against a quantile of the diurnal temperature range",
-        {name: stacked[..., i].assign_attrs(attrs) for i, (name, attrs) in enumerate(described.items())},
+        {
+            name: stacked[..., i].assign_attrs(attrs)
+            for i, (name, attrs) in enumerate(described.items())
+        },
     )
     return training.schema.seasons.label(result).transpose("covariate", ...)
 
@@ -65,7 +73,9 @@ def _line(covariate: Floats, quantile: Floats) -> list[float]:
     centre, spread = design.centre_and_spread(covariate[:, None], abs(covariate).max())
     if np.isinf(spread[0]) or np.ptp(quantile) == 0:
         return [np.nan] * 4
-    fit = OLS(quantile, np.column_stack([np.ones_like(covariate), (covariate - centre) / spread])).fit()
+    fit = OLS(
+        quantile, np.column_stack([np.ones_like(covariate), (covariate - centre) / spread])
+    ).fit()
     with np.errstate(divide="ignore", invalid="ignore"):
         return [*fit.params, fit.pvalues[1], fit.rsquared]
 
@@ -79,7 +89,12 @@ def _autocorrelate(
         spaced[position[membership[season]]] = rows[row, membership[season]]
         present = ~np.isnan(spaced)
         if present.any() and np.ptp(spaced[present]) > 0:
-            pairs = np.array([present[lag:] @ present[: present.size - lag].astype(int) for lag in range(lags + 1)])
+            pairs = np.array(
+                [
+                    present[lag:] @ present[: present.size - lag].astype(int)
+                    for lag in range(lags + 1)
+                ]
+            )
             estimate = acf(spaced, adjusted=True, nlags=lags, missing="conservative")
             result[row, season] = np.where(pairs >= _FEWEST_PAIRS, estimate, np.nan)
     return result

@@ -108,7 +108,7 @@ def checked_levels(levels: ArrayLike) -> Floats:
     numeric = given.ndim == 1 and given.dtype.kind in "fiu"
     if not numeric or not ((given > 0) & (given < 1)).all() or np.unique(given).size < given.size:
         raise InputError(
-            f"the levels are {listing(given.ravel())}; use distinct numbers strictly between 0 and 1"
+            f"the levels are {listing(given.ravel())}; use distinct numbers above 0 and below 1"
         )
     if given.size < estimation.FEWEST_DISTINCT:
         raise InputError(f"there are {given.size} levels; five parameters need at least five")

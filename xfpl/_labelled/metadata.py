@@ -12,7 +12,7 @@ from xfpl._version import __version__
 FORMAT_VERSION = 1
 REFERENCE = "Vandeskog, Thorarinsdottir, Steinsland and Lindgren, doi:10.1002/env.2719"
 
-Data = TypeVar("Data", xr.Dataset, xr.DataArray)
+Data = TypeVar("Data", xr.Dataset, xr.DataArray, xr.Dataset | xr.DataArray)
 
 _GRID_MAPPING_ATTRIBUTES = {"grid_mapping_name", "crs_wkt", "spatial_ref", "proj4", "proj4_params"}
 

@@ -24,7 +24,12 @@ _SIMULATED = {"comment": "Simulated by xfpl. These are not observations."}
 
 # By season: the median at the shore; its rise per 100 km inland, per km of altitude and per 100 km
 # north; and the shapes. Every quantile is then linear in the covariates, as the paper assumes.
-_MEDIANS = [[3.8, 2.6, 0.4, 0.2], [5.5, 3.8, -1.0, 0.3], [6.2, 4.6, -1.9, 0.2], [4.2, 2.5, -0.5, 0.1]]
+_MEDIANS = [
+    [3.8, 2.6, 0.4, 0.2],
+    [5.5, 3.8, -1.0, 0.3],
+    [6.2, 4.6, -1.9, 0.2],
+    [4.2, 2.5, -0.5, 0.1],
+]
 _SHAPES = [[0.55, 0.45, 0.05], [0.4, 0.45, 0.25], [0.15, 0.45, 0.35], [0.5, 0.45, 0.15]]
 _SCALE_PER_MEDIAN = [0.72, 0.66, 0.55, 0.68]
 
@@ -115,7 +120,9 @@ def _temperature(generator: np.random.Generator, dem: xr.DataArray) -> xr.Datase
     inland = np.linspace(0, 1, _COARSE_CELLS) + 0 * orography
     mean, sd = [], []
     for shore, swing in ((2.5, -7), (6, -1), (14, 3), (8.5, -3)):
-        mean.append(shore + swing * inland - 0.0065 * orography + 0.5 * _noise(generator, _COARSE_CELLS, 25))
+        mean.append(
+            shore + swing * inland - 0.0065 * orography + 0.5 * _noise(generator, _COARSE_CELLS, 25)
+        )
         sd.append(3 + 0.3 * abs(swing) * inland + 0.2 * _noise(generator, _COARSE_CELLS, 25))
     layers = (
         _on_grid(np.array(mean), "tas_mean", units="degC"),
@@ -127,24 +134,39 @@ def _temperature(generator: np.random.Generator, dem: xr.DataArray) -> xr.Datase
 
 def _truth(covariates: xr.Dataset, patches: Floats) -> xr.Dataset:
     north = covariates["northing"] - _SOUTH_WEST[1] / 1000
-    terms = [1 + 0 * north, covariates["distance_to_sea"] / 100, covariates["altitude"] / 1000, north / 100]
+    terms = [
+        1 + 0 * north,
+        covariates["distance_to_sea"] / 100,
+        covariates["altitude"] / 1000,
+        north / 100,
+    ]
     median = np.maximum(np.tensordot(_MEDIANS, np.array(terms), axes=1) + patches, 0.5)
     shapes = np.array(_SHAPES).T[..., None, None] + 0 * median
     scale = np.array(_SCALE_PER_MEDIAN)[:, None, None] * median
-    stacked = covariates["tas_mean"].expand_dims(field=6).copy(data=[median, scale, *shapes, np.isnan(median)])
+    stacked = (
+        covariates["tas_mean"]
+        .expand_dims(field=6)
+        .copy(data=[median, scale, *shapes, np.isnan(median)])
+    )
     truth = parameters.assemble(stacked, (*PARAMETERS, "status"), Quantity(), "quantiles")
     del truth.attrs["method"]
     return truth.assign_attrs(_SIMULATED)
 
 
 def _observe(
-    generator: np.random.Generator, covariates: xr.Dataset, truth: xr.Dataset, count: int, years: int
+    generator: np.random.Generator,
+    covariates: xr.Dataset,
+    truth: xr.Dataset,
+    count: int,
+    years: int,
 ) -> xr.Dataset:
     altitude = covariates["altitude"].to_numpy()
     land = np.flatnonzero(~np.isnan(altitude))
     # Like real stations, they favour the lowlands.
     odds = np.exp(-altitude.ravel()[land].astype(float) / 700)
-    cells = np.unravel_index(generator.choice(land, count, False, odds / odds.sum()), altitude.shape)
+    cells = np.unravel_index(
+        generator.choice(land, count, False, odds / odds.sum()), altitude.shape
+    )
     at = {dim: xr.Variable("station", cell) for dim, cell in zip("yx", cells, strict=True)}
     grid_coords = ["y", "x", str(metadata.grid_mapping(truth))]
     local, climate = (data.isel(at).drop_vars(grid_coords) for data in (truth, covariates))
@@ -154,11 +176,17 @@ def _observe(
     levels = xr.DataArray(special.ndtr(_weather(generator, count, time.size)), coords)
     span = evaluation.by_day(FPL.quantile, parameters.checked(local), levels, "time")
     season = xr.Variable("time", _SEASONS.of_each_day(levels, "time"))
-    usual, spread = (climate[name].variable.isel(season=season).T for name in ("tas_mean", "tas_sd"))
+    usual, spread = (
+        climate[name].variable.isel(season=season).T for name in ("tas_mean", "tas_sd")
+    )
     daily = transform.recompose(
         xr.Dataset(
             {
-                "tas": (levels.dims, (usual + spread * _weather(generator, count, time.size)).data, {"units": "degC"}),
+                "tas": (
+                    levels.dims,
+                    (usual + spread * _weather(generator, count, time.size)).data,
+                    {"units": "degC"},
+                ),
                 "dtr": span.assign_attrs(units="K"),
                 "position": (levels.dims, generator.beta(9, 9, levels.shape)),
             }

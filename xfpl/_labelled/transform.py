@@ -42,7 +42,11 @@ def decompose(data: xr.Dataset) -> xr.Dataset:
         raise InputError(f"found no {' or '.join(missing)} among {listing(data)}; add or rename it")
     unit = units.temperature_unit(data[names["tas"] or names["tasmin"]])
     low, high = (_in_unit(data[names[role]], unit) for role in ("tasmin", "tasmax"))
-    mean = _in_unit(data[names["tas"]], unit) if names["tas"] else blocks.elementwise(_midpoint, low, high)
+    mean = (
+        _in_unit(data[names["tas"]], unit)
+        if names["tas"]
+        else blocks.elementwise(_midpoint, low, high)
+    )
     span = blocks.elementwise(_range, low, high, kelvins=unit.kelvins)
     position = blocks.elementwise(_position, low, mean, high)
     text = "position of the daily mean within the daily range"
@@ -79,7 +83,8 @@ def recompose(data: xr.Dataset) -> xr.Dataset:
     low, high = (blocks.elementwise(_extreme, *parts, end=end, factor=factor) for end in (0, 1))
     found = {"tasmin": low, "tas": data["tas"], "tasmax": high}
     return metadata.dataset(
-        "Daily temperatures", {role: _temperature(values, role, unit) for role, values in found.items()}
+        "Daily temperatures",
+        {role: _temperature(values, role, unit) for role, values in found.items()},
     )
 
 

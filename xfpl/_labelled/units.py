@@ -82,7 +82,9 @@ def to_metres(values: xr.DataArray) -> xr.DataArray:
     return converted.drop_attrs(deep=False).assign_attrs(units="m")
 
 
-def conversion(name: Hashable, given: Mapping[str, Any], wanted: Mapping[str, Any]) -> tuple[float, float]:
+def conversion(
+    name: Hashable, given: Mapping[str, Any], wanted: Mapping[str, Any]
+) -> tuple[float, float]:
     """The factor and offset that take a variable between the units in two sets of attributes."""
     source, target = given.get("units"), wanted.get("units")
     if not source or not target or source == target:

@@ -82,7 +82,7 @@ class Estimator:
 
     def fit_one(self, y: ArrayLike) -> Floats:
         """The five parameters of one sample, or an error that says why there are none."""
-        values = np.ma.filled(np.ma.asarray(y, dtype=float), np.nan)
+        values: Floats = np.ma.filled(np.ma.asarray(y, dtype=float), np.nan)
         if values.ndim != 1:
             raise InputError(
                 f"y has shape {values.shape}; pass one sample, or use ds.fpl.fit for many"

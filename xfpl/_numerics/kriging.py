@@ -75,7 +75,9 @@ class Field(NamedTuple):
         return np.sqrt(self.median_variance * np.maximum(prior - (whitened**2).sum(axis=0), 0))
 
 
-def train(stations: Sites, counts: Floats, quantiles: Floats, medians: Floats) -> tuple[Floats, Field]:
+def train(
+    stations: Sites, counts: Floats, quantiles: Floats, medians: Floats
+) -> tuple[Floats, Field]:
     """The linear coefficients on (1 + term, level), and the field."""
     means = quantiles.mean(axis=0)
     h = _estimate(stations, counts, quantiles - means)
@@ -122,15 +124,24 @@ class _Group:
         """Minus the log-likelihood, and its gradient by the logarithms of the hyperparameters."""
         r, reach = self.pairs.contrast / h.smoothness, self.pairs.distance / h.range
         decay, spatial = h.smooth * np.exp(-r), h.spatial * np.exp(-reach)
-        linear, smooth, sampling = h.linear * self.products, (1 + r) * decay, h.sampling / self.counts
+        linear, smooth, sampling = (
+            h.linear * self.products,
+            (1 + r) * decay,
+            h.sampling / self.counts,
+        )
         covariance = _CONSTANT + linear + smooth + spatial + np.diag(h.site + sampling + _JITTER)
         factor = linalg.cho_factor(covariance, check_finite=False)
         inverse = linalg.cho_solve(factor, np.eye(len(covariance)), check_finite=False)
         weights = inverse @ self.scores
         pull = (inverse - weights @ weights.T) / 2
-        slopes = [np.vdot(pull, part) for part in (linear, smooth, r * r * decay, spatial, reach * spatial)]
+        slopes = [
+            np.vdot(pull, part)
+            for part in (linear, smooth, r * r * decay, spatial, reach * spatial)
+        ]
         slopes += [h.site * pull.trace(), pull.diagonal() @ sampling]
-        return np.vdot(weights, self.scores) / 2 + np.log(factor[0].diagonal()).sum(), np.array(slopes)
+        return np.vdot(weights, self.scores) / 2 + np.log(factor[0].diagonal()).sum(), np.array(
+            slopes
+        )
 
 
 def _estimate(stations: Sites, counts: Floats, anomalies: Floats) -> Hyperparameters:
@@ -140,7 +151,11 @@ def _estimate(stations: Sites, counts: Floats, anomalies: Floats) -> Hyperparame
     scores /= math.sqrt((scores**2).sum() / len(scores)) or 1
     count = math.ceil(len(scores) / _GROUP)
     groups = [
-        _Group(Sites(stations.terms[i::count], stations.places[i::count]), counts[i::count], scores[i::count])
+        _Group(
+            Sites(stations.terms[i::count], stations.places[i::count]),
+            counts[i::count],
+            scores[i::count],
+        )
         for i in range(count)
     ]
     # A priori the covariates explain most of the variance, and the range is that of the network.
@@ -150,7 +165,8 @@ def _estimate(stations: Sites, counts: Floats, anomalies: Floats) -> Hyperparame
     def objective(standardised: Floats) -> tuple[float, Floats]:
         h = Hyperparameters(*np.exp(centre + _PRIOR_SD * standardised))
         deviances, slopes = zip(*(group.deviance(h) for group in groups), strict=True)
-        return sum(deviances) + standardised @ standardised / 2, _PRIOR_SD * sum(slopes) + standardised
+        penalty = float(standardised @ standardised) / 2
+        return sum(deviances) + penalty, _PRIOR_SD * sum(slopes) + standardised
 
     bounds = [(-_PRIOR_REACH, _PRIOR_REACH)] * centre.size
     best = optimize.minimize(objective, np.zeros(centre.size), jac=True, bounds=bounds, tol=1e-7)

@@ -65,20 +65,21 @@ def solve(design: Floats, knots: Knots, levels: Floats) -> Floats:
     stations, columns = design.shape
     basis = qr(design.T, mode="r", pivoting=True)[1][:columns].astype(np.int64)
     extent = knots.values[knots.last - 1].max() - knots.values[knots.first + 1].min()
-    nudges = _NUDGE * (extent or 1.0) * np.random.default_rng(0).random(stations)
-    inverse = np.linalg.inv(design[basis])
+    nudges: Floats = _NUDGE * (extent or 1.0) * np.random.default_rng(0).random(stations)
+    inverse = np.linalg.inv(design[basis]).astype(float)
 
     is_basic, knot = np.zeros((2, stations), dtype=np.int64)
     is_basic[basis] = 1
     knot[basis] = (knots.first[basis] + knots.last[basis]) // 2
     fitted = design @ (inverse @ (knots.values[knot[basis]] + nudges[basis])) - nudges
-    walk = _Walk(basis, inverse, is_basic, knot, fitted, *np.empty((2, stations)), knot.copy())
+    rate, distances = np.empty((2, stations))
+    walk = _Walk(basis, inverse, is_basic, knot, fitted, rate, distances, knot.copy())
 
     bases, on_knots = np.empty((2, levels.size, columns), dtype=np.int64)
     by_column = np.ascontiguousarray(design.T)
     if not _walk_levels(by_column, knots, levels, walk, bases, on_knots):
         raise XfplError("the quantile regression did not converge; try engine='statsmodels'")
-    return np.linalg.solve(design[bases], knots.values[on_knots][..., None])[..., 0]
+    return np.linalg.solve(design[bases], knots.values[on_knots][..., None])[..., 0].astype(float)
 
 
 @inlined

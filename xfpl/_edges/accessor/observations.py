@@ -137,10 +137,17 @@ class ObservationMethods:
 
         estimator = Estimator(method, "native", positive, max_shape)
         series = observations.select(self._data, var, dim, positive)
-        return fitting.bootstrap(series, Seasons.parse(seasons), estimator, min_obs, replicates, seed)
+        return fitting.bootstrap(
+            series, Seasons.parse(seasons), estimator, min_obs, replicates, seed
+        )
 
     def crps(
-        self, params: xr.Dataset, *, reduce: bool = True, var: Hashable = None, dim: Hashable = "time"
+        self,
+        params: xr.Dataset,
+        *,
+        reduce: bool = True,
+        var: Hashable = None,
+        dim: Hashable = "time",
     ) -> xr.DataArray:
         """The continuous ranked probability score, ∫ (F(x) − 1{y ≤ x})² dx. Lower is better.
 
@@ -243,7 +250,9 @@ class ObservationMethods:
         series = observations.select(self._data, None, dim)
         return exploration.autocorrelation(series, Seasons.parse(seasons), lags)
 
-    def temperature_statistics(self, *, seasons: SeasonSpec = DEFAULT, min_obs: int = 2) -> xr.Dataset:
+    def temperature_statistics(
+        self, *, seasons: SeasonSpec = DEFAULT, min_obs: int = 2
+    ) -> xr.Dataset:
         """The mean (``tas_mean``, °C) and standard deviation (``tas_sd``, K) of daily ``tas``.
 
         They are NaN for a season with under `min_obs` days.

@@ -62,7 +62,9 @@ def _end(file: BinaryIO, version: int) -> int:
             skip()
             skip(_TYPE_BYTES[number(4)])
 
-    records, lengths, fixed, recorded = number(), [], [], []
+    records, lengths = number(), []
+    fixed: list[tuple[int, int]] = []
+    recorded: list[tuple[int, int]] = []
     for _ in entries():
         skip()
         lengths.append(number())

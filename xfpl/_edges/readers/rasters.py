@@ -48,12 +48,18 @@ def _open_tiff(path: Path, chunk: int) -> xr.DataArray:
             )
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)  # which has its own error later
-            warnings.simplefilter("ignore", PendingDeprecationWarning)  # between rioxarray and affine
+            warnings.simplefilter(
+                "ignore", NotGeoreferencedWarning
+            )  # which has its own error later
+            warnings.simplefilter(
+                "ignore", PendingDeprecationWarning
+            )  # between rioxarray and affine
             chunks = {"y": chunk, "x": chunk}
             raster = rioxarray.open_rasterio(path.resolve(), chunks=chunks, driver="GTiff")
     except RasterioError as error:
         raise InputError(f"{path.name} is a damaged GeoTIFF ({error}); fetch it again") from error
     if not isinstance(raster, xr.DataArray) or "x" not in raster.coords:
-        raise InputError(f"{path.name} is rotated or nested; make a plain raster of it with gdalwarp")
+        raise InputError(
+            f"{path.name} is rotated or nested; make a plain raster of it with gdalwarp"
+        )
     return raster.rename(path.stem)

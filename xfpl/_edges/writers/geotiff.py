@@ -31,20 +31,34 @@ def write(data: xr.Dataset, path: Path) -> None:
     data, geometry, transform = _north_up(data)
     bands = [band for name in data for band in _bands(data[name])]
     if len(bands) > _MOST_BANDS:
-        raise InputError(f"that makes {len(bands):,} bands, and GeoTIFF holds {_MOST_BANDS:,}; use .nc")
+        raise InputError(
+            f"that makes {len(bands):,} bands, and GeoTIFF holds {_MOST_BANDS:,}; use .nc"
+        )
     dtype = np.result_type(np.float32, *data.dtypes.values())
     height, width = geometry.shape
     profile = {"crs": geometry.wkt, "transform": transform, "dtype": dtype, "nodata": np.nan}
     try:
         with (
-            rasterio.open(path, "w", "GTiff", width, height, len(bands), bigtiff="if_safer", **profile, **_LAYOUT) as file,
+            rasterio.open(
+                path,
+                "w",
+                "GTiff",
+                width,
+                height,
+                len(bands),
+                bigtiff="if_safer",
+                **profile,
+                **_LAYOUT,
+            ) as file,
             streaming.locally(_in_whole_tiles(data, geometry)) as local,
         ):
             file.update_tags(**data.attrs)
             for number, (name, _, description) in enumerate(bands, start=1):
                 file.set_band_description(number, description)
                 file.set_band_unit(number, str(data[name].attrs.get("units", "")))
-                file.update_tags(number, **{k: v for k, v in data[name].attrs.items() if k != "grid_mapping"})
+                file.update_tags(
+                    number, **{k: v for k, v in data[name].attrs.items() if k != "grid_mapping"}
+                )
             sources = [da.asarray(local[name].variable[index].data) for name, index, _ in bands]
             targets = [_Band(file, number + 1) for number in range(len(bands))]
             da.store(sources, targets, lock=threading.Lock())  # type: ignore[arg-type]
@@ -69,12 +83,18 @@ class _Band:
 def _north_up(data: xr.Dataset) -> tuple[xr.Dataset, Grid, Affine]:
     data = grid.in_one_piece(metadata.with_places_as_coordinates(data))
     if grid.dimensions(data) is None:
-        raise InputError(f"GeoTIFF holds rasters, and this is on ({listing(data.dims)}); use .nc or .csv")
+        raise InputError(
+            f"GeoTIFF holds rasters, and this is on ({listing(data.dims)}); use .nc or .csv"
+        )
     geometry = Grid.of(data)
     if others := [name for name in data if not set(geometry.dims) <= set(data[name].dims)]:
-        raise InputError(f"GeoTIFF cannot hold {listing(others)}, being no raster; drop it, or use .nc")
+        raise InputError(
+            f"GeoTIFF cannot hold {listing(others)}, being no raster; drop it, or use .nc"
+        )
     (y, x), (dy, dx) = geometry.dims, geometry.steps
-    data = data.isel({y: slice(None, None, 1 if dy < 0 else -1), x: slice(None, None, 1 if dx > 0 else -1)})
+    data = data.isel(
+        {y: slice(None, None, 1 if dy < 0 else -1), x: slice(None, None, 1 if dx > 0 else -1)}
+    )
     geometry = Grid.of(data)
     transform = georeference.transform(geometry)
     if transform is None or geometry.crs is None:
@@ -90,7 +110,9 @@ def _bands(values: xr.DataArray) -> list[tuple[Hashable, tuple[int, ...], str]]:
     labels = [values[dim].to_numpy().astype(str) for dim in values.dims[:-2]]
     return [
         (values.name, index, " ".join([str(values.name), *text]))
-        for index, text in zip(np.ndindex(values.shape[:-2]), itertools.product(*labels), strict=True)
+        for index, text in zip(
+            np.ndindex(values.shape[:-2]), itertools.product(*labels), strict=True
+        )
     ]
 
 
@@ -99,7 +121,9 @@ def _in_whole_tiles(data: xr.Dataset, geometry: Grid) -> xr.Dataset:
     sizes = next((values.chunksizes for values in data.values() if values.chunks), None)
     if sizes is None:
         return data
-    return data.chunk({dim: _TILE * max(round(max(sizes[dim]) / _TILE), 1) for dim in geometry.dims})
+    return data.chunk(
+        {dim: _TILE * max(round(max(sizes[dim]) / _TILE), 1) for dim in geometry.dims}
+    )
 
 
 def _check_complete(path: Path) -> None:

@@ -16,15 +16,21 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
 
 def write(data: xr.Dataset, path: Path) -> None:
     check_size(data)
-    data = data.drop_vars([name for name, v in data.variables.items() if metadata.is_grid_mapping(v)])
+    data = data.drop_vars(
+        [name for name, v in data.variables.items() if metadata.is_grid_mapping(v)]
+    )
     data = data.compute()
     places = [name for name in data.coords if name not in data.dims]
     table = (data if data.dims else data.expand_dims("row")).to_dataframe()
     table = table[[name for name in (*places, *data) if name in table]].reset_index()
     for name, values in data.items():
         if {"flag_values", "flag_meanings"} <= values.attrs.keys():
-            flags = zip(values.attrs["flag_values"], values.attrs["flag_meanings"].split(), strict=False)
-            table.insert(table.columns.get_loc(name) + 1, f"{name}_meaning", table[name].map(dict(flags)))
+            flags = zip(
+                values.attrs["flag_values"], values.attrs["flag_meanings"].split(), strict=False
+            )
+            table.insert(
+                table.columns.get_loc(name) + 1, f"{name}_meaning", table[name].map(dict(flags))
+            )
     for name in table:
         if table[name].dtype.kind == "O":
             table[name] = table[name].map(_as_text)
@@ -33,7 +39,9 @@ def write(data: xr.Dataset, path: Path) -> None:
 
 def check_size(data: xr.Dataset) -> None:
     if (rows := math.prod(data.sizes.values())) > MOST_ROWS:
-        raise InputError(f"that makes {rows:,} rows, and the limit for CSV is {MOST_ROWS:,}; use .nc")
+        raise InputError(
+            f"that makes {rows:,} rows, and the limit for CSV is {MOST_ROWS:,}; use .nc"
+        )
 
 
 def _as_text(value: object) -> object:

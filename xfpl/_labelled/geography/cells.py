@@ -6,9 +6,8 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
-from numpy.typing import NDArray
-
 import xarray as xr
+from numpy.typing import NDArray
 
 from xfpl._errors import InputError
 from xfpl._labelled.geography import stations

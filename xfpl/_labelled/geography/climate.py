@@ -36,7 +36,9 @@ def covariates(
         # Interpolated at sea level, the field is free of the coarse grid's mountains.
         mean = mean + rate * elevation.in_metres(data[name], source.dims).to_numpy().clip(0)
     layers = np.array([regridding.filled(layer, source) for layer in (*mean, *sd)])
-    _check_coverage(regridding.bilinear(layers, source, lon[land[probes]], lat[land[probes]]), seasons)
+    _check_coverage(
+        regridding.bilinear(layers, source, lon[land[probes]], lat[land[probes]]), seasons
+    )
 
     rates = np.repeat([rate, 0], len(seasons))
     arguments = altitude.data, cells.once(source), cells.once(layers), rates
@@ -64,8 +66,12 @@ def _statistics(
     wanted = ("season", *source.dims)
     extra = [dim for dim in mean.dims if dim not in wanted[seasons.pooled :]]
     if several := [dim for dim in extra if mean.sizes[dim] > 1]:
-        raise InputError(f"the temperature has the further dimension {listing(several)}; select one")
-    first, second = (with_season_dimension(v.squeeze(extra, drop=True)).transpose(*wanted) for v in (mean, sd))
+        raise InputError(
+            f"the temperature has the further dimension {listing(several)}; select one"
+        )
+    first, second = (
+        with_season_dimension(v.squeeze(extra, drop=True)).transpose(*wanted) for v in (mean, sd)
+    )
     return first.to_numpy(), second.to_numpy()
 
 
@@ -74,7 +80,9 @@ def _daily(data: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
     if isinstance(data, xr.DataArray) or variables.find(data, "tas") is not None:
         return data
     found = [v for v in data.values() if units.parse_temperature(v.attrs.get("units"))]
-    roles = [variables.role_by_attributes(v.variable) or variables.role_by_name(v.name) for v in found]
+    roles = [
+        variables.role_by_attributes(v.variable) or variables.role_by_name(v.name) for v in found
+    ]
     return found[0] if roles == [None] else data
 
 
@@ -103,5 +111,7 @@ def _on_block(
 ) -> NDArray[np.float32]:
     land, lon, lat = cells.land_places(target, rows, columns, altitude)
     result = np.full((len(layers), *altitude.shape), np.nan, np.float32)
-    result[:, land] = regridding.bilinear(layers, source, lon, lat) - rates[:, None] * altitude[land]
+    result[:, land] = (
+        regridding.bilinear(layers, source, lon, lat) - rates[:, None] * altitude[land]
+    )
     return result

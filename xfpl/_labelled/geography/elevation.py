@@ -41,7 +41,9 @@ def variable_name(data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, ...]) -
 def in_metres(values: xr.DataArray, dims: tuple[Hashable, Hashable]) -> xr.DataArray:
     """Altitudes on `dims` as float32, with NaN for every kind of nodata."""
     layers = [dim for dim in values.dims if dim not in dims]
-    if several := [dim for dim in layers if values.sizes[dim] > 1 and not days.is_dated(values, dim)]:
+    if several := [
+        dim for dim in layers if values.sizes[dim] > 1 and not days.is_dated(values, dim)
+    ]:
         raise InputError(
             f"the DEM has {values.sizes[several[0]]} layers along {several[0]}; "
             f"select one, with dem.isel({several[0]}=0)"
@@ -100,16 +102,22 @@ def compactly(mask: Mask, chunks: Chunks) -> da.Array:
 
 
 def _packed(tile: Mask) -> da.Array:
-    unpacked = dask.delayed(_unpack, pure=True)(zlib.compress(np.packbits(tile).tobytes()), tile.shape)
+    unpacked = dask.delayed(_unpack, pure=True)(
+        zlib.compress(np.packbits(tile).tobytes()), tile.shape
+    )
     return da.from_delayed(unpacked, tile.shape, bool)
 
 
 def _unpack(packed: bytes, shape: tuple[int, int]) -> Mask:
-    bits = np.unpackbits(np.frombuffer(zlib.decompress(packed), np.uint8), count=shape[0] * shape[1])
+    bits = np.unpackbits(
+        np.frombuffer(zlib.decompress(packed), np.uint8), count=shape[0] * shape[1]
+    )
     return bits.reshape(shape).view(bool)
 
 
-def _decode(raw: NDArray[Any], marks: list[Any], scale: float, offset: float) -> NDArray[np.float32]:
+def _decode(
+    raw: NDArray[Any], marks: list[Any], scale: float, offset: float
+) -> NDArray[np.float32]:
     is_marked = np.isin(raw, [*np.ravel(marks), *coast.NODATA_MARKS])
     return coast.blank_nodata(np.where(is_marked, np.nan, raw.astype(float) * scale + offset))
 

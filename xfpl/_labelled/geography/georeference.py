@@ -20,14 +20,16 @@ def transform(grid: Grid) -> Affine | None:
         if abs(axis - axis[0] - step * np.arange(axis.size)).max() > _ROUNDING * abs(step):
             return None
     dy, dx = grid.steps
-    return grid.wkt and Affine(dx, 0, grid.x[0] - dx / 2, 0, dy, grid.y[0] - dy / 2) or None
+    return (grid.wkt and Affine(dx, 0, grid.x[0] - dx / 2, 0, dy, grid.y[0] - dy / 2)) or None
 
 
 def georeferenced(data: Data, grid: Grid) -> Data:
     """With the grid's CRS and transform as its only grid mapping, and CF attributes on the axes."""
     crs, old = grid.crs, metadata.grid_mapping(data)
     stored = None if old is None else data[old].attrs.get("GeoTransform")
-    result = data.drop_vars([n for n, v in data.coords.variables.items() if metadata.is_grid_mapping(v)])
+    result = data.drop_vars(
+        [n for n, v in data.coords.variables.items() if metadata.is_grid_mapping(v)]
+    )
     result = result.copy(deep=False)
     if crs is not None:
         name = old or "spatial_ref"
@@ -37,7 +39,9 @@ def georeferenced(data: Data, grid: Grid) -> Data:
         result.coords[name] = mapping
         for dim, attrs in zip(grid.dims, _axis_attributes(grid), strict=True):
             result.coords[dim] = dim, result[dim].to_numpy(), attrs
-    for values in result.data_vars.variables.values() if isinstance(result, xr.Dataset) else [result.variable]:
+    for values in (
+        result.data_vars.variables.values() if isinstance(result, xr.Dataset) else [result.variable]
+    ):
         values.encoding.pop("grid_mapping", None)
         values.attrs.pop("grid_mapping", None)
         if crs is not None and set(grid.dims) <= set(values.dims):

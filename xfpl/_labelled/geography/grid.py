@@ -59,10 +59,19 @@ class Grid:
         lon, lat = (np.asarray(values, dtype=float) for values in places)
         if not np.isfinite(lon + lat).all():
             raise InputError("some cells have no longitude or latitude; fill them in, or set a CRS")
-        return cls(dims, np.arange(len(lon), dtype=float), np.arange(len(lon.T), dtype=float), None, lon, lat)
+        return cls(
+            dims,
+            np.arange(len(lon), dtype=float),
+            np.arange(len(lon.T), dtype=float),
+            None,
+            lon,
+            lat,
+        )
 
     @classmethod
-    def _by_axes(cls, data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, Hashable]) -> Self | None:
+    def _by_axes(
+        cls, data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, Hashable]
+    ) -> Self | None:
         crs = _crs(data, dims)
         if crs is None or not all(dim in data.coords for dim in dims):
             return None
@@ -97,7 +106,9 @@ class Grid:
     def is_periodic(self) -> bool:
         """Whether the last column borders on the first."""
         is_geographic = self.crs is not None and self.crs.is_geographic
-        return is_geographic and abs(abs(self.steps[1]) * self.x.size - 360) < abs(self.steps[1]) / 2
+        return (
+            is_geographic and abs(abs(self.steps[1]) * self.x.size - 360) < abs(self.steps[1]) / 2
+        )
 
     @cached_property
     def plane(self) -> str:
@@ -151,7 +162,9 @@ class Grid:
     def _agrees_with(self, lon: xr.DataArray, lat: xr.DataArray) -> bool:
         ends = dict.fromkeys(self.dims, slice(None, None, max(min(self.shape) - 1, 1)))
         rows, columns = self.locate(lon[ends].values, lat[ends].values)
-        expected = np.ix_(*(np.arange(n)[ends[dim]] for dim, n in zip(self.dims, self.shape, strict=True)))
+        expected = np.ix_(
+            *(np.arange(n)[ends[dim]] for dim, n in zip(self.dims, self.shape, strict=True))
+        )
         return not (np.hypot(rows - expected[0], columns - expected[1]) > 1).any()
 
     @cached_property
@@ -166,7 +179,9 @@ class Grid:
         u = (self.points((row + down) % self.y.size, column) - here) * down[..., None]
         v = (self.points(row, (column + across) % self.x.size) - here) * across[..., None]
         offset = places - here
-        uu, uv, vv, uo, vo = (np.vecdot(*pair) for pair in ((u, u), (u, v), (v, v), (u, offset), (v, offset)))
+        uu, uv, vv, uo, vo = (
+            np.vecdot(*pair) for pair in ((u, u), (u, v), (v, v), (u, offset), (v, offset))
+        )
         with np.errstate(invalid="ignore", divide="ignore"):
             rows, columns = np.array([vv * uo - uv * vo, uu * vo - uv * uo]) / (uu * vv - uv**2)
         # A place on the far side of the earth lies straight below some cell.
@@ -202,7 +217,10 @@ def in_one_piece(data: Data) -> Data:
 def _axis(data: xr.Dataset | xr.DataArray, dim: Hashable) -> str | None:
     attrs = data[dim].attrs if dim in data.coords else {}
     role = variables.role_by_attributes(data[dim].variable) if attrs else None
-    clues = {variables.simplify(clue) for clue in (dim, attrs.get("axis"), attrs.get("standard_name"), role)}
+    clues = {
+        variables.simplify(clue)
+        for clue in (dim, attrs.get("axis"), attrs.get("standard_name"), role)
+    }
     return next((axis for axis, names in _AXIS_NAMES.items() if clues & set(names.split())), None)
 
 

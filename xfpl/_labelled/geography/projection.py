@@ -103,7 +103,7 @@ def _transformer(wkt: str) -> Transformer:
 def _transform(wkt: str, one: ArrayLike, other: ArrayLike, direction: Any) -> tuple[Floats, Floats]:
     pair = np.array(np.broadcast_arrays(one, other), dtype=float)
     # pyproj takes an array of one element for a scalar, so there are always at least two.
-    flat = np.pad(pair.reshape(2, -1), ((0, 0), (0, 2)))
-    moved = np.array(_transformer(wkt).transform(*flat, direction=direction))[:, :-2]
+    xs, ys = np.pad(pair.reshape(2, -1), ((0, 0), (0, 2)))
+    moved = np.array(_transformer(wkt).transform(xs, ys, direction=direction))[:, :-2]
     first, second = np.where(np.isfinite(moved), moved, np.nan).reshape(pair.shape)
     return first, second

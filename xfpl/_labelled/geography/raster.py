@@ -13,7 +13,15 @@ from scipy.spatial import KDTree
 
 from xfpl._errors import InputError, warn
 from xfpl._labelled import metadata
-from xfpl._labelled.geography import cells, climate, elevation, georeference, grid, projection, terrain
+from xfpl._labelled.geography import (
+    cells,
+    climate,
+    elevation,
+    georeference,
+    grid,
+    projection,
+    terrain,
+)
 from xfpl._labelled.geography.grid import Grid, Indices
 from xfpl._labelled.seasons import Seasons
 from xfpl._numerics import coast, sphere
@@ -54,17 +62,27 @@ def covariates(
         found |= climate.covariates(temperature, altitude, geometry, land, seasons, lapse_rate)
     if scales:
         found |= _terrain(found, geometry, scales, has_sea=bool(water.any()))
-    result = metadata.dataset("Covariates", {"altitude": altitude}).drop_vars("altitude").assign(found)
-    result = georeference.georeferenced(result if temperature is None else seasons.label(result), geometry)
+    result = (
+        metadata.dataset("Covariates", {"altitude": altitude}).drop_vars("altitude").assign(found)
+    )
+    result = georeference.georeferenced(
+        result if temperature is None else seasons.label(result), geometry
+    )
     if (x := geometry.dims[1]) in dem.indexes and not dem.indexes[x].equals(result.indexes[x]):
         result = result.sel({x: dem.indexes[x]})  # as it was before `in_one_piece`
     return result if lazy or land.size > _MOST_EAGER_CELLS else result.compute()
 
 
 def _position(altitude: da.Array, geometry: Grid) -> Variables:
-    both = cells.map_cells(_position_of_block, geometry, altitude.chunks, altitude, layers=2, dtype=float)
+    both = cells.map_cells(
+        _position_of_block, geometry, altitude.chunks, altitude, layers=2, dtype=float
+    )
     return {
-        name: xr.Variable(geometry.dims, values, {"long_name": name, "units": "km", projection.ATTRIBUTE: geometry.plane})
+        name: xr.Variable(
+            geometry.dims,
+            values,
+            {"long_name": name, "units": "km", projection.ATTRIBUTE: geometry.plane},
+        )
         for name, values in zip(("easting", "northing"), both, strict=True)
     }
 
@@ -77,7 +95,11 @@ def _coast(altitude: da.Array, geometry: Grid, sea: coast.Mask, radius: float) -
         return {}
     tree = dask.delayed(coast.tree_of, pure=True)(shore)
     distance = cells.map_cells(_distance_of_block, geometry, altitude.chunks, altitude, tree)
-    attrs = {"long_name": "distance to the open sea", "units": "km", "open_sea_radius": float(radius)}
+    attrs = {
+        "long_name": "distance to the open sea",
+        "units": "km",
+        "open_sea_radius": float(radius),
+    }
     return {"distance_to_sea": xr.Variable(geometry.dims, distance, attrs)}
 
 

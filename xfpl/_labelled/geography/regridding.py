@@ -39,7 +39,9 @@ def cropped(data: Data, lon: Floats, lat: Floats, what: str) -> Data:
         )
     height, widths = source.cell_sizes()
     border = 2 + int(_longest_gap(source) / min(height, np.median(widths)))
-    down, across = (np.unique(np.rint(position[inside]).astype(int)) for position in (rows, columns))
+    down, across = (
+        np.unique(np.rint(position[inside]).astype(int)) for position in (rows, columns)
+    )
     window: dict[Any, Any] = {source.dims[0]: _span(down, border)}
     if not source.is_periodic:
         return data.isel(window | {source.dims[1]: _span(across, border)})
@@ -79,7 +81,10 @@ def bilinear(layers: NDArray[Any], grid: Grid, lon: Floats, lat: Floats) -> Floa
     top, left = np.floor([rows, columns]).astype(int)
     total = np.zeros((len(layers), rows.size))
     for row, row_weight in ((top, 1 - (rows - top)), (np.ceil(rows).astype(int), rows - top)):
-        for column, weight in ((left, 1 - (columns - left)), (np.ceil(columns).astype(int), columns - left)):
+        for column, weight in (
+            (left, 1 - (columns - left)),
+            (np.ceil(columns).astype(int), columns - left),
+        ):
             total += row_weight * weight * layers[:, row, column % grid.shape[1]]
     result = np.full((len(layers), inside.size), np.nan)
     result[:, inside] = total

@@ -47,7 +47,10 @@ def covariates(data: Observations, raster: xr.Dataset) -> xr.Dataset:
     raster = raster[[name for name in raster if set(geometry.dims) <= set(raster[name].dims)]]
     sites = _Sites.of(data, raster, geometry)
 
-    at_cells = {dim: xr.Variable(sites.dim, cell) for dim, cell in zip(geometry.dims, sites.land_cells, strict=True)}
+    at_cells = {
+        dim: xr.Variable(sites.dim, cell)
+        for dim, cell in zip(geometry.dims, sites.land_cells, strict=True)
+    }
     seasonal = {name: raster[name].variable for name in ("season",) if name in raster.coords}
     bare = raster.drop_vars(raster.coords).drop_encoding()
     result = bare.isel(at_cells).compute().astype(float).transpose(sites.dim, ...)
@@ -79,7 +82,10 @@ class _Sites:
                 "the stations need the coordinates lon and lat, along one dimension; assign them, "
                 "or give a station table (stations=, --stations)"
             )
-        (dim,), (lon, lat) = located[0].dims, (values.to_numpy().astype(float) for values in located)
+        (dim,), (lon, lat) = (
+            located[0].dims,
+            (values.to_numpy().astype(float) for values in located),
+        )
         rows, columns = geometry.locate(lon, lat)
         inside = geometry.contains(rows, columns)
         if not inside.any():
@@ -91,13 +97,15 @@ class _Sites:
             warn(f"left out, being outside the raster or without coordinates: {outside}")
         cells = geometry.nearest(rows[inside], columns[inside])
         lon, lat = lon[inside], lat[inside]
-        on_land = coast.nearest_land(_land(raster, geometry), cells, sphere.points(lon, lat), geometry.points)
+        on_land = coast.nearest_land(
+            _land(raster, geometry), cells, sphere.points(lon, lat), geometry.points
+        )
         data = data if dim in data.coords else data.assign_coords({dim: data[dim]})
         return cls(data.isel({dim: inside}), dim, lon, lat, cells, on_land)
 
     @property
     def at_sea(self) -> NDArray[np.bool_]:
-        return np.not_equal(self.cells, self.land_cells).any(axis=0)
+        return (self.cells[0] != self.land_cells[0]) | (self.cells[1] != self.land_cells[1])
 
 
 def _land(raster: xr.Dataset, geometry: Grid) -> coast.Mask:
@@ -110,13 +118,19 @@ def _land(raster: xr.Dataset, geometry: Grid) -> coast.Mask:
     return land
 
 
-def _move_to_own_place(result: xr.Dataset, sites: _Sites, raster: xr.Dataset, geometry: Grid) -> None:
-    if {"easting", "northing"} <= set(result):
-        if plane := result["easting"].attrs.get(projection.ATTRIBUTE):
-            _move_position(result, plane, sites, geometry)
+def _move_to_own_place(
+    result: xr.Dataset, sites: _Sites, raster: xr.Dataset, geometry: Grid
+) -> None:
+    has_position = {"easting", "northing"} <= set(result)
+    if has_position and (plane := result["easting"].attrs.get(projection.ATTRIBUTE)):
+        _move_position(result, plane, sites, geometry)
     if "distance_to_sea" in result and sites.at_sea.any():
-        offshore = sphere.distance(sphere.points(sites.lon, sites.lat), geometry.points(*sites.land_cells))
-        offshore *= 1000 / (units.parse_length(result["distance_to_sea"].attrs.get("units")) or 1000)
+        offshore = sphere.distance(
+            sphere.points(sites.lon, sites.lat), geometry.points(*sites.land_cells)
+        )
+        offshore *= 1000 / (
+            units.parse_length(result["distance_to_sea"].attrs.get("units")) or 1000
+        )
         distance = result["distance_to_sea"].data
         distance[:] = np.maximum(distance - np.where(sites.at_sea, offshore, 0), 0)
         if "log_distance_to_sea" in result:
@@ -140,7 +154,9 @@ def _move_to_own_altitude(result: xr.Dataset, sites: _Sites) -> None:
     name = variables.find(sites.data, "alt")
     if name is not None and sites.data[name].dims == (sites.dim,):
         known = coast.blank_nodata(units.to_metres(sites.data[name]).to_numpy())
-        own = own.where(xr.Variable(sites.dim, np.isnan(known)), units.to_metres(sites.data[name]).variable)
+        own = own.where(
+            xr.Variable(sites.dim, np.isnan(known)), units.to_metres(sites.data[name]).variable
+        )
     rise = own - of_cells
     result["altitude"].data = own.to_numpy() / metres
     for covariate, values in result.data_vars.variables.items():
@@ -150,7 +166,9 @@ def _move_to_own_altitude(result: xr.Dataset, sites: _Sites) -> None:
             values -= rise * values.attrs["lapse_rate"] / 1000
 
 
-def _terrain_at_sea(result: xr.Dataset, sites: _Sites, altitude: xr.DataArray, geometry: Grid) -> None:
+def _terrain_at_sea(
+    result: xr.Dataset, sites: _Sites, altitude: xr.DataArray, geometry: Grid
+) -> None:
     """The raster is NaN at sea, so the means around a lighthouse are taken afresh."""
     wanted = {name: parsed for name in result if (parsed := terrain.parse(name))}
     if not wanted or not sites.at_sea.any():
@@ -162,13 +180,19 @@ def _terrain_at_sea(result: xr.Dataset, sites: _Sites, altitude: xr.DataArray, g
     windows: list[Any] = []
     for _, row, column in spots:
         across = smoothing.reach(widest, widths[row], geometry.shape[1])
-        windows.append(np.s_[max(row - down, 0) : row + down + 1, max(column - across, 0) : column + across + 1])
+        windows.append(
+            np.s_[
+                max(row - down, 0) : row + down + 1, max(column - across, 0) : column + across + 1
+            ]
+        )
     patches = dask.compute(*(altitude.variable[window].data for window in windows))
     for (i, row, column), window, patch in zip(spots, windows, patches, strict=True):
         for name, (kind, scale) in wanted.items():
             means = terrain.smoothed(patch, kind, scale, height, widths[window[0]])
             mean = means[row - window[0].start, column - window[1].start]
-            result[name].data[i] = mean if kind == "land_fraction" else result["altitude"].data[i] - mean
+            result[name].data[i] = (
+                mean if kind == "land_fraction" else result["altitude"].data[i] - mean
+            )
 
 
 def _use_own_temperature(result: xr.Dataset, sites: _Sites) -> None:

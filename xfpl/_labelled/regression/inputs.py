@@ -15,7 +15,9 @@ from xfpl._numerics.jit import Floats
 _APART_KM, _APART_SHARE = 5.0, 0.02
 
 
-def conformed(covariates: object, model: Model, trained_at: xr.Dataset) -> tuple[xr.Dataset, Seasons]:
+def conformed(
+    covariates: object, model: Model, trained_at: xr.Dataset
+) -> tuple[xr.Dataset, Seasons]:
     """The model's covariates in its order, and the seasons that they allow."""
     if not isinstance(covariates, xr.Dataset):
         raise InputError("covariates must be a Dataset, such as xfpl.raster_covariates(dem) gives")
@@ -57,7 +59,9 @@ def _usable_seasons(table: xr.Dataset, model: Model) -> Seasons:
 def _with_seasons(table: xr.Dataset, schema: Schema) -> xr.Dataset:
     """Restore the dimension that selecting one season removed."""
     seasonal = [name for name, flag in zip(schema.names, schema.seasonal, strict=True) if flag]
-    return table.drop_vars([*seasonal, "season"]).merge(with_season_dimension(table[seasonal]))[schema.names]
+    return table.drop_vars([*seasonal, "season"]).merge(with_season_dimension(table[seasonal]))[
+        schema.names
+    ]
 
 
 def _in_plane_of_model(
@@ -69,17 +73,29 @@ def _in_plane_of_model(
     plane = next(filter(None, declared), None)
     if plane and schema.plane and projection.parse(plane) != projection.parse(schema.plane):
         if missing := [name for name in POSITION if name not in everything]:
-            raise InputError(f"{used[0]} is in another projection than the model's; add {missing[0]}")
+            raise InputError(
+                f"{used[0]} is in another projection than the model's; add {missing[0]}"
+            )
         given = [everything[name].variable * _kilometres(everything[name]) for name in POSITION]
-        for axis, (name, size) in enumerate(zip(POSITION, kilometres_per_unit(schema), strict=True)):
+        for axis, (name, size) in enumerate(
+            zip(POSITION, kilometres_per_unit(schema), strict=True)
+        ):
             if name in used:
-                moved = blocks.elementwise(_reproject, *given, old=plane, new=schema.plane, axis=axis)
+                moved = blocks.elementwise(
+                    _reproject, *given, old=plane, new=schema.plane, axis=axis
+                )
                 table[name] = moved / size
     elif plane and not schema.plane:
         seen = {name: model.station_values[:, 0, schema.names.index(name)] for name in used}
         _check_plane(plane, trained_at, seen, schema, "the training covariates")
     elif schema.plane and not plane and not table.chunks:
-        _check_plane(schema.plane, table, {name: table[name].values for name in used}, schema, "these covariates")
+        _check_plane(
+            schema.plane,
+            table,
+            {name: table[name].values for name in used},
+            schema,
+            "these covariates",
+        )
     return table
 
 

@@ -59,17 +59,22 @@ class Learner:
         self.check_enough(len(self.training), "there are")
         constant, collinear = redundant_covariates(self.training)
         if self.spatial and constant:
-            warn(f"these covariates are the same at all stations, and have no effect: {listing(constant)}")
+            warn(f"without effect, being the same at all stations: {listing(constant)}")
         if not self.spatial and (constant or collinear):
             faults = [f"{name} is the same at all stations" for name in constant]
-            faults += [f"{name} is collinear with {listing(rest)}" for name, rest in collinear.items()]
-            raise InputError(f"{'; '.join(faults)}; drop {listing([*constant, *collinear])} with drop_vars")
+            faults += [
+                f"{name} is collinear with {listing(rest)}" for name, rest in collinear.items()
+            ]
+            raise InputError(
+                f"{'; '.join(faults)}; drop {listing([*constant, *collinear])} with drop_vars"
+            )
 
     def check_enough(self, count: int, lead: str) -> None:
         names = self.training.schema.names
         if self.spatial and count < _FEWEST_SPATIAL_STATIONS:
             raise InputError(
-                f"{lead} {count} stations, and the spatial model needs {_FEWEST_SPATIAL_STATIONS}; add some"
+                f"{lead} {count} stations, and the spatial model needs "
+                f"{_FEWEST_SPATIAL_STATIONS}; add some"
             )
         if not self.spatial and count <= len(names):
             raise InputError(
@@ -105,10 +110,21 @@ class Learner:
         if self.spatial:
             # On matrices this small, threads cost more than they give.
             with threadpool_limits(1, "blas"):
-                coefficients, fields = zip(*(self._krige(z, s, chosen) for s, z in enumerate(terms)), strict=True)
+                coefficients, fields = zip(
+                    *(self._krige(z, s, chosen) for s, z in enumerate(terms)), strict=True
+                )
         else:
             coefficients = tuple(self._regress(z, season, chosen) for season, z in enumerate(terms))
-        return Model(schema, self.levels, self.max_shape, values, centre, spread, np.array(coefficients), fields)
+        return Model(
+            schema,
+            self.levels,
+            self.max_shape,
+            values,
+            centre,
+            spread,
+            np.array(coefficients),
+            fields,
+        )
 
     @cached_property
     def _knots(self) -> list[Knots]:
@@ -118,7 +134,9 @@ class Learner:
     def _quantiles(self) -> Floats:
         """On (season, station, level), with the median last."""
         levels = np.append(self.levels, 0.5)
-        return np.array([[np.quantile(y.astype(float), levels) for y in ys] for ys in self.training.samples])
+        return np.array(
+            [[np.quantile(y.astype(float), levels) for y in ys] for ys in self.training.samples]
+        )
 
     def _krige(self, terms: Floats, season: int, chosen: Integers) -> tuple[Floats, kriging.Field]:
         quantiles, counts = self._quantiles[season, chosen], self.training.counts[season, chosen]

@@ -37,7 +37,9 @@ class Model:
 
     @property
     def terms(self) -> list[str]:
-        return [name for name, _ in self.schema.yearly_terms()] if self.fields else self.schema.names
+        return (
+            [name for name, _ in self.schema.yearly_terms()] if self.fields else self.schema.names
+        )
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -67,13 +69,19 @@ class Model:
                     factor = self.fields[season].factor() if factor is None else factor
                     error = self.fields[season].standard_error(sites, covariances, factor)
                     # BLAS rounds differently in blocks of other sizes; float32 hides that.
-                    result[rows, slot, -1] = np.where(np.isnan(fits[:, 0]), np.nan, np.float32(error))
+                    result[rows, slot, -1] = np.where(
+                        np.isnan(fits[:, 0]), np.nan, np.float32(error)
+                    )
         return result
 
-    def _batches(self, values: Floats, places: Floats, season: int) -> Iterator[tuple[Integers, Sites]]:
+    def _batches(
+        self, values: Floats, places: Floats, season: int
+    ) -> Iterator[tuple[Integers, Sites]]:
         """The places that have all their covariates, with their standardised terms."""
         needed = values if self.fields else values[:, [season]]
-        complete = np.flatnonzero(np.isfinite(needed).all(axis=(1, 2)) & np.isfinite(places).all(axis=1))
+        complete = np.flatnonzero(
+            np.isfinite(needed).all(axis=(1, 2)) & np.isfinite(places).all(axis=1)
+        )
         width = max(self.levels.size, len(self.station_values) if self.fields else 0)
         step = max(_VALUES_PER_BATCH // width, _FEWEST_ROWS)
         for start in range(0, complete.size, step):
@@ -103,7 +111,9 @@ class Model:
     def _is_beyond_stations(self, values: Floats, season: int) -> Floats:
         seen = self.station_values[:, season]
         margin = _ROUNDING * np.ptp(seen, axis=0)
-        return ((values < seen.min(axis=0) - margin) | (values > seen.max(axis=0) + margin)).any(axis=1)
+        return ((values < seen.min(axis=0) - margin) | (values > seen.max(axis=0) + margin)).any(
+            axis=1
+        )
 
 
 def kilometres_per_unit(schema: Schema) -> list[float]:

@@ -53,7 +53,9 @@ def _apply(
         output_core_dims=[list(sizes)],
         dask="parallelized",
         output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": {d: n for d, n in sizes.items() if d not in table.dims}},
+        dask_gufunc_kwargs={
+            "output_sizes": {d: n for d, n in sizes.items() if d not in table.dims}
+        },
         keep_attrs=True,
     )
     result.attrs = {}

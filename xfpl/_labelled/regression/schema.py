@@ -13,7 +13,14 @@ from xfpl._numerics.jit import Floats
 
 POSITION = ("easting", "northing")
 # The attributes that say how a covariate was measured.
-_KEPT = {"long_name", "units", "units_metadata", "lapse_rate", "open_sea_radius", projection.ATTRIBUTE}
+_KEPT = {
+    "long_name",
+    "units",
+    "units_metadata",
+    "lapse_rate",
+    "open_sea_radius",
+    projection.ATTRIBUTE,
+}
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,9 @@ class Schema:
     @classmethod
     def of(cls, table: xr.Dataset, seasons: Seasons) -> Self:
         attrs = {
-            str(name): {key: np.asarray(v).item() for key, v in values.attrs.items() if key in _KEPT}
+            str(name): {
+                key: np.asarray(v).item() for key, v in values.attrs.items() if key in _KEPT
+            }
             for name, values in table.items()
         }
         return cls(seasons, attrs, tuple("season" in values.dims for values in table.values()))
@@ -37,7 +46,9 @@ class Schema:
     @property
     def position(self) -> list[int] | None:
         """Where easting and northing are among the covariates, if both are."""
-        return [self.names.index(name) for name in POSITION] if {*POSITION} <= {*self.attrs} else None
+        return (
+            [self.names.index(name) for name in POSITION] if {*POSITION} <= {*self.attrs} else None
+        )
 
     @property
     def plane(self) -> str | None:
@@ -52,7 +63,9 @@ class Schema:
     def gather(self, table: xr.Dataset, dim: Hashable) -> Floats:
         """The covariates of a station Dataset, on (station, season, covariate)."""
         sizes = {dim: table.sizes[dim], "season": len(self.seasons)}
-        columns = [values.set_dims(sizes).to_numpy() for values in table.data_vars.variables.values()]
+        columns = [
+            values.set_dims(sizes).to_numpy() for values in table.data_vars.variables.values()
+        ]
         return np.stack(columns, axis=-1).astype(float)
 
     def yearly_terms(self) -> list[tuple[str, int]]:

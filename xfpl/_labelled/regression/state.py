@@ -33,7 +33,11 @@ def coefficients(model: Model) -> xr.DataArray:
 def to_dataset(model: Model, training: Training) -> xr.Dataset:
     schema, by_term, by_station = model.schema, ("season", "covariate"), ("season", "station")
     data = coefficients(model).to_dataset()
-    data["centre"] = by_term, np.insert(model.centre, 0, 0, axis=1), _named("mean over the stations")
+    data["centre"] = (
+        by_term,
+        np.insert(model.centre, 0, 0, axis=1),
+        _named("mean over the stations"),
+    )
     spread = np.insert(model.spread, 0, 1, axis=1)
     data["spread"] = by_term, spread, _named("standard deviation over the stations")
     inputs = model.station_values.transpose(1, 0, 2)
@@ -41,14 +45,23 @@ def to_dataset(model: Model, training: Training) -> xr.Dataset:
     data["n_obs"] = by_station, training.counts.astype(np.int32), _named("number of values used")
     data.coords["input"] = schema.names
     data.coords["input_is_seasonal"] = "input", np.array(schema.seasonal)
-    data.coords["input_attributes"] = "input", [json.dumps(attrs) for attrs in schema.attrs.values()]
+    data.coords["input_attributes"] = (
+        "input",
+        [json.dumps(attrs) for attrs in schema.attrs.values()],
+    )
     if model.fields:
-        data = data.assign(_field_variables(model)).assign_coords(hyperparameter=list(Hyperparameters._fields))
+        data = data.assign(_field_variables(model)).assign_coords(
+            hyperparameter=list(Hyperparameters._fields)
+        )
     for name, values in training.stations.coords.items():
         labels = values.to_numpy()
         labels = np.array([str(label) for label in labels]) if labels.dtype == object else labels
         if name == training.dim or name in ("lon", "lat", "alt", "station_name"):
-            data.coords["station" if name == training.dim else name] = "station", labels, values.attrs
+            data.coords["station" if name == training.dim else name] = (
+                "station",
+                labels,
+                values.attrs,
+            )
     return schema.seasons.label(data).assign_attrs(
         Conventions="CF-1.11",
         title="Regression of the diurnal temperature range on covariates",
@@ -91,7 +104,11 @@ def _field_variables(model: Model) -> dict[str, Any]:
             [field.median_variance for field in fields],
             _named("factor from the covariance to that of the median"),
         ),
-        "station_points": (("station", "axis"), sites.places, _named("Cartesian place") | {"units": "km"}),
+        "station_points": (
+            ("station", "axis"),
+            sites.places,
+            _named("Cartesian place") | {"units": "km"},
+        ),
     }
 
 

@@ -32,12 +32,16 @@ class Training:
         series = observations.select(data)
         dim = _station_dimension(series)
         screened = series.screened.drop_vars("season", errors="ignore").transpose(dim, series.dim)
-        screened = screened if dim in screened.coords else screened.assign_coords({dim: screened[dim]})
+        screened = (
+            screened if dim in screened.coords else screened.assign_coords({dim: screened[dim]})
+        )
         table = _station_covariates(data, covariates, dim, seasons)
         everyone = screened
         screened, table = alignment.pair(screened, table, series.dim, "covariates")
         if grid.dimensions(covariates) is None:  # type: ignore[arg-type]
-            _leave_out(everyone, dim, ~everyone[dim].isin(screened[dim]).values, "having no covariates")
+            _leave_out(
+                everyone, dim, ~everyone[dim].isin(screened[dim]).values, "having no covariates"
+            )
 
         schema, rows = Schema.of(table, seasons), screened.to_numpy()
         values = schema.gather(table, dim)
@@ -97,7 +101,9 @@ def _station_covariates(
                 f"nor the stations' dimension; rename theirs to {dim!r}"
             )
         covariates = stations.covariates(data, covariates)
-    table = covariates.set_coords([n for n, v in covariates.variables.items() if metadata.is_grid_mapping(v)])
+    table = covariates.set_coords(
+        [n for n, v in covariates.variables.items() if metadata.is_grid_mapping(v)]
+    )
     for name, values in table.items():
         if not {dim} <= set(values.dims) <= {dim, "season"} or values.dtype.kind not in "fiub":
             raise InputError(

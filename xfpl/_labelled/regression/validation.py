@@ -32,7 +32,8 @@ def cross_validate(
     codes, labels = pd.factorize(folds, sort=True)
     learner.check_enough(len(training) - np.bincount(codes).max(), "a fold is left with")
 
-    predicted, coefficients = {}, []
+    predicted: dict[int, Floats] = {}
+    coefficients = []
     for code in range(labels.size):
         held_out = np.flatnonzero(codes == code)
         model = learner.train(np.flatnonzero(codes != code))
