@@ -66,12 +66,13 @@ class Field(NamedTuple):
         return linalg.cholesky(_covariance(self.stations, self.counts, self.hyperparameters), True)
 
     def standard_error(self, targets: Sites, covariances: Floats, factor: Floats) -> Floats:
-        """Of the median that a long record at each target would have."""
+        """Of the median that a record of the usual length would show at each target."""
         h, terms = self.hyperparameters, targets.terms
         linear = h.linear / terms.shape[1]
         whole = covariances + _CONSTANT + linear * terms @ self.stations.terms.T
         whitened = linalg.solve_triangular(factor, whole.T, lower=True, check_finite=False)
-        prior = _CONSTANT + linear * (terms**2).sum(axis=1) + h.smooth + h.spatial + h.site
+        own = h.site + h.sampling / np.median(self.counts)
+        prior = _CONSTANT + linear * (terms**2).sum(axis=1) + h.smooth + h.spatial + own
         return np.sqrt(self.median_variance * np.maximum(prior - (whitened**2).sum(axis=0), 0))
 
 
@@ -85,10 +86,19 @@ def train(
     weights = linalg.cho_solve(factor, quantiles - means)
     intercepts = means + _CONSTANT * weights.sum(axis=0)
     slopes = h.linear / stations.terms.shape[1] * stations.terms.T @ weights
-    anomalies = medians - medians.mean()
-    variance = anomalies @ linalg.cho_solve(factor, anomalies) / (medians.size - 1)
-    field = Field(stations, counts, h, np.ascontiguousarray(weights), float(variance))
+    variance = _median_variance(linalg.cho_solve(factor, np.eye(medians.size)), medians)
+    field = Field(stations, counts, h, np.ascontiguousarray(weights), variance)
     return np.vstack([intercepts, slopes]), field
+
+
+def _median_variance(precision: Floats, medians: Floats) -> float:
+    """The factor that gives the stations' leave-one-out errors unit variance.
+
+    Those errors flatter the model, whose hyperparameters saw every station. Akaike's correction
+    for k fitted parameters, exp(2k/n), makes up for that.
+    """
+    squares = (precision @ (medians - medians.mean())) ** 2 / precision.diagonal()
+    return float(squares.mean() * math.exp(2 * len(Hyperparameters._fields) / medians.size))
 
 
 class _Pairs(NamedTuple):
