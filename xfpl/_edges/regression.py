@@ -1,7 +1,7 @@
 """`Regression`: a trained model, as users hold, apply and save it."""
 
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import xarray as xr
 
@@ -10,6 +10,7 @@ from xfpl._edges.readers.paths import PathLike, blaming, expand
 from xfpl._edges.writers import atomic
 from xfpl._edges.writers.netcdf import write_netcdf
 from xfpl._errors import listing
+from xfpl._labelled.geography import terrain
 from xfpl._labelled.regression import prediction, state
 
 
@@ -89,3 +90,18 @@ class Regression:
         file = expand(path)[0]
         with netcdf.open_file(file) as trained, blaming(file.name):
             return cls(trained.load())
+
+
+def raster_options(model: Regression) -> dict[str, Any]:
+    """The options of `raster_covariates` that make covariates as the model's were made."""
+    schema = model._model.schema
+    scales = [parsed[1] for name in schema.names if (parsed := terrain.parse(name))]
+    options = {
+        "terrain": scales or "log_distance_to_sea" in schema.names,
+        "seasons": None if schema.seasons.pooled else schema.seasons.months,
+    }
+    if "tas_mean" in schema.names:
+        options["lapse_rate"] = schema.attrs["tas_mean"].get("lapse_rate", 0)
+    if "open_sea_radius" in schema.attrs.get("distance_to_sea", {}):
+        options["open_sea_radius"] = schema.attrs["distance_to_sea"]["open_sea_radius"]
+    return options

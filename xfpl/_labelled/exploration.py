@@ -27,7 +27,7 @@ def screen_covariates(training: Training, level: float) -> xr.Dataset:
         raise InputError(f"level is {level!r}; use a probability strictly between 0 and 1")
     if len(training) < 3:
         raise InputError(f"there are {len(training)} stations; a slope's p-value needs three")
-    quantiles = np.array([[np.quantile(y, level) for y in ys] for ys in training.samples], float)
+    quantiles = training.quantiles(np.array([level]))[..., 0]
     tables = training.values.transpose(1, 2, 0)
     lines = np.array(
         [[_line(x, y) for x in table] for table, y in zip(tables, quantiles, strict=True)]

@@ -98,6 +98,12 @@ def calibration(pairing: Pairing) -> xr.Dataset:
     )
 
 
+def scores(pairing: Pairing) -> xr.Dataset:
+    """The mean CRPS and the calibration side by side."""
+    result = calibration(pairing).assign(crps=crps(pairing, reduce=True).variable)
+    return result[["crps", "e_mu", "e_sigma", "n_obs"]].assign_attrs(title="Scores")
+
+
 def _between(low: Floats, high: Floats, share: Floats) -> Floats:
     return low + share * (high - low)
 

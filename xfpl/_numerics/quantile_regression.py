@@ -65,7 +65,7 @@ def solve(design: Floats, knots: Knots, levels: Floats) -> Floats:
     stations, columns = design.shape
     basis = qr(design.T, mode="r", pivoting=True)[1][:columns].astype(np.int64)
     extent = knots.values[knots.last - 1].max() - knots.values[knots.first + 1].min()
-    nudges = np.random.default_rng(0).random(stations) * _NUDGE * (extent or 1.0)
+    nudges = np.random.default_rng(0).random((stations,)) * _NUDGE * (extent or 1.0)
     inverse = np.linalg.inv(design[basis]).astype(float)
 
     is_basic, knot = np.zeros((2, stations), dtype=np.int64)

@@ -10,6 +10,8 @@ from pathlib import Path
 from xfpl._edges.readers.paths import is_zarr
 from xfpl._errors import InputError
 
+_in_use: set[str] = set()
+
 
 @contextmanager
 def scratch_folder(beside: Path) -> Iterator[Path]:
@@ -21,9 +23,17 @@ def scratch_folder(beside: Path) -> Iterator[Path]:
         raise InputError(
             f"cannot write in {beside.parent} ({error.strerror}); choose another folder"
         ) from error
+    _in_use.add(folder)
     try:
         yield Path(folder).resolve()
     finally:
+        shutil.rmtree(folder, ignore_errors=True)
+        _in_use.discard(folder)
+
+
+def discard_unfinished() -> None:
+    """For a process that is about to end without unwinding."""
+    for folder in list(_in_use):
         shutil.rmtree(folder, ignore_errors=True)
 
 

@@ -56,7 +56,7 @@ class Learner:
                 f"there are {len(self.training):,} stations, and the spatial model takes "
                 f"{MOST_SPATIAL_STATIONS:,}; split the region, or use the linear model"
             )
-        self.check_enough(len(self.training), "there are")
+        check_enough(self.training, self.spatial, len(self.training), "there are")
         constant, collinear = redundant_covariates(self.training)
         if self.spatial and constant:
             warn(f"without effect, being the same at all stations: {listing(constant)}")
@@ -67,19 +67,6 @@ class Learner:
             ]
             raise InputError(
                 f"{'; '.join(faults)}; drop {listing([*constant, *collinear])} with drop_vars"
-            )
-
-    def check_enough(self, count: int, lead: str) -> None:
-        names = self.training.schema.names
-        if self.spatial and count < _FEWEST_SPATIAL_STATIONS:
-            raise InputError(
-                f"{lead} {count} stations, and the spatial model needs "
-                f"{_FEWEST_SPATIAL_STATIONS}; add some"
-            )
-        if not self.spatial and count <= len(names):
-            raise InputError(
-                f"{lead} {count} stations for {len(names) + 1} coefficients (intercept, "
-                f"{listing(names, 20)}); use fewer covariates, more stations or spatial=True"
             )
 
     @cached_property
@@ -133,10 +120,7 @@ class Learner:
     @cached_property
     def _quantiles(self) -> Floats:
         """On (season, station, level), with the median last."""
-        levels = np.append(self.levels, 0.5)
-        return np.array(
-            [[np.quantile(y.astype(float), levels) for y in ys] for ys in self.training.samples]
-        )
+        return self.training.quantiles(np.append(self.levels, 0.5))
 
     def _krige(self, terms: Floats, season: int, chosen: Integers) -> tuple[Floats, kriging.Field]:
         quantiles, counts = self._quantiles[season, chosen], self.training.counts[season, chosen]
@@ -155,6 +139,20 @@ class Learner:
             samples = [self.training.samples[season][station] for station in chosen]
             coefficients[used] = _by_statsmodels(rows, samples, self.levels).T
         return coefficients
+
+
+def check_enough(training: Training, spatial: bool, count: int, lead: str) -> None:
+    names = training.schema.names
+    if spatial and count < _FEWEST_SPATIAL_STATIONS:
+        raise InputError(
+            f"{lead} {count} stations, and the spatial model needs "
+            f"{_FEWEST_SPATIAL_STATIONS}; add some"
+        )
+    if not spatial and count <= len(names):
+        raise InputError(
+            f"{lead} {count} stations for {len(names) + 1} coefficients (intercept, "
+            f"{listing(names, 20)}); use fewer covariates, more stations or spatial=True"
+        )
 
 
 def redundant_covariates(training: Training) -> tuple[list[str], dict[str, list[str]]]:

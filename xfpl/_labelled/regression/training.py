@@ -72,6 +72,10 @@ class Training:
         """On (season, station)."""
         return np.array([[sample.size for sample in season] for season in self.samples])
 
+    def quantiles(self, levels: Floats) -> Floats:
+        """The empirical ones, on (season, station, level)."""
+        return np.array([[np.quantile(y.astype(float), levels) for y in ys] for ys in self.samples])
+
     def with_covariates(self, names: list[str]) -> Self:
         columns = [self.schema.names.index(name) for name in names]
         return replace(self, schema=self.schema.subset(names), values=self.values[..., columns])

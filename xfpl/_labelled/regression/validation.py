@@ -13,24 +13,19 @@ from xfpl._labelled import alignment, blocks
 from xfpl._labelled.geography import projection, stations
 from xfpl._labelled.observations import Observations
 from xfpl._labelled.regression import prediction, state
-from xfpl._labelled.regression.learning import Learner
-from xfpl._labelled.regression.model import kilometres_per_unit, positions
+from xfpl._labelled.regression.learning import Learner, check_enough
+from xfpl._labelled.regression.model import kilometres_per_unit
 from xfpl._labelled.regression.training import Training
 from xfpl._numerics import sphere
 from xfpl._numerics.jit import Floats
 
 
-def cross_validate(
-    learner: Learner, folds: NDArray[Any], keep_coefficients: bool, targets: Floats | None = None
-) -> xr.Dataset:
-    """`targets`, if given, are the covariates that a station has while it is held out."""
+def cross_validate(learner: Learner, folds: NDArray[Any], keep_coefficients: bool) -> xr.Dataset:
     training, seasons = learner.training, learner.training.schema.seasons
     values, places = training.values, learner.places
-    if targets is not None:
-        values = targets
-        places = positions(training.schema, targets) if learner.spatial else places
     codes, labels = pd.factorize(folds, sort=True)
-    learner.check_enough(len(training) - np.bincount(codes).max(), "a fold is left with")
+    fewest = len(training) - np.bincount(codes).max()
+    check_enough(training, learner.spatial, fewest, "a fold is left with")
 
     predicted: dict[int, Floats] = {}
     coefficients = []

@@ -1,0 +1,1 @@
+"""Matplotlib figures of observations, scores, regressions and maps."""

@@ -1,0 +1,121 @@
+"""Fill the template of report.html. It escapes all text, and needs no other file."""
+
+import base64
+from collections.abc import Sequence
+from importlib import resources
+from pathlib import Path
+from typing import NamedTuple
+
+import jinja2
+import numpy as np
+import xarray as xr
+
+from xfpl._edges.report import pictures
+from xfpl._labelled import metadata, tallies
+from xfpl._labelled.geography import stations
+from xfpl._labelled.regression.selection import OWN_FITS, Contest
+from xfpl._labelled.seasons import Seasons, with_season_dimension
+from xfpl._version import __version__
+
+Table = list[list[str]]
+
+_WORST = 8
+_ROWS = {
+    "linear": "linear model (the paper's)",
+    "spatial": "spatial model",
+    OWN_FITS: "stations' own fits",
+}
+
+
+class Run(NamedTuple):
+    command_line: str
+    observations: xr.Dataset
+    notes: Sequence[str]
+    comment: str
+    temperature: Sequence[str] | None
+
+
+def write(folder: Path, run: Run, contest: Contest, fields: xr.Dataset) -> None:
+    pictures.save(folder, contest, fields, run.comment)
+    text = resources.files(__package__).joinpath("template.html").read_text("utf-8")
+    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
+        text
+    )
+    learner, shares = contest.learners[contest.chosen], tallies.shares(fields)
+    page = template.render(
+        run=run,
+        contest=contest,
+        count=len(learner.training),
+        covariates=learner.training.schema.names,
+        read=[
+            *run.observations.attrs["history"].splitlines(),
+            *describe_stations(run.observations, contest),
+        ],
+        scores=score_table(contest),
+        worst=_worst_stations(contest),
+        flags=[
+            ["share of the land", *shares["flagged"]],
+            *([name, *(f"{share:.1%}" for share in row.values())] for name, row in shares.items()),
+        ],
+        statuses={name: n for name, n in tallies.statuses(fields).items() if name != "no data"},
+        images={
+            path.stem: base64.b64encode(path.read_bytes()).decode() for path in folder.glob("*.png")
+        },
+        version=__version__,
+        reference=metadata.REFERENCE,
+    )
+    (folder / "report.html").write_text(page, "utf-8", errors="replace")
+
+
+def describe_stations(data: xr.Dataset, contest: Contest) -> list[str]:
+    own = contest.params[OWN_FITS]
+    used, dropped = (int(own[name].sum()) for name in ("n_obs", "n_dropped"))
+    return [
+        f"kept {own.sizes['station']:,} of {data.sizes['station']:,} stations, with {used:,} days; "
+        f"dropped {dropped:,} of their days as invalid (a range ≤ 0, or impossible)"
+    ]
+
+
+def score_table(contest: Contest) -> Table:
+    rows = [
+        [
+            _ROWS[row["model"].item()],
+            *(f"{score:.3f}" for score in (*row.values, row.values.mean())),
+        ]
+        for row in contest.mean_crps
+    ]
+    return [["", *Seasons.of(contest.scores).labels, "mean"], *rows]
+
+
+def _worst_stations(contest: Contest) -> Table:
+    """Those that lose the most CRPS against their own fit, each in its worst season."""
+
+    def of(data: xr.DataArray) -> np.ndarray:
+        return with_season_dimension(data).transpose("station", "season").to_numpy()
+
+    names, seasons = stations.names(contest.scores, "station"), Seasons.of(contest.scores).labels
+    models = contest.chosen, OWN_FITS
+    crps = [of(contest.scores["crps"].sel(model=model)) for model in models]
+    medians = [of(contest.params[model]["location"]) for model in models]
+    excess = np.where(np.isnan(crps[1]), -np.inf, np.nan_to_num(crps[0] - crps[1], nan=np.inf))
+    rows = [
+        [
+            "station",
+            "season",
+            "CRPS, held out",
+            "CRPS, own fit",
+            "median, held out",
+            "median, own fit",
+        ]
+    ]
+    for station in np.argsort(-excess.max(axis=1), kind="stable")[:_WORST]:
+        season = excess[station].argmax()
+        numbers = (table[station, season] for table in (*crps, *medians))
+        rows.append(
+            [
+                names[station],
+                seasons[season],
+                *("none" if np.isnan(n) else f"{n:.2f}" for n in numbers),
+            ]
+        )
+    return rows

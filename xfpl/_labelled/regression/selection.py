@@ -1,0 +1,107 @@
+"""Cross-validate the paper's model and the spatial one, and choose between them for a map."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import xarray as xr
+
+from xfpl._errors import InputError, listing, warn
+from xfpl._labelled import fitting, observations, scoring, variables
+from xfpl._labelled.geography import terrain
+from xfpl._labelled.regression import learning, validation
+from xfpl._labelled.regression.learning import Learner
+from xfpl._labelled.regression.training import Training
+from xfpl._labelled.seasons import Seasons, with_season_dimension
+from xfpl._numerics.estimation import Estimator
+
+MODELS = ("linear", "spatial")
+OWN_FITS = "own fit"
+
+# Above this many stations, leaving each out in turn takes minutes and tells no more than folds.
+_MOST_SINGLY, _FOLDS = 120, 10
+
+
+@dataclass(frozen=True)
+class Contest:
+    """Every score is of the same stations, and uses nothing of theirs but place and altitude."""
+
+    observations: xr.Dataset  # of the stations that were kept
+    scheme: str
+    learners: dict[str, Learner]
+    params: dict[str, xr.Dataset]  # held-out predictions by model, and `OWN_FITS`
+    scores: xr.Dataset  # on (model, station, season)
+    chosen: str
+
+    @classmethod
+    def of(
+        cls,
+        data: xr.Dataset,
+        raster: xr.Dataset,
+        seasons: Seasons,
+        min_obs: int,
+        forced: str | None,
+    ) -> Self:
+        # A map cell has no temperature record of its own, so no station may use one.
+        data = data.drop_vars([variables.find(data, "tas")], errors="ignore")
+        training = Training.of(data, raster, seasons, min_obs)
+        data = data.sel({training.dim: training.stations[training.dim].variable}).compute()
+        count = None if len(training) <= _MOST_SINGLY else _FOLDS
+        folds = validation.assign_folds(data, training, count, None, seed=0)
+
+        learners, params = {}, {}
+        for name in MODELS:
+            try:
+                learner = _learner(training, name)
+                params[name] = validation.cross_validate(learner, folds, keep_coefficients=False)
+                learners[name] = learner
+            except InputError as error:
+                if name == forced or (name == MODELS[-1] and not learners):
+                    raise
+                warn(f"the {name} model is left out: {str(error).split(';')[0]}")
+        params[OWN_FITS] = fitting.fit(observations.select(data), seasons, Estimator(), min_obs=1)
+        by_model = [
+            scoring.scores(scoring.Pairing.of(data, p, None, "time")) for p in params.values()
+        ]
+        scores = xr.concat(by_model, "model", coords="minimal", compat="override", join="exact")
+        scores = scores.assign_coords(model=list(params))
+        scheme = "leave-one-out" if count is None else f"{count}-fold"
+        return cls(
+            data, scheme, learners, params, scores, forced or _better(scores, list(learners))
+        )
+
+    @property
+    def mean_crps(self) -> xr.DataArray:
+        """On (model, season), over the stations that every model has a distribution for."""
+        crps = with_season_dimension(self.scores["crps"])
+        others = set(crps.dims) - {"model", "season"}
+        return crps.where(crps.notnull().all("model")).mean(others).transpose("model", ...)
+
+
+def _learner(training: Training, name: str) -> Learner:
+    if name == "linear":
+        training = training.with_covariates(
+            [n for n in training.schema.names if not _is_terrain(n)]
+        )
+        learning.check_enough(training, False, len(training), "there are")
+    constant, collinear = learning.redundant_covariates(training)
+    if redundant := [*constant, *(collinear if name == "linear" else ())]:
+        warn(f"the {name} model does without {listing(redundant)}, being constant or collinear")
+        training = training.with_covariates(
+            [n for n in training.schema.names if n not in redundant]
+        )
+    return Learner.of(training, spatial=name == "spatial")
+
+
+def _is_terrain(covariate: str) -> bool:
+    return covariate == "log_distance_to_sea" or terrain.parse(covariate) is not None
+
+
+def _better(scores: xr.Dataset, names: list[str]) -> str:
+    """The model that leaves fewer stations without a distribution, or else has the lower CRPS."""
+    crps = scores["crps"].sel(model=names)
+    failures = {name: int(crps.sel(model=name).isnull().sum()) for name in names}
+    for name, count in failures.items():
+        if count:
+            warn(f"the {name} model gives no distribution in {count} held-out station-seasons")
+    shared = crps.where(crps.notnull().all("model"), 0)
+    return min(names, key=lambda name: (failures[name], float(shared.sel(model=name).sum())))
