@@ -17,6 +17,7 @@ import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
+from xfpl._numerics.design import add_product
 from xfpl._numerics.jit import Floats
 
 # The quantiles are scaled to unit variance, so this leaves their mean free.
@@ -62,18 +63,29 @@ class Field(NamedTuple):
         """Of the smooth and the spatial effect, on (target, station)."""
         return _Pairs.of(targets, self.stations).nonlinear(self.hyperparameters)
 
-    def factor(self) -> Floats:
-        return linalg.cholesky(_covariance(self.stations, self.counts, self.hyperparameters), True)
+    def whitener(self) -> Floats:
+        """W such that W Wᵀ inverts the stations' covariance."""
+        factor = linalg.cholesky(_covariance(self.stations, self.counts, self.hyperparameters))
+        return np.ascontiguousarray(linalg.lapack.dtrtri(factor)[0])
 
-    def standard_error(self, targets: Sites, covariances: Floats, factor: Floats) -> Floats:
+    def standard_error(self, targets: Sites, covariances: Floats, whitener: Floats) -> Floats:
         """Of the median that a record of the usual length would show at each target."""
         h, terms = self.hyperparameters, targets.terms
         linear = h.linear / terms.shape[1]
-        whole = covariances + _CONSTANT + linear * terms @ self.stations.terms.T
-        whitened = linalg.solve_triangular(factor, whole.T, lower=True, check_finite=False)
+        whole = covariances + _CONSTANT + _product(linear * terms, self.stations.terms.T)
         own = h.site + h.sampling / np.median(self.counts)
         prior = _CONSTANT + linear * (terms**2).sum(axis=1) + h.smooth + h.spatial + own
-        return np.sqrt(self.median_variance * np.maximum(prior - (whitened**2).sum(axis=0), 0))
+        explained = (_product(whole, whitener) ** 2).sum(axis=1)
+        return np.sqrt(self.median_variance * np.maximum(prior - explained, 0))
+
+
+def _product(left: Floats, right: Floats) -> Floats:
+    if len(right) > _GROUP:
+        return left @ right
+    # On small matrices the threads of BLAS only take the cores from dask's.
+    result = np.zeros((len(left), right.shape[1]))
+    add_product(np.ascontiguousarray(left), np.ascontiguousarray(right), result)
+    return result
 
 
 def train(

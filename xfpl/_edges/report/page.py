@@ -1,6 +1,7 @@
 """Fill the template of report.html. It escapes all text, and needs no other file."""
 
 import base64
+import io
 from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import NamedTuple
 import jinja2
 import numpy as np
 import xarray as xr
+from PIL import Image
 
 from xfpl._edges.report import pictures
 from xfpl._labelled import metadata, tallies
@@ -58,13 +60,18 @@ def write(folder: Path, run: Run, contest: Contest, fields: xr.Dataset) -> None:
             *([name, *(f"{share:.1%}" for share in row.values())] for name, row in shares.items()),
         ],
         statuses={name: n for name, n in tallies.statuses(fields).items() if name != "no data"},
-        images={
-            path.stem: base64.b64encode(path.read_bytes()).decode() for path in folder.glob("*.png")
-        },
+        images={path.stem: _embedded(path) for path in folder.glob("*.png")},
         version=__version__,
         reference=metadata.REFERENCE,
     )
     (folder / "report.html").write_text(page, "utf-8", errors="replace")
+
+
+def _embedded(path: Path) -> str:
+    """In 256 colours, which keeps the page small enough to send by mail."""
+    with Image.open(path) as image, io.BytesIO() as buffer:
+        image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE).save(buffer, "PNG")
+        return base64.b64encode(buffer.getvalue()).decode()
 
 
 def describe_stations(data: xr.Dataset, contest: Contest) -> list[str]:

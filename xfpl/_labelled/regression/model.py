@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -59,20 +60,28 @@ class Model:
         fitted, flag = len(estimation.FIELDS), self.outputs.index("extrapolated")
         result[..., estimation.STATUS], result[..., flag] = Status.NO_DATA, False
         for slot, season in enumerate(seasons):
-            factor = None
             for rows, sites in self._batches(values, places, season):
                 quantiles, covariances = self._quantiles(sites, season)
                 fits = estimation.fit_quantiles(quantiles, self.levels, True, self.max_shape)
                 result[rows, slot, :fitted] = estimation.blank_impossible_ranges(fits)
                 result[rows, slot, flag] = self._is_beyond_stations(values[rows, season], season)
                 if self.fields:
-                    factor = self.fields[season].factor() if factor is None else factor
-                    error = self.fields[season].standard_error(sites, covariances, factor)
+                    error = self.fields[season].standard_error(
+                        sites, covariances, self._whiteners[season]
+                    )
                     # BLAS rounds differently in blocks of other sizes; float32 hides that.
                     result[rows, slot, -1] = np.where(
                         np.isnan(fits[:, 0]), np.nan, np.float32(error)
                     )
         return result
+
+    @cached_property
+    def _whiteners(self) -> list[Floats]:
+        return [field.whitener() for field in self.fields]
+
+    def __getstate__(self) -> dict[str, object]:
+        # They grow with the square of the stations, so workers make their own.
+        return {name: value for name, value in vars(self).items() if name != "_whiteners"}
 
     def _batches(
         self, values: Floats, places: Floats, season: int
