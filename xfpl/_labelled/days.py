@@ -77,8 +77,10 @@ def check_daily(index: Any) -> None:
 def one_per_day(screened: xr.DataArray, dim: Hashable) -> xr.DataArray:
     """Merge repeated days. Values that conflict are reported and become invalid."""
     index = dates(screened, dim)
-    check_daily(index)
     days = day_numbers(index)
+    if days.size > 1 and np.diff(days).min() == 1:  # in order, daily and without repeats
+        return screened
+    check_daily(index)
     _, first, day_of_stamp = np.unique(days, return_index=True, return_inverse=True)
     if first.size == days.size:
         return screened

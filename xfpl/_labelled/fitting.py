@@ -132,17 +132,19 @@ def _fit_rows(
     min_obs: int,
     is_range: bool,
 ) -> Floats:
-    implausible = screening.implausible(rows) & is_range
-    by_season = []
-    for in_season in membership:
-        values = rows.compress(in_season, axis=1)
-        ordered, counts = estimation.sort_usable(values, estimator.positive)
-        counts[implausible] = 0
-        dropped = values.shape[1] - np.count_nonzero(np.isnan(values), axis=1) - counts
-        fits = estimator.fit_sorted(ordered, counts, min_obs)
-        fits[implausible, estimation.STATUS] = Status.IMPLAUSIBLE
-        by_season.append(np.column_stack([fits, counts, dropped]))
-    return np.stack(by_season, axis=1)
+    # One row for each series and season, so that the solver is called once.
+    lengths = membership.sum(axis=1)
+    values = np.full((len(rows), len(membership), lengths.max()), np.nan, rows.dtype)
+    for season, in_season in enumerate(membership):
+        values[:, season, : lengths[season]] = rows.compress(in_season, axis=1)
+    values = values.reshape(len(rows) * len(membership), -1)
+    implausible = np.repeat(screening.implausible(rows) & is_range, len(membership))
+    ordered, counts = estimation.sort_usable(values, estimator.positive)
+    counts[implausible] = 0
+    dropped = values.shape[1] - screening.count(np.isnan(values)) - counts
+    fits = estimator.fit_sorted(ordered, counts, min_obs)
+    fits[implausible, estimation.STATUS] = Status.IMPLAUSIBLE
+    return np.column_stack([fits, counts, dropped]).reshape(len(rows), len(membership), -1)
 
 
 def _bootstrap_rows(

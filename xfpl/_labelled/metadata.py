@@ -51,11 +51,11 @@ def described(values: xr.DataArray, name: Hashable, **attrs: Any) -> xr.DataArra
     return result
 
 
-def dataset(title: str, variables: Mapping[str, xr.DataArray], **attrs: Any) -> xr.Dataset:
-    """Results on the same coordinates, with the global attributes."""
+def dataset(title: str, variables: Mapping[str, Any], **attrs: Any) -> xr.Dataset:
+    """Results on the coordinates of the first, with the global attributes."""
     coords = next(iter(variables.values())).coords
     return xr.Dataset(
-        {name: values.variable for name, values in variables.items()},
+        {name: getattr(values, "variable", values) for name, values in variables.items()},
         coords,
         {"Conventions": "CF-1.11", "title": title, "source": f"xfpl {__version__}", **attrs},
     )

@@ -103,6 +103,8 @@ _SWAPPED = (
 
 def complaint(ranges: NDArray[Any]) -> str | None:
     """What is wrong with most of the series along the last axis, if anything."""
+    if screening.all_within(ranges, 0, screening.WIDEST_RANGE):
+        return None
     has_data, wrong_units, swapped = screening.suspect_series(ranges)
     for suspects, message in ((wrong_units, _WRONG_UNITS), (swapped, _SWAPPED)):
         if np.sum(suspects) > np.sum(has_data) / 2:
@@ -112,7 +114,8 @@ def complaint(ranges: NDArray[Any]) -> str | None:
 
 def _range_series(screened: xr.DataArray, dim: Hashable) -> Series:
     dim = days.time_dimension(screened, dim)
-    screened = screened.rename("dtr").drop_attrs(deep=False).assign_attrs(DTR_ATTRS)
+    screened = screened.copy(deep=False).rename("dtr")
+    screened.attrs = DTR_ATTRS
     if days.is_dated(screened, dim):
         screened = days.one_per_day(screened, dim)
     if screened.chunks:

@@ -50,11 +50,12 @@ def assemble(
     """The Dataset for an array whose `field` dimension follows `fields`."""
     attributes = _attributes(quantity, method)
     template = metadata.described(stacked.isel(field=0), "location")
-    variables = {}
+    by_field = stacked.variable.transpose("field", ...).data
+    variables: dict[str, xr.DataArray | xr.Variable] = {}
     for position, name in enumerate(fields):
-        values = stacked.variable.isel(field=position).astype(_DTYPES.get(name, float))
-        variables[name] = template.copy(deep=False, data=values.data)
-        variables[name].attrs = attributes[name] | template.attrs
+        values = by_field[position].astype(_DTYPES.get(name, float))
+        variables[name] = xr.Variable(template.dims, values, attributes[name] | template.attrs)
+    variables["location"] = xr.DataArray(variables["location"], template.coords)
     title = "Parameters of the five-parameter lambda distribution"
     return metadata.dataset(
         title, variables, **metadata.versioned("parameters"), method=method, **settings

@@ -34,7 +34,7 @@ def sort_usable(screened: NDArray[Any], positive: bool) -> tuple[Floats, Integer
     usable = screening.usable(screened, positive)
     ordered = np.where(usable, screened, np.inf)
     ordered.sort(axis=-1)
-    counts = np.count_nonzero(usable, axis=-1).astype(np.int64)
+    counts = screening.count(usable)
     return np.ascontiguousarray(ordered[:, : counts.max(initial=0)], dtype=float), counts
 
 

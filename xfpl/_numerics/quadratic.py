@@ -11,7 +11,8 @@ import numpy as np
 
 from xfpl._numerics.jit import Floats, Integers, inlined, kernel
 
-SIZE = 5
+# numba compiles a function anew for each plain integer that it is called with, but not for these.
+SIZE, _NONE = np.int64(5), np.int64(0)
 _MOST_CHANGES = 4 * SIZE
 _SLACK_TOLERANCE = 1e-11
 # Keeps the factorisation finite when columns are dependent, as at a tail without weight.
@@ -127,7 +128,7 @@ def solve(qp: Programme) -> None:
     """Fill `qp.step`. The lower triangle of the Hessian and the gradient are overwritten."""
     _factorise(qp.hessian, SIZE)
     _forward(qp.hessian, qp.gradient, SIZE)
-    n_held = 0
+    n_held = _NONE
     for _ in range(_MOST_CHANGES):
         _solve_with_equalities(qp, n_held)
         release = -1

@@ -34,16 +34,27 @@ def as_float(values: NDArray[Any]) -> NDArray[Any]:
     return values.astype(float_type(values.dtype), copy=False)
 
 
+def count(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
+    """Along the last axis. Counting bits is several times quicker than summing booleans."""
+    return np.bitwise_count(np.packbits(mask, axis=-1)).sum(axis=-1, dtype=np.int64)
+
+
 def _among(values: NDArray[Any], marks: tuple[float, ...]) -> NDArray[np.bool_]:
     return np.isin(values.astype(np.float32), np.array(marks, dtype=np.float32))
+
+
+def all_within(values: NDArray[Any], lowest: float, highest: float) -> bool:
+    """NaN aside. The usual case, and quick to tell, since it makes no mask."""
+    least, most = (f.reduce(values, axis=None, initial=np.nan) for f in (np.fmin, np.fmax))
+    return not (least < lowest or most > highest)
 
 
 def screen_limits(values: NDArray[Any], lowest: float, highest: float) -> NDArray[Any]:
     """Replace what lies outside the limits by its reason."""
     values = as_float(values)
-    outside = (values < lowest) | (values > highest)
-    if not outside.any():
+    if all_within(values, lowest, highest):
         return values
+    outside = (values < lowest) | (values > highest)
     wrong = np.clip(values[outside], -_HUGE, _HUGE)
     marked = _among(wrong, _NEGATIVE_MARKS + _OTHER_MARKS) | (abs(wrong) >= _HUGE_TEMPERATURE)
     screened = values.copy()
@@ -68,10 +79,11 @@ def screened_difference(high: NDArray[Any], low: NDArray[Any]) -> NDArray[Any]:
     """`high` − `low` of two screened arrays, keeping the reason where either has one."""
     with np.errstate(invalid="ignore"):
         difference = np.asarray(high - low)
-    if np.isinf(high).any() or np.isinf(low).any():
+    if not (all_within(high, -_HUGE, _HUGE) and all_within(low, -_HUGE, _HUGE)):
         difference[(high == MARKED) | (low == MARKED)] = MARKED
         difference[(high == IMPOSSIBLE) | (low == IMPOSSIBLE)] = IMPOSSIBLE
-    difference[difference > WIDEST_RANGE] = IMPOSSIBLE
+    if not all_within(difference, MARKED, WIDEST_RANGE):
+        difference[difference > WIDEST_RANGE] = IMPOSSIBLE
     return difference
 
 
@@ -84,15 +96,17 @@ def blank_unusable(screened: NDArray[Any], positive: bool) -> NDArray[Any]:
 
 
 def implausible(ranges: NDArray[Any]) -> NDArray[np.bool_]:
+    if all_within(ranges, 0, _HUGE):
+        return np.zeros(ranges.shape[:-1], dtype=bool)
     _, wrong_units, swapped = suspect_series(ranges)
     return wrong_units | swapped
 
 
 def suspect_series(ranges: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """Which series (last axis) have data, which seem in wrong units, and which seem swapped."""
-    present = np.count_nonzero(ranges > MARKED, axis=-1)
-    impossible = np.count_nonzero(ranges == IMPOSSIBLE, axis=-1)
-    negative = present - np.count_nonzero(ranges >= 0, axis=-1)
+    present = count(ranges > MARKED)
+    impossible = count(ranges == IMPOSSIBLE)
+    negative = present - count(ranges >= 0)
     # One stray day says nothing about a short series.
     wrong_units = impossible > np.maximum(_MOST_IMPOSSIBLE * present, 2)
     swapped = negative > np.maximum(_MOST_NEGATIVE * present, 2)
