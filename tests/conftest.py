@@ -1,8 +1,13 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+import xfpl
+
+os.environ["MPLBACKEND"] = "agg"
 
 settings.register_profile(
     "seeded",
@@ -31,3 +36,30 @@ def data():
             pytest.fail(f"CI needs the real data, and {DATA} is missing; set XFPL_DATA")
         pytest.skip("no real data: set XFPL_DATA to its folder")
     return DATA
+
+
+@pytest.fixture(scope="session")
+def region():
+    return xfpl.simulate_region(seed=1, stations=30, years=6, cells=60)
+
+
+@pytest.fixture(scope="session")
+def raster(region):
+    return xfpl.raster_covariates(region.dem, region.temperature)
+
+
+@pytest.fixture(scope="session")
+def terrain(region):
+    return xfpl.raster_covariates(region.dem, region.temperature, terrain=True)
+
+
+@pytest.fixture(scope="session", params=["linear", "spatial"])
+def model(request, region, raster):
+    return region.stations.fpl.regress(raster, spatial=request.param == "spatial")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")

@@ -36,6 +36,19 @@ def scheduler(address: str | None, workers: int | None) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def small_file_caches() -> Iterator[None]:
+    """netCDF keeps up to 64 MB of each open file, though a command reads each chunk once."""
+    import netCDF4
+
+    usual = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(size=2**20)
+    try:
+        yield
+    finally:
+        netCDF4.set_chunk_cache(*usual)
+
+
 def on_this_machine() -> Any:
     """For work on scratch files, which a cluster's workers may not see."""
     return dask.config.set(scheduler="threads")

@@ -20,7 +20,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             # Imported late, so that --help answers at once.
             module, name = options.run
             run = getattr(importlib.import_module(f"xfpl._edges.command.{module}"), name)
-            with execution.scheduler(options.scheduler, options.workers):
+            with (
+                execution.scheduler(options.scheduler, options.workers),
+                execution.small_file_caches(),
+            ):
                 run(options, console)
     except XfplError as error:
         return complain(str(error))

@@ -23,7 +23,8 @@ def open_raster(path: PathLike, chunk: int) -> Raster:
     if len(files) > 1:
         raise InputError(f"{listing(files, 3)} are several rasters; merge them into one file")
     if netcdf.is_netcdf(files[0]):
-        data = netcdf.open_file(files[0])
+        # Read as it is stored and only then cut, so that nothing is decompressed twice.
+        data = netcdf.chunked(netcdf.open_file(files[0]), files[0])
         return data.chunk(dict.fromkeys(grid.dimensions(data) or (), chunk))
     return _open_tiff(files[0], chunk)
 

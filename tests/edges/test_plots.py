@@ -1,0 +1,112 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import as_fpl, coast, daily, lonlat_of, on_grid
+from numpy.testing import assert_allclose
+
+import xfpl
+
+
+@pytest.fixture(scope="module")
+def params(region):
+    return region.stations.fpl.fit()
+
+
+def test_a_histogram_shows_the_fitted_density(region, params):
+    one, ax = params.sel(station=3, season="JJA"), plt.subplots()[1]
+    assert region.stations.sel(station=3).fpl.plot.histogram(one, models=["gamma"], ax=ax) is ax
+    x, density = ax.lines[0].get_data()
+    assert_allclose(density, as_fpl(one).pdf(x))
+    assert_allclose(sum(bar.get_height() * bar.get_width() for bar in ax.patches), 1)
+    assert [text.get_text() for text in ax.get_legend().texts] == ["FPL", "gamma"]
+    assert ax.get_xlabel() == "DTR (K)"
+
+
+def test_names_are_not_read_as_mathematics(region):
+    names = ["$x_$", r"$\frac$ <b>"]
+    figure = (
+        region.stations.isel(station=[0, 1])
+        .assign_coords(station_name=("station", names))
+        .fpl.plot.histogram()
+    )
+    figure.canvas.draw()
+    assert r"\$x_\$" in figure.axes[0].get_title()
+    assert len(figure.axes) == 8
+
+
+def test_pit_and_qq_show_a_good_fit_and_a_bad_one(region, params):
+    figure = region.stations.fpl.plot.pit(params, resolution=0.1)
+    assert_allclose([ax.patches[0].get_data().values for ax in figure.axes], 1, atol=0.15)
+    low = params.assign(location=params["location"] - 2).sel(season="JJA")
+    ax = region.stations.sel(station=1).fpl.plot.qq(low)
+    predicted, observed = ax.lines[0].get_data()
+    assert_allclose(np.median(observed - predicted), 2, atol=0.1)
+    assert ax.get_aspect() == 1
+
+
+def test_diagnostics_of_a_large_lazy_grid():
+    grid = daily(years=1, y=50, x=50).chunk(y=20)
+    params = grid.fpl.fit(seasons=None).compute()
+    assert 500 < len(grid.fpl.plot.qq(params).lines) <= 2001
+    assert_allclose(grid.fpl.plot.pit(params).patches[0].get_data().values, 1, atol=0.15)
+
+
+def test_pit_errors_get_a_scale_centred_on_zero(region, params):
+    errors = region.stations.fpl.calibration(params.assign(location=params["location"] - 1))
+    ax = errors.sel(season="DJF").fpl.plot.stations("e_mu")
+    assert ax.collections[0].norm(0) == 0.5
+    assert_allclose(ax.get_aspect(), 1 / np.cos(np.radians(params["lat"].mean())), rtol=0.01)
+
+
+@pytest.mark.parametrize(
+    "crs", [("EPSG:4326", 179, 60, 0.05), ("EPSG:32633", 4e5, 67e5, 2000), None]
+)
+def test_stations_land_on_their_cells(crs):
+    dem = on_grid(coast() + np.arange(50) / 100, *(crs or ("EPSG:32633", 4e5, 67e5, 2000)))
+    lon, lat = lonlat_of(dem)
+    stations = xr.Dataset(
+        coords={"lon": ("station", [lon[5, 40]]), "lat": ("station", [lat[5, 40]])}
+    )
+    if crs is None:
+        dem = xr.DataArray(
+            dem.values, {"lon": (("j", "i"), lon), "lat": (("j", "i"), lat)}, ("j", "i")
+        )
+    ax = dem.fpl.plot.map(stations=stations)
+    (x, y), image = ax.collections[-1].get_offsets()[0], ax.images[0]
+    left, right, bottom, top = image.get_extent()
+    row, column = int(40 * (y - bottom) / (top - bottom)), int(50 * (x - left) / (right - left))
+    assert image.get_array()[row, column] == dem.values[5, 40]
+    assert row == 34
+
+
+def test_a_map_of_flags_names_them(region):
+    fields = region.truth.copy(deep=True)
+    fields["status"][:, 30, 40] = xfpl.Status.NOT_CONVERGED
+    figure = fields.fpl.plot.map("status")
+    assert [label.get_text() for label in figure.axes[-1].get_yticklabels()] == [
+        "good",
+        "not converged",
+    ]
+
+
+def test_covariates_and_coefficients(region, raster):
+    covariates = region.stations.fpl.covariates(raster)
+    figure = region.stations.fpl.plot.covariates(covariates)
+    assert figure.axes[3].get_xlabel() == "altitude (m)"
+    assert_allclose(figure.axes[3].lines[0].get_xdata(), covariates["altitude"])
+    held_out = region.stations.fpl.cross_validate(covariates, folds=3, coefficients=True)
+    effects = held_out["coefficients"].sel(covariate="altitude", season="JJA")
+    assert_allclose(effects.fpl.plot.coefficients().lines[1].get_ydata(), effects.median("fold"))
+    assert len(held_out.sel(quantile=0.5).fpl.plot.coefficients().axes) == 6
+
+
+def test_what_cannot_be_drawn_is_refused(region, params):
+    with pytest.raises(xfpl.InputError, match="120 panels"):
+        region.stations.fpl.plot.histogram()
+    with pytest.raises(xfpl.InputError, match="ax is one"):
+        params.fpl.plot.stations(ax=plt.subplots()[1])
+    with pytest.raises(xfpl.InputError, match="no raster"):
+        params.fpl.plot.map()
+    with pytest.raises(xfpl.InputError, match="coefficients=True"):
+        params.fpl.plot.coefficients()

@@ -1,0 +1,114 @@
+"""Temperature grids on a DEM, and a raster's covariates at stations."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import SEASONS, coast, daily, on_grid
+from numpy.testing import assert_allclose
+
+from xfpl import InputError, XfplWarning, raster_covariates
+
+DEM = on_grid(coast(), "EPSG:4326", -1.5, 52, 0.05)
+LAND = DEM > 0
+
+
+def statistics(lon=(-3, 3), step=0.5, orography=None):
+    """A plane at sea level, which interpolation must reproduce."""
+    coords = {"lat": np.arange(49, 53.1, step), "lon": np.arange(*lon, step), "season": SEASONS}
+    grid = xr.Dataset(coords=coords)
+    mean = plane((grid["lon"] + 180) % 360 - 180, grid["lat"]).expand_dims(season=SEASONS)
+    if orography is not None:
+        grid["orog"] = (orography + 0 * mean[0].drop_vars("season")).assign_attrs(units="m")
+        mean = mean - 0.0065 * grid["orog"]
+    return grid.assign(
+        tas_mean=(mean + 273.15).assign_attrs(units="K"),
+        tas_sd=(0 * mean + 3).assign_attrs(units="K"),
+    )
+
+
+def plane(lon, lat):
+    return 10 - 2 * (lat - 50) + lon
+
+
+def at(lon, lat, **coords):
+    places = {name: ("station", v) for name, v in {"lon": lon, "lat": lat, **coords}.items()}
+    return daily(station=len(lon)).assign_coords(places)
+
+
+@pytest.mark.parametrize(
+    "grid",
+    [statistics(), statistics((0, 360)), statistics(step=0.02), statistics().sortby("lat", False)],
+    ids=["coarse", "global from 0", "fine", "falling"],
+)
+def test_any_grid_is_interpolated(grid):
+    found = raster_covariates(DEM, grid).sel(season="JJA")
+    assert_allclose(
+        found["tas_mean"], plane(DEM["x"], DEM["y"]).where(LAND).transpose("y", "x"), atol=1e-4
+    )
+    assert_allclose(found["tas_sd"], xr.where(LAND, 3, np.nan))
+
+
+def test_the_mean_is_moved_to_the_altitude_of_the_dem():
+    found = raster_covariates(DEM, statistics(orography=400))["tas_mean"].sel(season="DJF")
+    assert_allclose(found, (-0.0065 * DEM + plane(DEM["x"], DEM["y"])).where(LAND), atol=1e-4)
+
+
+def test_a_grid_that_differs_by_rounding_is_snapped():
+    own = raster_covariates(DEM, statistics())[["tas_mean", "tas_sd"]]
+    rounded = own.assign_coords(x=own["x"].astype(np.float32), y=own["y"].astype(np.float32))
+    assert_allclose(raster_covariates(DEM, rounded)["tas_mean"], own["tas_mean"], atol=1e-3)
+
+
+def test_coastal_land_gets_a_value_from_a_grid_without_sea():
+    grid = statistics()
+    found = raster_covariates(DEM, grid.where(grid["lon"] >= 0))
+    assert (found["tas_mean"].notnull() == LAND).all()
+
+
+def test_daily_temperatures_become_statistics():
+    days = daily(lat=4, lon=5)[["tas"]].assign_coords(
+        lat=[49.5, 50.5, 51.5, 52.5], lon=np.arange(-2.0, 3)
+    )
+    expected = raster_covariates(DEM, days.fpl.temperature_statistics())
+    xr.testing.assert_allclose(raster_covariates(DEM, days), expected)
+
+
+def test_a_grid_of_somewhere_else_is_refused():
+    with pytest.raises(InputError, match="outside"):
+        raster_covariates(DEM, statistics((60, 70)))
+
+
+def test_a_stations_own_altitude_and_record_win():
+    raster = raster_covariates(DEM, statistics(orography=0), terrain=True)
+    stations = at([0.025, 0.525], [51.025, 50.525], alt=[1000, np.nan])
+    cells = raster.sel(x=stations["lon"], y=stations["lat"], method="nearest")
+    found, rise = (
+        stations.drop_vars("tas").fpl.covariates(raster),
+        [1000 - float(cells["altitude"][0]), 0],
+    )
+    for name in ("altitude", "relative_altitude_3km"):
+        assert_allclose(found[name], cells[name] + rise, atol=1e-3)
+    assert_allclose(
+        found["tas_mean"][:, 0], cells["tas_mean"][0] - 0.0065 * np.array(rise), atol=1e-4
+    )
+    own = stations.fpl.temperature_statistics()
+    assert_allclose(stations.fpl.covariates(raster)["tas_sd"], own["tas_sd"].T)
+
+
+def test_longitudes_from_0_to_360():
+    raster = raster_covariates(DEM)
+    west, east = (
+        at([lon], [51.0]).fpl.covariates(raster).to_dataarray() for lon in (-0.21, 359.79)
+    )
+    assert_allclose(west, east, atol=1e-6)
+
+
+def test_a_lighthouse_and_a_station_outside():
+    raster = raster_covariates(DEM, terrain=True)
+    stations = at([-1.2, 0.5, 30], [51.0, 51.0, 51.0], station_name=["light", "land", "far"])
+    with pytest.warns(XfplWarning, match="12 far"):
+        found = stations.fpl.covariates(raster)
+    light = found.sel(station=10)
+    assert found["station"].values.tolist() == [10, 11]
+    assert light["distance_to_sea"] == light["altitude"] == light["land_fraction_1km"] == 0
+    assert_allclose(found["easting"][1] - light["easting"], 1.7 * 70.2, rtol=0.01)

@@ -1,0 +1,156 @@
+"""Scores, and the methods on parameters."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import SEASONS, TRUTH, as_fpl, daily, ranges
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import integrate, stats
+from statsmodels.tsa.stattools import acf
+
+import xfpl
+from xfpl import InputError
+
+DATA = daily()
+
+
+@pytest.fixture(scope="module")
+def params():
+    return DATA.fpl.fit()
+
+
+def test_each_day_is_scored_by_its_own_season(params):
+    y = DATA.fpl.dtr()
+    of_day = as_fpl(params.sel(season=y["time.season"]))
+    assert_allclose(DATA.fpl.pit(params), of_day.cdf(y.values))
+    by_day = DATA.fpl.crps(params, reduce=False)
+    assert_allclose(by_day, of_day.crps(y.values))
+    assert_allclose(DATA.fpl.crps(params), by_day.groupby("time.season").mean().sel(season=SEASONS))
+
+
+def test_calibration(params):
+    shifted = params.assign(location=params["location"] - 1, scale=params["scale"] * 0.7)
+    groups, found = DATA.fpl.pit(shifted).groupby("time.season"), DATA.fpl.calibration(shifted)
+    assert_allclose(found["e_mu"], groups.mean().sel(season=SEASONS) - 0.5)
+    assert_allclose(found["e_sigma"], groups.std(ddof=1).sel(season=SEASONS) - 12**-0.5)
+    assert (found["e_mu"] > 0).all()
+
+
+def test_a_randomised_pit_is_uniform_on_rounded_data():
+    data = ranges(TRUTH.sample(5000, seed=0).round())
+    truth = xr.Dataset(
+        dict(location=7, scale=4, tail_weight=0.3, left_shape=0.45, right_shape=0.15)
+    )
+    plain, spread = data.fpl.pit(truth), data.fpl.pit(truth, resolution=1, seed=0)
+    assert (
+        stats.kstest(plain[0], "uniform").pvalue
+        < 1e-6
+        < 0.01
+        < stats.kstest(spread[0], "uniform").pvalue
+    )
+
+
+def test_a_value_outside_the_support():
+    box = xr.Dataset(dict(location=6, scale=2, tail_weight=0, left_shape=1, right_shape=1))
+    data = ranges([1.0, 30.0])
+    assert_array_equal(data.fpl.pit(box), [[0, 1]])
+    assert_allclose(data.fpl.crps(box, reduce=False), [[3 + 4 / 3, 22 + 4 / 3]])
+
+
+def test_parameters_are_paired_by_label(params):
+    whole = DATA.fpl.crps(params)
+    found = DATA.fpl.crps(params.sel(station=[12, 10], season=["JJA", "DJF"]))
+    xr.testing.assert_equal(found, whole.sel(station=[10, 12], season=["JJA", "DJF"]))
+    assert DATA.sel(station=11).fpl.crps(params.sel(season="MAM")) == whole.sel(
+        station=11, season="MAM"
+    )
+    assert DATA.fpl.pit(params.sel(season=["JJA"])).notnull().sum() == 3 * 3 * 92
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda p: p.assign_coords(station=["a", "b", "c"]), "share no station"),
+        (lambda p: p.rename(station="site"), "same places"),
+        (lambda p: p.assign(location=p["location"].assign_attrs(units="degF")), "degF"),
+        (lambda p: p.assign_coords(season=list("abcd")), "season 'b'|season 'a'"),
+        (lambda p: p.drop_vars("scale"), "lacks the parameters scale"),
+        (lambda p: p["location"], "DataArray"),
+        (lambda p: p.assign_attrs(xfpl_format_version=2), "upgrade"),
+    ],
+)
+def test_parameters_of_something_else_are_refused(params, change, message):
+    with pytest.raises(InputError, match=message):
+        DATA.fpl.crps(change(params))
+
+
+def test_methods_on_parameters(params):
+    d, column = as_fpl(params), np.array([0.1, 0.9])[:, None, None]
+    assert params.fpl.quantile([0.1, 0.9]).dims == ("quantile", "season", "station")
+    assert_allclose(params.fpl.quantile([0.1, 0.9]), d.quantile(column))
+    for method in ("cdf", "sf", "pdf"):
+        assert_allclose(getattr(params.fpl, method)([1, 9]), getattr(d, method)(10 * column))
+    assert_allclose(params.fpl.cdf(params["location"]), 0.5)
+    assert_allclose(
+        params.fpl.moments().to_dataarray(), [d.mean(), d.var(), d.skewness(), d.kurtosis()]
+    )
+    with pytest.raises(InputError, match="0 to 1"):
+        params.fpl.quantile(95)
+
+
+def test_samples_follow_their_season(params):
+    shifted = params.assign(
+        location=params["location"] + xr.DataArray([0, 5, 10, 15], dims="season")
+    )
+    drawn = shifted.fpl.sample(xr.date_range("2001", periods=3000, calendar="noleap"), seed=0)
+    assert stats.kstest(drawn.fpl.pit(shifted).values.ravel(), "uniform").pvalue > 0.01
+
+
+def test_custom_seasons_survive_a_plain_file(tmp_path):
+    params = DATA.fpl.fit(seasons={"wet": [11, 12, 1], "dry": [6, 7]})
+    params.to_netcdf(tmp_path / "params.nc")
+    xr.testing.assert_identical(
+        DATA.fpl.pit(xr.load_dataset(tmp_path / "params.nc")), DATA.fpl.pit(params)
+    )
+
+
+def test_competitors_match_scipy_and_quadrature():
+    y = TRUTH.sample(60, seed=1)
+    found = ranges(y).fpl.compare(seasons=None)["crps"].isel(station=0).to_series()
+    assert list(found.index) == [
+        "fpl_quantiles",
+        "fpl_likelihood",
+        "fpl_starship",
+        "gl",
+        "gamma",
+        "lognormal",
+    ]
+    for name, family in (("gamma", stats.gamma), ("lognormal", stats.lognorm)):
+        d = family(*family.fit(y, floc=0))
+        x = np.linspace(0, 150, 300_001)
+        below, step = d.cdf(x), np.searchsorted(np.sort(y), x, "right") / y.size
+        assert_allclose(
+            found[name], integrate.trapezoid(below**2 - 2 * below * step + step, x), rtol=1e-4
+        )
+    assert_allclose(found["fpl_starship"], xfpl.FPL.fit(y, "starship").crps(y).mean())
+    assert_allclose(found["gl"], found["fpl_likelihood"], rtol=0.01)
+
+
+def test_the_permutation_test_matches_enumeration():
+    differences = np.array([0.3, -0.1, 0.25, 0.4, -0.05, 0.2, 0.15, 0.02])
+    signs = 1 - 2 * ((np.arange(256)[:, None] >> np.arange(8)) & 1)
+    exact = np.mean(abs(signs @ differences) >= differences.sum() - 1e-12)
+    scores = xr.DataArray(np.r_[differences, np.nan] + 2, {"station": range(9)})
+    found = xfpl.permutation_test(scores, (0 * scores + 2)[::-1])
+    assert_allclose(
+        [found["p_value"], found["difference"], found["n_pairs"]], [exact, differences.mean(), 8]
+    )
+
+
+def test_autocorrelation(region):
+    y = DATA.fpl.dtr().isel(station=0)
+    assert_allclose(y.fpl.autocorrelation(5, seasons=None), acf(y.values, adjusted=True, nlags=5))
+    lagged = (
+        region.stations.isel(station=slice(8)).fpl.autocorrelation(2).mean(["station", "season"])
+    )
+    assert_allclose(lagged, [1, 0.4, 0.16], atol=0.04)

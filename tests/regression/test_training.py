@@ -1,0 +1,145 @@
+"""`regress` and `predict`, for both models."""
+
+import numpy as np
+import pyproj
+import pytest
+import xarray as xr
+from helpers import LEVELS, PARAMETERS, check_loss, lonlat_of, nothing_computed
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import xfpl
+from xfpl import InputError, Status, XfplWarning
+
+
+def test_the_truth_is_recovered_within_its_sampling_error():
+    region = xfpl.simulate_region()
+    raster = xfpl.raster_covariates(region.dem, region.temperature).thin(x=4, y=4)
+    truth = region.truth.thin(x=4, y=4)
+    at_stations = region.stations.drop_vars("tas").fpl.covariates(
+        xfpl.raster_covariates(region.dem, region.temperature)
+    )
+    fields = region.stations.fpl.regress(at_stations).predict(raster)
+    inside = ~fields["extrapolated"]
+    # A quantile from n independent days has the variance p(1 − p)/(n f²). Autocorrelation of 0.4
+    # multiplies that by at most 1.4/0.6, and a fit of 7 coefficients by 7 on average.
+    days = region.stations.fpl.dtr().count() / 4
+    for level in (0.1, 0.5, 0.9):
+        exact = truth.fpl.quantile(level)
+        variance = level * (1 - level) / (days * truth.fpl.pdf(exact) ** 2) * 7 * 1.4 / 0.6
+        squares = ((fields.fpl.quantile(level) - exact) ** 2 / variance).where(inside).mean()
+        assert squares < stats.chi2.ppf(0.999, 28) / 28
+
+
+def test_statsmodels_finds_the_same_minimum(region, raster):
+    data, levels = region.stations.isel(time=slice(730)), [0.1, 0.3, 0.5, 0.7, 0.9]
+    covariates = data.fpl.covariates(raster)[["altitude", "distance_to_sea"]]
+    native, reference = (
+        data.fpl.regress(covariates, levels=levels, seasons=None, engine=engine).quantiles(
+            covariates
+        )
+        for engine in ("native", "statsmodels")
+    )
+    assert_allclose(native, reference, atol=0.02)
+    for level in levels:
+        residuals = [
+            (data.fpl.dtr() - q.sel(quantile=level)).to_series().dropna()
+            for q in (native, reference)
+        ]
+        ours, theirs = (check_loss(each, level) for each in residuals)
+        assert ours <= theirs * (1 + 1e-9) <= ours * 1.0001
+
+
+def test_coefficients_give_the_quantiles(region, raster):
+    model, cell = region.stations.fpl.regress(raster), raster.isel(y=30, x=40)
+    beta = model.coefficients
+    terms = (cell.to_dataarray("covariate") - beta["centre"]) / beta["spread"]
+    expected = beta.sel(covariate="intercept") + (beta * terms).sum("covariate")
+    assert_allclose(model.quantiles(raster).isel(y=30, x=40), expected.T, rtol=1e-5)
+    assert_allclose(beta["quantile"], LEVELS)
+
+
+def test_predictions_are_fits_to_the_quantiles(model, raster):
+    small = raster.thin(x=6, y=6)
+    fields, expected = model.predict(small), xfpl.fit_quantiles(model.quantiles(small))
+    xr.testing.assert_equal(fields[PARAMETERS], expected[PARAMETERS])
+    assert ((fields["status"] == Status.NO_DATA) == small["altitude"].isnull()).all()
+
+
+def test_chunks_and_saving_change_nothing(model, raster, tmp_path):
+    small = raster.thin(x=3, y=3)
+    model.save(tmp_path / "model.nc")
+    loaded = xfpl.Regression.load(tmp_path / "model.nc")
+    with nothing_computed():
+        lazy = loaded.predict(small.chunk(x=7, y=9, season=1))
+    xr.testing.assert_identical(lazy.compute(), model.predict(small))
+    assert xr.load_dataset(tmp_path / "model.nc").attrs["xfpl_format_version"] == 1
+
+
+def test_extrapolation_is_flagged_and_nonsense_has_no_parameters(region, raster):
+    covariates = region.stations.fpl.covariates(raster)
+    model = region.stations.fpl.regress(covariates)
+    assert not model.predict(covariates)["extrapolated"].any()
+    for distance, status in ((-2000, Status.NO_VALID_DISTRIBUTION), (9000, Status.IMPLAUSIBLE)):
+        absurd = model.predict(
+            covariates.assign(distance_to_sea=covariates["distance_to_sea"] + distance)
+        )
+        assert absurd["extrapolated"].all() and absurd["location"].isnull().all()
+        assert (absurd["status"] == status).all()
+
+
+def test_another_projection_and_other_units(model, region, raster):
+    small = raster.thin(x=5, y=5)
+    lon, lat = lonlat_of(small)
+    elsewhere = xfpl.raster_covariates(
+        region.dem.rio.write_nodata(np.nan).rio.reproject("EPSG:3035")
+    )
+    moved = small.assign(altitude=(small["altitude"] / 1000).assign_attrs(units="km"))
+    places = pyproj.Transformer.from_crs(4326, 3035, always_xy=True).transform(lon, lat)
+    for name, metres in zip(("easting", "northing"), places, strict=True):
+        moved[name] = small[name].dims, metres / 1000, elsewhere[name].attrs
+    assert_allclose(model.quantiles(moved), model.quantiles(small), atol=1e-3)
+
+
+def test_short_records_are_left_out_and_named(region, raster):
+    data = region.stations.copy(deep=True)
+    data["tasmax"][2, data["time.season"] == "JJA"] = np.nan
+    with pytest.warns(XfplWarning, match="under 180 days in some season: 3 Simulated 3"):
+        assert 3 not in data.fpl.regress(raster).stations
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda c: c.assign(twice=2 * c["altitude"] + 1), "twice is collinear with altitude"),
+        (lambda c: c.assign(flat=0 * c["altitude"] + 0.1), "flat is the same"),
+        (lambda c: c.assign(kind=c["station_name"]), "kind is no covariate"),
+        (lambda c: c.sel(season=["DJF"]), "season MAM"),
+    ],
+)
+def test_bad_covariates_are_named(region, raster, change, message):
+    with pytest.raises(InputError, match=message):
+        region.stations.fpl.regress(change(region.stations.fpl.covariates(raster)))
+
+
+def test_too_few_stations_and_missing_covariates(model, region, raster):
+    with pytest.raises(InputError, match="5 stations for 7 coefficients"):
+        region.stations.isel(station=slice(5)).fpl.regress(raster)
+    with pytest.raises(InputError, match="tas_sd"):
+        model.predict(raster.drop_vars("tas_sd"))
+
+
+def test_a_file_that_is_no_model_is_refused(region, tmp_path):
+    region.truth.to_netcdf(tmp_path / "fields.nc")
+    with pytest.raises(InputError, match=r"fields\.nc: this is no xfpl model"):
+        xfpl.Regression.load(tmp_path / "fields.nc")
+
+
+def test_screening_matches_scipy(region, raster):
+    covariates = region.stations.fpl.covariates(raster)
+    found = region.stations.fpl.screen_covariates(covariates).sel(
+        covariate="altitude", season="JJA"
+    )
+    medians = region.stations.fpl.dtr().groupby("time.season").median().sel(season="JJA")
+    line = stats.linregress(stats.zscore(covariates["altitude"], ddof=1), medians)
+    assert_allclose([found["slope"], found["p_value"]], [line.slope, line.pvalue], rtol=1e-4)
