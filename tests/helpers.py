@@ -37,7 +37,7 @@ def nothing_computed():
 
 
 def daily(years=3, calendar="standard", seed=0, **sizes):
-    """Temperatures in °C whose range follows TRUTH, on (time, *sizes); three stations by default."""
+    """Temperatures in °C whose range follows TRUTH, on (time, *sizes) or three stations."""
     sizes = sizes or {"station": 3}
     time = xr.date_range("2001", f"{2001 + years}", inclusive="left", calendar=calendar)
     generator, shape = np.random.default_rng(seed), (time.size, *sizes.values())

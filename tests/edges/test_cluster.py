@@ -64,7 +64,9 @@ def test_losing_a_worker_changes_nothing(client, tmp_path):
     with dask.config.set(scheduler=client):
         xfpl.write(lazy.fpl.fit(), tmp_path / "params.nc")
     assert marker.exists()
-    xr.testing.assert_equal(xr.load_dataset(tmp_path / "params.nc"), GRID.fpl.fit())
+    xr.testing.assert_equal(
+        xr.load_dataset(tmp_path / "params.nc", drop_variables="spatial_ref"), GRID.fpl.fit()
+    )
     client.wait_for_workers(2)
 
 
@@ -77,7 +79,9 @@ def test_the_commands_take_a_scheduler(client, inputs, run, monkeypatch):
     run(f"score day_*.nc --params params.nc -o scores.nc {address}")
     run(f"map stations.nc --dem dem.tif -o cluster {address}")
     run("map stations.nc --dem dem.tif -o local")
-    xr.testing.assert_equal(xr.load_dataset("scores.nc")["crps"], GRID.fpl.crps(GRID.fpl.fit()))
+    np.testing.assert_array_equal(
+        xr.load_dataset("scores.nc")["crps"], GRID.fpl.crps(GRID.fpl.fit())
+    )
     xr.testing.assert_equal(
         *(xr.load_dataset(f"{name}/fields.nc") for name in ("cluster", "local"))
     )

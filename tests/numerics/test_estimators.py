@@ -100,8 +100,14 @@ def test_the_papers_solver_owns_up_to_broken_constraints():
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     "change",
-    [lambda y: np.r_[55.0, y], lambda y: y / 500, np.ceil, lambda y: np.ceil(y).astype(np.int16)],
-    ids=["wild value", "polar", "whole degrees", "integers"],
+    [
+        lambda y: np.r_[55.0, y],
+        lambda y: y / 500,
+        np.ceil,
+        lambda y: np.ceil(y).astype(np.int16),
+        lambda y: np.linspace(1, 13, 57),
+    ],
+    ids=["wild value", "polar", "whole degrees", "integers", "evenly spaced"],
 )
 def test_awkward_samples_converge(change, method):
     y = change(TRUTH.sample(900, seed=4))

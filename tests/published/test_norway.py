@@ -114,6 +114,7 @@ def test_the_six_models_score_as_published(norway, real):
     assert (abs(ours - theirs) < 0.005).sum() == 24
 
 
+@np.errstate(divide="ignore")
 def test_each_method_is_best_by_its_own_objective(real):
     fits = [real.fpl.fit(method=method) for method in METHODS]
     for where, y in samples(real):

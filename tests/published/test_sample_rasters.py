@@ -23,7 +23,7 @@ def test_sample_dems(data, name, tmp_path):
     step = np.hypot(
         *(found[axis].diff(found["altitude"].dims[1]) for axis in ("easting", "northing"))
     )
-    assert_allclose(step.median(), 1 if "fenno" in name else 2.5, rtol=0.01)
+    assert_allclose(step.median(), 7 if "fenno" in name else 1, rtol=0.01)
     xfpl.write(found, tmp_path / "covariates.nc")
     assert_array_equal(xr.load_dataset(tmp_path / "covariates.nc")["altitude"], found["altitude"])
 

@@ -24,7 +24,11 @@ def test_it_maps_the_truth_better_with_an_honest_error(patchy):
     )
     errors = [abs(fields["location"] - region.truth["location"]) for fields in (linear, spatial)]
     assert errors[1].mean() < 0.7 * errors[0].mean()
-    assert 0.85 < (errors[1] < 1.645 * spatial["location_se"]).sum() / errors[1].count() < 0.97
+    held_out = region.stations.fpl.cross_validate(raster, spatial=True, folds=10)
+    misses = abs(region.stations.fpl.dtr().groupby("time.season").median() - held_out["location"])
+    # The seasons share one pattern, so each station counts once.
+    coverage = (misses < 1.645 * held_out["location_se"]).mean()
+    assert abs(coverage - 0.9) < 2 * (0.9 * 0.1 / 70) ** 0.5
 
 
 def test_the_standard_error_grows_away_from_the_stations(patchy):

@@ -77,10 +77,10 @@ def test_chunks_and_saving_change_nothing(model, raster, tmp_path):
 
 
 def test_extrapolation_is_flagged_and_nonsense_has_no_parameters(region, raster):
-    covariates = region.stations.fpl.covariates(raster)
+    covariates = region.stations.fpl.covariates(raster)[["distance_to_sea", "altitude"]]
     model = region.stations.fpl.regress(covariates)
     assert not model.predict(covariates)["extrapolated"].any()
-    for distance, status in ((-2000, Status.NO_VALID_DISTRIBUTION), (9000, Status.IMPLAUSIBLE)):
+    for distance, status in ((-2000, Status.NO_VALID_DISTRIBUTION), (4000, Status.IMPLAUSIBLE)):
         absurd = model.predict(
             covariates.assign(distance_to_sea=covariates["distance_to_sea"] + distance)
         )

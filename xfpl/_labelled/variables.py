@@ -64,9 +64,12 @@ def find(data: xr.Dataset | xr.DataArray, role: str) -> Hashable | None:
     if role in variables:
         return role
     bounds = {v.attrs.get("bounds") or v.encoding.get("bounds") for v in variables.values()}
-    # xfpl's own names outrank attributes, which arithmetic copies from one variable to another.
+    # xfpl's own names, and those of a range, outrank attributes, which arithmetic copies around.
     free = [name for name in variables if name not in USUAL_NAMES and name not in bounds]
-    declared = {name: role_by_attributes(variables[name]) for name in free}
+    declared = {
+        name: "dtr" if role_by_name(name) == "dtr" else role_by_attributes(variables[name])
+        for name in free
+    }
     by_attributes = [name for name in free if declared[name] == role]
     by_name = [name for name in free if declared[name] is None and role_by_name(name) == role]
     return _only(by_attributes or by_name, role)

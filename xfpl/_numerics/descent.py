@@ -27,6 +27,8 @@ _STRAIGHT = 3e-3
 # Gives a tail without weight, whose shape has no effect, a step of zero.
 _RIDGE = 1e-12
 _EXACT = 1e-10
+# A perfect fit that lies on a bound is approached ever more slowly, and never reached.
+_ALL_BUT_EXACT = 1e-5
 _MOST_STEPS = 300
 
 
@@ -152,4 +154,4 @@ def descend(
         stalled = settled and abs(gain) < tolerance and length < 10 * _STRAIGHT
         if stalled or loss < _EXACT or reach < _SHORTEST_REACH:
             return Fit(curve, loss, True)
-    return Fit(curve, loss, False)
+    return Fit(curve, loss, loss < _ALL_BUT_EXACT)
