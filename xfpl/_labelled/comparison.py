@@ -68,7 +68,7 @@ def permutation_test(
     scores, others : xarray.DataArray
         The scores of two models. They are paired by label, and a pair with a NaN is left out.
     dim : str or list of str, optional
-        The dimensions that count the pairs. By default all but ``season``.
+        The dimensions that count the pairs. By default all but ``season`` and ``model``.
     resamples : int, default 9999
         The number of random swaps. With few pairs, all possible swaps are used.
     seed : int, default 0
@@ -89,19 +89,18 @@ def permutation_test(
     if not (isinstance(scores, xr.DataArray) and isinstance(others, xr.DataArray)):
         raise InputError('pass two DataArrays, such as result["crps"].sel(model="gamma")')
     check_count("resamples", resamples, most=_MOST_RESAMPLES)
-    given = [dim] if isinstance(dim, str) else dim
-    dims = [name for name in scores.dims if name != "season"] if dim is None else list(given)  # type: ignore[arg-type]
-    if set(scores.dims) != set(others.dims) or not dims or not set(dims) <= set(scores.dims):
+    if dim is None:
+        dim = [name for name in scores.dims if name not in ("season", "model")]
+    dims = list(dim) if isinstance(dim, list | tuple) else [dim]
+    if not dims or not set(dims) <= set(others.dims) <= set(scores.dims):
         raise InputError(
             f"the scores are on ({listing(scores.dims)}) and ({listing(others.dims)}); both need "
-            f"the same dimensions, among them those that count the pairs ({listing(dims)})"
+            f"the dimensions that count the pairs ({listing(dims)}), and the second no further ones"
         )
-    scores, others = alignment.pair(
-        scores.drop_vars("model", errors="ignore"), others, what="others"
+    scores, others = (
+        v if "model" in v.dims else v.drop_vars("model", errors="ignore") for v in (scores, others)
     )
-    differences = blocks.elementwise(
-        np.subtract, scores, others.drop_vars("model", errors="ignore")
-    )
+    differences = blocks.elementwise(np.subtract, *alignment.pair(scores, others, what="others"))
     pairs = differences.stack(pair=dims, create_index=False)
     function = partial(_test_rows, resamples=resamples, key=blocks.random_key(seed))
     stacked = blocks.over_series(function, pairs, "pair", {"field": 3})
