@@ -2,9 +2,8 @@ site_name: xfpl
 site_description: The diurnal temperature range with the five-parameter lambda distribution
 use_directory_urls: false
 theme:
-  name: material
-  font: false
-  features: [content.code.copy, navigation.footer]
+  name: readthedocs
+  highlightjs: false
 nav:
   - index.md
   - tutorial.md
@@ -15,7 +14,7 @@ nav:
 validation:
   anchors: warn
   omitted_files: warn
-markdown_extensions: [pymdownx.highlight, pymdownx.superfences, tables]
+markdown_extensions: [tables, fenced_code]
 plugins:
   - search
   - mkdocstrings:

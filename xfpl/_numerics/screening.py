@@ -45,8 +45,8 @@ def _among(values: NDArray[Any], marks: tuple[float, ...]) -> NDArray[np.bool_]:
 
 def all_within(values: NDArray[Any], lowest: float, highest: float) -> bool:
     """NaN aside. The usual case, and quick to tell, since it makes no mask."""
-    least, most = (f.reduce(values, axis=None, initial=np.nan) for f in (np.fmin, np.fmax))
-    return not (least < lowest or most > highest)
+    least = np.fmin.reduce(values, axis=None, initial=np.nan)
+    return bool(np.isnan(least) or (least >= lowest and np.fmax.reduce(values, None) <= highest))
 
 
 def screen_limits(values: NDArray[Any], lowest: float, highest: float) -> NDArray[Any]:
