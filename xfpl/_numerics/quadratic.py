@@ -5,14 +5,14 @@ it, holding the most violated constraint and releasing any whose multiplier turn
 constraints are ever active, so rows are brought into the z coordinates only when they are needed.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from xfpl._numerics.jit import Floats, Integers, inlined, kernel
 
 # numba compiles a function anew for each plain integer that it is called with, but not for these.
-SIZE, _NONE = np.int64(5), np.int64(0)
+SIZE, _NONE = cast(int, np.int64(5)), cast(int, np.int64(0))
 _MOST_CHANGES = 4 * SIZE
 _SLACK_TOLERANCE = 1e-11
 # Keeps the factorisation finite when columns are dependent, as at a tail without weight.
