@@ -84,6 +84,13 @@ def test_scores_use_only_what_a_cell_has_and_the_better_model_maps(inputs, run, 
     xr.testing.assert_equal(xr.load_dataset("again.nc"), xr.load_dataset("maps/fields.nc"))
     assert "--temperature" in run("predict maps/model.nc --dem dem.tif -o no.nc", status=1).err
 
+    statistics = xr.load_dataset("tas.nc")
+    statistics["tas_mean"][2] = np.nan
+    statistics.to_netcdf("no_summer.nc")
+    line = "predict maps/model.nc --dem dem.tif --temperature no_summer.nc -o no.nc"
+    assert "every season" in run(line, status=1).err
+    assert not Path("no.nc").exists()
+
     Path("maps/location_se.png").touch()
     run("map stations.nc --dem dem.tif -o maps --model linear --overwrite")
     assert xr.load_dataset("maps/fields.nc").attrs["model"] == "linear"

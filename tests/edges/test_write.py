@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import rasterio
 import xarray as xr
-from helpers import PARAMETERS
+from helpers import PARAMETERS, coast, on_grid
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xfpl
@@ -112,6 +112,9 @@ def test_refusals(region, tmp_path):
         xfpl.write(region.truth, tmp_path / "fields.grib")
     with pytest.raises(xfpl.InputError, match="GeoTIFF holds rasters"):
         xfpl.write(region.stations, tmp_path / "stations.tif")
+    rotated = "+proj=ob_tran +o_proj=longlat +o_lat_p=39 +lon_0=18 +datum=WGS84"
+    with pytest.raises(xfpl.InputError, match="rotated pole"):
+        xfpl.write(on_grid(coast(), rotated, 0, 0, 0.1), tmp_path / "rotated.tif")
     (tmp_path / "mine.zarr").mkdir()
     (tmp_path / "mine.zarr/notes.txt").touch()
     with pytest.raises(xfpl.InputError, match="is a folder"):

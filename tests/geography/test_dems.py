@@ -162,3 +162,12 @@ def test_chunks_and_files_change_nothing(region, terrain, tmp_path):
 def test_a_bad_dem_names_its_fault(dem, message):
     with pytest.raises(InputError, match=message):
         raster_covariates(dem)
+
+
+def test_a_mask_may_hold_fractions_but_must_mark_the_sea():
+    dem = utm(coast())
+    xr.testing.assert_equal(
+        raster_covariates(dem, sea=0.02 + 0.9 * (dem == 0)), raster_covariates(dem)
+    )
+    with pytest.raises(InputError, match="marks the land"):
+        raster_covariates(dem, sea=dem > 0)

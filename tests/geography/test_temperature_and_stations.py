@@ -112,3 +112,16 @@ def test_a_lighthouse_and_a_station_outside():
     assert found["station"].values.tolist() == [10, 11]
     assert light["distance_to_sea"] == light["altitude"] == light["land_fraction_1km"] == 0
     assert_allclose(found["easting"][1] - light["easting"], 1.7 * 70.2, rtol=0.01)
+
+
+def test_a_station_far_out_at_sea_is_named():
+    with pytest.warns(XfplWarning, match="far out at sea.*: 11"):
+        at([0.5, -1.45], [51.0, 51.7]).fpl.covariates(raster_covariates(DEM))
+
+
+def test_a_temperature_grid_of_too_few_days():
+    days = daily(lat=2, lon=2)[["tas"]].assign_coords(lat=[50, 52], lon=[-1, 1])
+    with pytest.warns(XfplWarning, match="lacks some months of DJF"):
+        raster_covariates(DEM, days.sel(time=days["time.month"] != 2))
+    with pytest.raises(InputError, match=r"temperature grid: .* monthly"):
+        raster_covariates(DEM, days.resample(time="MS").mean(keep_attrs=True))

@@ -166,3 +166,16 @@ def test_expected_crps_and_skill_score():
     assert_allclose(other.expected_crps(TRUTH), expected, rtol=1e-6)
     assert_allclose(other.skill_score(TRUTH), 1 - floor / expected, rtol=1e-4)
     assert TRUTH.skill_score(TRUTH) == 0
+
+
+@pytest.mark.parametrize("shape", [-0.2, -1, -5, 0, 1e-3])
+def test_both_tails_invert_down_to_the_smallest_probabilities(shape):
+    d, p = FPL(0, 4, 0, shape, shape), 10.0 ** -np.arange(5, 250 if shape > -2 else 55, 7)
+    assert_allclose([d.cdf(d.quantile(p)), d.sf(-d.quantile(p))], [p, p], rtol=1e-10)
+
+
+def test_each_distribution_draws_its_own_values_and_keeps_its_lambdas():
+    d = FPL([1.0, 1.0, 1.0], 1, 0, 0, 0)
+    assert np.unique(d.sample((2, 1), seed=0)).size == 6
+    d.lambdas[0][:] = 10
+    assert_allclose(d.quantile(0.5), 1)

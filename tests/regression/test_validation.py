@@ -64,6 +64,7 @@ def test_blocks_hold_neighbours_together(region, raster):
     [
         ({"folds": 1}, "from 2 to 14"),
         ({"folds": 2, "block_size": 5000}, "one block"),
+        ({"folds": [range(6), range(6, 14)]}, "each of the 14"),
         ({"folds": [1, 2]}, "each of the 14"),
         ({"folds": [0] * 12 + [1] * 2}, "a fold is left with 2"),
         ({"spatial": True, "engine": "statsmodels"}, "engine"),

@@ -8,13 +8,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl._errors import InputError, listing
+from xfpl._errors import InputError, listing, warn
 from xfpl._labelled import units, variables
 from xfpl._labelled.metadata import Data
 
 # Labels that went through float32, or a few decimals, agree to this share of a cell.
 _SNAP = 0.02
 _SAME_PLACE_DEGREES = 0.01
+# A station keeps its identifier through small moves, but not through one this long.
+_MOVED_DEGREES = 0.25
 # Dimensions that count versions of the parameters, and so pair with any data.
 _VERSIONS = {"season", "replicate", "quantile", "method", "model"}
 
@@ -38,6 +40,8 @@ def pair(
         )
     for name in shared:
         values, other = _pair_along(name, values, other, what)
+    if len(shared) == 1 and not _same_places(values, other, _MOVED_DEGREES):
+        warn(f"the data and the {what} put the same {shared[0]} in different places; check them")
     repeated = other.coords.keys() & values.coords.keys() - (set(other.dims) - set(values.dims))
     return values, other.drop_vars(repeated)
 
@@ -63,7 +67,9 @@ def _pair_along(
             return values, other
         kept, chosen = _matches(values[dim], other[dim], what)
         return values.isel({dim: _as_slice(kept)}), other.isel({dim: _as_slice(chosen)})
-    if values.sizes[dim] != other.sizes[dim] or not _same_places(values, other):
+    if values.sizes[dim] != other.sizes[dim] or not _same_places(
+        values, other, _SAME_PLACE_DEGREES
+    ):
         raise InputError(
             f"{dim} has no labels, and the data ({values.sizes[dim]}) and the {what} "
             f"({other.sizes[dim]}) are not of the same places; label it in both, with assign_coords"
@@ -82,6 +88,8 @@ def _matches(
     if "f" in (wanted.dtype.kind, offered.dtype.kind) and wanted.dtype.kind in "fiu":
         is_longitude = variables.role_by_name(labels.name) == "lon"
         found = _nearest(wanted.to_numpy(float), offered.to_numpy(float), is_longitude)
+    elif (wanted.dtype.kind in "iu") != (offered.dtype.kind in "iu"):
+        found = offered.astype(str).get_indexer(wanted.astype(str))  # tables give text identifiers
     else:
         found = offered.get_indexer(wanted)
     if not (found >= 0).any():
@@ -104,13 +112,13 @@ def _nearest(wanted: NDArray[Any], offered: NDArray[Any], is_longitude: bool) ->
     return np.where(found >= 0, order[found], -1)
 
 
-def _same_places(values: xr.DataArray, other: xr.Dataset | xr.DataArray) -> bool:
+def _same_places(values: xr.DataArray, other: xr.Dataset | xr.DataArray, degrees: float) -> bool:
     for name in values.coords.keys() & other.coords.keys():
         here, there = values[name].variable, other[name].variable
         is_place = variables.role_by_name(name) in ("lon", "lat")
         if is_place and here.sizes == there.sizes and not (here.chunks or there.chunks):
             apart = abs((here - there + 180) % 360 - 180)
-            if (apart > _SAME_PLACE_DEGREES).any():
+            if (apart > degrees).any():
                 return False
     return True
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from xfpl._errors import InputError, check_choice, check_count, listing
 from xfpl._labelled import alignment, blocks, metadata
-from xfpl._labelled.observations import Series
+from xfpl._labelled.observations import Rules, Series
 from xfpl._labelled.seasons import Seasons
 from xfpl._numerics import estimation, families, screening
 from xfpl._numerics.jit import Floats
@@ -30,7 +30,7 @@ def compare(
         membership=seasons.membership(series.screened, series.dim),
         models=models,
         min_obs=min_obs,
-        is_range=series.is_range,
+        rules=series.rules,
     )
     sizes = {"season": len(seasons), "model": len(models)}
     scores = seasons.label(blocks.over_series(function, series.screened, series.dim, sizes))
@@ -124,13 +124,13 @@ def _compare_rows(
     membership: NDArray[np.bool_],
     models: list[str],
     min_obs: int,
-    is_range: bool,
+    rules: Rules,
 ) -> Floats:
     result = np.full((len(rows), len(membership), len(models)), np.nan)
-    implausible = screening.implausible(rows) & is_range
+    implausible = screening.implausible(rows) & rules.is_range
     for season, in_season in enumerate(membership):
         ordered, counts = estimation.sort_usable(rows.compress(in_season, axis=1), positive=True)
-        fittable = estimation.triage(ordered, counts, min_obs) == Status.GOOD
+        fittable = estimation.triage(ordered, counts, min_obs, rules.noise) == Status.GOOD
         for row in np.flatnonzero(fittable & ~implausible):
             y = ordered[row, : counts[row]]
             result[row, season] = [families.fit_model(name, y).crps(y).mean() for name in models]

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from xfpl._errors import InputError, listing, warn
 from xfpl._numerics.screening import MARKED
 
-_SHORTEST_MONTH = 28
+_SHORTEST_MONTH, _LONGEST_MONTH, _HANDFUL = 28, 31, 5
 # Stamps of daily data may wander with the hour of observation, but not by this much.
 _LONGEST_SUBDAILY_STEP = pd.Timedelta(hours=18)
 
@@ -59,10 +59,13 @@ def check_daily(index: Any) -> None:
     if len(index) < 3:
         return
     days = np.unique(day_numbers(index))
-    if days.size > 2 and np.diff(days).min() >= _SHORTEST_MONTH:
+    gaps = np.diff(days)
+    # A handful of days picked from a daily series are far apart too.
+    is_picked = days.size <= _HANDFUL and gaps.max(initial=0) > _LONGEST_MONTH
+    if days.size > 2 and gaps.min() >= _SHORTEST_MONTH and not is_picked:
         raise InputError(
-            "the time steps are monthly or longer, which gives no daily range; "
-            "use daily minimum and maximum temperatures"
+            "the time steps are monthly or longer, which says nothing of single days; "
+            "use daily temperatures"
         )
     if days.size < len(index):
         stamps = np.unique(np.asarray(index))

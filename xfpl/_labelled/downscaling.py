@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl._errors import InputError, listing
+from xfpl._errors import InputError, listing, warn
 from xfpl._labelled import (
     alignment,
     blocks,
@@ -23,6 +23,7 @@ from xfpl._labelled import (
 )
 from xfpl._labelled.geography import cells, grid, regridding
 from xfpl._labelled.geography.grid import Grid
+from xfpl._labelled.observations import Series
 from xfpl._labelled.parameters import Quantity
 from xfpl._labelled.seasons import Seasons, with_season_dimension
 from xfpl._numerics import screening
@@ -116,7 +117,10 @@ def _checked(data: object, name: str) -> xr.Dataset:
             'such as model.sel(time=slice("1981", "2010"))'
         )
     data = grid.in_one_piece(metadata.with_places_as_coordinates(data))
-    return data.drop_vars("season", errors="ignore")
+    found = [variables.find(data, role) for role in ("tasmin", "tasmax", "tas")]
+    if None not in found[:2]:
+        data = data[[name for name in found if name is not None]].unify_chunks()
+    return parameters.without_clashes(data.drop_vars("season", errors="ignore"))
 
 
 def _around(period: xr.Dataset, target: xr.Dataset) -> xr.Dataset:
@@ -138,6 +142,7 @@ def _model_days(
         raise InputError(
             f"the simulation repeats some days; drop them with drop_duplicates({dim!r})"
         )
+    _check_days(series, seasons, min_obs)
     fits = [
         parameters.checked(fitting.fit(each.lazy, seasons, Estimator(), min_obs)) for each in series
     ]
@@ -155,6 +160,13 @@ def _model_days(
         change = blocks.elementwise(np.divide, now, before)
     has_fit = with_season_dimension(fits[0]["location"].notnull()).any("season").variable
     return parts.drop_vars("dtr").assign(level=level, change=change, has_fit=has_fit), dim
+
+
+def _check_days(series: list[Series], seasons: Seasons, min_obs: int) -> None:
+    counts = np.array([seasons.membership(s.screened, s.dim).sum(axis=1) for s in series])
+    for name, count in zip(("simulation", "reference"), counts, strict=False):
+        if short := np.array(seasons.labels)[(count < min_obs) & (counts[0] > 0)].tolist():
+            warn(f"the {name} has under {min_obs} days in {listing(short)}, so those days are NaN")
 
 
 def _from_nearest_cells(

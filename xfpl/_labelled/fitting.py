@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from xfpl._errors import InputError, check_count, listing
 from xfpl._labelled import blocks, metadata, parameters
-from xfpl._labelled.observations import Series
+from xfpl._labelled.observations import Rules, Series
 from xfpl._labelled.parameters import Quantity
 from xfpl._labelled.seasons import Seasons
 from xfpl._numerics import estimation, resampling, screening
@@ -28,7 +28,7 @@ def fit(series: Series, seasons: Seasons, estimator: Estimator, min_obs: int) ->
         membership=seasons.membership(series.screened, series.dim),
         estimator=estimator,
         min_obs=min_obs,
-        is_range=series.is_range,
+        rules=series.rules,
     )
     sizes = {"season": len(seasons), "field": len(_FIELDS)}
     stacked = seasons.label(blocks.over_series(function, series.screened, series.dim, sizes))
@@ -48,7 +48,7 @@ def bootstrap(
         replicates=replicates,
         estimator=estimator,
         min_obs=min_obs,
-        is_range=series.is_range,
+        rules=series.rules,
     )
     sizes = {"season": len(seasons), "replicate": replicates, "field": len(_FIELDS)}
     stacked = seasons.label(blocks.over_series(function, series.screened, series.dim, sizes))
@@ -88,14 +88,16 @@ def fit_quantiles(q: xr.DataArray, *, positive: bool = True, max_shape: float = 
         )
     estimation.check_max_shape(max_shape)
     q = q if q.indexes["quantile"].is_monotonic_increasing else q.sortby("quantile")
+    levels = checked_levels(q["quantile"])
+    check_enough_levels(levels)
     function = partial(
         estimation.fit_quantiles,
-        levels=checked_levels(q["quantile"]),
+        levels=levels,
         positive=positive,
         max_shape=max_shape,
     )
     stacked = blocks.over_series(function, q, "quantile", {"field": len(estimation.FIELDS)})
-    variable = str(q.attrs.get("fitted_variable", "dtr"))
+    variable = str(q.attrs.get("fitted_variable", "dtr" if positive else q.name or "dtr"))
     quantity = Quantity(variable, positive, metadata.units_of(q))
     return parameters.assemble(
         stacked, estimation.FIELDS, quantity, "quantiles", max_shape=float(max_shape)
@@ -103,16 +105,19 @@ def fit_quantiles(q: xr.DataArray, *, positive: bool = True, max_shape: float = 
 
 
 def checked_levels(levels: ArrayLike) -> Floats:
-    """Probability levels that can carry a fit, in increasing order."""
+    """Probability levels, in increasing order."""
     given = np.asarray(levels)
-    numeric = given.ndim == 1 and given.dtype.kind in "fiu"
+    numeric = given.ndim == 1 and given.size and given.dtype.kind in "fiu"
     if not numeric or not ((given > 0) & (given < 1)).all() or np.unique(given).size < given.size:
         raise InputError(
             f"the levels are {listing(given.ravel())}; use distinct numbers above 0 and below 1"
         )
-    if given.size < estimation.FEWEST_DISTINCT:
-        raise InputError(f"there are {given.size} levels; five parameters need at least five")
     return np.sort(given).astype(float)
+
+
+def check_enough_levels(levels: Floats) -> None:
+    if levels.size < estimation.FEWEST_DISTINCT:
+        raise InputError(f"there are {levels.size} levels; five parameters need at least five")
 
 
 def _assemble(
@@ -130,7 +135,7 @@ def _fit_rows(
     membership: NDArray[np.bool_],
     estimator: Estimator,
     min_obs: int,
-    is_range: bool,
+    rules: Rules,
 ) -> Floats:
     # One row for each series and season, so that the solver is called once.
     lengths = membership.sum(axis=1)
@@ -138,11 +143,11 @@ def _fit_rows(
     for season, in_season in enumerate(membership):
         values[:, season, : lengths[season]] = rows.compress(in_season, axis=1)
     values = values.reshape(len(rows) * len(membership), -1)
-    implausible = np.repeat(screening.implausible(rows) & is_range, len(membership))
-    ordered, counts = estimation.sort_usable(values, estimator.positive)
+    implausible = np.repeat(screening.implausible(rows) & rules.is_range, len(membership))
+    ordered, counts = estimation.sort_usable(values, rules.positive)
     counts[implausible] = 0
     dropped = values.shape[1] - screening.count(np.isnan(values)) - counts
-    fits = estimator.fit_sorted(ordered, counts, min_obs)
+    fits = estimator.fit_sorted(ordered, counts, min_obs, rules.noise)
     fits[implausible, estimation.STATUS] = Status.IMPLAUSIBLE
     return np.column_stack([fits, counts, dropped]).reshape(len(rows), len(membership), -1)
 
@@ -155,18 +160,18 @@ def _bootstrap_rows(
     replicates: int,
     estimator: Estimator,
     min_obs: int,
-    is_range: bool,
+    rules: Rules,
 ) -> Floats:
     # A series without a fit of its own keeps that verdict in every replicate.
-    own = _fit_rows(rows, membership, estimator, min_obs, is_range)
+    own = _fit_rows(rows, membership, estimator, min_obs, rules)
     result = np.repeat(own[:, :, None], replicates, axis=2)
-    usable = screening.usable(rows, estimator.positive)
+    usable = screening.usable(rows, rules.positive)
     for row, season in np.argwhere(np.isfinite(own[..., 0])):
         days = usable[row] & membership[season]
         ordered, counts = resampling.resample_years(
             rows[row, days], years[season, days], replicates, key
         )
-        fits = estimator.fit_sorted(ordered, counts, min_obs=1)
+        fits = estimator.fit_sorted(ordered, counts, 1, rules.noise)
         fits[counts == 0, estimation.STATUS] = Status.TOO_FEW
         result[row, season, :, :-1] = np.column_stack([fits, counts])
     return result

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,8 +15,17 @@ from xfpl._numerics import screening
 Observations = xr.Dataset | xr.DataArray
 
 DTR_ATTRS = {"long_name": "diurnal temperature range", **units.DIFFERENCE}
-# Converting between units leaves equal float32 temperatures up to this many kelvins apart.
-_CONVERSION_NOISE = 1e-4
+
+
+class Rules(NamedTuple):
+    """How a row function tells which screened values to use."""
+
+    is_range: bool
+    positive: bool
+
+    @property
+    def noise(self) -> float:
+        return screening.RANGE_NOISE if self.is_range else 0
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,10 @@ class Series:
     is_range: bool
     positive: bool
     variable: str = "dtr"
+
+    @property
+    def rules(self) -> "Rules":
+        return Rules(self.is_range, self.positive)
 
     @property
     def lazy(self) -> "Series":
@@ -45,6 +58,8 @@ def select(
 ) -> Series:
     """The daily range, or another variable if `var` or a DataArray says so."""
     data = metadata.with_places_as_coordinates(data)
+    if not all(data.sizes.values()):
+        data = data.compute()  # there is nothing to compute, and dask trips over that
     if isinstance(data, xr.Dataset) and var is None:
         return _range_series(_range_of_dataset(data), dim)
     values = data if isinstance(data, xr.DataArray) else _variable(data, var)
@@ -71,11 +86,13 @@ def select(
 def dtr(data: Observations) -> xr.DataArray:
     if isinstance(data, xr.DataArray):
         units.temperature_unit(data)
+    if "time" in data.coords and not data["time"].ndim:
+        return select(data.expand_dims("time")).valid.squeeze("time")
     return select(data).valid
 
 
 def mean_temperature(data: Observations) -> xr.DataArray | None:
-    """Daily mean temperature in °C with invalid values blanked, or None if there is none."""
+    """Daily mean temperature in °C, screened, or None if there is none."""
     if isinstance(data, xr.Dataset):
         name = variables.find(data, "tas")
         if name is None:
@@ -84,18 +101,18 @@ def mean_temperature(data: Observations) -> xr.DataArray | None:
     screened = screen_temperature(data)
     dim = days.time_dimension(screened)
     if not screened.chunks:
-        _, wrong_units, _ = screening.suspect_series(screened.transpose(..., dim).values)
-        if wrong_units.mean() > 0.5:
-            raise InputError(_WRONG_UNITS)
+        has_data, wrong_units, _ = screening.suspect_series(screened.transpose(..., dim).values)
+        if np.sum(wrong_units) > np.sum(has_data) / 2:
+            raise InputError(WRONG_UNITS)
     daily = days.one_per_day(screened.assign_attrs(units=data.attrs["units"]), dim)
-    return units.to_celsius(daily.where(np.isfinite(daily)).assign_attrs(daily.attrs))
+    return units.to_celsius(daily)
 
 
-_WRONG_UNITS = (
+WRONG_UNITS = (
     "many temperatures are physically impossible in their declared units; if they are tenths of "
     'a degree, divide them by 10, and otherwise correct their "units"'
 )
-_SWAPPED = (
+SWAPPED = (
     "the minimum is above the maximum on most days, so the two seem swapped; "
     "exchange tasmin and tasmax"
 )
@@ -106,7 +123,7 @@ def complaint(ranges: NDArray[Any]) -> str | None:
     if screening.all_within(ranges, 0, screening.WIDEST_RANGE):
         return None
     has_data, wrong_units, swapped = screening.suspect_series(ranges)
-    for suspects, message in ((wrong_units, _WRONG_UNITS), (swapped, _SWAPPED)):
+    for suspects, message in ((wrong_units, WRONG_UNITS), (swapped, SWAPPED)):
         if np.sum(suspects) > np.sum(has_data) / 2:
             return message
     return None
@@ -167,7 +184,7 @@ def _difference(
     low = (low.astype(float) - low_unit.freezing) * low_unit.kelvins
     high = (high.astype(float) - high_unit.freezing) * high_unit.kelvins
     difference = screening.screened_difference(high, low)
-    return np.where(abs(difference) < _CONVERSION_NOISE, 0, difference).astype(dtype)
+    return np.where(abs(difference) < screening.RANGE_NOISE, 0, difference).astype(dtype)
 
 
 def _screen_range(values: xr.DataArray) -> xr.DataArray:

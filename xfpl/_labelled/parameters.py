@@ -9,6 +9,7 @@ import xarray as xr
 
 from xfpl._errors import InputError, listing
 from xfpl._labelled import metadata, units
+from xfpl._labelled.metadata import Data
 from xfpl._numerics.distribution import PARAMETERS
 from xfpl._numerics.status import Status
 
@@ -48,7 +49,7 @@ def assemble(
     stacked: xr.DataArray, fields: Sequence[str], quantity: Quantity, method: str, **settings: Any
 ) -> xr.Dataset:
     """The Dataset for an array whose `field` dimension follows `fields`."""
-    attributes = _attributes(quantity, method)
+    attributes, stacked = _attributes(quantity, method), without_clashes(stacked)
     template = metadata.described(stacked.isel(field=0), "location")
     by_field = stacked.variable.transpose("field", ...).data
     variables: dict[str, xr.DataArray | xr.Variable] = {}
@@ -60,6 +61,15 @@ def assemble(
     return metadata.dataset(
         title, variables, **metadata.versioned("parameters"), method=method, **settings
     )
+
+
+def without_clashes(data: Data) -> Data:
+    """Rename coordinates that are called like a variable of the parameter Dataset."""
+    taken = {*data.dims, *data.coords}
+    names = {name: f"{name}_" for name in _attributes(Quantity(), "quantiles") if name in taken}
+    if "location" in data.dims and "station" not in taken:
+        names["location"] = "station"
+    return data.rename(names) if names else data
 
 
 def checked(params: object) -> xr.Dataset:

@@ -10,7 +10,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl._errors import check_positive
-from xfpl._labelled import alignment, blocks, evaluation, metadata, observations, parameters, units
+from xfpl._labelled import (
+    alignment,
+    blocks,
+    evaluation,
+    metadata,
+    observations,
+    parameters,
+    units,
+    variables,
+)
 from xfpl._labelled.observations import Observations
 from xfpl._labelled.parameters import Quantity
 from xfpl._labelled.seasons import Seasons, with_season_dimension
@@ -36,10 +45,14 @@ class Pairing:
         if var is None and isinstance(data, xr.Dataset) and quantity.variable != "dtr":
             is_range = units.is_difference(quantity.units)
             var = None if is_range and quantity.variable not in data else quantity.variable
-        series = observations.select(data, var, dim, quantity.positive)
+        # Parameters made by hand do not say what they are of, but a temperature's name does.
+        name = data.name if isinstance(data, xr.DataArray) else var
+        is_unknown = "fitted_sign" not in params["location"].attrs
+        is_signed = is_unknown and variables.role_by_name(name) in ("tasmin", "tasmax", "tas")
+        series = observations.select(data, var, dim, quantity.positive and not is_signed)
         alignment.check_units(series.screened.attrs, quantity.units, series.is_range)
         # Each day's season, as a coordinate, would clash with the parameters' dimension.
-        values = series.valid.drop_vars("season", errors="ignore")
+        values = parameters.without_clashes(series.valid.drop_vars("season", errors="ignore"))
         return cls(*alignment.pair(values, params, series.dim), series.dim)
 
     def by_day(self, method: Callable[[FPL, Floats], Floats], shift: float = 0) -> xr.DataArray:

@@ -23,6 +23,7 @@ _MONTHS = (
 _INITIALS = "".join(name[0] for name in _MONTHS) * 2
 _WHOLE_YEAR = tuple(range(1, 13))
 _EXAMPLES = '["DJF", "JJAS"], {"wet": [11, 12, 1]}, [[6, 7, 8]], "month" or None'
+_EXAMPLES += " (--seasons NDJFM,JJAS, month or none)"
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,8 @@ class Seasons:
                 raise InputError(f"season has no labels; assign some, such as {list(DEFAULT)}")
             return cls.parse(None)
         labels = [str(label) for label in np.atleast_1d(data["season"].values)]
+        if not labels:
+            raise InputError("no season is selected; select at least one")
         try:
             known = dict(json.loads(data["season"].attrs.get("months", "{}")))
         except (TypeError, ValueError) as error:

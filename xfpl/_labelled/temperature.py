@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl._errors import InputError, check_count, listing
+from xfpl._errors import InputError, check_count, listing, warn
 from xfpl._labelled import blocks, days, metadata, observations, units
 from xfpl._labelled.observations import Observations
 from xfpl._labelled.seasons import Seasons
+from xfpl._numerics import screening
 from xfpl._numerics.jit import Floats
 from xfpl._numerics.summaries import mean_sd_count
 
@@ -29,8 +30,8 @@ def statistics(data: Observations, seasons: Seasons, min_obs: int = 2) -> xr.Dat
     daily = observations.mean_temperature(data)
     if daily is None:
         raise InputError(
-            f"found no daily mean temperature among {listing(data)}; name it tas, or estimate it "
-            'with ds["tas"] = xfpl.decompose(ds)["tas"]'
+            f"found no daily mean temperature among {listing(data)}; name it tas, or take the "
+            "midpoint of the daily minimum and maximum for it"
         )
     dim = days.time_dimension(daily)
     function = partial(_rows, membership=seasons.membership(daily, dim), min_obs=min_obs)
@@ -46,5 +47,9 @@ def statistics(data: Observations, seasons: Seasons, min_obs: int = 2) -> xr.Dat
 
 
 def _rows(rows: NDArray[Any], membership: NDArray[np.bool_], min_obs: int) -> Floats:
+    _, wrong_units, _ = screening.suspect_series(rows)
+    if wrong_units.any():
+        warn(f"some series of tas get NaN: {observations.WRONG_UNITS}")
+    rows = np.where(np.isfinite(rows) & ~wrong_units[:, None], rows, np.nan)
     summaries = np.stack([mean_sd_count(rows.compress(chosen, 1)) for chosen in membership], axis=1)
     return np.where(summaries[..., 2:] >= min_obs, summaries[..., :2], np.nan)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl._errors import InputError, listing
+from xfpl._errors import InputError, listing, warn
 from xfpl._labelled import blocks, metadata, observations, units, variables
 from xfpl._numerics.jit import Floats
 
@@ -121,6 +121,8 @@ def _midpoint(low: Floats, high: Floats) -> Floats:
 
 
 def _range(low: Floats, high: Floats, kelvins: float) -> Floats:
+    if np.sum(high < low) > np.maximum(np.sum(high >= low), 2):
+        warn(observations.SWAPPED)
     return np.maximum(high - low, 0) * kelvins
 
 

@@ -102,7 +102,7 @@ class FPL:
     def lambdas(self) -> Five:
         """λ1 … λ5 of the quantile function."""
         c, a, b, _, _ = self._curve
-        return c[()], a + b, self.tail_weight, self.left_shape, self.right_shape
+        return c.copy()[()], a + b, self.tail_weight, self.left_shape, self.right_shape
 
     @classmethod
     def from_unconstrained(
@@ -194,8 +194,8 @@ class FPL:
         return 1 - truth.expected_crps(truth) / self.expected_crps(truth)
 
     def sample(self, size: int | tuple[int, ...] | None = None, seed: Any = None) -> Floats:
-        """Random values. `size` is the shape of the result; `seed` may be a NumPy Generator."""
-        shape = np.shape(self.location) if size is None else size
+        """Random values. `size` broadcasts with the parameters; `seed` may be a Generator."""
+        shape = np.broadcast_shapes(np.shape(self.location), () if size is None else size)
         return self.quantile(np.random.default_rng(seed).random(shape))
 
     @_quietly

@@ -38,8 +38,8 @@ def sort_usable(screened: NDArray[Any], positive: bool) -> tuple[Floats, Integer
     return np.ascontiguousarray(ordered[:, : counts.max(initial=0)], dtype=float), counts
 
 
-def triage(ordered: Floats, counts: Integers, min_obs: int) -> NDArray[np.int8]:
-    """The status of each row before any fit."""
+def triage(ordered: Floats, counts: Integers, min_obs: int, noise: float = 0) -> NDArray[np.int8]:
+    """The status of each row before any fit. Values within `noise` of each other count as one."""
     status = np.full(counts.size, Status.NO_DATA, dtype=np.int8)
     rows = np.flatnonzero(counts)
     if not rows.size:
@@ -47,9 +47,12 @@ def triage(ordered: Floats, counts: Integers, min_obs: int) -> NDArray[np.int8]:
     # Five order statistics that differ settle nearly every row without a look at the rest.
     probes = np.linspace(0, counts[rows] - 1, FEWEST_DISTINCT, axis=-1).astype(int)
     values = ordered[rows[:, None], probes]
-    status[rows] = np.where(values[:, 0] == values[:, -1], Status.CONSTANT, Status.GOOD)
-    doubtful = rows[(np.diff(values) == 0).any(axis=1) & (status[rows] == Status.GOOD)]
-    steps = (ordered[doubtful, 1:] > ordered[doubtful, :-1]) & np.isfinite(ordered[doubtful, 1:])
+    # Rounding error is small in itself, and also beside the values.
+    gap = noise * np.minimum(abs(values[:, -1:]), 1)
+    status[rows] = np.where(np.ptp(values, axis=1) <= gap[:, 0], Status.CONSTANT, Status.GOOD)
+    is_doubtful = (np.diff(values) <= gap).any(axis=1) & (status[rows] == Status.GOOD)
+    doubtful, tied = rows[is_doubtful], ordered[rows[is_doubtful]]
+    steps = (tied[:, 1:] > tied[:, :-1] + gap[is_doubtful]) & np.isfinite(tied[:, 1:])
     status[doubtful[steps.sum(axis=1) + 1 < FEWEST_DISTINCT]] = Status.TOO_FEW_DISTINCT
     status[(counts > 0) & (counts < min_obs)] = Status.TOO_FEW
     return status
@@ -70,9 +73,11 @@ class Estimator:
         check_choice("solver", self.solver, ("native", "nlopt"))
         check_max_shape(self.max_shape)
 
-    def fit_sorted(self, ordered: Floats, counts: Integers, min_obs: int) -> Floats:
+    def fit_sorted(
+        self, ordered: Floats, counts: Integers, min_obs: int, noise: float = 0
+    ) -> Floats:
         """Rows of `FIELDS` for the rows of `sort_usable`."""
-        status = triage(ordered, counts, min_obs)
+        status = triage(ordered, counts, min_obs, noise)
         counts = np.where(status == Status.GOOD, counts, 0)
         fits = matching.match_samples(ordered, counts, self.positive, self.max_shape)
         if (self.method, self.solver) != ("quantiles", "native"):

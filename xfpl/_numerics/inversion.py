@@ -56,12 +56,12 @@ def _search(curve: Curve, y: float, log_p: float) -> float:
         move = -excess / slope
         if excess == 0 or (abs(move) < -1e-15 * log_p and slope < math.inf):
             break
-        if not (low < log_p + move < high and abs(move) < 0.9 * last_move):
-            middle = -math.sqrt(-low) * math.sqrt(-high) if low > _DEEPEST else 4 * high
-            move = middle - log_p
+        following = log_p + move
+        if not (low < following < high and abs(move) < 0.9 * last_move):
+            following = -math.sqrt(-low) * math.sqrt(-high) if low > _DEEPEST else 4 * high
         if high - low < -1e-15 * high:
             break
-        log_p, last_move = log_p + move, abs(move)
+        log_p, last_move = following, abs(following - log_p)
     return log_p
 
 

@@ -15,6 +15,8 @@ IMPOSSIBLE = np.inf
 # Beyond the world records (−89.2 °C, 56.7 °C, a range of about 57 K), with room for models.
 COLDEST, HOTTEST = -95.0, 70.0
 WIDEST_RANGE = 70.0
+# Equal ranges from float32 temperatures, or from other units, end up this many kelvins apart.
+RANGE_NOISE = 1e-4
 
 _NEGATIVE_MARKS = (-99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
 _OTHER_MARKS = (0.0, -99.0, 99.9, 99.99, 999.0, 999.9)

@@ -130,7 +130,7 @@ def _add_rasters(command: Any) -> None:
         help="gridded daily mean temperature or its seasonal statistics; a file or a quoted glob",
     )
     command.add_argument(
-        "--sea", metavar="FILE", help="a sea mask on the DEM's grid, if its nodata is not all sea"
+        "--sea", metavar="FILE", help="1 at sea and 0 on land, if the DEM's nodata is not all sea"
     )
 
 

@@ -104,7 +104,12 @@ def _describe_fields(fields: xr.Dataset) -> list[str]:
     counts = tallies.statuses(fields)
     counts.pop("no data", None)
     total, beyond = sum(counts.values()), int(fields["extrapolated"].sum())
+    if not total:
+        raise InputError(
+            "no land cell has all its covariates; the temperature grid must cover the DEM, and for "
+            "a spatial model every season"
+        )
     return [
-        f"{total:,} cell-seasons on land: {tallies.in_words(counts)}",
-        f"{beyond / max(total, 1):.0%} of them are extrapolated, beyond the stations' covariates",
+        f"{total:,} cell-seasons have covariates: {tallies.in_words(counts)}",
+        f"{beyond / total:.0%} of them are extrapolated, beyond the stations' covariates",
     ]

@@ -18,7 +18,7 @@ Drawn = Axes | Figure
 COLOURS = ("#0072B2", "#009E73", "#D55E00", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
 GREY, PALE = "#666666", "#C9CED6"
 
-_MOST_PANELS = 48
+_MOST_PANELS, _LONGEST_TITLE = 48, 28
 _UNIT_SYMBOLS = {"degC": "°C", "degF": "°F"}
 
 
@@ -87,7 +87,9 @@ def plain(text: object) -> str:
 
 
 def set_title(axes: Axes, *parts: object) -> None:
-    axes.set_title(plain("\n".join(str(part) for part in parts if part)), fontsize="medium")
+    lines = [str(part) for part in parts if part]
+    lines = [line if len(line) <= _LONGEST_TITLE else f"{line[:_LONGEST_TITLE]}…" for line in lines]
+    axes.set_title(plain("\n".join(lines)), fontsize="medium")
 
 
 def with_units(text: object, attrs: Mapping[Hashable, Any]) -> str:

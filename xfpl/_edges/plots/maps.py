@@ -111,7 +111,7 @@ class _Frame:
         if crs.is_geographic:
             turned = "" if projection.is_lonlat(crs) else "rotated "
             labels = turned + _LONLAT_LABELS[0], turned + _LONLAT_LABELS[1]
-            return cls(geometry, x, y, _lonlat_aspect(y.mean()), labels)
+            return cls(geometry, x - 360 * (x.mean() > 180), y, _lonlat_aspect(y.mean()), labels)
         size = crs.axis_info[0].unit_conversion_factor / 1000
         return cls(geometry, x * size, y * size, 1.0, ("easting (km)", "northing (km)"))
 
@@ -209,7 +209,10 @@ def _colour_scale(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The options of the drawing, and those of its colour bar."""
     text = values.name if values.name in ("e_mu", "e_sigma") else values.attrs.get("long_name")
-    key: dict[str, Any] = {"label": canvas.with_units(text or values.name or "", values.attrs)}
+    label = canvas.with_units(text or values.name or "", values.attrs)
+    for name in {"quantile", "threshold"} & values.coords.keys():
+        label += f", at {float(values[name]):g}"
+    key: dict[str, Any] = {"label": label}
     known = values.to_numpy()[(shown & np.isfinite(values)).to_numpy()]
     if flags := _flags(values, known):
         colours = [canvas.COLOURS[5], *(canvas.COLOURS[i % 5] for i in range(2, len(flags) + 1))]

@@ -56,7 +56,7 @@ def write(folder: Path, run: Run, contest: Contest, fields: xr.Dataset) -> None:
         scores=score_table(contest),
         worst=_worst_stations(contest),
         flags=[
-            ["share of the land", *shares["flagged"]],
+            ["share of the mapped land", *shares["flagged"]],
             *([name, *(f"{share:.1%}" for share in row.values())] for name, row in shares.items()),
         ],
         statuses={name: n for name, n in tallies.statuses(fields).items() if name != "no data"},

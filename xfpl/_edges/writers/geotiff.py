@@ -99,7 +99,9 @@ def _north_up(data: xr.Dataset) -> tuple[xr.Dataset, Grid, Affine]:
     transform = georeference.transform(geometry)
     if transform is None or geometry.crs is None:
         raise InputError("GeoTIFF holds only regular grids with a CRS, and this is none; use .nc")
-    if projection.is_lonlat(geometry.crs) and not geometry.is_periodic:
+    if geometry.crs.is_geographic and not projection.is_lonlat(geometry.crs):
+        raise InputError("GeoTIFF cannot hold a rotated pole; use .nc")
+    if geometry.crs.is_geographic and not geometry.is_periodic:
         west = transform.c - 360 * ((geometry.x[0] + 180) // 360)
         transform = Affine(transform.a, 0, west, 0, transform.e, transform.f)
     return data.transpose(..., y, x), geometry, transform
@@ -129,7 +131,10 @@ def _in_whole_tiles(data: xr.Dataset, geometry: Grid) -> xr.Dataset:
 def _check_complete(path: Path) -> None:
     """GDAL only logs what goes wrong as it closes a file."""
     size = path.stat().st_size
-    with rasterio.open(path) as file:
+    # GDAL puts a CRS that the format has no keys for into a second file, which is not kept.
+    with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.open(path) as file:
+        if file.crs is None:
+            raise InputError("GeoTIFF cannot hold this raster's CRS; use .nc")
         for band, ((row, column), _) in itertools.product(file.indexes, file.block_windows(1)):
             start, length = (
                 int(file.get_tag_item(f"BLOCK_{item}_{column}_{row}", "TIFF", band) or 0)

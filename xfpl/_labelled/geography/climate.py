@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl._errors import InputError, listing, warn
-from xfpl._labelled import metadata, temperature, units, variables
+from xfpl._labelled import days, metadata, temperature, units, variables
 from xfpl._labelled.geography import cells, elevation, georeference, grid, regridding
 from xfpl._labelled.geography.grid import Grid, Indices
 from xfpl._labelled.seasons import Seasons, check_same_months, with_season_dimension
@@ -62,7 +62,7 @@ def _statistics(
             mean, sd = (with_season_dimension(v).sel(season=seasons.labels) for v in (mean, sd))
         mean, sd = mean.where(abs(mean) < 90), sd.where((sd >= 0) & (sd < 90))
     else:
-        mean, sd = temperature.statistics(_daily(data), seasons).compute().values()
+        mean, sd = _from_days(_daily(data), seasons).values()
     wanted = ("season", *source.dims)
     extra = [dim for dim in mean.dims if dim not in wanted[seasons.pooled :]]
     if several := [dim for dim in extra if mean.sizes[dim] > 1]:
@@ -73,6 +73,22 @@ def _statistics(
         with_season_dimension(v.squeeze(extra, drop=True)).transpose(*wanted) for v in (mean, sd)
     )
     return first.to_numpy(), second.to_numpy()
+
+
+def _from_days(data: xr.Dataset | xr.DataArray, seasons: Seasons) -> xr.Dataset:
+    try:
+        found = temperature.statistics(data, seasons).compute()
+    except InputError as error:
+        raise InputError(f"the temperature grid: {error}") from error
+    if days.is_dated(data, dim := days.time_dimension(data)):
+        present = set(days.dates(data, dim).month)
+        if part := [
+            s for s, months in seasons.months.items() if 0 < len(present & {*months}) < len(months)
+        ]:
+            warn(
+                f"the temperature grid lacks some months of {listing(part)}, which biases tas_mean"
+            )
+    return found
 
 
 def _daily(data: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:

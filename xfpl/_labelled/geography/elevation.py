@@ -88,7 +88,13 @@ def surface(altitude: xr.DataArray, sea: xr.Dataset | xr.DataArray | None) -> Su
         land, water = coast.land_and_sea(values)
     else:
         water = _mask_on(altitude, sea)
-        land = ~water & ~np.isnan(values)
+        land, is_high = ~water & ~np.isnan(values), values > 0
+        if water.any() and is_high[water].mean() > max(
+            0.5, is_high[~water].sum() / max((~water).sum(), 1)
+        ):
+            raise InputError(
+                "the sea mask marks the land; give one that is 1 or true at sea, and 0 on land"
+            )
     if not land.any():
         raise InputError("the DEM has no land above 0 m; check its values, or pass a sea mask")
     return Surface(land, water)
@@ -148,4 +154,4 @@ def _mask_on(altitude: xr.DataArray, sea: xr.Dataset | xr.DataArray) -> Mask:
         raise InputError(
             "the sea mask is not on the DEM's grid; put it there with sea.rio.reproject_match(dem)"
         )
-    return np.nan_to_num(sea.transpose(*altitude.dims).to_numpy()).astype(bool)
+    return sea.transpose(*altitude.dims).to_numpy() > 0.5

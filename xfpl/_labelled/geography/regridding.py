@@ -38,7 +38,7 @@ def cropped(data: Data, lon: Floats, lat: Floats, what: str) -> Data:
             f"latitude {np.nanmedian(lat):.1f}; check both CRSs, or use a grid that covers it"
         )
     height, widths = source.cell_sizes()
-    border = 2 + int(_longest_gap(source) / min(height, np.median(widths)))
+    border = 2 + int(longest_gap(source) / min(height, np.median(widths)))
     down, across = (
         np.unique(np.rint(position[inside]).astype(int)) for position in (rows, columns)
     )
@@ -62,7 +62,7 @@ def nearest_with_value(has_value: NDArray[np.bool_], grid: Grid) -> Indices:
     shore = has_value & ~ndimage.binary_erosion(has_value, np.ones((3, 3)))
     tree = KDTree(grid.points(*np.nonzero(shore)))
     chords, found = tree.query(grid.points(*np.nonzero(~has_value)))
-    is_near = sphere.arc(chords) <= _longest_gap(grid)
+    is_near = sphere.arc(chords) <= longest_gap(grid)
     own[~has_value] = np.where(is_near, own[shore][found], own[~has_value])
     return own
 
@@ -91,7 +91,7 @@ def bilinear(layers: NDArray[Any], grid: Grid, lon: Floats, lat: Floats) -> Floa
     return result
 
 
-def _longest_gap(grid: Grid) -> float:
+def longest_gap(grid: Grid) -> float:
     height, widths = grid.cell_sizes()
     return max(_GAP_CELLS * height, _GAP_CELLS * widths.max(), _GAP_KILOMETRES)
 

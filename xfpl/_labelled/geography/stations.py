@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from xfpl._errors import InputError, listing, warn
 from xfpl._labelled import metadata, temperature, units, variables
-from xfpl._labelled.geography import grid, projection, terrain
+from xfpl._labelled.geography import grid, projection, regridding, terrain
 from xfpl._labelled.geography.grid import Grid, Indices
 from xfpl._labelled.observations import Observations
 from xfpl._labelled.seasons import Seasons
@@ -42,6 +42,9 @@ def covariates(data: Observations, raster: xr.Dataset) -> xr.Dataset:
     if not isinstance(raster, xr.Dataset):
         raise InputError("raster must be a Dataset, such as that of xfpl.raster_covariates(dem)")
     data = metadata.with_places_as_coordinates(data)
+    data = data.assign_coords(
+        {n: v.compute() for n, v in data.coords.variables.items() if v.chunks}
+    )
     raster = grid.in_one_piece(metadata.with_places_as_coordinates(raster))
     geometry = Grid.of(raster)
     raster = raster[[name for name in raster if set(geometry.dims) <= set(raster[name].dims)]]
@@ -100,6 +103,10 @@ class _Sites:
         on_land = coast.nearest_land(
             _land(raster, geometry), cells, sphere.points(lon, lat), geometry.points
         )
+        offshore = sphere.distance(sphere.points(lon, lat), geometry.points(*on_land))
+        if (adrift := offshore > regridding.longest_gap(geometry)).any():
+            suspects = listing(names(data, dim)[inside][adrift])
+            warn(f"far out at sea, so check their coordinates: {suspects}")
         data = data if dim in data.coords else data.assign_coords({dim: data[dim]})
         return cls(data.isel({dim: inside}), dim, lon, lat, cells, on_land)
 
@@ -153,10 +160,8 @@ def _move_to_own_altitude(result: xr.Dataset, sites: _Sites) -> None:
     own = of_cells.where(xr.Variable(sites.dim, ~sites.at_sea), 0)
     name = variables.find(sites.data, "alt")
     if name is not None and sites.data[name].dims == (sites.dim,):
-        known = coast.blank_nodata(units.to_metres(sites.data[name]).to_numpy())
-        own = own.where(
-            xr.Variable(sites.dim, np.isnan(known)), units.to_metres(sites.data[name]).variable
-        )
+        given = units.to_metres(sites.data[name]).variable.compute()
+        own = own.where(given.copy(data=np.isnan(coast.blank_nodata(given.to_numpy()))), given)
     rise = own - of_cells
     result["altitude"].data = own.to_numpy() / metres
     for covariate, values in result.data_vars.variables.items():

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl._labelled import blocks, metadata, parameters
+from xfpl._labelled import blocks, fitting, metadata, parameters
 from xfpl._labelled.geography import cells, grid
 from xfpl._labelled.parameters import Quantity
 from xfpl._labelled.regression import inputs
@@ -21,6 +21,7 @@ _CELLS_PER_BATCH = 2**16
 
 
 def predict(model: Model, covariates: object, trained_at: xr.Dataset) -> xr.Dataset:
+    fitting.check_enough_levels(model.levels)
     stacked = _apply(Model.parameters, model, covariates, trained_at, {"field": len(model.outputs)})
     return assemble(stacked, model)
 

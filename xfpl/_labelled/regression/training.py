@@ -17,6 +17,9 @@ from xfpl._labelled.seasons import Seasons, check_same_months, with_season_dimen
 from xfpl._numerics import screening
 from xfpl._numerics.jit import Floats, Integers
 
+# So many equal ranges come from a broken instrument, not from the weather.
+_STUCK_DAYS = 30
+
 
 @dataclass(frozen=True)
 class Training:
@@ -47,19 +50,29 @@ class Training:
         values = schema.gather(table, dim)
         membership, usable = seasons.membership(screened, series.dim), screening.usable(rows, True)
         counts = np.array([np.count_nonzero(usable[:, days], axis=1) for days in membership])
+        samples = [
+            [row[days & ok] for row, ok in zip(rows, usable, strict=True)] for days in membership
+        ]
+        lacking = np.array(schema.names)[~np.isfinite(values).all(axis=(0, 1))]
         faults = {
             "having implausible or swapped temperatures": screening.implausible(rows),
             f"having under {min_obs} days in some season": (counts < min_obs).any(axis=0),
-            "having missing covariates": ~np.isfinite(values).all(axis=(1, 2)),
+            "having a constant range in some season": np.array(
+                [list(map(_is_stuck, ys)) for ys in samples]
+            ).any(axis=0),
+            f"having missing covariates ({listing(lacking)})": ~np.isfinite(values).all(
+                axis=(1, 2)
+            ),
         }
         kept = np.ones(len(rows), dtype=bool)
         for reason, is_faulty in faults.items():
             if not (kept & ~is_faulty).any():
                 remedy = "lower min_obs (--min-obs)" if "days" in reason else "mend them"
+                remedy += ", or take fewer seasons (--seasons)"
                 raise InputError(f"every station is left out, {reason}; {remedy}")
             _leave_out(screened, dim, kept & is_faulty, reason)
             kept &= ~is_faulty
-        samples = [[rows[i, days & usable[i]] for i in np.flatnonzero(kept)] for days in membership]
+        samples = [[season[i] for i in np.flatnonzero(kept)] for season in samples]
         coords = {**table.coords.variables, **screened.coords.variables}
         own = xr.Dataset(coords={name: v for name, v in coords.items() if v.dims == (dim,)})
         return cls(schema, dim, own.isel({dim: kept}).compute(), values[kept], samples)
@@ -79,6 +92,10 @@ class Training:
     def with_covariates(self, names: list[str]) -> Self:
         columns = [self.schema.names.index(name) for name in names]
         return replace(self, schema=self.schema.subset(names), values=self.values[..., columns])
+
+
+def _is_stuck(sample: NDArray[Any]) -> bool:
+    return sample.size >= _STUCK_DAYS and bool(np.ptp(sample) <= screening.RANGE_NOISE)
 
 
 def _station_dimension(series: Series) -> Hashable:
@@ -116,6 +133,7 @@ def _station_covariates(
             )
     if not table.data_vars:
         raise InputError("there are no covariates; pass a Dataset with at least one variable")
+    table = table[list(table)]  # without the dimensions that no covariate has
     if "season" in table.dims:
         check_same_months(seasons, Seasons.of(table), "covariates")
         table = with_season_dimension(table).sel(season=seasons.labels)

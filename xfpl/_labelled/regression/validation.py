@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl._errors import InputError, check_count, check_positive
-from xfpl._labelled import alignment, blocks
+from xfpl._labelled import alignment, blocks, fitting
 from xfpl._labelled.geography import projection, stations
 from xfpl._labelled.observations import Observations
 from xfpl._labelled.regression import prediction, state
@@ -22,6 +22,7 @@ from xfpl._numerics.jit import Floats
 
 def cross_validate(learner: Learner, folds: NDArray[Any], keep_coefficients: bool) -> xr.Dataset:
     training, seasons = learner.training, learner.training.schema.seasons
+    fitting.check_enough_levels(learner.levels)
     values, places = training.values, learner.places
     codes, labels = pd.factorize(folds, sort=True)
     fewest = len(training) - np.bincount(codes).max()
@@ -58,6 +59,8 @@ def assign_folds(
     groups = np.arange(len(training)) if block_size is None else _blocks(training, block_size)
     count = int(groups.max()) + 1
     if count < 2:
+        if len(training) < 2:
+            raise InputError("there is one station, so none is left to train on; add some")
         raise InputError("all stations lie in one block; use a smaller block_size")
     if folds is None:
         return groups
@@ -91,7 +94,9 @@ def _own_folds(data: Observations, training: Training, folds: Any) -> NDArray[An
         folds = data[folds]
     elif isinstance(folds, pd.Series):
         folds = xr.DataArray(folds.to_numpy(), {dim: folds.index.to_numpy()}, [dim])
-    elif not isinstance(folds, xr.DataArray) and np.shape(folds) == (data.sizes[dim],):
+    elif not isinstance(folds, xr.DataArray) and np.array(folds, object).shape == (
+        data.sizes[dim],
+    ):
         folds = xr.DataArray(np.asarray(folds), dims=[dim])
     if not isinstance(folds, xr.DataArray) or folds.dims != (dim,):
         raise InputError(
