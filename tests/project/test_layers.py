@@ -38,7 +38,14 @@ def test_imports_point_down(height):
 
 def test_numerics_know_no_labels_or_files():
     libraries = {name.split(".")[0] for _, name in imports(ROOT / "xfpl/_numerics")}
-    assert libraries - set(sys.stdlib_module_names) == {"xfpl", "numpy", "numba", "scipy", "nlopt"}
+    assert libraries - set(sys.stdlib_module_names) == {
+        "xfpl",
+        "numpy",
+        "numba",
+        "llvmlite",
+        "scipy",
+        "nlopt",
+    }
 
 
 def test_every_import_is_declared():

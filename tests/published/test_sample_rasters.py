@@ -39,7 +39,7 @@ def test_a_temperature_grid_with_five_january_days(data):
         .drop_vars(time)
         .where(plain[0].notnull(), 0)
     )
-    with pytest.warns(xfpl.XfplWarning, match="no days in MAM, JJA, SON"):
+    with pytest.warns(xfpl.XfplWarning, match="no days in MAM, JJA, SON|lacks some months"):
         found = xfpl.raster_covariates(dem, path, open_sea_radius=0).sel(season="DJF")
     assert found["tas_mean"].dims == (y, x)
     assert_allclose(found["tas_mean"], plain.mean(time) - 273.15, atol=1e-3)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from xfpl._numerics.jit import inlined
+from xfpl._numerics.jit import inlined, multiply_add
 
 _LOG2_E = 1 / math.log(2)
 # log 2 in two parts; the first has so few bits that its multiples are exact.
@@ -24,9 +24,9 @@ def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
     square = x * x
     total = 0.0
     for i in range(len(coefficients) - 4, -1, -4):
-        low = coefficients[i] + coefficients[i + 1] * x
-        high = coefficients[i + 2] + coefficients[i + 3] * x
-        total = total * (square * square) + (low + high * square)
+        low = multiply_add(coefficients[i + 1], x, coefficients[i])
+        high = multiply_add(coefficients[i + 3], x, coefficients[i + 2])
+        total = multiply_add(total, square * square, multiply_add(high, square, low))
     return total
 
 
@@ -35,13 +35,14 @@ def exp_and_expm1(x: float) -> tuple[float, float]:
     """eˣ and eˣ − 1, both to full relative precision."""
     x = -_LARGEST_EXPONENT if x < -_LARGEST_EXPONENT else x
     x = _LARGEST_EXPONENT if x > _LARGEST_EXPONENT else x
-    rounded = x * _LOG2_E + _ROUNDER
+    rounded = multiply_add(x, _LOG2_E, _ROUNDER)
     doublings = rounded - _ROUNDER
-    rest = (x - doublings * _LOG_2_HIGH) - doublings * _LOG_2_LOW
-    growth = _polynomial(rest, _EXP_SERIES) * (rest * rest) + rest
+    rest = multiply_add(doublings, -_LOG_2_LOW, multiply_add(doublings, -_LOG_2_HIGH, x))
+    growth = multiply_add(_polynomial(rest, _EXP_SERIES), rest * rest, rest)
     exponent_bits = (np.float64(rounded).view(np.int64) + 1023) << 52
     power_of_two = np.int64(exponent_bits).view(np.float64)
-    return power_of_two * growth + power_of_two, power_of_two * growth + (power_of_two - 1)
+    power = multiply_add(power_of_two, growth, power_of_two)
+    return power, multiply_add(power_of_two, growth, power_of_two - 1)
 
 
 @inlined

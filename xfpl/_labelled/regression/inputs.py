@@ -29,12 +29,6 @@ def conformed(
         )
     everything = metadata.with_places_as_coordinates(covariates)
     table = everything[schema.names]
-    # A covariate may be a coordinate, as latitude is. Its copy, under another name, stays one.
-    for name in table.coords.keys() & schema.names:
-        table = table.rename({name: f"{name} as coordinate"}).assign(
-            {name: table[name].variable.to_base_variable()}
-        )
-    table = table[schema.names]
     seasons = _usable_seasons(table, model)
     if any(schema.seasonal):
         table = table if "season" in table.dims else _with_seasons(table, schema)

@@ -44,7 +44,8 @@ def _apply(
 ) -> xr.DataArray:
     table, seasons = inputs.conformed(covariates, model, trained_at)
     needs_lonlat = model.fields and model.schema.position is None
-    arrays = [*table.values(), *(cells.lonlat(table) if needs_lonlat else ())]
+    arrays = [table[name] for name in model.schema.names]  # one may be a coordinate, such as lat
+    arrays += cells.lonlat(table) if needs_lonlat else ()
     slots = [model.schema.seasons.labels.index(label) for label in seasons.labels]
     sizes = {"season": len(seasons), **last}
     result = xr.apply_ufunc(
