@@ -102,6 +102,7 @@ def test_samples_follow_their_season(params):
     shifted = params.assign(
         location=params["location"] + xr.DataArray([0, 5, 10, 15], dims="season")
     )
+    shifted["location"].attrs = params["location"].attrs
     drawn = shifted.fpl.sample(xr.date_range("2001", periods=3000, calendar="noleap"), seed=0)
     assert stats.kstest(drawn.fpl.pit(shifted).values.ravel(), "uniform").pvalue > 0.01
 

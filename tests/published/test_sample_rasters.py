@@ -33,12 +33,8 @@ def test_a_temperature_grid_with_five_january_days(data):
     with xr.open_dataset(path, decode_coords="all") as file:
         (plain,) = file.load().values()
     time, y, x = plain.dims
-    dem = (
-        xr.full_like(plain[0], 100)
-        .drop_attrs(deep=False)
-        .drop_vars(time)
-        .where(plain[0].notnull(), 0)
-    )
+    dem = xr.full_like(plain[0], 100).drop_vars(time).where(plain[0].notnull(), 0)
+    dem.attrs = {}
     with pytest.warns(xfpl.XfplWarning, match="no days in MAM, JJA, SON|lacks some months"):
         found = xfpl.raster_covariates(dem, path, open_sea_radius=0).sel(season="DJF")
     assert found["tas_mean"].dims == (y, x)

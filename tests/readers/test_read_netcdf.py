@@ -148,8 +148,10 @@ def test_packed_values_that_are_unwritten_or_invalid(read, limits):
 
 def test_duplicate_days(read):
     assert_range(read(GRID.isel(time=slice(15)), GRID.isel(time=slice(10, None))))
+    again = GRID.isel(time=[0]).copy(deep=True)
+    again["tasmin"] += 1
     with pytest.warns(XfplWarning, match="conflicting.*2019-12-20"):
-        found = read(GRID, (GRID.isel(time=[0]) + 1).assign(tasmax=GRID["tasmax"][:1])).load()
+        found = read(GRID, again).load()
     assert found["tasmin"].isnull().any(["lat", "lon"]).values.tolist() == [True] + [False] * 23
 
 

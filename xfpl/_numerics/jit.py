@@ -55,4 +55,4 @@ def _typed_multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 # a·b + c inside a kernel, in one instruction if the processor has it.
-multiply_add: Callable[[float, float, float], float] = intrinsic(_typed_multiply_add)
+multiply_add = cast(Callable[[float, float, float], float], intrinsic(_typed_multiply_add))

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 import dask
+import dask.threaded
 
 from xfpl._edges.command.console import complain
 from xfpl._errors import InputError, require
@@ -51,7 +52,7 @@ def small_file_caches() -> Iterator[None]:
 
 def on_this_machine() -> Any:
     """For work on scratch files, which a cluster's workers may not see."""
-    return dask.config.set(scheduler="threads")
+    return dask.config.set(scheduler=dask.threaded.get)
 
 
 @contextmanager

@@ -22,7 +22,8 @@ def locally(data: xr.Dataset) -> Iterator[xr.Dataset]:
     client = getattr(scheduler, "__self__", None)
     distributed = sys.modules.get("distributed")
     if distributed and isinstance(client, distributed.Client):
-        with dask.config.set(scheduler="synchronous"):
+        # Given by name, it would make dask warn that a client is active.
+        with dask.config.set(scheduler=named_schedulers["synchronous"]):
             yield _fetched(data, client)
     elif scheduler is named_schedulers.get("processes", ()):
         with dask.config.set(scheduler="threads"):
