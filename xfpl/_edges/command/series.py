@@ -13,18 +13,14 @@ from xfpl._edges.readers import netcdf
 from xfpl._edges.readers.paths import blaming, expand
 from xfpl._errors import InputError
 from xfpl._labelled import fitting, observations, parameters, scoring, tallies
-from xfpl._labelled.observations import Series
-from xfpl._labelled.seasons import DEFAULT, Seasons, with_season_dimension
+from xfpl._labelled.seasons import Seasons, with_season_dimension
 from xfpl._numerics.estimation import Estimator
-
-# The default of `xfpl fit`.
-_MIN_OBS = 30
 
 
 def run_fit(options: Namespace, console: Console) -> None:
     targets, seasons = files.result_files(options), Seasons.parse(options.seasons)
     with files.read_observations(options, console) as data:
-        series = _series(data, options)
+        series = observations.select(data)
         with _whole(series.screened, options, targets[0], console) as values:
             estimator = Estimator(options.method)
             params = fitting.fit(
@@ -37,27 +33,16 @@ def run_fit(options: Namespace, console: Console) -> None:
 def run_score(options: Namespace, console: Console) -> None:
     targets = files.result_files(options)
     with files.read_observations(options, console) as data:
-        if options.params is None:
-            series = _series(data, options)
-            params = fitting.fit(series.lazy, Seasons.parse(DEFAULT), Estimator(), _MIN_OBS)
+        params = None if options.params is None else _read_params(options.params)
+        if params is None:
+            values = observations.select(data).valid
         else:
-            params = _read_params(options.params)
-        pairing = scoring.Pairing.of(data, params, None, "time")
-        _note_unpaired(data, pairing, console)
-        with _whole(pairing.values, options, targets[0], console) as values:
-            if options.params is None:
-                own = Series(values, pairing.dim, is_range=True, positive=True)
-                params = fitting.fit(own, Seasons.parse(DEFAULT), Estimator(), _MIN_OBS)
-                pairing = replace(pairing, params=parameters.checked(params))
-            scores = scoring.scores(replace(pairing, values=values))
+            values, params = _paired(data, params, console)
+        with _whole(values, options, targets[0], console) as values:
+            params = parameters.checked(values.fpl.fit()) if params is None else params
+            scores = scoring.scores(scoring.Pairing(values, params, "time"))
             scores.attrs["history"] = options.command_line
             files.deliver(scores, targets, _describe_scores, console, "scoring")
-
-
-def _series(data: xr.Dataset, options: Namespace) -> Series:
-    series = observations.select(data)
-    # Small data in memory are quicker done at once, unless a cluster was asked for.
-    return series.lazy if options.scheduler else series
 
 
 def _whole(
@@ -65,7 +50,7 @@ def _whole(
 ) -> AbstractContextManager[xr.DataArray]:
     # A cluster rechunks through its own workers' disks.
     if options.scheduler:
-        return nullcontext(values)
+        return nullcontext(values if values.chunks else values.chunk())
     return staging.in_whole_series(values, "time", beside, console)
 
 
@@ -77,10 +62,14 @@ def _read_params(path: str) -> xr.Dataset:
         return parameters.checked(params).compute()
 
 
-def _note_unpaired(data: xr.Dataset, pairing: scoring.Pairing, console: Console) -> None:
+def _paired(
+    data: xr.Dataset, params: xr.Dataset, console: Console
+) -> tuple[xr.DataArray, xr.Dataset]:
+    pairing = scoring.Pairing.of(data, params, None, "time")
     for dim, size in pairing.values.sizes.items():
         if dim != pairing.dim and (lost := data.sizes[dim] - size):
             console.note(f"{lost:,} of {data.sizes[dim]:,} along {dim} have no parameters")
+    return pairing.values, pairing.params
 
 
 def _describe_fits(params: xr.Dataset) -> list[str]:
