@@ -135,6 +135,17 @@ def test_a_file_that_is_no_model_is_refused(region, tmp_path):
         xfpl.Regression.load(tmp_path / "fields.nc")
 
 
+def test_a_model_with_a_damaged_chunk_is_refused(model, tmp_path):
+    path = tmp_path / "model.nc"
+    model.save(path)
+    content = bytearray(path.read_bytes())
+    at = content.index(b"\x78\x01") + 100  # inside the first deflated stream
+    content[at : at + 40] = bytes(40)
+    path.write_bytes(content)
+    with pytest.raises(InputError, match=r"model\.nc: the values cannot be read"):
+        xfpl.Regression.load(path)
+
+
 def test_screening_matches_scipy(region, raster):
     covariates = region.stations.fpl.covariates(raster)
     found = region.stations.fpl.screen_covariates(covariates).sel(

@@ -6,7 +6,7 @@ from typing import Any, Self
 import xarray as xr
 
 from xfpl._edges.readers import netcdf
-from xfpl._edges.readers.paths import PathLike, blaming, expand
+from xfpl._edges.readers.paths import PathLike, blaming, single
 from xfpl._edges.writers import atomic
 from xfpl._edges.writers.netcdf import write_netcdf
 from xfpl._errors import listing
@@ -87,8 +87,8 @@ class Regression:
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Read a model that `save` wrote."""
-        file = expand(path)[0]
-        with netcdf.open_file(file) as trained, blaming(file.name):
+        file = single(path, "name one model")
+        with netcdf.open_file(file) as trained, blaming(file.name), netcdf.reading():
             return cls(trained.load())
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 from xfpl._edges.command import files, staging
 from xfpl._edges.command.console import Console
 from xfpl._edges.readers import netcdf
-from xfpl._edges.readers.paths import blaming, expand
+from xfpl._edges.readers.paths import blaming, single
 from xfpl._errors import InputError
 from xfpl._labelled import fitting, observations, parameters, scoring, tallies
 from xfpl._labelled.seasons import Seasons, with_season_dimension
@@ -55,7 +55,7 @@ def _whole(
 
 
 def _read_params(path: str) -> xr.Dataset:
-    file = expand(path)[0]
+    file = single(path, "name one with --params")
     if not netcdf.is_netcdf(file):
         raise InputError(f"{file.name} is not NetCDF or Zarr; pass a .nc file from xfpl fit")
     with netcdf.open_file(file) as params, blaming(file.name), netcdf.reading():

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from xfpl._errors import InputError
+from xfpl._errors import InputError, listing
 
 PathLike = str | os.PathLike[str]
 Paths = PathLike | Iterable[PathLike]
@@ -24,6 +24,14 @@ def expand(paths: Paths) -> list[Path]:
         raise InputError("no files were given; pass a path, a glob or a list of them")
     found = [path for pattern in patterns for path in _matches(pattern)]
     return list({path.resolve(): path for path in found}.values())
+
+
+def single(path: PathLike, remedy: str) -> Path:
+    """The one file or Zarr folder that a path or glob names."""
+    files = expand(path)
+    if len(files) > 1:
+        raise InputError(f"{listing(files, 3)} are several files; {remedy}")
+    return files[0]
 
 
 def is_zarr(path: Path) -> bool:

@@ -8,7 +8,7 @@ import xarray as xr
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from xfpl._edges.readers import netcdf
-from xfpl._edges.readers.paths import PathLike, Paths, expand
+from xfpl._edges.readers.paths import PathLike, Paths, expand, single
 from xfpl._errors import InputError, listing
 from xfpl._labelled.geography import grid
 
@@ -19,14 +19,12 @@ _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 def open_raster(path: PathLike, chunk: int) -> Raster:
     """One raster file, lazily, in square chunks."""
-    files = expand(path)
-    if len(files) > 1:
-        raise InputError(f"{listing(files, 3)} are several rasters; merge them into one file")
-    if netcdf.is_netcdf(files[0]):
+    file = single(path, "merge them into one raster")
+    if netcdf.is_netcdf(file):
         # Read as it is stored and only then cut, so that nothing is decompressed twice.
-        data = netcdf.chunked(netcdf.open_file(files[0]), files[0])
+        data = netcdf.chunked(netcdf.open_file(file), file)
         return data.chunk(dict.fromkeys(grid.dimensions(data) or (), chunk))
-    return _open_tiff(files[0], chunk)
+    return _open_tiff(file, chunk)
 
 
 def open_temperature(paths: Paths) -> xr.Dataset:
@@ -49,12 +47,9 @@ def _open_tiff(path: Path, chunk: int) -> xr.DataArray:
             )
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore", NotGeoreferencedWarning
-            )  # which has its own error later
-            warnings.simplefilter(
-                "ignore", PendingDeprecationWarning
-            )  # between rioxarray and affine
+            # The first has its own error later; the second is between rioxarray and affine.
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            warnings.simplefilter("ignore", PendingDeprecationWarning)
             chunks = {"y": chunk, "x": chunk}
             raster = rioxarray.open_rasterio(path.resolve(), chunks=chunks, driver="GTiff")
     except RasterioError as error:
