@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping
 from typing import Any, TypeVar
 
+import numpy as np
 import xarray as xr
 
 from xfpl._errors import InputError
@@ -17,8 +18,12 @@ Data = TypeVar("Data", xr.Dataset, xr.DataArray, xr.Dataset | xr.DataArray)
 _GRID_MAPPING_ATTRIBUTES = {"grid_mapping_name", "crs_wkt", "spatial_ref", "proj4", "proj4_params"}
 
 
-def is_grid_mapping(variable: xr.Variable) -> bool:
+def _is_grid_mapping(variable: xr.Variable) -> bool:
     return variable.ndim == 0 and not _GRID_MAPPING_ATTRIBUTES.isdisjoint(variable.attrs)
+
+
+def grid_mappings(data: xr.Dataset | xr.Coordinates) -> list[Hashable]:
+    return [name for name, variable in data.variables.items() if _is_grid_mapping(variable)]
 
 
 def with_places_as_coordinates(data: Data) -> Data:
@@ -29,7 +34,7 @@ def with_places_as_coordinates(data: Data) -> Data:
         [
             name
             for name, values in data.data_vars.variables.items()
-            if is_grid_mapping(values)
+            if _is_grid_mapping(values)
             or (variables.role_by_attributes(values) or variables.role_by_name(name))
             in ("lon", "lat")
         ]
@@ -38,7 +43,7 @@ def with_places_as_coordinates(data: Data) -> Data:
 
 def grid_mapping(data: xr.Dataset | xr.DataArray) -> Hashable | None:
     """The name of the coordinate that holds the CRS."""
-    candidates = [name for name, value in data.coords.variables.items() if is_grid_mapping(value)]
+    candidates = grid_mappings(data.coords)
     users = data.data_vars.variables.values() if isinstance(data, xr.Dataset) else [data.variable]
     named = [(user.encoding | user.attrs).get("grid_mapping") for user in users]
     return next((name for name in candidates if name in named), next(iter(candidates), None))
@@ -57,8 +62,12 @@ def dataset(title: str, variables: Mapping[str, Any], **attrs: Any) -> xr.Datase
     return xr.Dataset(
         {name: getattr(values, "variable", values) for name, values in variables.items()},
         coords,
-        {"Conventions": "CF-1.11", "title": title, "source": f"xfpl {__version__}", **attrs},
+        global_attributes(title) | attrs,
     )
+
+
+def global_attributes(title: str) -> dict[str, Any]:
+    return {"Conventions": "CF-1.11", "title": title, "source": f"xfpl {__version__}"}
 
 
 def versioned(content: str) -> dict[str, Any]:
@@ -72,6 +81,14 @@ def check_version(data: xr.Dataset) -> None:
             f"this has format version {version}, and xfpl {__version__} reads version "
             f"{FORMAT_VERSION}; upgrade xfpl"
         )
+
+
+def flag_meanings(values: xr.DataArray) -> dict[Any, str]:
+    """What each value of a CF flag means; empty for any other variable."""
+    if not {"flag_values", "flag_meanings"} <= values.attrs.keys():
+        return {}
+    flags, meanings = np.ravel(values.attrs["flag_values"]), values.attrs["flag_meanings"].split()
+    return dict(zip(flags, meanings, strict=False))
 
 
 def units_of(values: xr.DataArray) -> dict[str, str]:

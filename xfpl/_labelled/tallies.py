@@ -14,12 +14,18 @@ def statuses(params: xr.Dataset) -> dict[str, int]:
     return {status.name.lower().replace("_", " "): int(count) for status, count in found if count}
 
 
+def mapped_statuses(fields: xr.Dataset) -> dict[str, int]:
+    """`statuses` of the cells that have covariates."""
+    return {name: count for name, count in statuses(fields).items() if name != "no data"}
+
+
 def in_words(counts: dict[str, int]) -> str:
     return ", ".join(f"{count:,} {name}" for name, count in counts.items())
 
 
 def shares(fields: xr.Dataset) -> dict[str, dict[str, float]]:
     """By season, the shares of the cells with covariates that are flagged and extrapolated."""
+    labels = Seasons.of(fields).labels
     fields = with_season_dimension(fields[["status", "extrapolated"]])
     has_data = fields["status"] != Status.NO_DATA.value
     marks = {
@@ -28,7 +34,6 @@ def shares(fields: xr.Dataset) -> dict[str, dict[str, float]]:
         "extrapolated": fields["extrapolated"],
     }
     counts = xr.Dataset(marks).sum(set(fields.dims) - {"season"}).compute()
-    labels = Seasons.of(fields).labels if "season" in fields.coords else ["all"]
     return {
         name: dict(zip(labels, (counts[name] / counts["all"].clip(1)).values.tolist(), strict=True))
         for name in ("flagged", "extrapolated")

@@ -45,6 +45,11 @@ def parse_length(spelling: object) -> float | None:
     return _METRES.get(re.sub(r"above.*|[_.\s]", "", str(spelling).lower()))
 
 
+def kilometres_per_unit(attrs: Mapping[Any, Any]) -> float:
+    """Of a horizontal distance, which is in km unless its attributes say otherwise."""
+    return (parse_length(attrs.get("units")) or 1000) / 1000
+
+
 def temperature_unit(values: xr.DataArray) -> TemperatureUnit:
     """The declared unit of a temperature. It is never guessed."""
     spelling = values.attrs.get("units")

@@ -101,8 +101,7 @@ def _covariates(options: Namespace, console: Console, **settings: Any) -> xr.Dat
 
 
 def _describe_fields(fields: xr.Dataset) -> list[str]:
-    counts = tallies.statuses(fields)
-    counts.pop("no data", None)
+    counts = tallies.mapped_statuses(fields)
     total, beyond = sum(counts.values()), int(fields["extrapolated"].sum())
     if not total:
         raise InputError(

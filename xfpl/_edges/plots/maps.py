@@ -235,10 +235,7 @@ def _flags(values: xr.DataArray, known: Floats) -> dict[int, str]:
     """The meanings of the flags that occur, if the values are flags."""
     if values.dtype == bool:
         return {0: "no", 1: "yes"}
-    if not {"flag_values", "flag_meanings"} <= values.attrs.keys():
-        return {}
-    meanings = values.attrs["flag_meanings"].split()
-    named = sorted(zip(np.ravel(values.attrs["flag_values"]), meanings, strict=False))
+    named = sorted(metadata.flag_meanings(values).items())
     return {int(flag): name.replace("_", " ") for flag, name in named if flag in known}
 
 

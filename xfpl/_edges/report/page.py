@@ -59,7 +59,7 @@ def write(folder: Path, run: Run, contest: Contest, fields: xr.Dataset) -> None:
             ["share of the mapped land", *shares["flagged"]],
             *([name, *(f"{share:.1%}" for share in row.values())] for name, row in shares.items()),
         ],
-        statuses={name: n for name, n in tallies.statuses(fields).items() if name != "no data"},
+        statuses=tallies.mapped_statuses(fields),
         images={path.stem: _embedded(path) for path in folder.glob("*.png")},
         version=__version__,
         reference=metadata.REFERENCE,

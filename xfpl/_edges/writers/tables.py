@@ -16,20 +16,14 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
 
 def write(data: xr.Dataset, path: Path) -> None:
     check_size(data)
-    data = data.drop_vars(
-        [name for name, v in data.variables.items() if metadata.is_grid_mapping(v)]
-    )
-    data = data.compute()
+    data = data.drop_vars(metadata.grid_mappings(data)).compute()
     places = [name for name in data.coords if name not in data.dims]
     table = (data if data.dims else data.expand_dims("row")).to_dataframe()
     table = table[[name for name in (*places, *data) if name in table]].reset_index()
     for name, values in data.items():
-        if {"flag_values", "flag_meanings"} <= values.attrs.keys():
-            flags = zip(
-                values.attrs["flag_values"], values.attrs["flag_meanings"].split(), strict=False
-            )
+        if meanings := metadata.flag_meanings(values):
             table.insert(
-                table.columns.get_loc(name) + 1, f"{name}_meaning", table[name].map(dict(flags))
+                table.columns.get_loc(name) + 1, f"{name}_meaning", table[name].map(meanings)
             )
     for name in table:
         if table[name].dtype.kind == "O":

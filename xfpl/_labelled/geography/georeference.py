@@ -27,9 +27,7 @@ def georeferenced(data: Data, grid: Grid) -> Data:
     """With the grid's CRS and transform as its only grid mapping, and CF attributes on the axes."""
     crs, old = grid.crs, metadata.grid_mapping(data)
     stored = None if old is None else data[old].attrs.get("GeoTransform")
-    result = data.drop_vars(
-        [n for n, v in data.coords.variables.items() if metadata.is_grid_mapping(v)]
-    )
+    result = data.drop_vars(metadata.grid_mappings(data.coords))
     result = result.copy(deep=False)
     if crs is not None:
         name = old or "spatial_ref"

@@ -76,6 +76,7 @@ class _Sites:
     lat: Floats
     cells: tuple[Indices, Indices]
     land_cells: tuple[Indices, Indices]  # the nearest, for a station in a sea cell
+    offshore: Floats  # km to those
 
     @classmethod
     def of(cls, data: Observations, raster: xr.Dataset, geometry: Grid) -> Self:
@@ -100,15 +101,14 @@ class _Sites:
             warn(f"left out, being outside the raster or without coordinates: {outside}")
         cells = geometry.nearest(rows[inside], columns[inside])
         lon, lat = lon[inside], lat[inside]
-        on_land = coast.nearest_land(
-            _land(raster, geometry), cells, sphere.points(lon, lat), geometry.points
-        )
-        offshore = sphere.distance(sphere.points(lon, lat), geometry.points(*on_land))
+        points = sphere.points(lon, lat)
+        on_land = coast.nearest_land(_land(raster, geometry), cells, points, geometry.points)
+        offshore = sphere.distance(points, geometry.points(*on_land))
         if (adrift := offshore > regridding.longest_gap(geometry)).any():
             suspects = listing(names(data, dim)[inside][adrift])
             warn(f"far out at sea, so check their coordinates: {suspects}")
         data = data if dim in data.coords else data.assign_coords({dim: data[dim]})
-        return cls(data.isel({dim: inside}), dim, lon, lat, cells, on_land)
+        return cls(data.isel({dim: inside}), dim, lon, lat, cells, on_land, offshore)
 
     @property
     def at_sea(self) -> NDArray[np.bool_]:
@@ -132,12 +132,7 @@ def _move_to_own_place(
     if has_position and (plane := result["easting"].attrs.get(projection.ATTRIBUTE)):
         _move_position(result, plane, sites, geometry)
     if "distance_to_sea" in result and sites.at_sea.any():
-        offshore = sphere.distance(
-            sphere.points(sites.lon, sites.lat), geometry.points(*sites.land_cells)
-        )
-        offshore *= 1000 / (
-            units.parse_length(result["distance_to_sea"].attrs.get("units")) or 1000
-        )
+        offshore = sites.offshore / units.kilometres_per_unit(result["distance_to_sea"].attrs)
         distance = result["distance_to_sea"].data
         distance[:] = np.maximum(distance - np.where(sites.at_sea, offshore, 0), 0)
         if "log_distance_to_sea" in result:

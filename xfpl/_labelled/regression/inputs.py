@@ -76,7 +76,10 @@ def _in_plane_of_model(
             raise InputError(
                 f"{used[0]} is in another projection than the model's; add {missing[0]}"
             )
-        given = [everything[name].variable * _kilometres(everything[name]) for name in POSITION]
+        given = [
+            everything[name].variable * units.kilometres_per_unit(everything[name].attrs)
+            for name in POSITION
+        ]
         for axis, (name, size) in enumerate(
             zip(POSITION, kilometres_per_unit(schema), strict=True)
         ):
@@ -97,10 +100,6 @@ def _in_plane_of_model(
             "these covariates",
         )
     return table
-
-
-def _kilometres(values: xr.DataArray) -> float:
-    return (units.parse_length(values.attrs.get("units")) or 1000) / 1000
 
 
 def _reproject(easting: Floats, northing: Floats, old: str, new: str, axis: int) -> Floats:

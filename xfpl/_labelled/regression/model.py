@@ -126,9 +126,8 @@ class Model:
 
 
 def kilometres_per_unit(schema: Schema) -> list[float]:
-    """Of easting and northing, which are in km unless they say otherwise."""
-    spellings = (schema.attrs.get(name, {}).get("units") for name in POSITION)
-    return [(units.parse_length(spelling) or 1000) / 1000 for spelling in spellings]
+    """Of easting and northing."""
+    return [units.kilometres_per_unit(schema.attrs.get(name, {})) for name in POSITION]
 
 
 def positions(schema: Schema, values: Floats, lonlat: Sequence[Floats] = ()) -> Floats:

@@ -13,7 +13,6 @@ from xfpl._labelled.regression.schema import Schema
 from xfpl._labelled.regression.training import Training
 from xfpl._labelled.seasons import Seasons, with_season_dimension
 from xfpl._numerics.kriging import Field, Hyperparameters, Sites
-from xfpl._version import __version__
 
 _CONTENT = "regression"
 
@@ -63,9 +62,7 @@ def to_dataset(model: Model, training: Training) -> xr.Dataset:
                 values.attrs,
             )
     return schema.seasons.label(data).assign_attrs(
-        Conventions="CF-1.11",
-        title="Regression of the diurnal temperature range on covariates",
-        source=f"xfpl {__version__}",
+        metadata.global_attributes("Regression of the diurnal temperature range on covariates"),
         **metadata.versioned(_CONTENT),
         model="spatial" if model.fields else "linear",
         max_shape=float(model.max_shape),

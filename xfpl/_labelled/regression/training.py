@@ -49,20 +49,18 @@ class Training:
         schema, rows = Schema.of(table, seasons), screened.to_numpy()
         values = schema.gather(table, dim)
         membership, usable = seasons.membership(screened, series.dim), screening.usable(rows, True)
-        counts = np.array([np.count_nonzero(usable[:, days], axis=1) for days in membership])
         samples = [
             [row[days & ok] for row, ok in zip(rows, usable, strict=True)] for days in membership
         ]
-        lacking = np.array(schema.names)[~np.isfinite(values).all(axis=(0, 1))]
+        is_short = [[y.size < min_obs for y in season] for season in samples]
+        is_stuck = [[_is_stuck(y) for y in season] for season in samples]
+        is_missing = ~np.isfinite(values)
+        lacking = np.array(schema.names)[is_missing.any(axis=(0, 1))]
         faults = {
             "having implausible or swapped temperatures": screening.implausible(rows),
-            f"having under {min_obs} days in some season": (counts < min_obs).any(axis=0),
-            "having a constant range in some season": np.array(
-                [list(map(_is_stuck, ys)) for ys in samples]
-            ).any(axis=0),
-            f"having missing covariates ({listing(lacking)})": ~np.isfinite(values).all(
-                axis=(1, 2)
-            ),
+            f"having under {min_obs} days in some season": np.any(is_short, axis=0),
+            "having a constant range in some season": np.any(is_stuck, axis=0),
+            f"having missing covariates ({listing(lacking)})": is_missing.any(axis=(1, 2)),
         }
         kept = np.ones(len(rows), dtype=bool)
         for reason, is_faulty in faults.items():
@@ -122,9 +120,7 @@ def _station_covariates(
                 f"nor the stations' dimension; rename theirs to {dim!r}"
             )
         covariates = stations.covariates(data, covariates)
-    table = covariates.set_coords(
-        [n for n, v in covariates.variables.items() if metadata.is_grid_mapping(v)]
-    )
+    table = covariates.set_coords(metadata.grid_mappings(covariates))
     for name, values in table.items():
         if not {dim} <= set(values.dims) <= {dim, "season"} or values.dtype.kind not in "fiub":
             raise InputError(
