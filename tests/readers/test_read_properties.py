@@ -71,7 +71,6 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("properties")
 
 
-@settings(max_examples=30)
 @given(observations(), DIALECTS, st.permutations(["station", "time", "tasmin", "tasmax"]))
 def test_a_long_table_in_any_dialect(folder, data, dialect, columns):
     rows = made_up.frame(data).sample(frac=1, random_state=0)[columns].itertuples(index=False)
@@ -79,7 +78,6 @@ def test_a_long_table_in_any_dialect(folder, data, dialect, columns):
     assert_values(open_observations(path, units="degC"), data)
 
 
-@settings(max_examples=30)
 @given(observations(), DIALECTS)
 def test_wide_tables_and_their_stations_in_any_dialect(folder, data, dialect):
     header = [dialect["case"]("date"), *data["station"].values]
@@ -136,7 +134,7 @@ TRUE = values_of(NUMBERED)
 
 
 @pytest.mark.parametrize("form", FORMATS)
-@settings(max_examples=15)
+@settings(max_examples=25)
 @given(st.data())
 def test_a_cut_gives_an_error_or_the_values_that_remain(folder, form, drawn):
     whole = FORMATS[form][0].encode()
@@ -150,7 +148,7 @@ def test_a_cut_gives_an_error_or_the_values_that_remain(folder, form, drawn):
 
 
 @pytest.mark.parametrize("form", FORMATS)
-@settings(max_examples=15)
+@settings(max_examples=25)
 @given(st.data())
 def test_garbling_gives_an_error_or_harms_only_its_line(folder, form, drawn):
     whole = FORMATS[form][0].encode()
@@ -177,7 +175,7 @@ def test_garbling_gives_an_error_or_harms_only_its_line(folder, form, drawn):
     ],
     ids=["table", "GHCN", "ECA&D"],
 )
-@settings(max_examples=12)
+@settings(max_examples=20)
 @given(st.data())
 def test_a_damaged_station_list_gives_an_error_or_leaves_the_values(folder, form, text, drawn):
     at = drawn.draw(st.integers(0, len(text)))
