@@ -5,20 +5,11 @@ import pandas as pd
 import pytest
 from made_up import assert_places, assert_values, write
 
-from xfpl._edges.readers import open_observations
 from xfpl._errors import InputError, XfplWarning
 
 KNOWN = made_up.observations()
 LONG = made_up.long_table(KNOWN)
 STATIONS = made_up.station_table(KNOWN)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="daily.csv", units="degC", **options):
-        return open_observations(write(tmp_path, name, content), units=units, **options)
-
-    return read
 
 
 @pytest.mark.parametrize(

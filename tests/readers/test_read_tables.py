@@ -25,14 +25,6 @@ HEADER, _, BODY = LONG.partition("\n")
 STATIONS = made_up.station_table(KNOWN)
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="daily.csv", units="degC", **options):
-        return open_observations(write(tmp_path, name, content), units=units, **options)
-
-    return read
-
-
 def table(header, row, data=KNOWN):
     return lines(header, *map(row, made_up.rows(data)))
 
