@@ -21,6 +21,6 @@ def test_it_reaches_the_minimum_despite_ties(seed, columns, spare, decimals, twi
     samples = [generator.gamma(3, 2, generator.integers(1, 40)).round(decimals) for _ in design]
     y, x = np.concatenate(samples), np.repeat(design, [s.size for s in samples], axis=0)
     levels = np.array([0.01, 0.25, 0.5, 0.93])
-    for level, beta in zip(levels, solve(design, Knots.of(samples), levels), strict=True):
+    for level, beta in zip(levels, solve(design, Knots.from_samples(samples), levels), strict=True):
         dual = linprog(-y, A_eq=x.T, b_eq=np.zeros(columns), bounds=(level - 1, level))
         assert_allclose(check_loss(y - x @ beta, level), -dual.fun / y.size, rtol=1e-7, atol=1e-9)

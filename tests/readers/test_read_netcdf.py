@@ -12,7 +12,7 @@ from made_up import assert_places, assert_values
 
 from xfpl._edges.readers import contents, netcdf, open_observations
 from xfpl._errors import InputError, XfplWarning
-from xfpl._labelled.observations import dtr
+from xfpl._labelled.observations import daily_range
 
 STATIONS = made_up.observations()
 
@@ -31,7 +31,7 @@ GRID = grid()
 
 
 def assert_range(found, expected=GRID):
-    ranges = dtr(found).transpose("time", ...)
+    ranges = daily_range(found).transpose("time", ...)
     np.testing.assert_allclose(ranges, expected["tasmax"] - expected["tasmin"], atol=1e-2)
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xfpl._edges.readers import open_observations
 from xfpl._errors import InputError
-from xfpl._labelled.observations import dtr
+from xfpl._labelled.observations import daily_range
 
 
 @pytest.fixture
@@ -18,7 +18,7 @@ def stations(data):
 
 
 def assert_series(found, ranges):
-    expected, ours = ranges[ranges > 0], dtr(found).squeeze("station").to_series().dropna()
+    expected, ours = ranges[ranges > 0], daily_range(found).squeeze("station").to_series().dropna()
     np.testing.assert_array_equal(ours.index, expected.index)
     np.testing.assert_allclose(ours, expected, atol=1e-9)
 
@@ -41,7 +41,7 @@ def test_netcdf(data, pattern, low, high):
 
     expected = plain(high) - plain(low)
     with open_observations(data / "samples" / pattern.format("*")) as found:
-        ours = dtr(found).squeeze().load()
+        ours = daily_range(found).squeeze().load()
     assert list(ours.indexes["time"]) == list(expected.indexes["time"].floor("D"))
     np.testing.assert_allclose(ours, expected.where(expected > 0), atol=1e-4)
 

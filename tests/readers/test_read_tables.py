@@ -16,7 +16,7 @@ from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
 from xfpl._edges.readers import open_observations
 from xfpl._errors import InputError, XfplWarning
-from xfpl._labelled.observations import dtr
+from xfpl._labelled.observations import daily_range
 
 KNOWN = made_up.observations()
 ONE = made_up.observations(["daily"])
@@ -121,7 +121,9 @@ def test_any_unit_gives_the_same_range(read, units, stored):
     def row(r):
         return f"{r.station},{r.time},{stored(r.tasmin)},{stored(r.tasmax)}"
 
-    np.testing.assert_allclose(dtr(read(table(HEADER, row), units=units)), dtr(KNOWN))
+    np.testing.assert_allclose(
+        daily_range(read(table(HEADER, row), units=units)), daily_range(KNOWN)
+    )
 
 
 def test_files_in_different_units_are_merged(tmp_path):
@@ -168,7 +170,7 @@ def test_missing_value_marks(read, mark):
 def test_a_few_bad_days_stay_for_the_fit_to_count(read):
     found = read(LONG + "007,2020-03-03,6.0,5.0\n007,2020-03-04,1.0,150.0\n").sel(station="007")
     assert found["tasmax"][-2:].values.tolist() == [5, 150]
-    assert dtr(found)[-2:].isnull().all()
+    assert daily_range(found)[-2:].isnull().all()
 
 
 def test_duplicate_days(read):
@@ -333,7 +335,7 @@ def test_one_site_in_files_by_variable_and_period(tmp_path):
 
 def test_a_range_alone_is_enough(read):
     found = read("date,dtr\n2020-01-01,9\n", units="degF")
-    np.testing.assert_allclose(dtr(found), [[5]])
+    np.testing.assert_allclose(daily_range(found), [[5]])
 
 
 class TestWide:

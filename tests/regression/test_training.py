@@ -131,7 +131,7 @@ def test_too_few_stations_and_missing_covariates(model, region, raster):
 
 def test_a_file_that_is_no_model_is_refused(region, tmp_path):
     region.truth.to_netcdf(tmp_path / "fields.nc")
-    with pytest.raises(InputError, match=r"fields\.nc: this is no xfpl model"):
+    with pytest.raises(InputError, match=r"fields\.nc: this is not an xfpl model"):
         xfpl.Regression.load(tmp_path / "fields.nc")
 
 

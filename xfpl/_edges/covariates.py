@@ -77,7 +77,7 @@ def raster_covariates(
     if not (temperature is None or isinstance(temperature, Raster)):
         temperature = rasters.open_temperature(temperature)
     try:
-        return raster.covariates(
+        return raster.make_covariates(
             _opened(dem, chunk, "dem"),
             temperature,
             scales=scales(terrain),

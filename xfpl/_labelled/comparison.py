@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from xfpl._errors import InputError, check_choice, check_count, listing
 from xfpl._labelled import alignment, blocks, metadata
-from xfpl._labelled.observations import Rules, Series
+from xfpl._labelled.observations import DailySeries, ScreeningRules
 from xfpl._labelled.seasons import Seasons
 from xfpl._numerics import estimation, families, screening
 from xfpl._numerics.jit import Floats
@@ -21,10 +21,10 @@ _SIGNS_PER_BATCH = 2**22
 
 
 def compare(
-    series: Series, seasons: Seasons, models: Sequence[str] | None, min_obs: int
+    series: DailySeries, seasons: Seasons, models: Sequence[str] | None, min_obs: int
 ) -> xr.Dataset:
     check_count("min_obs", min_obs)
-    models = checked_models(models)
+    models = validate_models(models)
     function = partial(
         _compare_rows,
         membership=seasons.membership(series.screened, series.dim),
@@ -34,16 +34,16 @@ def compare(
     )
     sizes = {"season": len(seasons), "model": len(models)}
     scores = seasons.label(blocks.over_series(function, series.screened, series.dim, sizes))
-    crps = metadata.described(
+    crps = metadata.with_attrs(
         scores.assign_coords(model=models).transpose("model", ...),
         "crps",
         long_name="mean continuous ranked probability score, in sample",
         **metadata.difference_units(metadata.units_of(series.screened)),
     )
-    return metadata.dataset("Scores of competing distributions", {"crps": crps})
+    return metadata.build_dataset("Scores of competing distributions", {"crps": crps})
 
 
-def checked_models(models: Sequence[str] | None) -> list[str]:
+def validate_models(models: Sequence[str] | None) -> list[str]:
     names = [models] if isinstance(models, str) else list(models or families.MODELS)
     for name in names:
         check_choice("a model", name, families.MODELS)
@@ -103,17 +103,17 @@ def permutation_test(
     differences = blocks.elementwise(np.subtract, *alignment.pair(scores, others, what="others"))
     pairs = differences.stack(pair=dims, create_index=False)
     function = partial(_test_rows, resamples=resamples, key=blocks.random_key(seed))
-    stacked = blocks.over_series(function, pairs, "pair", {"field": 3})
-    difference, p_value, count = (stacked.isel(field=position) for position in range(3))
+    stacked = blocks.over_series(function, pairs, "pair", {"column": 3})
+    difference, p_value, count = (stacked.isel(column=position) for position in range(3))
     results = {
         "difference": (difference, "mean difference in score", metadata.units_of(scores)),
         "p_value": (p_value, "two-sided p-value", {"units": "1"}),
         "n_pairs": (count.astype(np.int64), "number of pairs", {"units": "1"}),
     }
-    return metadata.dataset(
+    return metadata.build_dataset(
         "Paired permutation test",
         {
-            name: metadata.described(values, name, long_name=text, **units)
+            name: metadata.with_attrs(values, name, long_name=text, **units)
             for name, (values, text, units) in results.items()
         },
     )
@@ -124,7 +124,7 @@ def _compare_rows(
     membership: NDArray[np.bool_],
     models: list[str],
     min_obs: int,
-    rules: Rules,
+    rules: ScreeningRules,
 ) -> Floats:
     result = np.full((len(rows), len(membership), len(models)), np.nan)
     implausible = screening.implausible(rows) & rules.is_range

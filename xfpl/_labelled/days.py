@@ -72,7 +72,7 @@ def check_daily(index: Any) -> None:
         steps = pd.to_timedelta(np.diff(stamps))
         if stamps.size > 2 and steps.median() < _LONGEST_SUBDAILY_STEP:
             raise InputError(
-                "the time steps are hourly or otherwise sub-daily, which is no daily range; "
+                "the time steps are hourly or otherwise sub-daily, which is not a daily range; "
                 'take the daily minimum and maximum first, with resample(time="1D")'
             )
 

@@ -23,7 +23,7 @@ from xfpl._labelled import (
 )
 from xfpl._labelled.geography import cells, grid, regridding
 from xfpl._labelled.geography.grid import Grid
-from xfpl._labelled.observations import Series
+from xfpl._labelled.observations import DailySeries
 from xfpl._labelled.parameters import Quantity
 from xfpl._labelled.seasons import Seasons, with_season_dimension
 from xfpl._numerics import screening
@@ -79,24 +79,24 @@ def downscale(
     --------
     decompose, recompose
     """
-    target = parameters.checked(fields)
-    alignment.check_units({"units": "K"}, Quantity.of(target).units, is_difference=True)
+    target = parameters.validate_parameters(fields)
+    alignment.check_units({"units": "K"}, Quantity.from_dataset(target).units, is_difference=True)
     periods = [_checked(simulation, "simulation")]
     if reference is not None:
         periods.append(_checked(reference, "reference"))
     is_gridded = grid.dimensions(periods[0]) is not None
     if is_gridded:
         periods = [_around(period, target) for period in periods]
-    days, dim = _model_days(periods, Seasons.of(target), min_obs)
+    days, dim = _model_days(periods, Seasons.from_dataset(target), min_obs)
     if is_gridded:
-        days, target = _from_nearest_cells(days, dim, target, Grid.of(periods[0]))
+        days, target = _from_nearest_cells(days, dim, target, Grid.from_dataset(periods[0]))
     else:
         level, target = alignment.pair(days["level"], target, dim)
         days = alignment.pair(level, days)[1].assign_coords(level.coords)
 
     mapped = evaluation.by_day(FPL.quantile, target, days["level"], dim)
     span = blocks.elementwise(_changed, mapped, days["change"])
-    span = metadata.described(span, "dtr", **observations.DTR_ATTRS)
+    span = metadata.with_attrs(span, "dtr", **observations.DTR_ATTRS)
     mean = blocks.elementwise(_where_known, span, days["tas"]).assign_attrs(
         units=days["tas"].attrs["units"]
     )
@@ -116,27 +116,27 @@ def _checked(data: object, name: str) -> xr.Dataset:
             f"{name} is a {type(data).__name__}; pass a Dataset with tasmin and tasmax, "
             'such as model.sel(time=slice("1981", "2010"))'
         )
-    data = grid.in_one_piece(metadata.with_places_as_coordinates(data))
+    data = grid.join_at_seam(metadata.with_places_as_coordinates(data))
     found = [variables.find(data, role) for role in ("tasmin", "tasmax", "tas")]
     if None not in found[:2]:
         data = data[[name for name in found if name is not None]].unify_chunks()
-    return parameters.without_clashes(data.drop_vars("season", errors="ignore"))
+    return parameters.rename_clashes(data.drop_vars("season", errors="ignore"))
 
 
 def _around(period: xr.Dataset, target: xr.Dataset) -> xr.Dataset:
     if grid.dimensions(target):
-        fine = Grid.of(grid.in_one_piece(target))
+        fine = Grid.from_dataset(grid.join_at_seam(target))
         lon, lat = fine.lonlat(*regridding.probes(fine))
     else:
         lon, lat = (values.to_numpy() for values in cells.lonlat(target))
-    return regridding.cropped(period, lon, lat, "the model's grid")
+    return regridding.crop_around(period, lon, lat, "the model's grid")
 
 
 def _model_days(
     periods: list[xr.Dataset], seasons: Seasons, min_obs: int
 ) -> tuple[xr.Dataset, Hashable]:
     """On the model's own places, lazily: each day's level, change, mean and position."""
-    series = [observations.select(period) for period in periods]
+    series = [observations.select_series(period) for period in periods]
     dim = series[0].dim
     if series[0].screened.sizes[dim] != periods[0].sizes[dim]:
         raise InputError(
@@ -144,7 +144,10 @@ def _model_days(
         )
     _check_days(series, seasons, min_obs)
     fits = [
-        parameters.checked(fitting.fit(each.lazy, seasons, Estimator(), min_obs)) for each in series
+        parameters.validate_parameters(
+            fitting.fit_seasons(each.lazy, seasons, Estimator(), min_obs)
+        )
+        for each in series
     ]
     parts = transform.decompose(periods[0] if periods[0].chunks else periods[0].chunk())
     level = evaluation.by_day(_level, fits[0], parts["dtr"], dim)
@@ -162,7 +165,7 @@ def _model_days(
     return parts.drop_vars("dtr").assign(level=level, change=change, has_fit=has_fit), dim
 
 
-def _check_days(series: list[Series], seasons: Seasons, min_obs: int) -> None:
+def _check_days(series: list[DailySeries], seasons: Seasons, min_obs: int) -> None:
     counts = np.array([seasons.membership(s.screened, s.dim).sum(axis=1) for s in series])
     for name, count in zip(("simulation", "reference"), counts, strict=False):
         if short := np.array(seasons.labels)[(count < min_obs) & (counts[0] > 0)].tolist():

@@ -24,39 +24,39 @@ _AT_VALUES = {
 
 
 def quantile(params: object, p: ArrayLike) -> xr.DataArray:
-    five = parameters.checked(params)
+    five = parameters.validate_parameters(params)
     levels = _labelled(p, "quantile", {"long_name": "probability level", "units": "1"})
     if not levels.chunks and ((levels < 0) | (levels > 1)).any():
         raise InputError(f"p holds {listing(levels.values.ravel())}; use probabilities from 0 to 1")
     values = _apply(FPL.quantile, five, levels)
-    quantity = Quantity.of(five)
-    return metadata.described(values, quantity.variable, long_name="quantile", **quantity.attrs)
+    quantity = Quantity.from_dataset(five)
+    return metadata.with_attrs(values, quantity.variable, long_name="quantile", **quantity.attrs)
 
 
 def at_values(params: object, method: str, x: ArrayLike) -> xr.DataArray:
     """One of cdf, sf and pdf."""
-    five = parameters.checked(params)
-    units = Quantity.of(five).units
+    five = parameters.validate_parameters(params)
+    units = Quantity.from_dataset(five).units
     thresholds = _labelled(x, "threshold", dict(units))
     alignment.check_units(thresholds.attrs, units, is_difference(units))
     unit = _power(units, -1) if method == "pdf" else {"units": "1"}
     values = _apply(getattr(FPL, method), five, thresholds)
-    return metadata.described(values, method, long_name=_AT_VALUES[method], **unit)
+    return metadata.with_attrs(values, method, long_name=_AT_VALUES[method], **unit)
 
 
 def moments(params: object) -> xr.Dataset:
-    five = parameters.checked(params)
-    quantity = Quantity.of(five)
+    five = parameters.validate_parameters(params)
+    quantity = Quantity.from_dataset(five)
     described = {
         "mean": (FPL.mean, {"long_name": "mean", **quantity.units}),
         "variance": (FPL.var, {"long_name": "variance", **_power(quantity.units, 2)}),
         "skewness": (FPL.skewness, {"long_name": "skewness", "units": "1"}),
         "kurtosis": (FPL.kurtosis, {"long_name": "excess kurtosis", "units": "1"}),
     }
-    return metadata.dataset(
+    return metadata.build_dataset(
         "Moments of the five-parameter lambda distribution",
         {
-            name: metadata.described(
+            name: metadata.with_attrs(
                 blocks.elementwise(_call, *five.values(), method=method), name, **attrs
             )
             for name, (method, attrs) in described.items()
@@ -65,7 +65,7 @@ def moments(params: object) -> xr.Dataset:
 
 
 def sample(params: object, time: Any, seed: Any) -> xr.DataArray:
-    five = parameters.checked(params)
+    five = parameters.validate_parameters(params)
     stamps = xr.DataArray(np.zeros(np.size(time)), {"time": np.atleast_1d(time)})
     if not days.is_dated(stamps, "time"):
         raise InputError(
@@ -80,8 +80,8 @@ def sample(params: object, time: Any, seed: Any) -> xr.DataArray:
     values = by_day(FPL.quantile, five, levels.assign_coords(stamps.coords), "time")
     if "season" in five.dims:
         values = values.transpose(*("time" if d == "season" else d for d in five["location"].dims))
-    quantity = Quantity.of(five)
-    return metadata.described(
+    quantity = Quantity.from_dataset(five)
+    return metadata.with_attrs(
         values, quantity.variable, long_name="random sample", **quantity.units
     )
 
@@ -90,7 +90,7 @@ def by_day(
     method: Callable[[FPL, Floats], Floats], five: xr.Dataset, values: xr.DataArray, dim: Hashable
 ) -> xr.DataArray:
     """Apply to each day's value the distribution of that day's season; NaN if it has none."""
-    season_of_day = Seasons.of(five).of_each_day(values, dim)
+    season_of_day = Seasons.from_dataset(five).of_each_day(values, dim)
     function = partial(_rows_by_day, method=method)
     return blocks.over_days(
         function, values, dim, season_of_day, *with_season_dimension(five).values()

@@ -12,8 +12,8 @@ from statsmodels.tsa.stattools import acf
 
 from xfpl._errors import InputError, check_count
 from xfpl._labelled import blocks, days, metadata, units
-from xfpl._labelled.observations import Series
-from xfpl._labelled.regression.training import Training
+from xfpl._labelled.observations import DailySeries
+from xfpl._labelled.regression.training import TrainingData
 from xfpl._labelled.seasons import Seasons
 from xfpl._numerics import design
 from xfpl._numerics.jit import Floats
@@ -22,7 +22,7 @@ _LONGEST_LAG = 366
 _FEWEST_PAIRS = 10
 
 
-def screen_covariates(training: Training, level: float) -> xr.Dataset:
+def screen_covariates(training: TrainingData, level: float) -> xr.Dataset:
     if not (isinstance(level, Real) and 0 < level < 1):
         raise InputError(f"level is {level!r}; use a probability strictly between 0 and 1")
     if len(training) < 3:
@@ -42,8 +42,8 @@ def screen_covariates(training: Training, level: float) -> xr.Dataset:
         "r_squared": {"long_name": "share of the variance explained", "units": "1"},
     }
     coords = {"covariate": training.schema.names, "quantile": float(level)}
-    stacked = xr.DataArray(lines, coords, ("season", "covariate", "field"))
-    result = metadata.dataset(
+    stacked = xr.DataArray(lines, coords, ("season", "covariate", "column"))
+    result = metadata.build_dataset(
         "Each covariate against a quantile of the diurnal temperature range",
         {
             name: stacked[..., i].assign_attrs(attrs)
@@ -53,7 +53,7 @@ def screen_covariates(training: Training, level: float) -> xr.Dataset:
     return training.schema.seasons.label(result).transpose("covariate", ...)
 
 
-def autocorrelation(series: Series, seasons: Seasons, lags: int) -> xr.DataArray:
+def autocorrelate(series: DailySeries, seasons: Seasons, lags: int) -> xr.DataArray:
     check_count("lags", lags, most=_LONGEST_LAG)
     values = series.valid
     day = days.day_numbers(days.dates(values, series.dim))
@@ -66,7 +66,7 @@ def autocorrelation(series: Series, seasons: Seasons, lags: int) -> xr.DataArray
     sizes = {"season": len(seasons), "lag": lags + 1}
     result = seasons.label(blocks.over_series(function, values, series.dim, sizes))
     result = result.assign_coords(lag=("lag", np.arange(lags + 1), {"long_name": "lag in days"}))
-    return metadata.described(result, "autocorrelation", long_name="autocorrelation", units="1")
+    return metadata.with_attrs(result, "autocorrelation", long_name="autocorrelation", units="1")
 
 
 def _line(covariate: Floats, quantile: Floats) -> list[float]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from xfpl._errors import InputError, check_count, listing
 from xfpl._labelled import blocks, metadata, parameters
-from xfpl._labelled.observations import Rules, Series
+from xfpl._labelled.observations import DailySeries, ScreeningRules
 from xfpl._labelled.parameters import Quantity
 from xfpl._labelled.seasons import Seasons
 from xfpl._numerics import estimation, resampling, screening
@@ -17,26 +17,33 @@ from xfpl._numerics.estimation import Estimator
 from xfpl._numerics.jit import Floats
 from xfpl._numerics.status import Status
 
-_FIELDS = (*estimation.FIELDS, "n_obs", "n_dropped")
+SAMPLE_COLUMNS = (*estimation.COLUMNS, "n_obs", "n_dropped")
 _MOST_REPLICATES = 100_000
 
 
-def fit(series: Series, seasons: Seasons, estimator: Estimator, min_obs: int) -> xr.Dataset:
+def fit_seasons(
+    series: DailySeries, seasons: Seasons, estimator: Estimator, min_obs: int
+) -> xr.Dataset:
     check_count("min_obs", min_obs)
     function = partial(
-        _fit_rows,
+        fit_rows,
         membership=seasons.membership(series.screened, series.dim),
         estimator=estimator,
         min_obs=min_obs,
         rules=series.rules,
     )
-    sizes = {"season": len(seasons), "field": len(_FIELDS)}
+    sizes = {"season": len(seasons), "column": len(SAMPLE_COLUMNS)}
     stacked = seasons.label(blocks.over_series(function, series.screened, series.dim, sizes))
-    return _assemble(stacked, series, estimator, min_obs)
+    return assemble_fits(stacked, series, estimator, min_obs)
 
 
-def bootstrap(
-    series: Series, seasons: Seasons, estimator: Estimator, min_obs: int, replicates: int, seed: Any
+def bootstrap_seasons(
+    series: DailySeries,
+    seasons: Seasons,
+    estimator: Estimator,
+    min_obs: int,
+    replicates: int,
+    seed: Any,
 ) -> xr.Dataset:
     check_count("min_obs", min_obs)
     check_count("replicates", replicates, most=_MOST_REPLICATES)
@@ -50,10 +57,10 @@ def bootstrap(
         min_obs=min_obs,
         rules=series.rules,
     )
-    sizes = {"season": len(seasons), "replicate": replicates, "field": len(_FIELDS)}
+    sizes = {"season": len(seasons), "replicate": replicates, "column": len(SAMPLE_COLUMNS)}
     stacked = seasons.label(blocks.over_series(function, series.screened, series.dim, sizes))
     stacked = stacked.assign_coords(replicate=np.arange(replicates)).transpose("replicate", ...)
-    return _assemble(stacked, series, estimator, min_obs)
+    return assemble_fits(stacked, series, estimator, min_obs)
 
 
 def fit_quantiles(q: xr.DataArray, *, positive: bool = True, max_shape: float = 1.5) -> xr.Dataset:
@@ -88,23 +95,23 @@ def fit_quantiles(q: xr.DataArray, *, positive: bool = True, max_shape: float = 
         )
     estimation.check_max_shape(max_shape)
     q = q if q.indexes["quantile"].is_monotonic_increasing else q.sortby("quantile")
-    levels = checked_levels(q["quantile"])
+    levels = validate_levels(q["quantile"])
     check_enough_levels(levels)
     function = partial(
-        estimation.fit_quantiles,
+        estimation.fit_quantile_rows,
         levels=levels,
         positive=positive,
         max_shape=max_shape,
     )
-    stacked = blocks.over_series(function, q, "quantile", {"field": len(estimation.FIELDS)})
+    stacked = blocks.over_series(function, q, "quantile", {"column": len(estimation.COLUMNS)})
     variable = str(q.attrs.get("fitted_variable", "dtr" if positive else q.name or "dtr"))
     quantity = Quantity(variable, positive, metadata.units_of(q))
-    return parameters.assemble(
-        stacked, estimation.FIELDS, quantity, "quantiles", max_shape=float(max_shape)
+    return parameters.assemble_parameters(
+        stacked, estimation.COLUMNS, quantity, "quantiles", max_shape=float(max_shape)
     )
 
 
-def checked_levels(levels: ArrayLike) -> Floats:
+def validate_levels(levels: ArrayLike) -> Floats:
     """Probability levels, in increasing order."""
     given = np.asarray(levels)
     numeric = given.ndim == 1 and given.size and given.dtype.kind in "fiu"
@@ -120,22 +127,22 @@ def check_enough_levels(levels: Floats) -> None:
         raise InputError(f"there are {levels.size} levels; five parameters need at least five")
 
 
-def _assemble(
-    stacked: xr.DataArray, series: Series, estimator: Estimator, min_obs: int
+def assemble_fits(
+    stacked: xr.DataArray, series: DailySeries, estimator: Estimator, min_obs: int
 ) -> xr.Dataset:
     quantity = Quantity(series.variable, series.positive, metadata.units_of(series.screened))
     settings = {"solver": estimator.solver, "max_shape": float(estimator.max_shape)}
-    return parameters.assemble(
-        stacked, _FIELDS, quantity, estimator.method, **settings, min_obs=int(min_obs)
+    return parameters.assemble_parameters(
+        stacked, SAMPLE_COLUMNS, quantity, estimator.method, **settings, min_obs=int(min_obs)
     )
 
 
-def _fit_rows(
+def fit_rows(
     rows: NDArray[Any],
     membership: NDArray[np.bool_],
     estimator: Estimator,
     min_obs: int,
-    rules: Rules,
+    rules: ScreeningRules,
 ) -> Floats:
     # One row for each series and season, so that the solver is called once.
     lengths = membership.sum(axis=1)
@@ -160,10 +167,10 @@ def _bootstrap_rows(
     replicates: int,
     estimator: Estimator,
     min_obs: int,
-    rules: Rules,
+    rules: ScreeningRules,
 ) -> Floats:
     # A series without a fit of its own keeps that verdict in every replicate.
-    own = _fit_rows(rows, membership, estimator, min_obs, rules)
+    own = fit_rows(rows, membership, estimator, min_obs, rules)
     result = np.repeat(own[:, :, None], replicates, axis=2)
     usable = screening.usable(rows, rules.positive)
     for row, season in np.argwhere(np.isfinite(own[..., 0])):

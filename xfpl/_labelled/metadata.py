@@ -49,14 +49,14 @@ def grid_mapping(data: xr.Dataset | xr.DataArray) -> Hashable | None:
     return next((name for name in candidates if name in named), next(iter(candidates), None))
 
 
-def described(values: xr.DataArray, name: Hashable, **attrs: Any) -> xr.DataArray:
+def with_attrs(values: xr.DataArray, name: Hashable, **attrs: Any) -> xr.DataArray:
     """A result with fresh attributes, among them the link to its CRS."""
     result = values.rename(name)
     result.attrs, result.encoding = attrs | _crs_link(values), {}
     return result
 
 
-def dataset(title: str, variables: Mapping[str, Any], **attrs: Any) -> xr.Dataset:
+def build_dataset(title: str, variables: Mapping[str, Any], **attrs: Any) -> xr.Dataset:
     """Results on the coordinates of the first, with the global attributes."""
     coords = next(iter(variables.values())).coords
     return xr.Dataset(
@@ -70,7 +70,7 @@ def global_attributes(title: str) -> dict[str, Any]:
     return {"Conventions": "CF-1.11", "title": title, "source": f"xfpl {__version__}"}
 
 
-def versioned(content: str) -> dict[str, Any]:
+def version_attributes(content: str) -> dict[str, Any]:
     return {"references": REFERENCE, "xfpl_content": content, "xfpl_format_version": FORMAT_VERSION}
 
 

@@ -17,7 +17,7 @@ Observations = xr.Dataset | xr.DataArray
 DTR_ATTRS = {"long_name": "diurnal temperature range", **units.DIFFERENCE}
 
 
-class Rules(NamedTuple):
+class ScreeningRules(NamedTuple):
     """How a row function tells which screened values to use."""
 
     is_range: bool
@@ -29,7 +29,7 @@ class Rules(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Series:
+class DailySeries:
     """Screened values (see `screening`) along `dim`, and what they are."""
 
     screened: xr.DataArray
@@ -39,23 +39,23 @@ class Series:
     variable: str = "dtr"
 
     @property
-    def rules(self) -> "Rules":
-        return Rules(self.is_range, self.positive)
+    def rules(self) -> "ScreeningRules":
+        return ScreeningRules(self.is_range, self.positive)
 
     @property
-    def lazy(self) -> "Series":
+    def lazy(self) -> "DailySeries":
         return self if self.screened.chunks else replace(self, screened=self.screened.chunk())
 
     @property
     def valid(self) -> xr.DataArray:
         """The values, with NaN for all that is not used."""
         valid = _elementwise(screening.blank_unusable, self.screened, positive=self.positive)
-        return metadata.described(valid, self.screened.name, **self.screened.attrs)
+        return metadata.with_attrs(valid, self.screened.name, **self.screened.attrs)
 
 
-def select(
+def select_series(
     data: Observations, var: Hashable = None, dim: Hashable = "time", positive: bool = True
-) -> Series:
+) -> DailySeries:
     """The daily range, or another variable if `var` or a DataArray says so."""
     data = metadata.with_places_as_coordinates(data)
     if not all(data.sizes.values()):
@@ -80,15 +80,15 @@ def select(
     screened.attrs = {"units_metadata": "temperature: on_scale"} if is_temperature else {}
     for key in {"long_name", "units", "units_metadata"} & values.attrs.keys():
         screened.attrs[key] = values.attrs[key]
-    return Series(screened, dim, is_range=False, positive=positive, variable=variable)
+    return DailySeries(screened, dim, is_range=False, positive=positive, variable=variable)
 
 
-def dtr(data: Observations) -> xr.DataArray:
+def daily_range(data: Observations) -> xr.DataArray:
     if isinstance(data, xr.DataArray):
         units.temperature_unit(data)
     if "time" in data.coords and not data["time"].ndim:
-        return select(data.expand_dims("time")).valid.squeeze("time")
-    return select(data).valid
+        return select_series(data.expand_dims("time")).valid.squeeze("time")
+    return select_series(data).valid
 
 
 def mean_temperature(data: Observations) -> xr.DataArray | None:
@@ -118,7 +118,7 @@ SWAPPED = (
 )
 
 
-def complaint(ranges: NDArray[Any]) -> str | None:
+def diagnose_ranges(ranges: NDArray[Any]) -> str | None:
     """What is wrong with most of the series along the last axis, if anything."""
     if screening.all_within(ranges, 0, screening.WIDEST_RANGE):
         return None
@@ -129,7 +129,7 @@ def complaint(ranges: NDArray[Any]) -> str | None:
     return None
 
 
-def _range_series(screened: xr.DataArray, dim: Hashable) -> Series:
+def _range_series(screened: xr.DataArray, dim: Hashable) -> DailySeries:
     dim = days.time_dimension(screened, dim)
     screened = screened.copy(deep=False).rename("dtr")
     screened.attrs = DTR_ATTRS
@@ -139,13 +139,13 @@ def _range_series(screened: xr.DataArray, dim: Hashable) -> Series:
         # Lazy data cannot be looked at yet, so each block speaks up when it is computed.
         axis = screened.get_axis_num(dim)
         screened = _elementwise(_warn_if_suspect, screened, axis=axis).assign_attrs(DTR_ATTRS)
-    elif message := complaint(screened.transpose(..., dim).values):
+    elif message := diagnose_ranges(screened.transpose(..., dim).values):
         raise InputError(message)
-    return Series(screened, dim, is_range=True, positive=True)
+    return DailySeries(screened, dim, is_range=True, positive=True)
 
 
 def _warn_if_suspect(ranges: NDArray[Any], axis: int) -> NDArray[Any]:
-    if message := complaint(np.moveaxis(ranges, axis, -1)):
+    if message := diagnose_ranges(np.moveaxis(ranges, axis, -1)):
         warn(message)
     return ranges
 

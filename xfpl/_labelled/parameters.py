@@ -30,7 +30,7 @@ class Quantity:
     units: Mapping[str, str] = field(default_factory=lambda: units.DIFFERENCE)
 
     @classmethod
-    def of(cls, params: xr.Dataset) -> Self:
+    def from_dataset(cls, params: xr.Dataset) -> Self:
         attrs = params["location"].attrs
         variable, positive = attrs.get("fitted_variable", "dtr"), attrs.get("fitted_sign") != "any"
         return cls(str(variable), positive, metadata.units_of(params["location"]))
@@ -45,25 +45,25 @@ class Quantity:
         return metadata.difference_units(self.units)
 
 
-def assemble(
-    stacked: xr.DataArray, fields: Sequence[str], quantity: Quantity, method: str, **settings: Any
+def assemble_parameters(
+    stacked: xr.DataArray, columns: Sequence[str], quantity: Quantity, method: str, **settings: Any
 ) -> xr.Dataset:
-    """The Dataset for an array whose `field` dimension follows `fields`."""
-    attributes, stacked = _attributes(quantity, method), without_clashes(stacked)
-    template = metadata.described(stacked.isel(field=0), "location")
-    by_field = stacked.variable.transpose("field", ...).data
+    """The Dataset for an array whose `column` dimension follows `columns`."""
+    attributes, stacked = _attributes(quantity, method), rename_clashes(stacked)
+    template = metadata.with_attrs(stacked.isel(column=0), "location")
+    by_field = stacked.variable.transpose("column", ...).data
     variables: dict[str, xr.DataArray | xr.Variable] = {}
-    for position, name in enumerate(fields):
+    for position, name in enumerate(columns):
         values = by_field[position].astype(_DTYPES.get(name, float))
         variables[name] = xr.Variable(template.dims, values, attributes[name] | template.attrs)
     variables["location"] = xr.DataArray(variables["location"], template.coords)
     title = "Parameters of the five-parameter lambda distribution"
-    return metadata.dataset(
-        title, variables, **metadata.versioned("parameters"), method=method, **settings
+    return metadata.build_dataset(
+        title, variables, **metadata.version_attributes("parameters"), method=method, **settings
     )
 
 
-def without_clashes(data: Data) -> Data:
+def rename_clashes(data: Data) -> Data:
     """Rename coordinates that are called like a variable of the parameter Dataset."""
     taken = {*data.dims, *data.coords}
     names = {name: f"{name}_" for name in _attributes(Quantity(), "quantiles") if name in taken}
@@ -72,7 +72,7 @@ def without_clashes(data: Data) -> Data:
     return data.rename(names) if names else data
 
 
-def checked(params: object) -> xr.Dataset:
+def validate_parameters(params: object) -> xr.Dataset:
     """The five parameters alone, on the same dimensions."""
     if not isinstance(params, xr.Dataset):
         raise InputError(

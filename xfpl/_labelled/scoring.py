@@ -39,9 +39,11 @@ class Pairing:
     dim: Hashable
 
     @classmethod
-    def of(cls, data: Observations, params: xr.Dataset, var: Hashable, dim: Hashable) -> Self:
-        params = parameters.checked(params)
-        quantity = Quantity.of(params)
+    def from_observations(
+        cls, data: Observations, params: xr.Dataset, var: Hashable, dim: Hashable
+    ) -> Self:
+        params = parameters.validate_parameters(params)
+        quantity = Quantity.from_dataset(params)
         if var is None and isinstance(data, xr.Dataset) and quantity.variable != "dtr":
             is_range = units.is_difference(quantity.units)
             var = None if is_range and quantity.variable not in data else quantity.variable
@@ -49,10 +51,10 @@ class Pairing:
         name = data.name if isinstance(data, xr.DataArray) else var
         is_unknown = "fitted_sign" not in params["location"].attrs
         is_signed = is_unknown and variables.role_by_name(name) in ("tasmin", "tasmax", "tas")
-        series = observations.select(data, var, dim, quantity.positive and not is_signed)
+        series = observations.select_series(data, var, dim, quantity.positive and not is_signed)
         alignment.check_units(series.screened.attrs, quantity.units, series.is_range)
         # Each day's season, as a coordinate, would clash with the parameters' dimension.
-        values = parameters.without_clashes(series.valid.drop_vars("season", errors="ignore"))
+        values = parameters.rename_clashes(series.valid.drop_vars("season", errors="ignore"))
         return cls(*alignment.pair(values, params, series.dim), series.dim)
 
     def by_day(self, method: Callable[[FPL, Floats], Floats], shift: float = 0) -> xr.DataArray:
@@ -60,23 +62,23 @@ class Pairing:
         return evaluation.by_day(method, self.params, values, self.dim)
 
     def summarise(self, method: Callable[[FPL, Floats], Floats]) -> xr.DataArray:
-        """The mean, standard deviation and count of a daily score, along `field`."""
-        seasons = Seasons.of(self.params)
+        """The mean, standard deviation and count of a daily score, along `column`."""
+        seasons = Seasons.from_dataset(self.params)
         membership = seasons.membership(self.values, self.dim)
         result = blocks.over_series(
             partial(_summarise_rows, method=method, membership=membership),
             self.values,
             self.dim,
-            {"season": len(seasons), "field": 3},
+            {"season": len(seasons), "column": 3},
             *with_season_dimension(self.params).values(),
         )
         return result if "season" in self.params.dims else result.squeeze("season")
 
 
 def crps(pairing: Pairing, reduce: bool) -> xr.DataArray:
-    scores = pairing.summarise(FPL.crps).isel(field=0) if reduce else pairing.by_day(FPL.crps)
-    return metadata.described(
-        scores,
+    score_table = pairing.summarise(FPL.crps).isel(column=0) if reduce else pairing.by_day(FPL.crps)
+    return metadata.with_attrs(
+        score_table,
         "crps",
         long_name=f"{'mean ' * bool(reduce)}continuous ranked probability score",
         **metadata.difference_units(metadata.units_of(pairing.values)),
@@ -91,27 +93,27 @@ def pit(pairing: Pairing, resolution: float | None, seed: Any) -> xr.DataArray:
         low, high = (pairing.by_day(FPL.cdf, side * resolution / 2) for side in (-1, 1))
         share = blocks.uniform_noise(low.sizes, low.chunksizes, seed)
         levels = blocks.elementwise(_between, low, high, share)
-    return metadata.described(levels, "pit", long_name="probability integral transform", units="1")
+    return metadata.with_attrs(levels, "pit", long_name="probability integral transform", units="1")
 
 
 def calibration(pairing: Pairing) -> xr.Dataset:
     summary = pairing.summarise(FPL.cdf)
-    mean, sd, count = (summary.isel(field=position) for position in range(3))
+    mean, sd, count = (summary.isel(column=position) for position in range(3))
     errors = {
         "e_mu": (mean - 0.5, "mean of the PIT, less that of a uniform distribution"),
         "e_sigma": (sd - _UNIFORM_SD, "spread of the PIT, less that of a uniform distribution"),
         "n_obs": (count.astype(np.int32), "number of values scored"),
     }
-    return metadata.dataset(
+    return metadata.build_dataset(
         "Calibration of the five-parameter lambda distribution",
         {
-            name: metadata.described(mean.copy(data=values.data), name, long_name=text, units="1")
+            name: metadata.with_attrs(mean.copy(data=values.data), name, long_name=text, units="1")
             for name, (values, text) in errors.items()
         },
     )
 
 
-def scores(pairing: Pairing) -> xr.Dataset:
+def score_table(pairing: Pairing) -> xr.Dataset:
     """The mean CRPS and the calibration side by side."""
     result = calibration(pairing).assign(crps=crps(pairing, reduce=True).variable)
     return result[["crps", "e_mu", "e_sigma", "n_obs"]].assign_attrs(title="Scores")

@@ -38,7 +38,7 @@ class Seasons:
         if spec is None:
             return cls({"all": _WHOLE_YEAR}, pooled=True)
         if isinstance(spec, xr.DataArray):
-            return cls.of(spec)
+            return cls.from_dataset(spec)
         if isinstance(spec, str):
             spec = [name[:3] for name in _MONTHS] if spec == "month" else [spec]
         if isinstance(spec, Mapping):
@@ -50,7 +50,7 @@ class Seasons:
         return cls(dict(groups))
 
     @classmethod
-    def of(cls, data: xr.Dataset | xr.DataArray) -> Self:
+    def from_dataset(cls, data: xr.Dataset | xr.DataArray) -> Self:
         """The seasons of a result, from its coordinate's attribute or else from its labels."""
         if "season" not in data.coords:
             if "season" in data.dims:
@@ -121,7 +121,7 @@ def check_same_months(wanted: Seasons, offered: Seasons, what: str) -> None:
 
 def _iterable(value: Any) -> Iterable[Any]:
     if not isinstance(value, Iterable):
-        raise InputError(f"{value!r} is no group of months; give seasons as {_EXAMPLES}")
+        raise InputError(f"{value!r} is not a group of months; give seasons as {_EXAMPLES}")
     return value
 
 

@@ -67,7 +67,7 @@ def simulation_study(
             scores[:, :, column, repetition] = _scores(np.array(fits), truth)
     coords = {"method": list(methods), "size": list(sizes), "repetition": np.arange(repetitions)}
     names = {"skill_score": "skill score", "squared_error": "mean squared error of the parameters"}
-    return metadata.dataset(
+    return metadata.build_dataset(
         "Simulation study of the estimators",
         {
             name: xr.DataArray(values, coords, attrs={"long_name": text, "units": "1"})

@@ -79,7 +79,7 @@ def simulate_region(
     generator = np.random.default_rng(blocks.random_key(seed))
     dem = _on_grid(_relief(generator, cells), "altitude", units="m")
     temperature = _temperature(generator, dem)
-    covariates = raster.covariates(dem, temperature, seasons=_SEASONS).compute()
+    covariates = raster.make_covariates(dem, temperature, seasons=_SEASONS).compute()
     truth = _truth(covariates, patchiness * _noise(generator, cells, 20))
     return Region(_observe(generator, covariates, truth, stations, years), dem, temperature, truth)
 
@@ -111,7 +111,7 @@ def _on_grid(values: Floats, name: str, **attrs: str) -> xr.DataArray:
     coords = {"y": _SOUTH_WEST[1] + centres[::-1], "x": _SOUTH_WEST[0] + centres}
     dims = ("season", "y", "x")[-values.ndim :]
     array = xr.DataArray(values.astype(np.float32), coords, dims, name, attrs | _SIMULATED)
-    return georeference.georeferenced(array, Grid.of(array.assign_attrs(crs=_CRS)))
+    return georeference.add_georeference(array, Grid.from_dataset(array.assign_attrs(crs=_CRS)))
 
 
 def _temperature(generator: np.random.Generator, dem: xr.DataArray) -> xr.Dataset:
@@ -145,10 +145,12 @@ def _truth(covariates: xr.Dataset, patches: Floats) -> xr.Dataset:
     scale = np.array(_SCALE_PER_MEDIAN)[:, None, None] * median
     stacked = (
         covariates["tas_mean"]
-        .expand_dims(field=6)
+        .expand_dims(column=6)
         .copy(data=[median, scale, *shapes, np.isnan(median)])
     )
-    truth = parameters.assemble(stacked, (*PARAMETERS, "status"), Quantity(), "quantiles")
+    truth = parameters.assemble_parameters(
+        stacked, (*PARAMETERS, "status"), Quantity(), "quantiles"
+    )
     del truth.attrs["method"]
     return truth.assign_attrs(_SIMULATED)
 
@@ -174,7 +176,7 @@ def _observe(
     time = xr.date_range("1991-01-01", f"{1990 + years}-12-31")
     coords = {"station": np.arange(1, count + 1), "time": time}
     levels = xr.DataArray(special.ndtr(_weather(generator, count, time.size)), coords)
-    span = evaluation.by_day(FPL.quantile, parameters.checked(local), levels, "time")
+    span = evaluation.by_day(FPL.quantile, parameters.validate_parameters(local), levels, "time")
     season = xr.Variable("time", _SEASONS.of_each_day(levels, "time"))
     usual, spread = (
         climate[name].variable.isel(season=season).T for name in ("tas_mean", "tas_sd")
@@ -195,7 +197,7 @@ def _observe(
     is_missing = generator.random(levels.shape) < generator.uniform(0, 0.2, (count, 1))
     for values in daily.data_vars.variables.values():
         values.data = np.where(is_missing, np.nan, values.data.round(1)).astype(np.float32)
-    lon, lat = Grid.of(covariates).lonlat(*cells)
+    lon, lat = Grid.from_dataset(covariates).lonlat(*cells)
     return daily.assign_coords(
         station_name=("station", [f"Simulated {number}" for number in coords["station"]]),
         lon=("station", lon, {"standard_name": "longitude", "units": "degrees_east"}),

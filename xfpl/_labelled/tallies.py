@@ -25,7 +25,7 @@ def in_words(counts: dict[str, int]) -> str:
 
 def shares(fields: xr.Dataset) -> dict[str, dict[str, float]]:
     """By season, the shares of the cells with covariates that are flagged and extrapolated."""
-    labels = Seasons.of(fields).labels
+    labels = Seasons.from_dataset(fields).labels
     fields = with_season_dimension(fields[["status", "extrapolated"]])
     has_data = fields["status"] != Status.NO_DATA.value
     marks = {

@@ -15,7 +15,7 @@ from xfpl._numerics import screening
 from xfpl._numerics.jit import Floats
 from xfpl._numerics.summaries import mean_sd_count
 
-ATTRIBUTES = {
+STATISTIC_ATTRS = {
     "tas_mean": {
         "long_name": "mean of the daily mean temperature",
         "units": "degC",
@@ -25,7 +25,7 @@ ATTRIBUTES = {
 }
 
 
-def statistics(data: Observations, seasons: Seasons, min_obs: int = 2) -> xr.Dataset:
+def seasonal_statistics(data: Observations, seasons: Seasons, min_obs: int = 2) -> xr.Dataset:
     check_count("min_obs", min_obs)
     daily = observations.mean_temperature(data)
     if daily is None:
@@ -35,13 +35,13 @@ def statistics(data: Observations, seasons: Seasons, min_obs: int = 2) -> xr.Dat
         )
     dim = days.time_dimension(daily)
     function = partial(_rows, membership=seasons.membership(daily, dim), min_obs=min_obs)
-    sizes = {"season": len(seasons), "field": len(ATTRIBUTES)}
+    sizes = {"season": len(seasons), "column": len(STATISTIC_ATTRS)}
     stacked = seasons.label(blocks.over_series(function, daily, dim, sizes))
-    return metadata.dataset(
+    return metadata.build_dataset(
         "Seasonal statistics of the daily mean temperature",
         {
-            name: metadata.described(stacked.isel(field=position), name, **attrs)
-            for position, (name, attrs) in enumerate(ATTRIBUTES.items())
+            name: metadata.with_attrs(stacked.isel(column=position), name, **attrs)
+            for position, (name, attrs) in enumerate(STATISTIC_ATTRS.items())
         },
     )
 

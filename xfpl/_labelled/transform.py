@@ -50,12 +50,12 @@ def decompose(data: xr.Dataset) -> xr.Dataset:
     span = blocks.elementwise(_range, low, high, kelvins=unit.kelvins)
     position = blocks.elementwise(_position, low, mean, high)
     text = "position of the daily mean within the daily range"
-    return metadata.dataset(
+    return metadata.build_dataset(
         "Daily mean, range and position",
         {
             "tas": _temperature(mean, "tas", unit),
-            "dtr": metadata.described(span, "dtr", **observations.DTR_ATTRS),
-            "position": metadata.described(position, "position", long_name=text, units="1"),
+            "dtr": metadata.with_attrs(span, "dtr", **observations.DTR_ATTRS),
+            "position": metadata.with_attrs(position, "position", long_name=text, units="1"),
         },
     )
 
@@ -82,7 +82,7 @@ def recompose(data: xr.Dataset) -> xr.Dataset:
     parts = data["tas"], data["dtr"], data["position"]
     low, high = (blocks.elementwise(_extreme, *parts, end=end, factor=factor) for end in (0, 1))
     found = {"tasmin": low, "tas": data["tas"], "tasmax": high}
-    return metadata.dataset(
+    return metadata.build_dataset(
         "Daily temperatures",
         {role: _temperature(values, role, unit) for role, values in found.items()},
     )
@@ -95,7 +95,7 @@ def _dataset(data: object) -> xr.Dataset:
 
 
 def _temperature(values: xr.DataArray, role: str, unit: units.TemperatureUnit) -> xr.DataArray:
-    return metadata.described(
+    return metadata.with_attrs(
         values,
         role,
         standard_name="air_temperature",

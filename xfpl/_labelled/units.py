@@ -55,7 +55,7 @@ def temperature_unit(values: xr.DataArray) -> TemperatureUnit:
     spelling = values.attrs.get("units")
     if unit := parse_temperature(spelling):
         return unit
-    found = f"units {spelling!r}, which is no temperature" if spelling else "no units"
+    found = f"units {spelling!r}, which is not a temperature" if spelling else "no units"
     raise InputError(
         f"{values.name} has {found}; "
         f'set ds["{values.name}"].attrs["units"] to "K", "degC" or "degF"'
@@ -75,7 +75,7 @@ def metres_per_unit(values: xr.DataArray) -> float:
     metres = parse_length(spelling)
     if metres is None:
         raise InputError(
-            f"{values.name} has units {spelling!r}, which is no length; "
+            f"{values.name} has units {spelling!r}, which is not a length; "
             'set its "units" attribute to "m", "km" or "ft"'
         )
     return metres

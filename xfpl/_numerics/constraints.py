@@ -56,7 +56,7 @@ def limits_of_quantiles(zero: float, max_shape: float) -> Limits:
 
 
 @kernel
-def repaired(curve: Curve, limits: Limits) -> Curve:
+def repair(curve: Curve, limits: Limits) -> Curve:
     """A nearby curve that meets every constraint exactly."""
     a, b = max(curve.a, SMALLEST_WEIGHT), max(curve.b, SMALLEST_WEIGHT)
     k = min(max(curve.k, SMALLEST_LEFT_SHAPE), limits.max_shape)

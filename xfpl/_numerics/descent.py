@@ -122,7 +122,7 @@ def _step(
     quadratic.solve(qp)
     (c, a, b, k, m), step = curve, qp.step
     moved = Curve(c + step[0], a + step[1], b + step[2], k + step[3], m + step[4])
-    return constraints.repaired(moved, limits)
+    return constraints.repair(moved, limits)
 
 
 @kernel
@@ -130,7 +130,7 @@ def descend(
     curve: Curve, loss: float, points: Points, limits: Limits, tolerance: float, qp: Programme
 ) -> Fit:
     """Descend from a curve and a guess of its loss, until steps gain less than `tolerance`."""
-    curve = constraints.repaired(curve, limits)
+    curve = constraints.repair(curve, limits)
     floor, radius, reach = _FIRST_FLOOR, _LONGEST_SHAPE_STEP, 1.0
     loss, equations = normal_equations(curve, points, floor * max(loss, _EXACT))
     for _ in range(_MOST_STEPS):

@@ -15,8 +15,8 @@ from xfpl._numerics.jit import Floats, Integers
 from xfpl._numerics.status import Status
 
 METHODS = ("quantiles", "likelihood", "starship")
-FIELDS = (*PARAMETERS, "loss", "status")
-LOSS, STATUS = FIELDS.index("loss"), FIELDS.index("status")
+COLUMNS = (*PARAMETERS, "loss", "status")
+LOSS, STATUS = COLUMNS.index("loss"), COLUMNS.index("status")
 
 # As many as there are parameters.
 FEWEST_DISTINCT = 5
@@ -76,7 +76,7 @@ class Estimator:
     def fit_sorted(
         self, ordered: Floats, counts: Integers, min_obs: int, noise: float = 0
     ) -> Floats:
-        """Rows of `FIELDS` for the rows of `sort_usable`."""
+        """Rows of `COLUMNS` for the rows of `sort_usable`."""
         status = triage(ordered, counts, min_obs, noise)
         counts = np.where(status == Status.GOOD, counts, 0)
         fits = matching.match_samples(ordered, counts, self.positive, self.max_shape)
@@ -109,7 +109,11 @@ class Estimator:
         return fit[:5]
 
     def _optimise(self, y: Floats, start: Curve) -> tuple[float, ...]:
-        from xfpl._numerics import objectives, recipe, smooth  # nlopt loads only if it is used
+        from xfpl._numerics import (
+            objectives,
+            recipe,
+            smooth,  # nlopt loads only if it is used
+        )
 
         centre, spread = y[y.size // 2], (y[3 * y.size // 4] - y[y.size // 4]) or y[-1] - y[0]
         scaled = (y - centre) / spread
@@ -132,8 +136,8 @@ class Estimator:
         return centre + spread * c, spread * a, spread * b, k, m, loss, status
 
 
-def fit_quantiles(values: Floats, levels: Floats, positive: bool, max_shape: float) -> Floats:
-    """Rows of `FIELDS` for rows of quantiles at increasing levels."""
+def fit_quantile_rows(values: Floats, levels: Floats, positive: bool, max_shape: float) -> Floats:
+    """Rows of `COLUMNS` for rows of quantiles at increasing levels."""
     status = np.full(len(values), Status.GOOD, dtype=np.int8)
     with np.errstate(invalid="ignore"):
         half = levels.size // 2
@@ -144,7 +148,7 @@ def fit_quantiles(values: Floats, levels: Floats, positive: bool, max_shape: flo
     status[(values == values[:, :1]).all(axis=1)] = Status.CONSTANT
     status[~np.isfinite(values).all(axis=1)] = Status.NO_DATA
     good = status == Status.GOOD
-    fits = np.full((len(values), len(FIELDS)), np.nan)
+    fits = np.full((len(values), len(COLUMNS)), np.nan)
     chosen = np.ascontiguousarray(values[good], dtype=float)
     fits[good] = matching.match_quantiles(chosen, levels, positive, max_shape)
     # A fit that has shrunk to a point follows quantiles that mostly fall.
@@ -154,14 +158,14 @@ def fit_quantiles(values: Floats, levels: Floats, positive: bool, max_shape: flo
 
 
 def blank_impossible_ranges(fits: Floats) -> Floats:
-    """Rule out rows of `FIELDS` that predict a daily range wider than any on earth."""
+    """Rule out rows of `COLUMNS` that predict a daily range wider than any on earth."""
     impossible = fits[:, 0] + fits[:, 1] > screening.WIDEST_RANGE
     fits[impossible], fits[impossible, STATUS] = np.nan, Status.IMPLAUSIBLE
     return fits
 
 
 def _as_parameters(fits: Floats, status: NDArray[np.int8]) -> Floats:
-    """Turn rows of curves into rows of `FIELDS`, blank where `status` rules a fit out."""
+    """Turn rows of curves into rows of `COLUMNS`, blank where `status` rules a fit out."""
     c, a, b, k, m = fits[:, :5].T
     fitted = FPL.from_lambdas(c, a + b, (b - a) / (a + b), k, m)
     fits[:, :3] = np.column_stack([fitted.location, fitted.scale, fitted.tail_weight])

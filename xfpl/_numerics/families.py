@@ -13,7 +13,7 @@ from xfpl._numerics.jit import Floats
 MODELS = ("fpl_quantiles", "fpl_likelihood", "fpl_starship", "gl", "gamma", "lognormal")
 
 
-class Model(Protocol):
+class Competitor(Protocol):
     def pdf(self, x: Floats, /) -> Floats: ...
 
     def crps(self, y: Floats, /) -> Floats: ...
@@ -57,7 +57,7 @@ class Lognormal:
         return y * (2 * special.ndtr(z) - 1) - 2 * mean * tails
 
 
-def fit_model(name: str, ordered: Floats) -> Model:
+def fit_model(name: str, ordered: Floats) -> Competitor:
     """One of `MODELS`, fitted to a sorted positive sample that `triage` has passed."""
     if name == "gamma":
         return Gamma.fit(ordered)

@@ -50,7 +50,7 @@ class Sites(NamedTuple):
     places: Floats  # on (site, axis), in km
 
 
-class Field(NamedTuple):
+class GaussianProcess(NamedTuple):
     """What the linear part leaves: the smooth and the spatial effect."""
 
     stations: Sites
@@ -61,7 +61,7 @@ class Field(NamedTuple):
 
     def covariances(self, targets: Sites) -> Floats:
         """Of the smooth and the spatial effect, on (target, station)."""
-        return _Pairs.of(targets, self.stations).nonlinear(self.hyperparameters)
+        return _Pairs.between(targets, self.stations).nonlinear(self.hyperparameters)
 
     def whitener(self) -> Floats:
         """W such that W Wᵀ inverts the stations' covariance."""
@@ -90,8 +90,8 @@ def _product(left: Floats, right: Floats) -> Floats:
 
 def train(
     stations: Sites, counts: Floats, quantiles: Floats, medians: Floats
-) -> tuple[Floats, Field]:
-    """The linear coefficients on (1 + term, level), and the field."""
+) -> tuple[Floats, GaussianProcess]:
+    """The linear coefficients on (1 + term, level), and the process."""
     means = quantiles.mean(axis=0)
     h = _estimate(stations, counts, quantiles - means)
     factor = linalg.cho_factor(_covariance(stations, counts, h))
@@ -99,8 +99,8 @@ def train(
     intercepts = means + _CONSTANT * weights.sum(axis=0)
     slopes = h.linear / stations.terms.shape[1] * stations.terms.T @ weights
     variance = _median_variance(linalg.cho_solve(factor, np.eye(medians.size)), medians)
-    field = Field(stations, counts, h, np.ascontiguousarray(weights), variance)
-    return np.vstack([intercepts, slopes]), field
+    process = GaussianProcess(stations, counts, h, np.ascontiguousarray(weights), variance)
+    return np.vstack([intercepts, slopes]), process
 
 
 def _median_variance(precision: Floats, medians: Floats) -> float:
@@ -120,7 +120,7 @@ class _Pairs(NamedTuple):
     distance: Floats
 
     @classmethod
-    def of(cls, one: Sites, other: Sites) -> "_Pairs":
+    def between(cls, one: Sites, other: Sites) -> "_Pairs":
         contrast = cdist(one.terms, other.terms) * math.sqrt(3 / one.terms.shape[1])
         return cls(contrast, cdist(one.places, other.places))
 
@@ -132,7 +132,7 @@ class _Pairs(NamedTuple):
 def _covariance(stations: Sites, counts: Floats, h: Hyperparameters) -> Floats:
     products = stations.terms @ stations.terms.T / stations.terms.shape[1]
     own = np.diag(h.site + h.sampling / counts + _JITTER)
-    return _CONSTANT + h.linear * products + _Pairs.of(stations, stations).nonlinear(h) + own
+    return _CONSTANT + h.linear * products + _Pairs.between(stations, stations).nonlinear(h) + own
 
 
 class _Group:
@@ -140,7 +140,7 @@ class _Group:
 
     def __init__(self, stations: Sites, counts: Floats, scores: Floats) -> None:
         self.products = stations.terms @ stations.terms.T / stations.terms.shape[1]
-        self.pairs, self.counts, self.scores = _Pairs.of(stations, stations), counts, scores
+        self.pairs, self.counts, self.scores = _Pairs.between(stations, stations), counts, scores
 
     def deviance(self, h: Hyperparameters) -> tuple[float, Floats]:
         """Minus the log-likelihood, and its gradient by the logarithms of the hyperparameters."""

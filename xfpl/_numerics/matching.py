@@ -18,19 +18,19 @@ from xfpl._numerics.curve import Curve
 from xfpl._numerics.descent import Fit, Points
 from xfpl._numerics.jit import Floats, Integers, inlined, kernel
 from xfpl._numerics.quadratic import Programme
-from xfpl._numerics.starts import Grid
+from xfpl._numerics.starts import ShapeTables
 from xfpl._numerics.status import Status
 
 _THINNED = 96
 _MOST_STARTS = 4
 # A valley is tried if its mean squared error on the grid is within this factor of the lowest.
-_RIVAL = 3.0
+_PROMISING_ERROR_RATIO = 3.0
 # Relative gains per step below which a descent stops.
 _ROUGH, _FINE, _FINEST = 3e-3, 1e-4, 3e-5
 
 
 class Workspace(NamedTuple):
-    grid: Grid
+    grid: ShapeTables
     survey: Points
     projections: Floats
     errors: Floats
@@ -38,7 +38,7 @@ class Workspace(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _tables(levels: tuple[float, ...], max_shape: float) -> tuple[Grid, Floats, Floats]:
+def _tables(levels: tuple[float, ...], max_shape: float) -> tuple[ShapeTables, Floats, Floats]:
     p = np.array(levels)
     return starts.tabulate(p, max_shape), np.log(p), np.log1p(-p)
 
@@ -88,7 +88,7 @@ def _best_of_valleys(points: Points, limits: Limits, tolerance: float, work: Wor
         fit = descent.descend(start, math.sqrt(error), points, limits, tolerance, work.qp)
         best = fit if fit.loss < best.loss else best
         # The survey ignores containment, so the loss reached can be far above its error.
-        ceiling = _RIVAL * max(lowest_error, best.loss**2)
+        ceiling = _PROMISING_ERROR_RATIO * max(lowest_error, best.loss**2)
     for side in range(2 if contained else 0):
         start, error = starts.one_tailed(side, work.survey.y, work.grid, work.projections)
         if error < ceiling:

@@ -33,7 +33,7 @@ class Knots(NamedTuple):
     last: Integers  # each station's +∞
 
     @classmethod
-    def of(cls, samples: Sequence[Floats]) -> Self:
+    def from_samples(cls, samples: Sequence[Floats]) -> Self:
         values, at_or_below = [], []
         for sample in samples:
             distinct, counts = np.unique(sample, return_counts=True)

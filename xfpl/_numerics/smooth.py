@@ -54,7 +54,7 @@ class _Search:
         self.iterate, self.unit = _OTHER_STARTS[0], 1.0
 
     def feasible(self, curve: Curve, clearance: float) -> Fit:
-        curve = constraints.repaired(self._curve(self.projection @ curve), self._widened(clearance))
+        curve = constraints.repair(self._curve(self.projection @ curve), self._widened(clearance))
         return Fit(curve, self.sample.objective(self.method, curve), True)
 
     def descend(self, start: Curve) -> Fit:
@@ -99,7 +99,7 @@ class _Search:
 
     def _objective(self, x: Floats, gradient: Floats) -> float:
         asked, slopes = self._curve(x), np.zeros(5)
-        curve = constraints.repaired(asked, self.finite_region)
+        curve = constraints.repair(asked, self.finite_region)
         loss = self.sample.objective(self.method, curve, slopes if gradient.size else None)
         if gradient.size and np.isfinite(loss + slopes.sum()):
             gradient[:], self.iterate = slopes @ self.embedding / self.unit, curve

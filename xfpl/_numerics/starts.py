@@ -19,10 +19,10 @@ SIDE = 16
 # Starts this few grid steps apart end in the same place.
 _NEAR = 2
 # A weight that leaves the fit as it is, yet stretches the support over ten spreads.
-_WISP = 10 * constraints.SMALLEST_LEFT_SHAPE
+_NEGLIGIBLE_WEIGHT = 10 * constraints.SMALLEST_LEFT_SHAPE
 
 
-class Grid(NamedTuple):
+class ShapeTables(NamedTuple):
     """Tables for one set of levels. The first axis of the first four is (left, right)."""
 
     shapes: Floats
@@ -33,7 +33,7 @@ class Grid(NamedTuple):
     correlations: Floats
 
 
-def tabulate(levels: Floats, max_shape: float) -> Grid:
+def tabulate(levels: Floats, max_shape: float) -> ShapeTables:
     # Closer together at small shapes, where Q is the most sensitive to them.
     spacing = np.linspace(0, 1, SIDE) ** 1.3
     lowest = np.array([[constraints.SMALLEST_LEFT_SHAPE], [constraints.SMALLEST_RIGHT_SHAPE]])
@@ -47,7 +47,7 @@ def tabulate(levels: Floats, max_shape: float) -> Grid:
     basis, at_zero = centred[..., :-1].copy(), centred[..., -1].copy()
     # At k = m = 1 both terms are the same straight line.
     correlations = np.minimum(np.einsum("ip,jp->ij", basis[0], basis[1]), 1 - 1e-9)
-    return Grid(shapes, basis, means, lengths, at_zero, correlations)
+    return ShapeTables(shapes, basis, means, lengths, at_zero, correlations)
 
 
 @reduction
@@ -95,7 +95,7 @@ def _least_squares(
 
 
 @kernel
-def survey(y: Floats, zero: float, grid: Grid, projections: Floats, errors: Floats) -> float:
+def survey(y: Floats, zero: float, grid: ShapeTables, projections: Floats, errors: Floats) -> float:
     """Fill `errors` with the mean squared error at each pair of shapes; return the mean of y."""
     _project(y, grid.basis, projections)
     mean, squares = _mean_and_squares(y)
@@ -109,7 +109,9 @@ def survey(y: Floats, zero: float, grid: Grid, projections: Floats, errors: Floa
 
 
 @kernel
-def curve_at(i: int, j: int, mean: float, zero: float, grid: Grid, projections: Floats) -> Curve:
+def curve_at(
+    i: int, j: int, mean: float, zero: float, grid: ShapeTables, projections: Floats
+) -> Curve:
     u, v, g, h = projections[0, i], projections[1, j], grid.at_zero[0, i], grid.at_zero[1, j]
     n = grid.basis.shape[2]
     shift, left, right, _ = _least_squares(u, v, grid.correlations[i, j], g, h, mean - zero, n)
@@ -149,7 +151,7 @@ def _is_local_minimum(errors: Floats, i: int, j: int, edges: bool) -> bool:
 
 
 @kernel
-def one_tailed(side: int, y: Floats, grid: Grid, projections: Floats) -> tuple[Curve, float]:
+def one_tailed(side: int, y: Floats, grid: ShapeTables, projections: Floats) -> tuple[Curve, float]:
     """The best curve from one term alone (0 left, 1 right), and its mean squared error.
 
     The other tail is unbounded and almost weightless. It meets containment at next to no cost,
@@ -161,5 +163,9 @@ def one_tailed(side: int, y: Floats, grid: Grid, projections: Floats) -> tuple[C
     mean, squares = _mean_and_squares(y)
     weight, power = projections[side, best] / grid.lengths[side, best], grid.shapes[side, best]
     c = mean - weight * grid.means[side, best]
-    curve = Curve(c, _WISP, weight, 0.0, power) if side else Curve(c, weight, _WISP, power, 0.0)
+    curve = (
+        Curve(c, _NEGLIGIBLE_WEIGHT, weight, 0.0, power)
+        if side
+        else Curve(c, weight, _NEGLIGIBLE_WEIGHT, power, 0.0)
+    )
     return curve, abs(squares - projections[side, best] ** 2) / y.size

@@ -33,7 +33,7 @@ class ObservationMethods:
         """
         from xfpl._labelled import observations
 
-        return observations.dtr(self._data)
+        return observations.daily_range(self._data)
 
     def fit(
         self,
@@ -91,8 +91,8 @@ class ObservationMethods:
         from xfpl._numerics.estimation import Estimator
 
         estimator = Estimator(method, solver, positive, max_shape)
-        series = observations.select(self._data, var, dim, positive)
-        return fitting.fit(series, Seasons.parse(seasons), estimator, min_obs)
+        series = observations.select_series(self._data, var, dim, positive)
+        return fitting.fit_seasons(series, Seasons.parse(seasons), estimator, min_obs)
 
     def bootstrap(
         self,
@@ -136,8 +136,8 @@ class ObservationMethods:
         from xfpl._numerics.estimation import Estimator
 
         estimator = Estimator(method, "native", positive, max_shape)
-        series = observations.select(self._data, var, dim, positive)
-        return fitting.bootstrap(
+        series = observations.select_series(self._data, var, dim, positive)
+        return fitting.bootstrap_seasons(
             series, Seasons.parse(seasons), estimator, min_obs, replicates, seed
         )
 
@@ -171,7 +171,7 @@ class ObservationMethods:
         """
         from xfpl._labelled import scoring
 
-        return scoring.crps(scoring.Pairing.of(self._data, params, var, dim), reduce)
+        return scoring.crps(scoring.Pairing.from_observations(self._data, params, var, dim), reduce)
 
     def pit(
         self,
@@ -196,7 +196,9 @@ class ObservationMethods:
         """
         from xfpl._labelled import scoring
 
-        return scoring.pit(scoring.Pairing.of(self._data, params, var, dim), resolution, seed)
+        return scoring.pit(
+            scoring.Pairing.from_observations(self._data, params, var, dim), resolution, seed
+        )
 
     def calibration(
         self, params: xr.Dataset, *, var: Hashable = None, dim: Hashable = "time"
@@ -211,7 +213,7 @@ class ObservationMethods:
         """
         from xfpl._labelled import scoring
 
-        return scoring.calibration(scoring.Pairing.of(self._data, params, var, dim))
+        return scoring.calibration(scoring.Pairing.from_observations(self._data, params, var, dim))
 
     def compare(
         self,
@@ -238,7 +240,7 @@ class ObservationMethods:
         """
         from xfpl._labelled import comparison, observations
 
-        series = observations.select(self._data, var, dim)
+        series = observations.select_series(self._data, var, dim)
         return comparison.compare(series, Seasons.parse(seasons), models, min_obs)
 
     def autocorrelation(
@@ -247,8 +249,8 @@ class ObservationMethods:
         """The autocorrelation of the range within each season, at lags of 0 to `lags` days."""
         from xfpl._labelled import exploration, observations
 
-        series = observations.select(self._data, None, dim)
-        return exploration.autocorrelation(series, Seasons.parse(seasons), lags)
+        series = observations.select_series(self._data, None, dim)
+        return exploration.autocorrelate(series, Seasons.parse(seasons), lags)
 
     def temperature_statistics(
         self, *, seasons: SeasonSpec = DEFAULT, min_obs: int = 2
@@ -259,4 +261,4 @@ class ObservationMethods:
         """
         from xfpl._labelled import temperature
 
-        return temperature.statistics(self._data, Seasons.parse(seasons), min_obs)
+        return temperature.seasonal_statistics(self._data, Seasons.parse(seasons), min_obs)

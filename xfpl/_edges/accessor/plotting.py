@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from xfpl._edges.plots import distributions, maps, regression
 from xfpl._edges.plots.canvas import Drawn
 from xfpl._labelled import observations
-from xfpl._labelled.regression.training import Training
+from xfpl._labelled.regression.training import TrainingData
 from xfpl._labelled.scoring import Pairing
 from xfpl._labelled.seasons import DEFAULT, Seasons, SeasonSpec
 
@@ -44,11 +44,11 @@ class PlotMethods:
             About how many bins. Their width is a whole number of the data's rounding steps.
         """
         if params is None:
-            series, chosen = observations.select(self._data), Seasons.parse(seasons)
+            series, chosen = observations.select_series(self._data), Seasons.parse(seasons)
             models = ["fpl_quantiles"] if models is None else models
             return distributions.histogram(series.valid, series.dim, chosen, None, models, bins, ax)
         pair = self._paired(params)
-        chosen = Seasons.of(pair.params)
+        chosen = Seasons.from_dataset(pair.params)
         return distributions.histogram(
             pair.values, pair.dim, chosen, pair.params, models or (), bins, ax
         )
@@ -85,15 +85,17 @@ class PlotMethods:
 
         The lines are those of ``ds.fpl.screen_covariates``.
         """
-        training = Training.of(self._data, covariates, Seasons.parse(seasons), min_obs)
-        return regression.covariates(training, level, ax)
+        training = TrainingData.from_observations(
+            self._data, covariates, Seasons.parse(seasons), min_obs
+        )
+        return regression.plot_covariates(training, level, ax)
 
     def coefficients(self, *, ax: Axes | None = None) -> Drawn:
         """On ``model.coefficients``, or on a cross-validation that kept them: each effect by level.
 
         A band spans the folds. With one level selected, the folds are drawn as box plots.
         """
-        return regression.coefficients(self._data, ax)
+        return regression.plot_coefficients(self._data, ax)
 
     def stations(
         self, var: Hashable = None, *, centred: bool | None = None, ax: Axes | None = None
@@ -127,4 +129,4 @@ class PlotMethods:
         return maps.raster(self._data, var, stations, centred, ax)
 
     def _paired(self, params: xr.Dataset) -> Pairing:
-        return Pairing.of(self._data, params, None, "time")
+        return Pairing.from_observations(self._data, params, None, "time")

@@ -25,7 +25,7 @@ class RegressionMethods:
         """
         from xfpl._labelled.geography import stations
 
-        return stations.covariates(self._data, raster)
+        return stations.covariates_at_stations(self._data, raster)
 
     def regress(
         self,
@@ -64,11 +64,13 @@ class RegressionMethods:
         """
         from xfpl._edges.regression import Regression
         from xfpl._labelled.regression import learning, state
-        from xfpl._labelled.regression.training import Training
+        from xfpl._labelled.regression.training import TrainingData
 
-        training = Training.of(self._data, covariates, Seasons.parse(seasons), min_obs)
-        learner = learning.Learner.of(training, levels, spatial, engine, max_shape)
-        return Regression(state.to_dataset(learner.train(), training))
+        training = TrainingData.from_observations(
+            self._data, covariates, Seasons.parse(seasons), min_obs
+        )
+        trainer = learning.Trainer.from_options(training, levels, spatial, engine, max_shape)
+        return Regression(state.to_dataset(trainer.train(), training))
 
     def cross_validate(
         self,
@@ -118,12 +120,14 @@ class RegressionMethods:
         (20, 4)
         """
         from xfpl._labelled.regression import learning, validation
-        from xfpl._labelled.regression.training import Training
+        from xfpl._labelled.regression.training import TrainingData
 
-        training = Training.of(self._data, covariates, Seasons.parse(seasons), min_obs)
-        learner = learning.Learner.of(training, levels, spatial, engine, max_shape)
+        training = TrainingData.from_observations(
+            self._data, covariates, Seasons.parse(seasons), min_obs
+        )
+        trainer = learning.Trainer.from_options(training, levels, spatial, engine, max_shape)
         assigned = validation.assign_folds(self._data, training, folds, block_size, seed)
-        return validation.cross_validate(learner, assigned, coefficients)
+        return validation.cross_validate(trainer, assigned, coefficients)
 
     def screen_covariates(
         self,
@@ -142,7 +146,9 @@ class RegressionMethods:
             on (covariate, season).
         """
         from xfpl._labelled import exploration
-        from xfpl._labelled.regression.training import Training
+        from xfpl._labelled.regression.training import TrainingData
 
-        training = Training.of(self._data, covariates, Seasons.parse(seasons), min_obs)
+        training = TrainingData.from_observations(
+            self._data, covariates, Seasons.parse(seasons), min_obs
+        )
         return exploration.screen_covariates(training, level)

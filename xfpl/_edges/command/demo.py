@@ -21,7 +21,7 @@ _COMMENT = "The region and its observations are simulated. Nothing here is a rea
 
 
 def run_demo(options: Namespace, console: Console) -> None:
-    folder = mapping.checked_folder(options, (*_FILES, *mapping.RESULTS))
+    folder = mapping.check_folder(options, (*_FILES, *mapping.RESULTS))
     region = simulate_region(options.seed)
     console.say(_COMMENT, "A first run compiles the solvers, which takes about half a minute.")
     paths = [folder / name for name in _FILES]

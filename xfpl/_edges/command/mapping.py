@@ -15,7 +15,7 @@ from xfpl._errors import InputError, listing
 from xfpl._labelled import tallies
 from xfpl._labelled.geography import grid
 from xfpl._labelled.regression import state
-from xfpl._labelled.regression.selection import Contest
+from xfpl._labelled.regression.selection import ModelComparison
 from xfpl._labelled.seasons import Seasons
 
 RESULTS = (*report.PICTURES, "scores.csv", "model.nc", "fields.nc", "report.html")
@@ -27,7 +27,7 @@ _MOST_CELLS_KEPT = 4_000_000
 
 def run_map(options: Namespace, console: Console, comment: str = "") -> None:
     """`comment` goes on every result."""
-    folder, seasons = checked_folder(options, RESULTS), Seasons.parse(options.seasons)
+    folder, seasons = check_folder(options, RESULTS), Seasons.parse(options.seasons)
     with (
         files.read_observations(options, console) as data,
         files.filling(folder, RESULTS) as scratch,
@@ -39,24 +39,26 @@ def run_map(options: Namespace, console: Console, comment: str = "") -> None:
         raster = _covariates(options, console, terrain=True, seasons=options.seasons)
         console.say("cross-validating the models")
         forced = None if options.model == "auto" else options.model
-        contest = Contest.of(data, raster, seasons, options.min_obs, forced)
-        console.say(*report.describe_stations(data, contest))
-        console.say(f"mean CRPS in K of {contest.scheme} cross-validation (lower is better):")
-        console.table(report.score_table(contest))
-        console.say(f"mapping with the {contest.chosen} model")
+        comparison = ModelComparison.from_observations(
+            data, raster, seasons, options.min_obs, forced
+        )
+        console.say(*report.describe_stations(data, comparison))
+        console.say(f"mean CRPS in K of {comparison.scheme} cross-validation (lower is better):")
+        console.table(report.score_table(comparison))
+        console.say(f"mapping with the {comparison.chosen} model")
 
-        learner = contest.learners[contest.chosen]
+        trainer = comparison.trainers[comparison.chosen]
         attrs = {"history": options.command_line} | ({"comment": comment} if comment else {})
-        model = Regression(state.to_dataset(learner.train(), learner.training).assign_attrs(attrs))
+        model = Regression(state.to_dataset(trainer.train(), trainer.training).assign_attrs(attrs))
         model.save(scratch / "model.nc")
-        writers.write(contest.scores, scratch / "scores.csv")
+        writers.write(comparison.scores, scratch / "scores.csv")
         fields = model.predict(raster).assign_attrs(attrs)
         with files.stored(fields, scratch / "fields.nc", console, "predicting") as fields:
             console.say(*_describe_fields(fields))
             run = report.Run(
                 options.command_line, data, console.notes, comment, options.temperature
             )
-            report.write(scratch, run, contest, fields)
+            report.write(scratch, run, comparison, fields)
     console.say(
         f"wrote fields.nc, model.nc, scores.csv and pictures; open {folder / 'report.html'}"
     )
@@ -83,7 +85,7 @@ def run_predict(options: Namespace, console: Console) -> None:
     files.deliver(fields, targets, _describe_fields, console, "predicting")
 
 
-def checked_folder(options: Namespace, names: tuple[str, ...]) -> Path:
+def check_folder(options: Namespace, names: tuple[str, ...]) -> Path:
     folder: Path = options.output.expanduser()
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; name a folder with --output")

@@ -20,10 +20,10 @@ from xfpl._numerics.estimation import Estimator
 def run_fit(options: Namespace, console: Console) -> None:
     targets, seasons = files.result_files(options), Seasons.parse(options.seasons)
     with files.read_observations(options, console) as data:
-        series = observations.select(data)
+        series = observations.select_series(data)
         with _whole(series.screened, options, targets[0], console) as values:
             estimator = Estimator(options.method)
-            params = fitting.fit(
+            params = fitting.fit_seasons(
                 replace(series, screened=values), seasons, estimator, options.min_obs
             )
             params.attrs["history"] = options.command_line
@@ -35,12 +35,12 @@ def run_score(options: Namespace, console: Console) -> None:
     with files.read_observations(options, console) as data:
         params = None if options.params is None else _read_params(options.params)
         if params is None:
-            values = observations.select(data).valid
+            values = observations.select_series(data).valid
         else:
             values, params = _paired(data, params, console)
         with _whole(values, options, targets[0], console) as values:
-            params = parameters.checked(values.fpl.fit()) if params is None else params
-            scores = scoring.scores(scoring.Pairing(values, params, "time"))
+            params = parameters.validate_parameters(values.fpl.fit()) if params is None else params
+            scores = scoring.score_table(scoring.Pairing(values, params, "time"))
             scores.attrs["history"] = options.command_line
             files.deliver(scores, targets, _describe_scores, console, "scoring")
 
@@ -59,13 +59,13 @@ def _read_params(path: str) -> xr.Dataset:
     if not netcdf.is_netcdf(file):
         raise InputError(f"{file.name} is not NetCDF or Zarr; pass a .nc file from xfpl fit")
     with netcdf.open_file(file) as params, blaming(file.name), netcdf.reading():
-        return parameters.checked(params).compute()
+        return parameters.validate_parameters(params).compute()
 
 
 def _paired(
     data: xr.Dataset, params: xr.Dataset, console: Console
 ) -> tuple[xr.DataArray, xr.Dataset]:
-    pairing = scoring.Pairing.of(data, params, None, "time")
+    pairing = scoring.Pairing.from_observations(data, params, None, "time")
     for dim, size in pairing.values.sizes.items():
         if dim != pairing.dim and (lost := data.sizes[dim] - size):
             console.note(f"{lost:,} of {data.sizes[dim]:,} along {dim} have no parameters")
@@ -84,7 +84,7 @@ def _describe_scores(scores: xr.Dataset) -> list[str]:
     crps = with_season_dimension(scores["crps"])
     means = crps.mean(set(crps.dims) - {"season"}).to_numpy()
     listed = ", ".join(
-        f"{s} {m:.3f}" for s, m in zip(Seasons.of(scores).labels, means, strict=True)
+        f"{s} {m:.3f}" for s, m in zip(Seasons.from_dataset(scores).labels, means, strict=True)
     )
     return [
         f"scored {int(scores['n_obs'].astype(int).sum()):,} values; "

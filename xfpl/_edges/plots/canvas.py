@@ -104,7 +104,7 @@ def by_season(data: xr.DataArray) -> dict[str, xr.DataArray]:
     return {str(data["season"].item()) if "season" in data.coords else "": data}
 
 
-def colour(position: int, count: int) -> Any:
+def pick_colour(position: int, count: int) -> Any:
     """Of one series among `count`."""
     if count <= len(COLOURS):
         return COLOURS[position]

@@ -41,11 +41,11 @@ def histogram(
     ax: Axes | None,
 ) -> Drawn:
     check_count("bins", bins, most=10_000)
-    models = comparison.checked_models(models) if models else []
+    models = comparison.validate_models(models) if models else []
     places = [name for name in values.dims if name != dim]
     if len(places) > 1:
         raise InputError(f"the data are on ({listing(values.dims)}); select one cell with .sel")
-    names = stations.names(values, places[0]) if places else [""]
+    names = stations.station_labels(values, places[0]) if places else [""]
     columns = len(seasons) if 1 < len(seasons) <= 4 else 4
     panels = Panels.make(len(names) * len(seasons), ax, columns, sharex=True)
     rows = values.transpose(..., dim).to_numpy().reshape(len(names), -1)
@@ -73,7 +73,7 @@ def histogram(
 
 def pit(pairing: Pairing, resolution: float | None, seed: Any, bins: int, ax: Axes | None) -> Drawn:
     check_count("bins", bins, most=10_000)
-    seasons = Seasons.of(pairing.params)
+    seasons = Seasons.from_dataset(pairing.params)
     panels = Panels.make(len(seasons), ax, sharex=True, sharey=True)
     levels, edges = scoring.pit(pairing, resolution, seed), np.linspace(0, 1, bins + 1)
     membership = seasons.membership(levels, pairing.dim)
@@ -89,7 +89,7 @@ def pit(pairing: Pairing, resolution: float | None, seed: Any, bins: int, ax: Ax
 
 
 def qq(pairing: Pairing, ax: Axes | None) -> Drawn:
-    values, dim, seasons = pairing.values, pairing.dim, Seasons.of(pairing.params)
+    values, dim, seasons = pairing.values, pairing.dim, Seasons.from_dataset(pairing.params)
     count = values.size // values.sizes[dim]
     if count > _MOST_CURVES:
         stride = math.ceil((count / _MOST_CURVES) ** (1 / (values.ndim - 1)))

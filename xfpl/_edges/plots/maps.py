@@ -16,7 +16,7 @@ from xfpl._errors import InputError, listing
 from xfpl._labelled import metadata
 from xfpl._labelled.geography import grid, projection
 from xfpl._labelled.geography.grid import Grid
-from xfpl._labelled.geography.stations import places
+from xfpl._labelled.geography.stations import station_lonlat
 from xfpl._numerics import sphere
 from xfpl._numerics.jit import Floats
 from xfpl._numerics.status import Status
@@ -36,13 +36,13 @@ def raster(
     centred: bool | None,
     ax: Axes | None,
 ) -> Drawn:
-    data = grid.in_one_piece(metadata.with_places_as_coordinates(data))
-    dims = Grid.of(data).dims
+    data = grid.join_at_seam(metadata.with_places_as_coordinates(data))
+    dims = Grid.from_dataset(data).dims
     every = {
         dim: slice(None, None, math.ceil(data.sizes[dim] / _MOST_CELLS_A_SIDE)) for dim in dims
     }
     data = data.isel(every)
-    frame, values = _Frame.of(Grid.of(data)), _chosen(data, var, dims).compute()
+    frame, values = _Frame.of(Grid.from_dataset(data)), _chosen(data, var, dims).compute()
     has_data = _has_data(data, values)
     unfitted = canvas.by_season(values.isnull() & has_data)
     layers = canvas.by_season(values.where(has_data))
@@ -137,7 +137,7 @@ def _lonlat_aspect(latitude: float) -> float:
 
 
 def _dot_size(places: Floats) -> float:
-    return float(np.clip(2500 / places.size, 6, 36))
+    return float(np.clip(2500 / station_lonlat.size, 6, 36))
 
 
 def _panels(count: int, ax: Axes | None, tallness: float) -> Panels:
@@ -176,7 +176,7 @@ def _has_data(data: xr.Dataset | xr.DataArray, values: xr.DataArray) -> xr.DataA
 
 
 def _located(data: xr.Dataset | xr.DataArray) -> tuple[Hashable, Floats, Floats]:
-    lon, lat = places(data) or (None, None)
+    lon, lat = station_lonlat(data) or (None, None)
     if lon is None or lat is None or lon.ndim != 1 or lon.dims != lat.dims or lon.isnull().all():
         raise InputError(
             "stations need the coordinates lon and lat, along one dimension; assign them"

@@ -8,21 +8,24 @@ from xfpl._edges.plots import canvas
 from xfpl._edges.plots.canvas import Drawn, Panels
 from xfpl._errors import InputError, listing
 from xfpl._labelled import exploration
-from xfpl._labelled.regression.training import Training
+from xfpl._labelled.regression.training import TrainingData
 from xfpl._labelled.seasons import with_season_dimension
 
 _MARKERS = "osD^v<>"
 _EFFECT = "effect (K per standard deviation)"
 
 
-def covariates(training: Training, level: float, ax: Axes | None) -> Drawn:
+def plot_covariates(training: TrainingData, level: float, ax: Axes | None) -> Drawn:
     schema = training.schema
     panels = Panels.make(len(schema.names), ax, columns=3, size=(3.1, 2.7), sharey=True)
     lines = with_season_dimension(exploration.screen_covariates(training, level))
     quantiles, dots = training.quantiles(np.array([level]))[..., 0], {}
     for column, (axes, name) in enumerate(zip(panels.axes, schema.names, strict=True)):
         for season, label in enumerate(schema.seasons.labels):
-            x, colour = training.values[:, season, column], canvas.colour(season, len(quantiles))
+            x, colour = (
+                training.values[:, season, column],
+                canvas.pick_colour(season, len(quantiles)),
+            )
             marker = _MARKERS[season % len(_MARKERS)]
             (dots[label],) = axes.plot(x, quantiles[season], marker, color=colour, ms=3, alpha=0.7)
             line, ends = lines.isel(covariate=column, season=season), np.array([x.min(), x.max()])
@@ -36,7 +39,7 @@ def covariates(training: Training, level: float, ax: Axes | None) -> Drawn:
     return panels.drawn
 
 
-def coefficients(data: xr.Dataset | xr.DataArray, ax: Axes | None) -> Drawn:
+def plot_coefficients(data: xr.Dataset | xr.DataArray, ax: Axes | None) -> Drawn:
     values = data.get("coefficients") if isinstance(data, xr.Dataset) else data
     allowed = {"fold", "season", "quantile", "covariate"}
     if values is None or "covariate" not in values.coords or not set(values.dims) <= allowed:
@@ -65,7 +68,7 @@ def _by_level(axes: Axes, seasons: dict[str, xr.DataArray]) -> dict[str, object]
     """The median over the folds, within a band that spans them."""
     lines: dict[str, object] = {}
     for position, (label, values) in enumerate(seasons.items()):
-        colour, levels = canvas.colour(position, len(seasons)), values["quantile"]
+        colour, levels = canvas.pick_colour(position, len(seasons)), values["quantile"]
         if values.sizes["fold"] > 1:
             band = values.min("fold"), values.max("fold")
             axes.fill_between(levels, *band, color=colour, alpha=0.25, linewidth=0)

@@ -22,7 +22,7 @@ def can_join(files: Mapping[str, xr.Dataset]) -> bool:
     return unique and not any(netcdf.grid_differences(first, other) for other in others)
 
 
-def join(files: Mapping[str, xr.Dataset], log: Log, *, whole: bool = True) -> xr.Dataset:
+def join_files(files: Mapping[str, xr.Dataset], log: Log, *, whole: bool = True) -> xr.Dataset:
     """`whole` is false for samples, whose minima and maxima need not overlap."""
     files = netcdf.on_one_grid(files)
     series = {}

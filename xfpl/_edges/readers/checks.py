@@ -39,7 +39,7 @@ def check_plausible(data: xr.Dataset) -> None:
     """Refuse tenths taken for degrees, and swapped extremes, in data that are in memory."""
     if "dtr" in data or {"tasmin", "tasmax"} <= set(data):
         try:
-            observations.select(data)
+            observations.select_series(data)
         except InputError as error:
             raise InputError(f"{error}{_REMEDY}") from None
 

@@ -61,7 +61,7 @@ class Contents:
         if grids and (self.rows or len(grids) < len(files)):
             raise InputError(f"{grids[0]} is a grid, and others hold stations; open them apart")
         if files and not self.rows and (grids or arrays.can_join(files)):
-            data = arrays.join(files, self.request.log)
+            data = arrays.join_files(files, self.request.log)
             return data if grids or data.nbytes > _SMALL_BYTES else data.load()
         rows = list(self.rows)
         for name, data in files.items():
@@ -84,7 +84,7 @@ class Contents:
             for path in earliest.values()
         }
         files = {name: data for name, data in windows.items() if isinstance(data, xr.Dataset)}
-        return arrays.join(files, request.log, whole=False)
+        return arrays.join_files(files, request.log, whole=False)
 
 
 def _by_name(files: dict[Path, xr.Dataset]) -> dict[str, xr.Dataset]:

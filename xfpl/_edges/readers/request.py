@@ -94,7 +94,7 @@ class Request:
             )
         if scale := in_file or given:
             return scale
-        found = f"units {declared!r}, which is no temperature" if declared else "no units"
+        found = f"units {declared!r}, which is not a temperature" if declared else "no units"
         raise InputError(
             f'{name} has {found}; pass units= (--units) as "degC", "degF", "K" or "0.1 degC"'
         )

@@ -15,7 +15,7 @@ from PIL import Image
 from xfpl._edges.report import pictures
 from xfpl._labelled import metadata, tallies
 from xfpl._labelled.geography import stations
-from xfpl._labelled.regression.selection import OWN_FITS, Contest
+from xfpl._labelled.regression.selection import OWN_FITS, ModelComparison
 from xfpl._labelled.seasons import Seasons, with_season_dimension
 from xfpl._version import __version__
 
@@ -37,24 +37,24 @@ class Run(NamedTuple):
     temperature: Sequence[str] | None
 
 
-def write(folder: Path, run: Run, contest: Contest, fields: xr.Dataset) -> None:
-    pictures.save(folder, contest, fields, run.comment)
+def write(folder: Path, run: Run, comparison: ModelComparison, fields: xr.Dataset) -> None:
+    pictures.save(folder, comparison, fields, run.comment)
     text = resources.files(__package__).joinpath("template.html").read_text("utf-8")
     template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
         text
     )
-    learner, shares = contest.learners[contest.chosen], tallies.shares(fields)
+    trainer, shares = comparison.trainers[comparison.chosen], tallies.shares(fields)
     page = template.render(
         run=run,
-        contest=contest,
-        count=len(learner.training),
-        covariates=learner.training.schema.names,
+        comparison=comparison,
+        count=len(trainer.training),
+        covariates=trainer.training.schema.names,
         read=[
             *run.observations.attrs["history"].splitlines(),
-            *describe_stations(run.observations, contest),
+            *describe_stations(run.observations, comparison),
         ],
-        scores=score_table(contest),
-        worst=_worst_stations(contest),
+        scores=score_table(comparison),
+        worst=_worst_stations(comparison),
         flags=[
             ["share of the mapped land", *shares["flagged"]],
             *([name, *(f"{share:.1%}" for share in row.values())] for name, row in shares.items()),
@@ -74,8 +74,8 @@ def _embedded(path: Path) -> str:
         return base64.b64encode(buffer.getvalue()).decode()
 
 
-def describe_stations(data: xr.Dataset, contest: Contest) -> list[str]:
-    own = contest.params[OWN_FITS]
+def describe_stations(data: xr.Dataset, comparison: ModelComparison) -> list[str]:
+    own = comparison.params[OWN_FITS]
     used, dropped = (int(own[name].sum()) for name in ("n_obs", "n_dropped"))
     return [
         f"kept {own.sizes['station']:,} of {data.sizes['station']:,} stations, with {used:,} days; "
@@ -83,27 +83,30 @@ def describe_stations(data: xr.Dataset, contest: Contest) -> list[str]:
     ]
 
 
-def score_table(contest: Contest) -> Table:
+def score_table(comparison: ModelComparison) -> Table:
     rows = [
         [
             _ROWS[row["model"].item()],
             *(f"{score:.3f}" for score in (*row.values, row.values.mean())),
         ]
-        for row in contest.mean_crps
+        for row in comparison.mean_crps
     ]
-    return [["", *Seasons.of(contest.scores).labels, "mean"], *rows]
+    return [["", *Seasons.from_dataset(comparison.scores).labels, "mean"], *rows]
 
 
-def _worst_stations(contest: Contest) -> Table:
+def _worst_stations(comparison: ModelComparison) -> Table:
     """Those that lose the most CRPS against their own fit, each in its worst season."""
 
     def of(data: xr.DataArray) -> np.ndarray:
         return with_season_dimension(data).transpose("station", "season").to_numpy()
 
-    names, seasons = stations.names(contest.scores, "station"), Seasons.of(contest.scores).labels
-    models = contest.chosen, OWN_FITS
-    crps = [of(contest.scores["crps"].sel(model=model)) for model in models]
-    medians = [of(contest.params[model]["location"]) for model in models]
+    names, seasons = (
+        stations.station_labels(comparison.scores, "station"),
+        Seasons.from_dataset(comparison.scores).labels,
+    )
+    models = comparison.chosen, OWN_FITS
+    crps = [of(comparison.scores["crps"].sel(model=model)) for model in models]
+    medians = [of(comparison.params[model]["location"]) for model in models]
     excess = np.where(np.isnan(crps[1]), -np.inf, np.nan_to_num(crps[0] - crps[1], nan=np.inf))
     rows = [
         [

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from xfpl._edges.plots.canvas import Drawn
-from xfpl._labelled.regression.selection import OWN_FITS, Contest
+from xfpl._labelled.regression.selection import OWN_FITS, ModelComparison
 from xfpl._numerics.distribution import PARAMETERS
 
 _NAMES = (*PARAMETERS, "location_se", "extrapolated", "pit", "qq", "e_mu")
@@ -20,9 +20,9 @@ _DPI = 120
 _COARSEST_STEP = 1.0
 
 
-def save(folder: Path, contest: Contest, fields: xr.Dataset, comment: str) -> None:
+def save(folder: Path, comparison: ModelComparison, fields: xr.Dataset, comment: str) -> None:
     plt.switch_backend("agg")
-    for name, drawn in _draw(contest, fields):
+    for name, drawn in _draw(comparison, fields):
         figure = drawn if isinstance(drawn, Figure) else drawn.figure
         assert isinstance(figure, Figure)
         if comment:
@@ -31,14 +31,14 @@ def save(folder: Path, contest: Contest, fields: xr.Dataset, comment: str) -> No
         plt.close(figure)
 
 
-def _draw(contest: Contest, fields: xr.Dataset) -> Iterator[tuple[str, Drawn]]:
+def _draw(comparison: ModelComparison, fields: xr.Dataset) -> Iterator[tuple[str, Drawn]]:
     for name in _NAMES:
         if name in fields:
-            yield name, fields.fpl.plot.map(name, stations=contest.params[OWN_FITS])
-    data, held_out = contest.observations, contest.params[contest.chosen]
+            yield name, fields.fpl.plot.map(name, stations=comparison.params[OWN_FITS])
+    data, held_out = comparison.observations, comparison.params[comparison.chosen]
     yield "pit", data.fpl.plot.pit(held_out, resolution=_rounding_step(data.fpl.dtr()))
     yield "qq", data.fpl.plot.qq(held_out)
-    yield "e_mu", contest.scores.sel(model=contest.chosen).fpl.plot.stations("e_mu")
+    yield "e_mu", comparison.scores.sel(model=comparison.chosen).fpl.plot.stations("e_mu")
 
 
 def _rounding_step(ranges: xr.DataArray) -> float:

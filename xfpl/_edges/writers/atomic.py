@@ -54,7 +54,7 @@ def check_replaceable(target: Path) -> None:
         if any(target.iterdir()) or target.suffix.lower() != ".zarr":
             raise InputError(f"{target} is a folder; name a file, or remove the folder first")
     elif target.exists() and not (target.is_dir() or target.is_file()):
-        raise InputError(f"{target} is no regular file; choose another path")
+        raise InputError(f"{target} is not a regular file; choose another path")
 
 
 def move_into_place(partial: Path, target: Path) -> None:

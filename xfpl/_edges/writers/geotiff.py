@@ -81,12 +81,12 @@ class _Band:
 
 
 def _north_up(data: xr.Dataset) -> tuple[xr.Dataset, Grid, Affine]:
-    data = grid.in_one_piece(metadata.with_places_as_coordinates(data))
+    data = grid.join_at_seam(metadata.with_places_as_coordinates(data))
     if grid.dimensions(data) is None:
         raise InputError(
             f"GeoTIFF holds rasters, and this is on ({listing(data.dims)}); use .nc or .csv"
         )
-    geometry = Grid.of(data)
+    geometry = Grid.from_dataset(data)
     if others := [name for name in data if not set(geometry.dims) <= set(data[name].dims)]:
         raise InputError(
             f"GeoTIFF cannot hold {listing(others)}, being no raster; drop it, or use .nc"
@@ -95,10 +95,12 @@ def _north_up(data: xr.Dataset) -> tuple[xr.Dataset, Grid, Affine]:
     data = data.isel(
         {y: slice(None, None, 1 if dy < 0 else -1), x: slice(None, None, 1 if dx > 0 else -1)}
     )
-    geometry = Grid.of(data)
+    geometry = Grid.from_dataset(data)
     transform = georeference.transform(geometry)
     if transform is None or geometry.crs is None:
-        raise InputError("GeoTIFF holds only regular grids with a CRS, and this is none; use .nc")
+        raise InputError(
+            "GeoTIFF holds only regular grids with a CRS, and this grid is irregular or has no CRS; use .nc"
+        )
     if geometry.crs.is_geographic and not projection.is_lonlat(geometry.crs):
         raise InputError("GeoTIFF cannot hold a rotated pole; use .nc")
     if geometry.crs.is_geographic and not geometry.is_periodic:

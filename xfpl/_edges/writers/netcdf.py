@@ -57,7 +57,7 @@ def _storable(data: xr.Dataset) -> xr.Dataset:
     data = metadata.with_places_as_coordinates(data.reset_index(stacked) if stacked else data)
     if grid.dimensions(data):
         with suppress(InputError):  # a raster without a CRS is written as it is
-            data = georeference.georeferenced(data, Grid.of(data))
+            data = georeference.add_georeference(data, Grid.from_dataset(data))
     data = data.drop_encoding()
     for name, variable in data.variables.items():
         variable.attrs = _plain(variable.attrs)

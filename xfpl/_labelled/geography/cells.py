@@ -17,7 +17,7 @@ from xfpl._numerics.jit import Floats
 Chunks = tuple[tuple[int, ...], ...]
 
 
-def once(constant: object) -> Any:
+def share_constant(constant: object) -> Any:
     """A constant that the graph holds once, however many tasks use it."""
     return dask.delayed(constant, traverse=False)
 
@@ -45,7 +45,7 @@ def map_cells(
     return da.blockwise(
         function,
         index,
-        *(once(grid), None, rows, "y", columns, "x", *indexed),
+        *(share_constant(grid), None, rows, "y", columns, "x", *indexed),
         new_axes={} if layers is None else {"l": layers},
         meta=np.empty((0,) * len(index), dtype),
     )
@@ -63,10 +63,10 @@ def land_places(
 def lonlat(data: xr.Dataset) -> Sequence[xr.DataArray]:
     """Longitude and latitude of every station or cell; of cells, chunked as the data are."""
     if dimensions(data) is None:
-        if located := stations.places(data):
+        if located := stations.station_lonlat(data):
             return located
         raise InputError("the places are unknown; assign the coordinates lon and lat")
-    grid, sizes = Grid.of(data), next(iter(data.values())).chunksizes
+    grid, sizes = Grid.from_dataset(data), next(iter(data.values())).chunksizes
     chunks = tuple(sizes.get(dim, (data.sizes[dim],)) for dim in grid.dims)
     both = map_cells(_lonlat_of_block, grid, chunks, layers=2, dtype=float)
     return [xr.DataArray(part, dims=grid.dims) for part in (both if sizes else both.compute())]

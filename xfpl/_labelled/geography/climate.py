@@ -14,7 +14,7 @@ from xfpl._labelled.seasons import Seasons, check_same_months, with_season_dimen
 from xfpl._numerics.coast import Mask
 
 
-def covariates(
+def temperature_covariates(
     given: xr.Dataset | xr.DataArray,
     altitude: xr.DataArray,
     target: Grid,
@@ -23,25 +23,25 @@ def covariates(
     lapse_rate: float,
 ) -> dict[str, xr.Variable]:
     """`tas_mean` and `tas_sd` on (season, y, x), lazily."""
-    data = grid.in_one_piece(metadata.with_places_as_coordinates(given))
+    data = grid.join_at_seam(metadata.with_places_as_coordinates(given))
     probes = regridding.probes(target)
     lon, lat = target.lonlat(*probes)
-    data = regridding.cropped(data, lon, lat, "the temperature grid")
-    source = Grid.of(data)
-    mean, sd = _statistics(georeference.georeferenced(data, source), seasons, source)
-    attrs: dict[str, dict[str, Any]] = {k: dict(v) for k, v in temperature.ATTRIBUTES.items()}
+    data = regridding.crop_around(data, lon, lat, "the temperature grid")
+    source = Grid.from_dataset(data)
+    mean, sd = _statistics(georeference.add_georeference(data, source), seasons, source)
+    attrs: dict[str, dict[str, Any]] = {k: dict(v) for k, v in temperature.STATISTIC_ATTRS.items()}
     rate = 0.0
-    if lapse_rate and (name := elevation.variable_name(data, source.dims)) is not None:
+    if lapse_rate and (name := elevation.altitude_name(data, source.dims)) is not None:
         rate, attrs["tas_mean"]["lapse_rate"] = lapse_rate / 1000, lapse_rate
         # Interpolated at sea level, the field is free of the coarse grid's mountains.
-        mean = mean + rate * elevation.in_metres(data[name], source.dims).to_numpy().clip(0)
-    layers = np.array([regridding.filled(layer, source) for layer in (*mean, *sd)])
+        mean = mean + rate * elevation.decode_altitude(data[name], source.dims).to_numpy().clip(0)
+    layers = np.array([regridding.fill_gaps(layer, source) for layer in (*mean, *sd)])
     _check_coverage(
         regridding.bilinear(layers, source, lon[land[probes]], lat[land[probes]]), seasons
     )
 
     rates = np.repeat([rate, 0], len(seasons))
-    arguments = altitude.data, cells.once(source), cells.once(layers), rates
+    arguments = altitude.data, cells.share_constant(source), cells.share_constant(layers), rates
     both = cells.map_cells(_on_block, target, altitude.data.chunks, *arguments, layers=len(layers))
     halves = both[: len(seasons)], both[len(seasons) :]
     return {
@@ -58,7 +58,7 @@ def _statistics(
         mean = units.to_celsius(data["tas_mean"])
         sd = data["tas_sd"] * units.temperature_unit(data["tas_sd"]).kelvins
         if not seasons.pooled:
-            check_same_months(seasons, Seasons.of(data), "temperature statistics")
+            check_same_months(seasons, Seasons.from_dataset(data), "temperature statistics")
             mean, sd = (with_season_dimension(v).sel(season=seasons.labels) for v in (mean, sd))
         mean, sd = mean.where(abs(mean) < 90), sd.where((sd >= 0) & (sd < 90))
     else:
@@ -77,7 +77,7 @@ def _statistics(
 
 def _from_days(data: xr.Dataset | xr.DataArray, seasons: Seasons) -> xr.Dataset:
     try:
-        found = temperature.statistics(data, seasons).compute()
+        found = temperature.seasonal_statistics(data, seasons).compute()
     except InputError as error:
         raise InputError(f"the temperature grid: {error}") from error
     if days.is_dated(data, dim := days.time_dimension(data)):

@@ -29,7 +29,7 @@ class Surface(NamedTuple):
     sea: Mask
 
 
-def variable_name(data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, ...]) -> Hashable | None:
+def altitude_name(data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, ...]) -> Hashable | None:
     """The variable or coordinate that holds a grid's altitude."""
     data = data if isinstance(data, xr.Dataset) else data.coords.to_dataset()
     on_grid = [name for name, value in data.variables.items() if set(dims) <= set(value.dims)]
@@ -38,7 +38,7 @@ def variable_name(data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, ...]) -
     return variables.find(candidates, "alt") or next(others, None)
 
 
-def in_metres(values: xr.DataArray, dims: tuple[Hashable, Hashable]) -> xr.DataArray:
+def decode_altitude(values: xr.DataArray, dims: tuple[Hashable, Hashable]) -> xr.DataArray:
     """Altitudes on `dims` as float32, with NaN for every kind of nodata."""
     layers = [dim for dim in values.dims if dim not in dims]
     if several := [
@@ -62,12 +62,12 @@ def in_metres(values: xr.DataArray, dims: tuple[Hashable, Hashable]) -> xr.DataA
     )
 
 
-def prepare(dem: xr.Dataset | xr.DataArray, chunk: int) -> tuple[xr.DataArray, Grid]:
+def prepare_dem(dem: xr.Dataset | xr.DataArray, chunk: int) -> tuple[xr.DataArray, Grid]:
     """The DEM as a lazy, georeferenced array on (y, x), and its grid."""
     dem = metadata.with_places_as_coordinates(dem)
     if grid.dimensions(dem) in (("northing", "easting"), ("easting", "northing")):
         dem = dem.rename(northing="y", easting="x")  # those names are for the covariates
-    geometry = Grid.of(dem)
+    geometry = Grid.from_dataset(dem)
     if np.prod(geometry.shape, dtype=float) > MOST_CELLS:
         raise InputError(
             f"the DEM has {geometry.shape[0]:,} × {geometry.shape[1]:,} cells, and the limit is "
@@ -76,13 +76,13 @@ def prepare(dem: xr.Dataset | xr.DataArray, chunk: int) -> tuple[xr.DataArray, G
     values = _choose(dem, geometry.dims) if isinstance(dem, xr.Dataset) else dem
     if not values.chunks:
         values = values.chunk(dict.fromkeys(geometry.dims, chunk))
-    altitude = georeference.georeferenced(in_metres(values, geometry.dims), geometry)
+    altitude = georeference.add_georeference(decode_altitude(values, geometry.dims), geometry)
     kept = {*geometry.dims, metadata.grid_mapping(altitude)}
     kept |= {variables.find(altitude, role) for role in ("lon", "lat")}
     return altitude.drop_vars(altitude.coords.keys() - kept), geometry
 
 
-def surface(altitude: xr.DataArray, sea: xr.Dataset | xr.DataArray | None) -> Surface:
+def find_surface(altitude: xr.DataArray, sea: xr.Dataset | xr.DataArray | None) -> Surface:
     values = altitude.to_numpy()
     if sea is None:
         land, water = coast.land_and_sea(values)
@@ -100,7 +100,7 @@ def surface(altitude: xr.DataArray, sea: xr.Dataset | xr.DataArray | None) -> Su
     return Surface(land, water)
 
 
-def compactly(mask: Mask, chunks: Chunks) -> da.Array:
+def as_compressed_blocks(mask: Mask, chunks: Chunks) -> da.Array:
     """A lazy mask whose blocks travel in the graph compressed."""
     bands = np.split(mask, np.cumsum(chunks[0])[:-1])
     tiles = [np.split(band, np.cumsum(chunks[1])[:-1], axis=1) for band in bands]
@@ -130,7 +130,7 @@ def _decode(
 
 def _choose(dem: xr.Dataset, dims: tuple[Hashable, Hashable]) -> xr.DataArray:
     on_grid = [name for name, values in dem.items() if set(dims) <= set(values.dims)]
-    name = on_grid[0] if len(on_grid) == 1 else variable_name(dem, dims)
+    name = on_grid[0] if len(on_grid) == 1 else altitude_name(dem, dims)
     if name is None:
         raise InputError(
             f"the DEM's altitude could be any of {listing(on_grid)}; pass that variable alone, "

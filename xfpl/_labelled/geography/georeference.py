@@ -23,7 +23,7 @@ def transform(grid: Grid) -> Affine | None:
     return (grid.wkt and Affine(dx, 0, grid.x[0] - dx / 2, 0, dy, grid.y[0] - dy / 2)) or None
 
 
-def georeferenced(data: Data, grid: Grid) -> Data:
+def add_georeference(data: Data, grid: Grid) -> Data:
     """With the grid's CRS and transform as its only grid mapping, and CF attributes on the axes."""
     crs, old = grid.crs, metadata.grid_mapping(data)
     stored = None if old is None else data[old].attrs.get("GeoTransform")

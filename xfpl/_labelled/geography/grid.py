@@ -42,7 +42,7 @@ class Grid:
     lat: Floats | None = None
 
     @classmethod
-    def of(cls, data: xr.Dataset | xr.DataArray) -> Self:
+    def from_dataset(cls, data: xr.Dataset | xr.DataArray) -> Self:
         dims = dimensions(data)
         if dims is None:
             raise InputError(
@@ -80,7 +80,7 @@ class Grid:
             x = np.unwrap(x, period=360)
             if abs(y).max() > 90.001:
                 raise InputError(
-                    f"{dims[0]} reaches {abs(y).max():g}, which is no latitude; set the raster's "
+                    f"{dims[0]} reaches {abs(y).max():g}, which is not a latitude; set the raster's "
                     'true CRS, as in raster.rio.write_crs("EPSG:32633")'
                 )
         for dim, steps in zip(dims, (np.diff(y), np.diff(x)), strict=True):
@@ -199,7 +199,7 @@ def dimensions(data: xr.Dataset | xr.DataArray) -> tuple[Hashable, Hashable] | N
     return data[lon].dims if lon is not None and data[lon].ndim == 2 else None  # type: ignore[return-value]
 
 
-def in_one_piece(data: Data) -> Data:
+def join_at_seam(data: Data) -> Data:
     """Rejoin a region that sorting by longitude has cut at the seam, as in 0…10, 350…359."""
     dims = dimensions(data)
     crs = dims and _crs(data, dims)

@@ -88,7 +88,7 @@ def parse(text: str) -> CRS:
     try:
         return CRS.from_user_input(text)
     except ProjError as error:
-        raise InputError(f"{text!r:.60} is no CRS; use a code such as 'EPSG:32633'") from error
+        raise InputError(f"{text!r:.60} is not a CRS; use a code such as 'EPSG:32633'") from error
 
 
 def _kilometres(wkt: str) -> float:

@@ -33,7 +33,7 @@ _MOST_EAGER_CELLS = 4_000_000
 Variables = dict[str, xr.Variable]
 
 
-def covariates(
+def make_covariates(
     dem: xr.Dataset | xr.DataArray,
     temperature: xr.Dataset | xr.DataArray | None,
     *,
@@ -49,9 +49,11 @@ def covariates(
         raise InputError(f"open_sea_radius is {open_sea_radius!r}; use kilometres, zero or more")
     if not (isinstance(lapse_rate, Real) and (lapse_rate == 0 or 0.1 <= abs(lapse_rate) <= 30)):
         raise InputError(f"lapse_rate is {lapse_rate!r}; use the fall in K per km, such as 6.5")
-    altitude, geometry = elevation.prepare(grid.in_one_piece(dem), chunk)
-    land, water = elevation.surface(altitude, sea)
-    on_land = da.where(elevation.compactly(land, altitude.data.chunks), altitude.data, np.nan)
+    altitude, geometry = elevation.prepare_dem(grid.join_at_seam(dem), chunk)
+    land, water = elevation.find_surface(altitude, sea)
+    on_land = da.where(
+        elevation.as_compressed_blocks(land, altitude.data.chunks), altitude.data, np.nan
+    )
     altitude = altitude.copy(data=on_land)
 
     found = _position(on_land, geometry)
@@ -59,17 +61,21 @@ def covariates(
     attrs = {"standard_name": "surface_altitude", "long_name": "altitude", "units": "m"}
     found["altitude"] = xr.Variable(geometry.dims, on_land, attrs)
     if temperature is not None:
-        found |= climate.covariates(temperature, altitude, geometry, land, seasons, lapse_rate)
+        found |= climate.temperature_covariates(
+            temperature, altitude, geometry, land, seasons, lapse_rate
+        )
     if scales:
         found |= _terrain(found, geometry, scales, has_sea=bool(water.any()))
     result = (
-        metadata.dataset("Covariates", {"altitude": altitude}).drop_vars("altitude").assign(found)
+        metadata.build_dataset("Covariates", {"altitude": altitude})
+        .drop_vars("altitude")
+        .assign(found)
     )
-    result = georeference.georeferenced(
+    result = georeference.add_georeference(
         result if temperature is None else seasons.label(result), geometry
     )
     if (x := geometry.dims[1]) in dem.indexes and not dem.indexes[x].equals(result.indexes[x]):
-        result = result.sel({x: dem.indexes[x]})  # as it was before `in_one_piece`
+        result = result.sel({x: dem.indexes[x]})  # as it was before `join_at_seam`
     return result if lazy or land.size > _MOST_EAGER_CELLS else result.compute()
 
 

@@ -27,9 +27,9 @@ def probes(grid: Grid) -> tuple[Indices, ...]:
     return np.ix_(*spread)
 
 
-def cropped(data: Data, lon: Floats, lat: Floats, what: str) -> Data:
+def crop_around(data: Data, lon: Floats, lat: Floats, what: str) -> Data:
     """The part of a raster that surrounds some places, so that the rest is never read."""
-    source = Grid.of(data)
+    source = Grid.from_dataset(data)
     rows, columns = source.locate(lon, lat)
     inside = source.contains(rows, columns, MARGIN)
     if not inside.any():
@@ -67,7 +67,7 @@ def nearest_with_value(has_value: NDArray[np.bool_], grid: Grid) -> Indices:
     return own
 
 
-def filled(layer: NDArray[Any], grid: Grid) -> NDArray[Any]:
+def fill_gaps(layer: NDArray[Any], grid: Grid) -> NDArray[Any]:
     return layer.ravel()[nearest_with_value(np.isfinite(layer), grid)]
 
 

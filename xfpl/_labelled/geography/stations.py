@@ -22,13 +22,13 @@ from xfpl._numerics.jit import Floats
 _OWN_RECORD = 30
 
 
-def places(data: Observations) -> tuple[xr.DataArray, xr.DataArray] | None:
+def station_lonlat(data: Observations) -> tuple[xr.DataArray, xr.DataArray] | None:
     """Longitude and latitude, if the data have both."""
     lon, lat = (variables.find(data, role) for role in ("lon", "lat"))
     return None if lon is None or lat is None else (data[lon], data[lat])
 
 
-def names(data: xr.Dataset | xr.DataArray, dim: Hashable) -> NDArray[np.str_]:
+def station_labels(data: xr.Dataset | xr.DataArray, dim: Hashable) -> NDArray[np.str_]:
     """How messages and figures refer to each station."""
     labels = [str(label) for label in data[dim].to_numpy()]
     if "station_name" not in data.coords or data["station_name"].dims != (dim,):
@@ -38,17 +38,17 @@ def names(data: xr.Dataset | xr.DataArray, dim: Hashable) -> NDArray[np.str_]:
     return np.array([f"{label} {title}" if title != label else label for label, title in pairs])
 
 
-def covariates(data: Observations, raster: xr.Dataset) -> xr.Dataset:
+def covariates_at_stations(data: Observations, raster: xr.Dataset) -> xr.Dataset:
     if not isinstance(raster, xr.Dataset):
         raise InputError("raster must be a Dataset, such as that of xfpl.raster_covariates(dem)")
     data = metadata.with_places_as_coordinates(data)
     data = data.assign_coords(
         {n: v.compute() for n, v in data.coords.variables.items() if v.chunks}
     )
-    raster = grid.in_one_piece(metadata.with_places_as_coordinates(raster))
-    geometry = Grid.of(raster)
+    raster = grid.join_at_seam(metadata.with_places_as_coordinates(raster))
+    geometry = Grid.from_dataset(raster)
     raster = raster[[name for name in raster if set(geometry.dims) <= set(raster[name].dims)]]
-    sites = _Sites.of(data, raster, geometry)
+    sites = _Sites.from_observations(data, raster, geometry)
 
     at_cells = {
         dim: xr.Variable(sites.dim, cell)
@@ -79,8 +79,8 @@ class _Sites:
     offshore: Floats  # km to those
 
     @classmethod
-    def of(cls, data: Observations, raster: xr.Dataset, geometry: Grid) -> Self:
-        located = places(data)
+    def from_observations(cls, data: Observations, raster: xr.Dataset, geometry: Grid) -> Self:
+        located = station_lonlat(data)
         if located is None or located[0].ndim != 1 or located[0].dims != located[1].dims:
             raise InputError(
                 "the stations need the coordinates lon and lat, along one dimension; assign them, "
@@ -97,7 +97,7 @@ class _Sites:
                 "no station has a lon and lat inside the raster; check them, and the raster's CRS"
             )
         if not inside.all():
-            outside = listing(names(data, dim)[~inside])
+            outside = listing(station_labels(data, dim)[~inside])
             warn(f"left out, being outside the raster or without coordinates: {outside}")
         cells = geometry.nearest(rows[inside], columns[inside])
         lon, lat = lon[inside], lat[inside]
@@ -105,7 +105,7 @@ class _Sites:
         on_land = coast.nearest_land(_land(raster, geometry), cells, points, geometry.points)
         offshore = sphere.distance(points, geometry.points(*on_land))
         if (adrift := offshore > regridding.longest_gap(geometry)).any():
-            suspects = listing(names(data, dim)[inside][adrift])
+            suspects = listing(station_labels(data, dim)[inside][adrift])
             warn(f"far out at sea, so check their coordinates: {suspects}")
         data = data if dim in data.coords else data.assign_coords({dim: data[dim]})
         return cls(data.isel({dim: inside}), dim, lon, lat, cells, on_land, offshore)
@@ -196,10 +196,12 @@ def _terrain_at_sea(
 
 
 def _use_own_temperature(result: xr.Dataset, sites: _Sites) -> None:
-    wanted = [name for name in temperature.ATTRIBUTES if name in result]
+    wanted = [name for name in temperature.STATISTIC_ATTRS if name in result]
     if not (wanted and isinstance(sites.data, xr.Dataset) and variables.find(sites.data, "tas")):
         return
-    own = temperature.statistics(sites.data, Seasons.of(result), _OWN_RECORD).compute()
+    own = temperature.seasonal_statistics(
+        sites.data, Seasons.from_dataset(result), _OWN_RECORD
+    ).compute()
     for name in wanted:
         values = own[name].squeeze([d for d in own.dims if d not in result[name].dims]).variable
         factor, offset = units.conversion(name, values.attrs, result[name].attrs)

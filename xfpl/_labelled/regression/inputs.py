@@ -6,8 +6,8 @@ import xarray as xr
 from xfpl._errors import InputError, listing
 from xfpl._labelled import blocks, metadata, units
 from xfpl._labelled.geography import projection, stations
-from xfpl._labelled.regression.model import Model, kilometres_per_unit
-from xfpl._labelled.regression.schema import POSITION, Schema
+from xfpl._labelled.regression.model import TrainedModel, kilometres_per_unit
+from xfpl._labelled.regression.schema import POSITION, CovariateSchema
 from xfpl._labelled.seasons import Seasons, check_same_months, with_season_dimension
 from xfpl._numerics.jit import Floats
 
@@ -15,8 +15,8 @@ from xfpl._numerics.jit import Floats
 _APART_KM, _APART_SHARE = 5.0, 0.02
 
 
-def conformed(
-    covariates: object, model: Model, trained_at: xr.Dataset
+def convert_to_model_units(
+    covariates: object, model: TrainedModel, trained_at: xr.Dataset
 ) -> tuple[xr.Dataset, Seasons]:
     """The model's covariates in its order, and the seasons that they allow."""
     if not isinstance(covariates, xr.Dataset):
@@ -44,19 +44,19 @@ def conformed(
     return _in_plane_of_model(table, everything, model, trained_at), seasons
 
 
-def _usable_seasons(table: xr.Dataset, model: Model) -> Seasons:
+def _usable_seasons(table: xr.Dataset, model: TrainedModel) -> Seasons:
     wanted = model.schema.seasons
     if not any(model.schema.seasonal):
         return wanted
-    offered = Seasons.of(table)
+    offered = Seasons.from_dataset(table)
     shared = {label: months for label, months in wanted.months.items() if label in offered.months}
     # The spatial model draws on the whole annual cycle.
-    seasons = Seasons(shared) if shared and not model.fields else wanted
+    seasons = Seasons(shared) if shared and not model.is_spatial else wanted
     check_same_months(seasons, offered, "covariates")
     return seasons
 
 
-def _with_seasons(table: xr.Dataset, schema: Schema) -> xr.Dataset:
+def _with_seasons(table: xr.Dataset, schema: CovariateSchema) -> xr.Dataset:
     """Restore the dimension that selecting one season removed."""
     seasonal = [name for name, flag in zip(schema.names, schema.seasonal, strict=True) if flag]
     return table.drop_vars([*seasonal, "season"]).merge(with_season_dimension(table[seasonal]))[
@@ -65,7 +65,7 @@ def _with_seasons(table: xr.Dataset, schema: Schema) -> xr.Dataset:
 
 
 def _in_plane_of_model(
-    table: xr.Dataset, everything: xr.Dataset, model: Model, trained_at: xr.Dataset
+    table: xr.Dataset, everything: xr.Dataset, model: TrainedModel, trained_at: xr.Dataset
 ) -> xr.Dataset:
     schema = model.schema
     used = [name for name in POSITION if name in schema.names]
@@ -108,10 +108,10 @@ def _reproject(easting: Floats, northing: Floats, old: str, new: str, axis: int)
 
 
 def _check_plane(
-    plane: str, sites: xr.Dataset, given: dict[str, Floats], schema: Schema, which: str
+    plane: str, sites: xr.Dataset, given: dict[str, Floats], schema: CovariateSchema, which: str
 ) -> None:
     """Where one side names no projection, longitudes and latitudes show whether both share one."""
-    located = stations.places(sites)
+    located = stations.station_lonlat(sites)
     if located is None or located[0].dims != located[1].dims:
         return
     expected = projection.kilometres_from_lonlat(plane, *(values.to_numpy() for values in located))

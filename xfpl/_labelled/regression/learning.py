@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from xfpl._errors import InputError, check_choice, listing, warn
-from xfpl._labelled.fitting import checked_levels
+from xfpl._labelled.fitting import validate_levels
 from xfpl._labelled.geography import stations
-from xfpl._labelled.regression.model import Model, positions
-from xfpl._labelled.regression.training import Training
+from xfpl._labelled.regression.model import TrainedModel, positions
+from xfpl._labelled.regression.training import TrainingData
 from xfpl._numerics import design, estimation, kriging, quantile_regression
 from xfpl._numerics.jit import Floats, Integers
 from xfpl._numerics.quantile_regression import Knots
@@ -25,32 +25,32 @@ _FEWEST_SPATIAL_STATIONS = 4
 
 
 @dataclass(frozen=True)
-class Learner:
+class Trainer:
     """What is the same in every fold. It depends on each station's own data alone."""
 
-    training: Training
+    training: TrainingData
     levels: Floats
     spatial: bool
     engine: str
     max_shape: float
 
     @classmethod
-    def of(
+    def from_options(
         cls,
-        training: Training,
+        training: TrainingData,
         levels: ArrayLike | None = None,
         spatial: bool = False,
         engine: str = "native",
         max_shape: float = 1.5,
     ) -> Self:
         levels = _LEVELS if levels is None else levels
-        return cls(training, checked_levels(levels), bool(spatial), engine, max_shape)
+        return cls(training, validate_levels(levels), bool(spatial), engine, max_shape)
 
     def __post_init__(self) -> None:
         check_choice("engine", self.engine, ("native", "statsmodels"))
         estimation.check_max_shape(self.max_shape)
         if self.spatial and self.engine != "native":
-            raise InputError("the spatial model is no quantile regression; leave out engine=")
+            raise InputError("the spatial model is not a quantile regression; leave out engine=")
         if self.spatial and len(self.training) > MOST_SPATIAL_STATIONS:
             raise InputError(
                 f"there are {len(self.training):,} stations, and the spatial model takes "
@@ -74,7 +74,7 @@ class Learner:
         training = self.training
         if not self.spatial:
             return np.empty((len(training), 0))
-        lonlat = [values.to_numpy() for values in stations.places(training.stations) or ()]
+        lonlat = [values.to_numpy() for values in stations.station_lonlat(training.stations) or ()]
         if training.schema.position is None and not (lonlat and np.isfinite(lonlat).all()):
             raise InputError(
                 "the spatial model needs every station's place; give the coordinates lon and lat, "
@@ -82,7 +82,7 @@ class Learner:
             )
         return positions(training.schema, training.values, lonlat)
 
-    def train(self, chosen: Integers | None = None) -> Model:
+    def train(self, chosen: Integers | None = None) -> TrainedModel:
         chosen = np.arange(len(self.training)) if chosen is None else chosen
         schema, values = self.training.schema, self.training.values[chosen]
         sizes = abs(values).max(axis=(0, 1))
@@ -93,16 +93,16 @@ class Learner:
             raw = list(values.transpose(1, 0, 2))
         centre, spread = np.stack([design.centre_and_spread(table, sizes) for table in raw], axis=1)
         terms = (np.array(raw) - centre[:, None]) / spread[:, None]
-        fields: tuple[kriging.Field, ...] = ()
+        processes: tuple[kriging.GaussianProcess, ...] = ()
         if self.spatial:
             # On matrices this small, threads cost more than they give.
             with threadpool_limits(1, "blas"):
-                coefficients, fields = zip(
+                coefficients, processes = zip(
                     *(self._krige(z, s, chosen) for s, z in enumerate(terms)), strict=True
                 )
         else:
             coefficients = tuple(self._regress(z, season, chosen) for season, z in enumerate(terms))
-        return Model(
+        return TrainedModel(
             schema,
             self.levels,
             self.max_shape,
@@ -110,19 +110,21 @@ class Learner:
             centre,
             spread,
             np.array(coefficients),
-            fields,
+            processes,
         )
 
     @cached_property
     def _knots(self) -> list[Knots]:
-        return [Knots.of(samples) for samples in self.training.samples]
+        return [Knots.from_samples(samples) for samples in self.training.samples]
 
     @cached_property
     def _quantiles(self) -> Floats:
         """On (season, station, level), with the median last."""
         return self.training.quantiles(np.append(self.levels, 0.5))
 
-    def _krige(self, terms: Floats, season: int, chosen: Integers) -> tuple[Floats, kriging.Field]:
+    def _krige(
+        self, terms: Floats, season: int, chosen: Integers
+    ) -> tuple[Floats, kriging.GaussianProcess]:
         quantiles, counts = self._quantiles[season, chosen], self.training.counts[season, chosen]
         sites = kriging.Sites(terms, self.places[chosen])
         return kriging.train(sites, counts.astype(float), quantiles[:, :-1], quantiles[:, -1])
@@ -141,7 +143,7 @@ class Learner:
         return coefficients
 
 
-def check_enough(training: Training, spatial: bool, count: int, lead: str) -> None:
+def check_enough(training: TrainingData, spatial: bool, count: int, lead: str) -> None:
     names = training.schema.names
     if spatial and count < _FEWEST_SPATIAL_STATIONS:
         raise InputError(
@@ -155,7 +157,7 @@ def check_enough(training: Training, spatial: bool, count: int, lead: str) -> No
         )
 
 
-def redundant_covariates(training: Training) -> tuple[list[str], dict[str, list[str]]]:
+def redundant_covariates(training: TrainingData) -> tuple[list[str], dict[str, list[str]]]:
     """The covariates that are constant in some season, and the collinear with their partners."""
     names, sizes = np.array(training.schema.names), abs(training.values).max(axis=(0, 1))
     constant: dict[str, None] = {}

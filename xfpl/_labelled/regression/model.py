@@ -8,10 +8,10 @@ import numpy as np
 
 from xfpl._labelled import units
 from xfpl._labelled.geography import projection
-from xfpl._labelled.regression.schema import POSITION, Schema
+from xfpl._labelled.regression.schema import POSITION, CovariateSchema
 from xfpl._numerics import design, estimation, sphere
 from xfpl._numerics.jit import Floats, Integers
-from xfpl._numerics.kriging import Field, Sites
+from xfpl._numerics.kriging import GaussianProcess, Sites
 from xfpl._numerics.status import Status
 
 # Quantiles and covariances exist for only so many values at a time.
@@ -24,27 +24,33 @@ _LONGEST_EXTRAPOLATION = 0.5
 
 
 @dataclass(frozen=True)
-class Model:
+class TrainedModel:
     """Its methods take covariates on (place, season, covariate), and `positions` if spatial."""
 
-    schema: Schema
+    schema: CovariateSchema
     levels: Floats
     max_shape: float
     station_values: Floats
     centre: Floats  # on (season, term)
     spread: Floats
     coefficients: Floats  # on (season, 1 + term, level)
-    fields: Sequence[Field] = ()  # by season, if the model is spatial
+    processes: Sequence[GaussianProcess] = ()  # by season, if the model is spatial
+
+    @property
+    def is_spatial(self) -> bool:
+        return bool(self.processes)
 
     @property
     def terms(self) -> list[str]:
         return (
-            [name for name, _ in self.schema.yearly_terms()] if self.fields else self.schema.names
+            [name for name, _ in self.schema.yearly_terms()]
+            if self.is_spatial
+            else self.schema.names
         )
 
     @property
     def outputs(self) -> tuple[str, ...]:
-        return *estimation.FIELDS, "extrapolated", *(["location_se"] if self.fields else [])
+        return *estimation.COLUMNS, "extrapolated", *(["location_se"] if self.is_spatial else [])
 
     def quantiles(self, values: Floats, places: Floats, seasons: Sequence[int]) -> Floats:
         """On (place, season, level), for the seasons at these positions."""
@@ -57,16 +63,16 @@ class Model:
     def parameters(self, values: Floats, places: Floats, seasons: Sequence[int]) -> Floats:
         """On (place, season, output). The quantiles of all places are never held at once."""
         result = np.full((len(values), len(seasons), len(self.outputs)), np.nan)
-        fitted, flag = len(estimation.FIELDS), self.outputs.index("extrapolated")
+        fitted, flag = len(estimation.COLUMNS), self.outputs.index("extrapolated")
         result[..., estimation.STATUS], result[..., flag] = Status.NO_DATA, False
         for slot, season in enumerate(seasons):
             for rows, sites in self._batches(values, places, season):
                 quantiles, covariances = self._quantiles(sites, season)
-                fits = estimation.fit_quantiles(quantiles, self.levels, True, self.max_shape)
+                fits = estimation.fit_quantile_rows(quantiles, self.levels, True, self.max_shape)
                 result[rows, slot, :fitted] = estimation.blank_impossible_ranges(fits)
                 result[rows, slot, flag] = self._is_beyond_stations(values[rows, season], season)
-                if self.fields:
-                    error = self.fields[season].standard_error(
+                if self.is_spatial:
+                    error = self.processes[season].standard_error(
                         sites, covariances, self._whiteners[season]
                     )
                     # BLAS rounds differently in blocks of other sizes; float32 hides that.
@@ -77,7 +83,7 @@ class Model:
 
     @cached_property
     def _whiteners(self) -> list[Floats]:
-        return [field.whitener() for field in self.fields]
+        return [process.whitener() for process in self.processes]
 
     def __getstate__(self) -> dict[str, object]:
         # They grow with the square of the stations, so workers make their own.
@@ -87,22 +93,22 @@ class Model:
         self, values: Floats, places: Floats, season: int
     ) -> Iterator[tuple[Integers, Sites]]:
         """The places that have all their covariates, with their standardised terms."""
-        needed = values if self.fields else values[:, [season]]
+        needed = values if self.is_spatial else values[:, [season]]
         complete = np.flatnonzero(
             np.isfinite(needed).all(axis=(1, 2)) & np.isfinite(places).all(axis=1)
         )
-        width = max(self.levels.size, len(self.station_values) if self.fields else 0)
+        width = max(self.levels.size, len(self.station_values) if self.is_spatial else 0)
         step = max(_VALUES_PER_BATCH // width, _FEWEST_ROWS)
         for start in range(0, complete.size, step):
             rows = complete[start : start + step]
             yield rows, Sites(self._standardised(values[rows], season), places[rows])
 
     def _standardised(self, values: Floats, season: int) -> Floats:
-        raw = self.schema.across_seasons(values) if self.fields else values[:, season]
+        raw = self.schema.across_seasons(values) if self.is_spatial else values[:, season]
         terms = (raw - self.centre[season]) / self.spread[season]
-        if not self.fields:
+        if not self.is_spatial:
             return terms
-        seen = self.fields[season].stations.terms
+        seen = self.processes[season].stations.terms
         margin = _LONGEST_EXTRAPOLATION * np.ptp(seen, axis=0)
         return terms.clip(seen.min(axis=0) - margin, seen.max(axis=0) + margin)
 
@@ -111,10 +117,10 @@ class Model:
         coefficients = np.ascontiguousarray(self.coefficients[season])
         quantiles = np.tile(coefficients[0], (len(sites.terms), 1))
         design.add_product(np.ascontiguousarray(sites.terms), coefficients[1:], quantiles)
-        if not self.fields:
+        if not self.is_spatial:
             return quantiles, np.empty(0)
-        covariances = self.fields[season].covariances(sites)
-        design.add_product(covariances, self.fields[season].weights, quantiles)
+        covariances = self.processes[season].covariances(sites)
+        design.add_product(covariances, self.processes[season].weights, quantiles)
         return quantiles, covariances
 
     def _is_beyond_stations(self, values: Floats, season: int) -> Floats:
@@ -125,12 +131,12 @@ class Model:
         )
 
 
-def kilometres_per_unit(schema: Schema) -> list[float]:
+def kilometres_per_unit(schema: CovariateSchema) -> list[float]:
     """Of easting and northing."""
     return [units.kilometres_per_unit(schema.attrs.get(name, {})) for name in POSITION]
 
 
-def positions(schema: Schema, values: Floats, lonlat: Sequence[Floats] = ()) -> Floats:
+def positions(schema: CovariateSchema, values: Floats, lonlat: Sequence[Floats] = ()) -> Floats:
     """Points in km on (place, 3): from easting and northing if they are covariates."""
     if schema.position is None:
         return sphere.points(*lonlat)

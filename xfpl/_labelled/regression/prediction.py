@@ -13,37 +13,45 @@ from xfpl._labelled import blocks, fitting, metadata, parameters
 from xfpl._labelled.geography import cells, grid
 from xfpl._labelled.parameters import Quantity
 from xfpl._labelled.regression import inputs
-from xfpl._labelled.regression.model import Model, positions
+from xfpl._labelled.regression.model import TrainedModel, positions
 from xfpl._numerics.jit import Floats
 
-_Method = Callable[[Model, Floats, Floats, Sequence[int]], Floats]
+_Method = Callable[[TrainedModel, Floats, Floats, Sequence[int]], Floats]
 _CELLS_PER_BATCH = 2**16
 
 
-def predict(model: Model, covariates: object, trained_at: xr.Dataset) -> xr.Dataset:
+def predict(model: TrainedModel, covariates: object, trained_at: xr.Dataset) -> xr.Dataset:
     fitting.check_enough_levels(model.levels)
-    stacked = _apply(Model.parameters, model, covariates, trained_at, {"field": len(model.outputs)})
+    stacked = _apply(
+        TrainedModel.parameters, model, covariates, trained_at, {"column": len(model.outputs)}
+    )
     return assemble(stacked, model)
 
 
-def quantiles(model: Model, covariates: object, trained_at: xr.Dataset) -> xr.DataArray:
-    values = _apply(Model.quantiles, model, covariates, trained_at, {"quantile": model.levels.size})
+def quantiles(model: TrainedModel, covariates: object, trained_at: xr.Dataset) -> xr.DataArray:
+    values = _apply(
+        TrainedModel.quantiles, model, covariates, trained_at, {"quantile": model.levels.size}
+    )
     values = values.assign_coords(quantile=model.levels).transpose("quantile", ...)
-    return metadata.described(values, "dtr", long_name="predicted quantile", **Quantity().attrs)
+    return metadata.with_attrs(values, "dtr", long_name="predicted quantile", **Quantity().attrs)
 
 
-def assemble(stacked: xr.DataArray, model: Model) -> xr.Dataset:
-    kind = "spatial" if model.fields else "linear"
-    return parameters.assemble(
+def assemble(stacked: xr.DataArray, model: TrainedModel) -> xr.Dataset:
+    kind = "spatial" if model.is_spatial else "linear"
+    return parameters.assemble_parameters(
         stacked, model.outputs, Quantity(), "quantiles", max_shape=model.max_shape, model=kind
     )
 
 
 def _apply(
-    method: _Method, model: Model, covariates: object, trained_at: xr.Dataset, last: dict[str, int]
+    method: _Method,
+    model: TrainedModel,
+    covariates: object,
+    trained_at: xr.Dataset,
+    last: dict[str, int],
 ) -> xr.DataArray:
-    table, seasons = inputs.conformed(covariates, model, trained_at)
-    needs_lonlat = model.fields and model.schema.position is None
+    table, seasons = inputs.convert_to_model_units(covariates, model, trained_at)
+    needs_lonlat = model.is_spatial and model.schema.position is None
     arrays = [table[name] for name in model.schema.names]  # one may be a coordinate, such as lat
     arrays += cells.lonlat(table) if needs_lonlat else ()
     slots = [model.schema.seasons.labels.index(label) for label in seasons.labels]
@@ -64,18 +72,22 @@ def _apply(
     return seasons.label(result.transpose("season", ...) if grid.dimensions(table) else result)
 
 
-def _on_block(*arrays: NDArray[Any], method: _Method, model: Model, slots: list[int]) -> Floats:
+def _on_block(
+    *arrays: NDArray[Any], method: _Method, model: TrainedModel, slots: list[int]
+) -> Floats:
     seasonal = zip_longest(arrays, model.schema.seasonal)
     columns = [array if is_seasonal else array[..., None] for array, is_seasonal in seasonal]
     function = partial(_on_rows, method=method, model=model, slots=slots)
     return blocks.by_rows(*columns, function=function, rows_per_batch=_CELLS_PER_BATCH)
 
 
-def _on_rows(*columns: NDArray[Any], method: _Method, model: Model, slots: list[int]) -> Floats:
+def _on_rows(
+    *columns: NDArray[Any], method: _Method, model: TrainedModel, slots: list[int]
+) -> Floats:
     """`columns` are the covariates on (place, season or 1), then maybe longitude and latitude."""
     schema, count = model.schema, len(model.schema.names)
     values = np.full((len(columns[0]), len(schema.seasons), count), np.nan)
     values[:, slots] = np.stack(np.broadcast_arrays(*columns[:count]), axis=-1)
     lonlat = [column[:, 0] for column in columns[count:]]
-    places = positions(schema, values, lonlat) if model.fields else np.empty((len(values), 0))
+    places = positions(schema, values, lonlat) if model.is_spatial else np.empty((len(values), 0))
     return method(model, values, places, slots)

@@ -24,13 +24,13 @@ _KEPT = {
 
 
 @dataclass(frozen=True)
-class Schema:
+class CovariateSchema:
     seasons: Seasons
     attrs: Mapping[str, Mapping[str, Any]]  # by covariate
     seasonal: tuple[bool, ...]
 
     @classmethod
-    def of(cls, table: xr.Dataset, seasons: Seasons) -> Self:
+    def from_dataset(cls, table: xr.Dataset, seasons: Seasons) -> Self:
         attrs = {
             str(name): {
                 key: np.asarray(v).item() for key, v in values.attrs.items() if key in _KEPT

@@ -9,8 +9,8 @@ from xfpl._errors import InputError, listing, warn
 from xfpl._labelled import fitting, observations, scoring, variables
 from xfpl._labelled.geography import terrain
 from xfpl._labelled.regression import learning, validation
-from xfpl._labelled.regression.learning import Learner
-from xfpl._labelled.regression.training import Training
+from xfpl._labelled.regression.learning import Trainer
+from xfpl._labelled.regression.training import TrainingData
 from xfpl._labelled.seasons import Seasons, with_season_dimension
 from xfpl._numerics.estimation import Estimator
 
@@ -22,18 +22,18 @@ _MOST_SINGLY, _FOLDS = 120, 10
 
 
 @dataclass(frozen=True)
-class Contest:
+class ModelComparison:
     """Every score is of the same stations, and uses nothing of theirs but place and altitude."""
 
     observations: xr.Dataset  # of the stations that were kept
     scheme: str
-    learners: dict[str, Learner]
+    trainers: dict[str, Trainer]
     params: dict[str, xr.Dataset]  # held-out predictions by model, and `OWN_FITS`
     scores: xr.Dataset  # on (model, station, season)
     chosen: str
 
     @classmethod
-    def of(
+    def from_observations(
         cls,
         data: xr.Dataset,
         raster: xr.Dataset,
@@ -43,30 +43,33 @@ class Contest:
     ) -> Self:
         # A map cell has no temperature record of its own, so no station may use one.
         data = data.drop_vars([variables.find(data, "tas")], errors="ignore")
-        training = Training.of(data, raster, seasons, min_obs)
+        training = TrainingData.from_observations(data, raster, seasons, min_obs)
         data = data.sel({training.dim: training.stations[training.dim].variable}).compute()
         count = None if len(training) <= _MOST_SINGLY else _FOLDS
         folds = validation.assign_folds(data, training, count, None, seed=0)
 
-        learners, params = {}, {}
+        trainers, params = {}, {}
         for name in MODELS:
             try:
-                learner = _learner(training, name)
-                params[name] = validation.cross_validate(learner, folds, keep_coefficients=False)
-                learners[name] = learner
+                trainer = _make_trainer(training, name)
+                params[name] = validation.cross_validate(trainer, folds, keep_coefficients=False)
+                trainers[name] = trainer
             except InputError as error:
-                if name == forced or (name == MODELS[-1] and not learners):
+                if name == forced or (name == MODELS[-1] and not trainers):
                     raise
                 warn(f"the {name} model is left out: {str(error).split(';')[0]}")
-        params[OWN_FITS] = fitting.fit(observations.select(data), seasons, Estimator(), min_obs=1)
+        params[OWN_FITS] = fitting.fit_seasons(
+            observations.select_series(data), seasons, Estimator(), min_obs=1
+        )
         by_model = [
-            scoring.scores(scoring.Pairing.of(data, p, None, "time")) for p in params.values()
+            scoring.score_table(scoring.Pairing.from_observations(data, p, None, "time"))
+            for p in params.values()
         ]
         scores = xr.concat(by_model, "model", coords="minimal", compat="override", join="exact")
         scores = scores.assign_coords(model=list(params))
         scheme = "leave-one-out" if count is None else f"{count}-fold"
         return cls(
-            data, scheme, learners, params, scores, forced or _better(scores, list(learners))
+            data, scheme, trainers, params, scores, forced or _better(scores, list(trainers))
         )
 
     @property
@@ -77,7 +80,7 @@ class Contest:
         return crps.where(crps.notnull().all("model")).mean(others).transpose("model", ...)
 
 
-def _learner(training: Training, name: str) -> Learner:
+def _make_trainer(training: TrainingData, name: str) -> Trainer:
     if name == "linear":
         training = training.with_covariates(
             [n for n in training.schema.names if not _is_terrain(n)]
@@ -89,7 +92,7 @@ def _learner(training: Training, name: str) -> Learner:
         training = training.with_covariates(
             [n for n in training.schema.names if n not in redundant]
         )
-    return Learner.of(training, spatial=name == "spatial")
+    return Trainer.from_options(training, spatial=name == "spatial")
 
 
 def _is_terrain(covariate: str) -> bool:

@@ -8,16 +8,16 @@ import xarray as xr
 
 from xfpl._errors import InputError
 from xfpl._labelled import metadata, units
-from xfpl._labelled.regression.model import Model
-from xfpl._labelled.regression.schema import Schema
-from xfpl._labelled.regression.training import Training
+from xfpl._labelled.regression.model import TrainedModel
+from xfpl._labelled.regression.schema import CovariateSchema
+from xfpl._labelled.regression.training import TrainingData
 from xfpl._labelled.seasons import Seasons, with_season_dimension
-from xfpl._numerics.kriging import Field, Hyperparameters, Sites
+from xfpl._numerics.kriging import GaussianProcess, Hyperparameters, Sites
 
 _CONTENT = "regression"
 
 
-def coefficients(model: Model) -> xr.DataArray:
+def coefficients(model: TrainedModel) -> xr.DataArray:
     """On (season, quantile, covariate), with the intercept first."""
     attrs = {"long_name": "change in the quantile per standard deviation of the covariate"}
     return xr.DataArray(
@@ -29,7 +29,7 @@ def coefficients(model: Model) -> xr.DataArray:
     )
 
 
-def to_dataset(model: Model, training: Training) -> xr.Dataset:
+def to_dataset(model: TrainedModel, training: TrainingData) -> xr.Dataset:
     schema, by_term, by_station = model.schema, ("season", "covariate"), ("season", "station")
     data = coefficients(model).to_dataset()
     data["centre"] = (
@@ -48,8 +48,8 @@ def to_dataset(model: Model, training: Training) -> xr.Dataset:
         "input",
         [json.dumps(attrs) for attrs in schema.attrs.values()],
     )
-    if model.fields:
-        data = data.assign(_field_variables(model)).assign_coords(
+    if model.is_spatial:
+        data = data.assign(_process_variables(model)).assign_coords(
             hyperparameter=list(Hyperparameters._fields)
         )
     for name, values in training.stations.coords.items():
@@ -63,15 +63,17 @@ def to_dataset(model: Model, training: Training) -> xr.Dataset:
             )
     return schema.seasons.label(data).assign_attrs(
         metadata.global_attributes("Regression of the diurnal temperature range on covariates"),
-        **metadata.versioned(_CONTENT),
-        model="spatial" if model.fields else "linear",
+        **metadata.version_attributes(_CONTENT),
+        model="spatial" if model.is_spatial else "linear",
         max_shape=float(model.max_shape),
     )
 
 
-def from_dataset(data: xr.Dataset) -> Model:
+def from_dataset(data: xr.Dataset) -> TrainedModel:
     if data.attrs.get("xfpl_content") != _CONTENT:
-        raise InputError("this is no xfpl model; pass a file from Regression.save or `xfpl map`")
+        raise InputError(
+            "this is not an xfpl model; pass a file from Regression.save or `xfpl map`"
+        )
     metadata.check_version(data)
     try:
         return _read(data)
@@ -83,22 +85,22 @@ def _named(text: str) -> dict[str, str]:
     return {"long_name": text}
 
 
-def _field_variables(model: Model) -> dict[str, Any]:
-    fields, sites = model.fields, model.fields[0].stations
+def _process_variables(model: TrainedModel) -> dict[str, Any]:
+    processes, sites = model.processes, model.processes[0].stations
     return {
         "weights": (
             ("season", "station", "quantile"),
-            np.array([field.weights for field in fields]),
+            np.array([process.weights for process in processes]),
             _named("weight of each station's covariance in the prediction"),
         ),
         "hyperparameters": (
             ("season", "hyperparameter"),
-            np.array([field.hyperparameters for field in fields]),
+            np.array([process.hyperparameters for process in processes]),
             _named("hyperparameters of the covariance"),
         ),
         "median_variance": (
             "season",
-            [field.median_variance for field in fields],
+            [process.median_variance for process in processes],
             _named("factor from the covariance to that of the median"),
         ),
         "station_points": (
@@ -109,22 +111,22 @@ def _field_variables(model: Model) -> dict[str, Any]:
     }
 
 
-def _read(data: xr.Dataset) -> Model:
-    seasons = Seasons.of(data)
+def _read(data: xr.Dataset) -> TrainedModel:
+    seasons = Seasons.from_dataset(data)
 
     def array(name: str, *dims: str) -> Any:
         return np.ascontiguousarray(with_season_dimension(data[name]).transpose(*dims), dtype=float)
 
     described = zip(data["input"].values, data["input_attributes"].values, strict=True)
     attrs = {str(name): dict(json.loads(text)) for name, text in described}
-    schema = Schema(seasons, attrs, tuple(map(bool, data["input_is_seasonal"].values)))
+    schema = CovariateSchema(seasons, attrs, tuple(map(bool, data["input_is_seasonal"].values)))
     values = array("station_inputs", "station", "season", "input")
     centre, spread = (array(name, "season", "covariate")[:, 1:] for name in ("centre", "spread"))
-    fields = []
+    processes = []
     if data.attrs["model"] == "spatial":
         terms, places = schema.across_seasons(values), data["station_points"].to_numpy()
-        fields = [
-            Field(
+        processes = [
+            GaussianProcess(
                 Sites((terms - centre[season]) / spread[season], places),
                 array("n_obs", "season", "station")[season],
                 Hyperparameters(*array("hyperparameters", "season", "hyperparameter")[season]),
@@ -135,4 +137,4 @@ def _read(data: xr.Dataset) -> Model:
         ]
     slopes = array("coefficients", "season", "covariate", "quantile")
     levels, max_shape = data["quantile"].to_numpy(), float(data.attrs["max_shape"])
-    return Model(schema, levels, max_shape, values, centre, spread, slopes, fields)
+    return TrainedModel(schema, levels, max_shape, values, centre, spread, slopes, processes)

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from xfpl._errors import InputError, check_count, listing, warn
 from xfpl._labelled import alignment, metadata, observations
 from xfpl._labelled.geography import grid, stations
-from xfpl._labelled.observations import Observations, Series
-from xfpl._labelled.regression.schema import Schema
+from xfpl._labelled.observations import DailySeries, Observations
+from xfpl._labelled.regression.schema import CovariateSchema
 from xfpl._labelled.seasons import Seasons, check_same_months, with_season_dimension
 from xfpl._numerics import screening
 from xfpl._numerics.jit import Floats, Integers
@@ -22,17 +22,19 @@ _STUCK_DAYS = 30
 
 
 @dataclass(frozen=True)
-class Training:
-    schema: Schema
+class TrainingData:
+    schema: CovariateSchema
     dim: Hashable
     stations: xr.Dataset  # their coordinates alone
     values: Floats  # of the covariates, on (station, season, covariate)
     samples: list[list[NDArray[Any]]]  # by season and station
 
     @classmethod
-    def of(cls, data: Observations, covariates: object, seasons: Seasons, min_obs: int) -> Self:
+    def from_observations(
+        cls, data: Observations, covariates: object, seasons: Seasons, min_obs: int
+    ) -> Self:
         check_count("min_obs", min_obs)
-        series = observations.select(data)
+        series = observations.select_series(data)
         dim = _station_dimension(series)
         screened = series.screened.drop_vars("season", errors="ignore").transpose(dim, series.dim)
         screened = (
@@ -46,7 +48,7 @@ class Training:
                 everyone, dim, ~everyone[dim].isin(screened[dim]).values, "having no covariates"
             )
 
-        schema, rows = Schema.of(table, seasons), screened.to_numpy()
+        schema, rows = CovariateSchema.from_dataset(table, seasons), screened.to_numpy()
         values = schema.gather(table, dim)
         membership, usable = seasons.membership(screened, series.dim), screening.usable(rows, True)
         samples = [
@@ -96,7 +98,7 @@ def _is_stuck(sample: NDArray[Any]) -> bool:
     return sample.size >= _STUCK_DAYS and bool(np.ptp(sample) <= screening.RANGE_NOISE)
 
 
-def _station_dimension(series: Series) -> Hashable:
+def _station_dimension(series: DailySeries) -> Hashable:
     others = [dim for dim in series.screened.dims if dim != series.dim]
     if len(others) != 1:
         raise InputError(
@@ -119,24 +121,24 @@ def _station_covariates(
                 f"the covariates are on ({listing(covariates.dims)}), which is neither a raster "
                 f"nor the stations' dimension; rename theirs to {dim!r}"
             )
-        covariates = stations.covariates(data, covariates)
+        covariates = stations.covariates_at_stations(data, covariates)
     table = covariates.set_coords(metadata.grid_mappings(covariates))
     for name, values in table.items():
         if not {dim} <= set(values.dims) <= {dim, "season"} or values.dtype.kind not in "fiub":
             raise InputError(
-                f"{name} is no covariate, being {values.dtype} on ({listing(values.dims)}); pass "
+                f"{name} is not a covariate, being {values.dtype} on ({listing(values.dims)}); pass "
                 f"only numbers on ({dim}) or ({dim}, season), as in ds[['altitude', 'tas_mean']]"
             )
     if not table.data_vars:
         raise InputError("there are no covariates; pass a Dataset with at least one variable")
     table = table[list(table)]  # without the dimensions that no covariate has
     if "season" in table.dims:
-        check_same_months(seasons, Seasons.of(table), "covariates")
+        check_same_months(seasons, Seasons.from_dataset(table), "covariates")
         table = with_season_dimension(table).sel(season=seasons.labels)
     return table.compute()
 
 
 def _leave_out(data: xr.DataArray, dim: Hashable, which: NDArray[np.bool_], reason: str) -> None:
     if which.any():
-        names = stations.names(data, dim)[which]
+        names = stations.station_labels(data, dim)[which]
         warn(f"{names.size} of {which.size} stations left out, {reason}: {listing(names, 50)}")

@@ -13,33 +13,33 @@ from xfpl._labelled import alignment, blocks, fitting
 from xfpl._labelled.geography import projection, stations
 from xfpl._labelled.observations import Observations
 from xfpl._labelled.regression import prediction, state
-from xfpl._labelled.regression.learning import Learner, check_enough
+from xfpl._labelled.regression.learning import Trainer, check_enough
 from xfpl._labelled.regression.model import kilometres_per_unit
-from xfpl._labelled.regression.training import Training
+from xfpl._labelled.regression.training import TrainingData
 from xfpl._numerics import sphere
 from xfpl._numerics.jit import Floats
 
 
-def cross_validate(learner: Learner, folds: NDArray[Any], keep_coefficients: bool) -> xr.Dataset:
-    training, seasons = learner.training, learner.training.schema.seasons
-    fitting.check_enough_levels(learner.levels)
-    values, places = training.values, learner.places
+def cross_validate(trainer: Trainer, folds: NDArray[Any], keep_coefficients: bool) -> xr.Dataset:
+    training, seasons = trainer.training, trainer.training.schema.seasons
+    fitting.check_enough_levels(trainer.levels)
+    values, places = training.values, trainer.places
     codes, labels = pd.factorize(folds, sort=True)
     fewest = len(training) - np.bincount(codes).max()
-    check_enough(training, learner.spatial, fewest, "a fold is left with")
+    check_enough(training, trainer.spatial, fewest, "a fold is left with")
 
     predicted: dict[int, Floats] = {}
     coefficients = []
     for code in range(labels.size):
         held_out = np.flatnonzero(codes == code)
-        model = learner.train(np.flatnonzero(codes != code))
+        model = trainer.train(np.flatnonzero(codes != code))
         rows = model.parameters(values[held_out], places[held_out], range(len(seasons)))
         predicted |= dict(zip(held_out, rows, strict=True))
         coefficients.append(model.coefficients.transpose(0, 2, 1))
     stacked = xr.DataArray(
         np.array([predicted[station] for station in range(len(training))]),
         training.stations.assign_coords(station_fold=(training.dim, folds)).coords,
-        (training.dim, "season", "field"),
+        (training.dim, "season", "column"),
     )
     result = prediction.assemble(seasons.label(stacked), model)
     if keep_coefficients:
@@ -49,7 +49,7 @@ def cross_validate(learner: Learner, folds: NDArray[Any], keep_coefficients: boo
 
 
 def assign_folds(
-    data: Observations, training: Training, folds: Any, block_size: float | None, seed: Any
+    data: Observations, training: TrainingData, folds: Any, block_size: float | None, seed: Any
 ) -> NDArray[Any]:
     """The label of each training station's fold."""
     if not (folds is None or isinstance(folds, Integral)):
@@ -74,9 +74,9 @@ def assign_folds(
     return fold_of_group[groups]
 
 
-def _blocks(training: Training, size: float) -> NDArray[np.intp]:
+def _blocks(training: TrainingData, size: float) -> NDArray[np.intp]:
     check_positive("block_size", size)
-    schema, located = training.schema, stations.places(training.stations)
+    schema, located = training.schema, stations.station_lonlat(training.stations)
     if located is not None and np.isfinite(located).all():
         plane = projection.local(*sphere.centre(sphere.points(*located))).to_wkt()
         places = np.column_stack(projection.kilometres_from_lonlat(plane, *located))
@@ -87,7 +87,7 @@ def _blocks(training: Training, size: float) -> NDArray[np.intp]:
     return np.unique((places - places.min(axis=0)) // size, axis=0, return_inverse=True)[1].ravel()
 
 
-def _own_folds(data: Observations, training: Training, folds: Any) -> NDArray[Any]:
+def _own_folds(data: Observations, training: TrainingData, folds: Any) -> NDArray[Any]:
     dim = training.dim
     known = data.variables if isinstance(data, xr.Dataset) else data.coords
     if isinstance(folds, str) and folds in known:
