@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, settings
 
 import xfpl
 
+pytest_plugins = ["commands"]
+
 os.environ["MPLBACKEND"] = "agg"
 
 settings.register_profile(

@@ -6,24 +6,24 @@ Importing xfpl registers the ``fpl`` accessor on xarray's Dataset and DataArray.
 import importlib as _importlib
 import typing as _typing
 
-from xfpl._edges import accessor as _accessor  # noqa: F401
-from xfpl._errors import InputError, MissingDependencyError, XfplError, XfplWarning
-from xfpl._numerics.status import Status
+from xfpl import accessor as _accessor  # noqa: F401
 from xfpl._version import __version__
+from xfpl.core.errors import InputError, MissingDependencyError, XfplError, XfplWarning
+from xfpl.core.status import Status
 
 if _typing.TYPE_CHECKING:
-    from xfpl._edges.covariates import raster_covariates
-    from xfpl._edges.readers import open_observations
-    from xfpl._edges.regression import Regression
-    from xfpl._edges.writers import write
-    from xfpl._labelled.comparison import permutation_test
-    from xfpl._labelled.downscaling import downscale
-    from xfpl._labelled.fitting import fit_quantiles
-    from xfpl._labelled.study import simulation_study
-    from xfpl._labelled.synthetic import simulate_region
-    from xfpl._labelled.transform import decompose, recompose
-    from xfpl._numerics.distribution import FPL
-    from xfpl._numerics.scipy_distribution import scipy_fpl
+    from xfpl.covariates.from_files import raster_covariates
+    from xfpl.distribution.fpl import FPL
+    from xfpl.distribution.scipy_fpl import scipy_fpl
+    from xfpl.downscaling.quantile_mapping import downscale
+    from xfpl.fitting.seasonal import fit_quantiles
+    from xfpl.observations.decomposition import decompose, recompose
+    from xfpl.readers.open_observations import open_observations
+    from xfpl.regression.regression import Regression
+    from xfpl.scoring.comparison import permutation_test
+    from xfpl.synthetic.estimator_study import simulation_study
+    from xfpl.synthetic.region import simulate_region
+    from xfpl.writers.write import write
 
 __all__ = [
     "FPL",
@@ -49,19 +49,19 @@ __all__ = [
 
 # These load on first use, as they bring in numba, scipy or GDAL.
 _HOMES = {
-    "FPL": "_numerics.distribution",
-    "Regression": "_edges.regression",
-    "decompose": "_labelled.transform",
-    "downscale": "_labelled.downscaling",
-    "fit_quantiles": "_labelled.fitting",
-    "open_observations": "_edges.readers",
-    "permutation_test": "_labelled.comparison",
-    "raster_covariates": "_edges.covariates",
-    "recompose": "_labelled.transform",
-    "scipy_fpl": "_numerics.scipy_distribution",
-    "simulate_region": "_labelled.synthetic",
-    "simulation_study": "_labelled.study",
-    "write": "_edges.writers",
+    "FPL": "distribution.fpl",
+    "Regression": "regression.regression",
+    "decompose": "observations.decomposition",
+    "downscale": "downscaling.quantile_mapping",
+    "fit_quantiles": "fitting.seasonal",
+    "open_observations": "readers.open_observations",
+    "permutation_test": "scoring.comparison",
+    "raster_covariates": "covariates.from_files",
+    "recompose": "observations.decomposition",
+    "scipy_fpl": "distribution.scipy_fpl",
+    "simulate_region": "synthetic.region",
+    "simulation_study": "synthetic.estimator_study",
+    "write": "writers.write",
 }
 
 if not _typing.TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 import sys
 
-from xfpl._edges.command.main import main
+from xfpl.cli.main import main
 
 if __name__ == "__main__":
     sys.exit(main())

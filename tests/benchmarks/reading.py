@@ -6,9 +6,9 @@ import time
 import tracemalloc
 from pathlib import Path
 
-from xfpl._edges.readers import open_observations
+from xfpl.readers.open_observations import open_observations
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "readers"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 import made_up
 
 DAYS, FEW, MANY = 10_000, 3, 30

@@ -8,7 +8,7 @@ from helpers import on_grid
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xfpl
-from xfpl._edges.command.main import main
+from xfpl.cli.main import main
 
 
 @pytest.mark.parametrize("name", ["fennodem_utm33.nc", "oslofjord_lambert.nc"])

@@ -1,7 +1,7 @@
 import pytest
 from made_up import write
 
-from xfpl._edges.readers import open_observations
+from xfpl.readers.open_observations import open_observations
 
 
 @pytest.fixture

@@ -1,0 +1,124 @@
+"""`xfpl map`, `predict` and `demo`, and the report."""
+
+import re
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import xfpl
+from xfpl.report import page
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.addresses, self.text = set(), [], ""
+        self.feed(Path(path).read_text("utf-8"))
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.addresses += [value for key, value in attrs if key in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    monkeypatch.setattr("xfpl.report.write", lambda *args: None)
+
+
+def printed_scores(text, label):
+    return [
+        float(number) for number in re.search(rf"  {label}.*?((?: +\d\.\d+)+)", text)[1].split()
+    ]
+
+
+def test_the_demo(tmp_path, run, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    printed = run("demo").out
+    fields, truth = (
+        xr.load_dataset(f"xfpl-demo/{name}.nc") for name in ("fields", "simulated_truth")
+    )
+    assert float(abs(fields["location"] - truth["location"]).mean()) < 0.1
+    report = Page("xfpl-demo/report.html")
+    assert all("simulated" in text for text in (printed, report.text, fields.attrs["comment"]))
+    assert len(report.addresses) >= 9 and all(
+        a.startswith("data:image/png") for a in report.addresses
+    )
+    assert "--overwrite" in run("demo", status=1).err
+
+
+def test_users_text_stays_text_in_the_report(inputs, run, region):
+    names = [f"<script>{{{{ {i} }}}}$x_$</script>" for i in range(30)]
+    stations = region.stations.assign_coords(station_name=("station", names)).copy(deep=True)
+    stations["tasmin"][0] = np.nan
+    xfpl.write(stations, "<i>.nc")
+    run("map <i>.nc --dem dem.tif -o maps --seasons none --model spatial")
+    report = Page("maps/report.html")
+    assert "script" not in report.tags
+    assert names[0] in report.text and "read <i>.nc" in report.text
+    assert report.text.count("$x_$</script>") == 1 + page._WORST
+    assert Path("maps/location_se.png").exists()
+
+
+@pytest.mark.usefixtures("no_report")
+def test_scores_use_only_what_a_cell_has_and_the_better_model_maps(inputs, run, terrain):
+    patchy = xfpl.simulate_region(seed=1, stations=30, years=6, cells=60, patchiness=1).stations
+    xfpl.write(patchy, "stations.nc")
+    printed = run("map stations.nc --dem dem.tif --temperature tas.nc -o maps").out
+    blind = patchy.drop_vars("tas")
+    for label, covariates in (("linear", terrain[list(terrain)[:6]]), ("spatial", terrain)):
+        held_out = blind.fpl.cross_validate(covariates, spatial=label == "spatial")
+        assert_allclose(
+            printed_scores(printed, label)[:4], blind.fpl.crps(held_out).mean("station"), atol=6e-4
+        )
+    assert printed_scores(printed, "spatial")[4] < printed_scores(printed, "linear")[4]
+    assert xr.load_dataset("maps/fields.nc").attrs["model"] == "spatial"
+
+    run("predict maps/model.nc --dem dem.tif --temperature tas.nc -o again.nc")
+    xr.testing.assert_equal(xr.load_dataset("again.nc"), xr.load_dataset("maps/fields.nc"))
+    assert "--temperature" in run("predict maps/model.nc --dem dem.tif -o no.nc", status=1).err
+
+    statistics = xr.load_dataset("tas.nc")
+    statistics["tas_mean"][2] = np.nan
+    statistics.to_netcdf("no_summer.nc")
+    line = "predict maps/model.nc --dem dem.tif --temperature no_summer.nc -o no.nc"
+    assert "every season" in run(line, status=1).err
+    assert not Path("no.nc").exists()
+
+    Path("maps/location_se.png").touch()
+    run("map stations.nc --dem dem.tif -o maps --model linear --overwrite")
+    assert xr.load_dataset("maps/fields.nc").attrs["model"] == "linear"
+    assert not Path("maps/location_se.png").exists()
+
+
+@pytest.mark.usefixtures("no_report")
+def test_predict_on_a_dem_in_another_crs(inputs, run, region):
+    run("map stations.nc --dem dem.tif -o maps --model linear")
+    xfpl.write(region.dem.rio.write_nodata(0).rio.reproject("EPSG:4326"), "lonlat.tif")
+    run("predict maps/model.nc --dem lonlat.tif -o fields.nc -o fields.tif")
+    found = xr.load_dataset("fields.nc")["location"]
+    expected = (
+        xr.load_dataset("maps/fields.nc")["location"]
+        .rio.write_nodata(np.nan)
+        .rio.reproject_match(found)
+    )
+    assert np.nanmedian(abs(found.values - expected.values)) < 0.1
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_small_inland_network(inputs, run, region):
+    xfpl.write(region.dem + 300, "dem.tif")
+    xfpl.write(region.stations.isel(station=slice(6)), "stations.nc")
+    printed = run("map stations.nc --dem dem.tif --temperature tas.nc -o maps").out
+    assert "no sea" in printed and "the linear model is left out" in printed
+    assert (xr.load_dataset("maps/fields.nc")["status"] == 0).all()
+    assert (
+        "coefficients"
+        in run("map stations.nc --dem dem.tif --temperature tas.nc -o m --model linear", 1).err
+    )

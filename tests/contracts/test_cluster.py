@@ -1,0 +1,98 @@
+"""Worker processes on loopback give the eager numbers."""
+
+import os
+import pickle
+
+import dask
+import numpy as np
+import pytest
+import xarray as xr
+from distributed import Client, LocalCluster
+from helpers import daily
+
+import xfpl
+
+GRID = daily(lat=6, lon=8)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_fits_and_scores(client):
+    lazy, params = GRID.chunk(time=365, lat=2), GRID.fpl.fit()
+    fitted = lazy.fpl.fit()
+    found = dask.compute(fitted, lazy.fpl.crps(fitted), lazy.fpl.pit(fitted), scheduler=client)
+    for ours, eager in zip(
+        found, (params, GRID.fpl.crps(params), GRID.fpl.pit(params)), strict=True
+    ):
+        xr.testing.assert_identical(ours, eager)
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".zarr", ".tif"])
+def test_covariates_predictions_and_writing(client, model, region, raster, tmp_path, suffix):
+    xfpl.write(model.predict(raster), tmp_path / f"eager{suffix}")
+    with dask.config.set(scheduler=client):
+        lazy = xfpl.raster_covariates(region.dem, region.temperature, chunks=25)
+        xfpl.write(model.predict(lazy), tmp_path / f"lazy{suffix}")
+    xr.testing.assert_equal(
+        *(xr.load_dataset(tmp_path / f"{name}{suffix}") for name in ("lazy", "eager"))
+    )
+
+
+def test_losing_a_worker_changes_nothing(client, tmp_path):
+    marker = tmp_path / "died"
+
+    def die_once(block, block_id=None):
+        if block_id[1] == 4 and not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return block
+
+    lazy = GRID.chunk(lat=1)
+    lazy["tasmax"].data = lazy["tasmax"].data.map_blocks(die_once, meta=np.empty((0, 0, 0)))
+    with dask.config.set(scheduler=client):
+        xfpl.write(lazy.fpl.fit(), tmp_path / "params.nc")
+    assert marker.exists()
+    xr.testing.assert_equal(
+        xr.load_dataset(tmp_path / "params.nc", drop_variables="spatial_ref"), GRID.fpl.fit()
+    )
+    client.wait_for_workers(2)
+
+
+def test_the_commands_take_a_scheduler(client, inputs, run, monkeypatch):
+    monkeypatch.setattr("xfpl.report.write", lambda *args: None)
+    for year, part in GRID.groupby("time.year"):
+        part.to_netcdf(f"day_{year}.nc")
+    address = f"--scheduler {client.scheduler.address}"
+    run(f"fit day_*.nc -o params.nc {address}")
+    run(f"score day_*.nc --params params.nc -o scores.nc {address}")
+    run(f"map stations.nc --dem dem.tif -o cluster {address}")
+    run("map stations.nc --dem dem.tif -o local")
+    np.testing.assert_array_equal(
+        xr.load_dataset("scores.nc")["crps"], GRID.fpl.crps(GRID.fpl.fit())
+    )
+    xr.testing.assert_equal(
+        *(xr.load_dataset(f"{name}/fields.nc") for name in ("cluster", "local"))
+    )
+    assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 20
+
+
+def test_graphs_carry_no_large_constants(model, region, tmp_path):
+    xfpl.write(
+        region.dem.rio.reproject(region.dem.rio.crs, shape=(1500, 1500)), tmp_path / "dem.tif"
+    )
+    fields = model.predict(
+        xfpl.raster_covariates(tmp_path / "dem.tif", region.temperature, chunks=256)
+    )
+    assert len(pickle.dumps(fields.__dask_graph__())) < 1e6 < fields.nbytes / 100

@@ -1,0 +1,61 @@
+"""Properties of the compiled code itself."""
+
+import os
+import platform
+import re
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from xfpl.distribution.estimators import gauss_newton
+from xfpl.distribution.formulae import cdf, crps, fast_math
+
+ARRAY, NUMBER = numba.float64[::1], numba.float64
+CURVE = numba.typeof(gauss_newton.Curve(*[1.0] * 5))
+POINTS = numba.typeof(gauss_newton.Points(*np.ones((3, 2))))
+
+
+def test_the_inlined_functions_keep_full_precision():
+    x = np.r_[np.linspace(-700, 700, 999), 1e-300, -1e-17, 1e-9]
+    assert_allclose(
+        [fast_math.exp_and_expm1(v) for v in x], np.c_[np.exp(x), np.expm1(x)], rtol=1e-15
+    )
+    p = np.r_[np.linspace(0, 0.5, 99), 1e-300]
+    assert_allclose([fast_math.log_complement(v) for v in p], np.log1p(-p), rtol=1e-15)
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="other processors may choose otherwise")
+@pytest.mark.parametrize(
+    ("kernel", "signature"),
+    [
+        (gauss_newton.normal_equations, (CURVE, POINTS, NUMBER)),
+        (cdf.signed_log_tails, (ARRAY,) * 9),
+        (crps.scores, (ARRAY,) * 8),
+    ],
+    ids=["descent", "cdf", "crps"],
+)
+def test_the_hot_loops_vectorise(kernel, signature):
+    # Cached code cannot be inspected, so it is compiled afresh.
+    fresh = numba.jit(signature, **kernel.targetoptions)(kernel.py_func)
+    # The shift is the last step of the inlined exponential.
+    assert re.search(r"shl (\w+ )*<\d+ x i64>", fresh.inspect_llvm(signature))
+
+
+def test_it_runs_where_no_cache_can_be_written():
+    # With only IPython's locator left, numba finds no folder, as on a read-only install.
+    code = """
+from numba.core import caching
+caching.CacheImpl._locator_classes = caching.CacheImpl._locator_classes[-2:-1]
+import xfpl
+from xfpl.distribution.formulae.quantile import quantiles
+print(xfpl.FPL(7, 4, 0, 1, 1).quantile(0.75), type(quantiles._cache).__name__)
+"""
+    env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=env, text=True).split() == [
+        "9.0",
+        "NullCache",
+    ]

@@ -1,1 +1,0 @@
-"""The top layer: the accessor, the command, files, plots and the report."""

@@ -1,1 +1,0 @@
-"""Grids, projections, and the covariates that come from rasters."""

@@ -1,1 +1,0 @@
-"""The regression of DTR distributions on covariates: training, predicting and validating."""

@@ -1,0 +1,31 @@
+"""``ds.fpl``: signatures and docstrings, which forward to the labelled layer.
+
+Each method imports what it calls, so that ``import xfpl`` loads neither numba nor GDAL.
+"""
+
+from typing import TYPE_CHECKING
+
+import xarray as xr
+
+from xfpl.accessor.observations import ObservationMethods
+from xfpl.accessor.parameters import ParameterMethods
+from xfpl.accessor.regression import RegressionMethods
+
+if TYPE_CHECKING:
+    from xfpl.accessor.plotting import PlotMethods
+
+
+@xr.register_dataset_accessor("fpl")
+@xr.register_dataarray_accessor("fpl")
+class FPLAccessor(ObservationMethods, RegressionMethods, ParameterMethods):
+    """The five-parameter lambda distribution, on observations and on parameters."""
+
+    def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
+        self._data = data
+
+    @property
+    def plot(self) -> "PlotMethods":
+        """Figures, as in ``ds.fpl.plot.histogram()``."""
+        from xfpl.accessor.plotting import PlotMethods
+
+        return PlotMethods(self._data)

@@ -1,0 +1,132 @@
+"""``ds.fpl.plot``: the signatures and docstrings of the figures."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import xarray as xr
+from matplotlib.axes import Axes
+
+from xfpl.core.seasons import DEFAULT, Seasons, SeasonSpec
+from xfpl.observations import daily_series
+from xfpl.plotting import distributions, maps, regression
+from xfpl.plotting.panels import Drawn
+from xfpl.regression.training_data import TrainingData
+from xfpl.scoring.scores import Pairing
+
+
+class PlotMethods:
+    """Matplotlib figures. Each returns its Axes if it has one panel, and otherwise its Figure.
+
+    To draw into your own `ax`, select one panel's worth first, as in ``params.sel(season="JJA")``.
+    """
+
+    def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
+        self._data = data
+
+    def histogram(
+        self,
+        params: xr.Dataset | None = None,
+        *,
+        models: Sequence[str] | None = None,
+        seasons: SeasonSpec = DEFAULT,
+        bins: int = 40,
+        ax: Axes | None = None,
+    ) -> Drawn:
+        """On observations: a histogram for each station and season, with fitted densities.
+
+        Parameters
+        ----------
+        params : xarray.Dataset, optional
+            Parameters whose density is drawn. Their seasons take the place of `seasons`.
+        models : list of str, optional
+            Models of ``ds.fpl.compare`` to fit and draw. Without `params`, ``fpl_quantiles``.
+        bins : int, default 40
+            About how many bins. Their width is a whole number of the data's rounding steps.
+        """
+        if params is None:
+            series, chosen = daily_series.select_series(self._data), Seasons.parse(seasons)
+            models = ["fpl_quantiles"] if models is None else models
+            return distributions.histogram(series.valid, series.dim, chosen, None, models, bins, ax)
+        pair = self._paired(params)
+        chosen = Seasons.from_dataset(pair.params)
+        return distributions.histogram(
+            pair.values, pair.dim, chosen, pair.params, models or (), bins, ax
+        )
+
+    def pit(
+        self,
+        params: xr.Dataset,
+        *,
+        resolution: float | None = None,
+        seed: Any = 0,
+        bins: int = 20,
+        ax: Axes | None = None,
+    ) -> Drawn:
+        """On observations: a PIT histogram of all places for each season. See ``ds.fpl.pit``."""
+        return distributions.pit(self._paired(params), resolution, seed, bins, ax)
+
+    def qq(self, params: xr.Dataset, *, ax: Axes | None = None) -> Drawn:
+        """On observations: their percentiles against those of `params`, one curve for each place.
+
+        Of over 2,000 places, an even selection is drawn.
+        """
+        return distributions.qq(self._paired(params), ax)
+
+    def covariates(
+        self,
+        covariates: xr.Dataset,
+        *,
+        level: float = 0.5,
+        min_obs: int = 180,
+        seasons: SeasonSpec = DEFAULT,
+        ax: Axes | None = None,
+    ) -> Drawn:
+        """On observations: the stations' quantile at `level` against each covariate.
+
+        The lines are those of ``ds.fpl.screen_covariates``.
+        """
+        training = TrainingData.from_observations(
+            self._data, covariates, Seasons.parse(seasons), min_obs
+        )
+        return regression.plot_covariates(training, level, ax)
+
+    def coefficients(self, *, ax: Axes | None = None) -> Drawn:
+        """On ``model.coefficients``, or on a cross-validation that kept them: each effect by level.
+
+        A band spans the folds. With one level selected, the folds are drawn as box plots.
+        """
+        return regression.plot_coefficients(self._data, ax)
+
+    def stations(
+        self, var: Hashable = None, *, centred: bool | None = None, ax: Axes | None = None
+    ) -> Drawn:
+        """On a statistic of stations, such as a parameter or ``e_mu``: a map for each season.
+
+        A cross marks a station without a value. `var` and `centred` are as in `map`.
+        """
+        return maps.station_map(self._data, var, centred, ax)
+
+    def map(
+        self,
+        var: Hashable = None,
+        *,
+        stations: xr.Dataset | xr.DataArray | None = None,
+        centred: bool | None = None,
+        ax: Axes | None = None,
+    ) -> Drawn:
+        """On a raster: a map for each season. Cells with data and no fit are grey.
+
+        Parameters
+        ----------
+        var : str, optional
+            The variable of a Dataset. By default its first, which for parameters is ``location``.
+        stations : xarray.Dataset or xarray.DataArray, optional
+            Stations to mark. If they have the variable too, it colours them.
+        centred : bool, optional
+            Use a diverging scale centred on zero. By default if the values have both signs. The
+            colours span the 1st to the 99th percentile.
+        """
+        return maps.raster(self._data, var, stations, centred, ax)
+
+    def _paired(self, params: xr.Dataset) -> Pairing:
+        return Pairing.from_observations(self._data, params, None, "time")

@@ -1,0 +1,156 @@
+"""The accessor's methods that relate stations to covariates."""
+
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xfpl.core.seasons import DEFAULT, Seasons, SeasonSpec
+
+if TYPE_CHECKING:
+    from xfpl.regression.regression import Regression
+
+
+class RegressionMethods:
+    """On daily observations at stations. These methods compute at once."""
+
+    _data: xr.Dataset | xr.DataArray
+
+    def covariates(self, raster: xr.Dataset) -> xr.Dataset:
+        """The covariates of a raster at the stations.
+
+        A station's own altitude and its own ``tas`` record win over the raster's. One in a sea
+        cell, such as a lighthouse, gets covariates for its own place. One outside the raster is
+        left out, with a warning that names it.
+        """
+        from xfpl.covariates import at_stations
+
+        return at_stations.covariates_at_stations(self._data, raster)
+
+    def regress(
+        self,
+        covariates: xr.Dataset,
+        *,
+        levels: ArrayLike | None = None,
+        min_obs: int = 180,
+        spatial: bool = False,
+        engine: str = "native",
+        seasons: SeasonSpec = DEFAULT,
+        max_shape: float = 1.5,
+    ) -> "Regression":
+        """Train a model that predicts the distribution of the range from covariates.
+
+        Parameters
+        ----------
+        covariates : xarray.Dataset
+            A raster, as from `xfpl.raster_covariates`, or a Dataset on the stations. Each data
+            variable is one covariate, with or without ``season``.
+        levels : list of float, default 0.01, 0.02 … 0.99
+            The levels whose quantiles are predicted, and then fitted by an FPL distribution.
+        min_obs : int, default 180
+            A station with fewer days in any season is left out, with a warning that names it.
+        spatial : bool, default False
+            In place of the paper's linear quantile regressions, use a Gaussian process with
+            shrunken linear effects, smooth nonlinear ones and a spatial effect.
+        engine : {"native", "statsmodels"}, default "native"
+            What solves the quantile regressions. The native solver is exact; statsmodels is a
+            slow reference.
+        seasons, max_shape
+            As in `fit`.
+
+        Returns
+        -------
+        xfpl.Regression
+        """
+        from xfpl.regression import model_file
+        from xfpl.regression.regression import Regression
+        from xfpl.regression.trainer import Trainer
+        from xfpl.regression.training_data import TrainingData
+
+        training = TrainingData.from_observations(
+            self._data, covariates, Seasons.parse(seasons), min_obs
+        )
+        trainer = Trainer.from_options(training, levels, spatial, engine, max_shape)
+        return Regression(model_file.to_dataset(trainer.train(), training))
+
+    def cross_validate(
+        self,
+        covariates: xr.Dataset,
+        *,
+        folds: Any = None,
+        block_size: float | None = None,
+        seed: Any = 0,
+        coefficients: bool = False,
+        levels: ArrayLike | None = None,
+        min_obs: int = 180,
+        spatial: bool = False,
+        engine: str = "native",
+        seasons: SeasonSpec = DEFAULT,
+        max_shape: float = 1.5,
+    ) -> xr.Dataset:
+        """Predict each station's parameters from the others. Other options as in `regress`.
+
+        Nothing of a held-out station's range reaches its prediction. As in the paper, it keeps
+        its own ``tas_mean`` and ``tas_sd``, which no map cell has; to score a map, drop ``tas``
+        from the observations first.
+
+        Parameters
+        ----------
+        folds : int, str or array_like, optional
+            A number of random folds, or each station's fold as labels or as the name of a
+            coordinate. By default each station, or each block, is left out in turn.
+        block_size : float, optional
+            Keep the stations of each square of this side in km in one fold.
+        seed : int, default 0
+            Seeds the random folds.
+        coefficients : bool, default False
+            Add the variable ``coefficients``, on (fold, season, quantile, covariate).
+
+        Returns
+        -------
+        xarray.Dataset
+            Parameters, ready for `crps` and `pit`. The coordinate ``station_fold`` holds each
+            station's fold.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> region = xfpl.simulate_region(stations=20, years=4, cells=60)
+        >>> held_out = region.stations.fpl.cross_validate(xfpl.raster_covariates(region.dem))
+        >>> region.stations.fpl.crps(held_out).shape
+        (20, 4)
+        """
+        from xfpl.regression import cross_validation
+        from xfpl.regression.trainer import Trainer
+        from xfpl.regression.training_data import TrainingData
+
+        training = TrainingData.from_observations(
+            self._data, covariates, Seasons.parse(seasons), min_obs
+        )
+        trainer = Trainer.from_options(training, levels, spatial, engine, max_shape)
+        assigned = cross_validation.assign_folds(self._data, training, folds, block_size, seed)
+        return cross_validation.cross_validate(trainer, assigned, coefficients)
+
+    def screen_covariates(
+        self,
+        covariates: xr.Dataset,
+        *,
+        level: float = 0.5,
+        min_obs: int = 180,
+        seasons: SeasonSpec = DEFAULT,
+    ) -> xr.Dataset:
+        """Fit a line to the stations' quantile at `level` against each covariate alone.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``slope`` in K per standard deviation, ``intercept``, ``p_value`` and ``r_squared``,
+            on (covariate, season).
+        """
+        from xfpl.observations import autocorrelation
+        from xfpl.regression.training_data import TrainingData
+
+        training = TrainingData.from_observations(
+            self._data, covariates, Seasons.parse(seasons), min_obs
+        )
+        return autocorrelation.screen_covariates(training, level)

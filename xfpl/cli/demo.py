@@ -1,0 +1,44 @@
+"""`xfpl demo`: simulated files, sent down the path of `xfpl map`."""
+
+import shlex
+from argparse import Namespace
+
+import numpy as np
+import xarray as xr
+
+from xfpl.cli import arguments, map_predict
+from xfpl.cli.console import Console
+from xfpl.synthetic.region import simulate_region
+from xfpl.writers.write import write
+
+_FILES = (
+    "simulated_stations.nc",
+    "simulated_dem.tif",
+    "simulated_temperature.nc",
+    "simulated_truth.nc",
+)
+_COMMENT = "The region and its observations are simulated. Nothing here is a real place."
+
+
+def run_demo(options: Namespace, console: Console) -> None:
+    folder = map_predict.check_folder(options, (*_FILES, *map_predict.RESULTS))
+    region = simulate_region(options.seed)
+    console.say(_COMMENT, "A first run compiles the solvers, which takes about half a minute.")
+    paths = [folder / name for name in _FILES]
+    for position, path in enumerate(paths):
+        write(region[position], path)
+
+    # A leading hyphen would pass for a flag.
+    stations, dem, temperature, _, output = (
+        f"./{p}" if str(p)[0] == "-" else str(p) for p in (*paths, folder)
+    )
+    argv = ["map", stations, "--dem", dem, "--temperature", temperature, "--output", output]
+    as_map = arguments.parser().parse_args([*argv, "--overwrite"])
+    as_map.command_line = shlex.join(["xfpl", *argv])
+    map_predict.run_map(as_map, console, _COMMENT)
+
+    with xr.open_dataset(folder / "fields.nc", engine="netcdf4") as fields:
+        errors = fields["location"].to_numpy() - region.truth["location"].to_numpy()
+    console.say(
+        f"the mapped median is within {np.sqrt(np.nanmean(errors**2)):.2f} K (rms) of the truth"
+    )

@@ -1,0 +1,85 @@
+"""Where a command computes, and how it stops."""
+
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, NoReturn
+
+import dask
+import dask.threaded
+
+from xfpl.cli.console import complain
+from xfpl.core.errors import InputError, require
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# Seconds to wait for a scheduler, and for an interrupted run to unwind.
+_CONNECTING, _UNWINDING = 10, 2
+
+
+@contextmanager
+def scheduler(address: str | None, workers: int | None) -> Iterator[None]:
+    if address is None:
+        with dask.config.set({} if workers is None else {"num_workers": workers}):
+            yield
+        return
+    distributed = require("distributed", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=_CONNECTING)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"found no dask scheduler at {address}; check the address, as in tcp://HOST:8786"
+        ) from error
+    with client:
+        yield
+
+
+@contextmanager
+def small_file_caches() -> Iterator[None]:
+    """netCDF keeps up to 64 MB of each open file, though a command reads each chunk once."""
+    import netCDF4
+
+    usual = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(size=2**20)
+    try:
+        yield
+    finally:
+        netCDF4.set_chunk_cache(*usual)
+
+
+def on_this_machine() -> Any:
+    """For work on scratch files, which a cluster's workers may not see."""
+    return dask.config.set(scheduler=dask.threaded.get)
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """On Ctrl-C or SIGTERM, remove what is unfinished and end without waiting for the threads."""
+    received: list[int] = []
+
+    def interrupt(number: Any, frame: object) -> NoReturn:
+        received.append(number)
+        # Unwinding can wait on a lock that the interruption left held.
+        threading.Timer(_UNWINDING, partial(_end, number)).start()
+        raise KeyboardInterrupt
+
+    is_main = threading.current_thread() is threading.main_thread()
+    earlier = {number: signal.signal(number, interrupt) for number in _SIGNALS if is_main}
+    try:
+        yield
+    finally:
+        if received:
+            _end(received[-1])
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
+def _end(number: int) -> NoReturn:
+    # Nothing was written if the module is not loaded, and importing now could block.
+    if discard := getattr(sys.modules.get("xfpl.writers.atomic"), "discard_unfinished", None):
+        discard()
+    complain("interrupted; nothing unfinished was kept")
+    os._exit(128 + number)

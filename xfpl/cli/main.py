@@ -1,0 +1,35 @@
+"""The entry point: run a command, and turn what goes wrong into one line."""
+
+import importlib
+import shlex
+import sys
+from collections.abc import Sequence
+
+from xfpl.cli import arguments, execution
+from xfpl.cli.console import Console, complain
+from xfpl.core.errors import XfplError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    argv = list(sys.argv[1:] if argv is None else argv)
+    options = arguments.parser().parse_args(argv)
+    options.command_line = shlex.join(["xfpl", *argv])
+    console = Console(options.quiet)
+    try:
+        with execution.interruptible(), console.noting_warnings():
+            # Imported late, so that --help answers at once.
+            module, name = options.run
+            run = getattr(importlib.import_module(f"xfpl.cli.{module}"), name)
+            with (
+                execution.scheduler(options.scheduler, options.workers),
+                execution.small_file_caches(),
+            ):
+                run(options, console)
+    except XfplError as error:
+        return complain(str(error))
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        return complain(f"{where}{error.strerror or error}")
+    except MemoryError:
+        return complain("out of memory; use fewer --workers, or a smaller region")
+    return 0

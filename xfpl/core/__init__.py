@@ -1,0 +1,1 @@
+"""What every topic needs: errors, units, names, metadata, dates, seasons and chunks."""

@@ -1,0 +1,117 @@
+"""The time axis: one value a day, in any calendar."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.kernels.screening import MARKED
+
+_SHORTEST_MONTH, _LONGEST_MONTH, _HANDFUL = 28, 31, 5
+# Stamps of daily data may wander with the hour of observation, but not by this much.
+_LONGEST_SUBDAILY_STEP = pd.Timedelta(hours=18)
+
+
+def is_dated(data: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
+    return isinstance(data.indexes.get(dim), pd.DatetimeIndex | xr.CFTimeIndex)
+
+
+def time_dimension(data: xr.Dataset | xr.DataArray, dim: Hashable = "time") -> Hashable:
+    """`dim`, or the only dated dimension when the default name is absent."""
+    if dim in data.dims:
+        return dim
+    dated = [name for name in data.dims if is_dated(data, name)]
+    if dim == "time" and len(dated) == 1:
+        return dated[0]
+    raise InputError(
+        f"the data have no dimension {dim!r}, only {listing(data.dims)}; "
+        "pass the time dimension as dim="
+    )
+
+
+def dates(data: xr.Dataset | xr.DataArray, dim: Hashable) -> Any:
+    """The pandas or cftime index along `dim`."""
+    if not is_dated(data, dim):
+        raise InputError(
+            f"{dim} holds no dates; decode it (xr.decode_cf), or pass seasons=None to pool all"
+        )
+    index = data.indexes[dim]
+    if isinstance(index, pd.DatetimeIndex) and index.hasnans:
+        raise InputError(
+            f"{dim} has missing dates; drop them with ds.sel({dim}=ds.{dim}.notnull())"
+        )
+    return index
+
+
+def day_numbers(index: Any) -> NDArray[np.int64]:
+    """Consecutive integers for consecutive calendar days."""
+    if isinstance(index, xr.CFTimeIndex):
+        return np.array([stamp.toordinal() for stamp in index], dtype=np.int64)
+    return index.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
+
+
+def check_daily(index: Any) -> None:
+    """Refuse monthly and sub-daily data, whose range is not the daily one."""
+    if len(index) < 3:
+        return
+    days = np.unique(day_numbers(index))
+    gaps = np.diff(days)
+    # A handful of days picked from a daily series are far apart too.
+    is_picked = days.size <= _HANDFUL and gaps.max(initial=0) > _LONGEST_MONTH
+    if days.size > 2 and gaps.min() >= _SHORTEST_MONTH and not is_picked:
+        raise InputError(
+            "the time steps are monthly or longer, which says nothing of single days; "
+            "use daily temperatures"
+        )
+    if days.size < len(index):
+        stamps = np.unique(np.asarray(index))
+        steps = pd.to_timedelta(np.diff(stamps))
+        if stamps.size > 2 and steps.median() < _LONGEST_SUBDAILY_STEP:
+            raise InputError(
+                "the time steps are hourly or otherwise sub-daily, which is not a daily range; "
+                'take the daily minimum and maximum first, with resample(time="1D")'
+            )
+
+
+def one_per_day(screened: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    """Merge repeated days. Values that conflict are reported and become invalid."""
+    index = dates(screened, dim)
+    days = day_numbers(index)
+    if days.size > 1 and np.diff(days).min() == 1:  # in order, daily and without repeats
+        return screened
+    check_daily(index)
+    _, first, day_of_stamp = np.unique(days, return_index=True, return_inverse=True)
+    if first.size == days.size:
+        return screened
+    if screened.chunks:
+        screened = screened.chunk(dict.fromkeys(screened.dims, "auto") | {dim: -1})
+    merged = xr.apply_ufunc(
+        _merge_repeats,
+        screened,
+        kwargs={"day_of_stamp": day_of_stamp, "labels": index[first]},
+        input_core_dims=[[dim]],
+        output_core_dims=[[dim]],
+        exclude_dims={dim},
+        dask="parallelized",
+        output_dtypes=[screened.dtype],
+        dask_gufunc_kwargs={"output_sizes": {dim: first.size}},
+        keep_attrs=True,
+    )
+    return merged.assign_coords({dim: screened[dim][first]}).transpose(*screened.dims)
+
+
+def _merge_repeats(values: NDArray[Any], day_of_stamp: NDArray[Any], labels: Any) -> NDArray[Any]:
+    order = np.argsort(day_of_stamp, kind="stable")
+    starts = np.searchsorted(day_of_stamp[order], np.arange(len(labels)))
+    values = values[..., order]
+    lowest = np.fmin.reduceat(values, starts, axis=-1)
+    highest = np.fmax.reduceat(values, starts, axis=-1)
+    conflict = ~np.isclose(lowest, highest, rtol=0, atol=1e-4, equal_nan=True)
+    if conflict.any():
+        days = labels[conflict.reshape(-1, len(labels)).any(axis=0)].strftime("%Y-%m-%d")
+        warn(f"duplicate days have conflicting values, which are dropped: {listing(days, 3)}")
+    return np.where(conflict, MARKED, lowest)

@@ -1,0 +1,1 @@
+"""NumPy helpers that all kernels share: compiling, screening and random numbers."""

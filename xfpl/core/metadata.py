@@ -1,0 +1,108 @@
+"""CF metadata that every result carries."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from xfpl._version import __version__
+from xfpl.core import variables
+from xfpl.core.errors import InputError
+
+FORMAT_VERSION = 1
+REFERENCE = "Vandeskog, Thorarinsdottir, Steinsland and Lindgren, doi:10.1002/env.2719"
+
+Data = TypeVar("Data", xr.Dataset, xr.DataArray, xr.Dataset | xr.DataArray)
+
+_GRID_MAPPING_ATTRIBUTES = {"grid_mapping_name", "crs_wkt", "spatial_ref", "proj4", "proj4_params"}
+
+
+def _is_grid_mapping(variable: xr.Variable) -> bool:
+    return variable.ndim == 0 and not _GRID_MAPPING_ATTRIBUTES.isdisjoint(variable.attrs)
+
+
+def grid_mappings(data: xr.Dataset | xr.Coordinates) -> list[Hashable]:
+    return [name for name, variable in data.variables.items() if _is_grid_mapping(variable)]
+
+
+def with_places_as_coordinates(data: Data) -> Data:
+    """Make coordinates of the grid mapping, longitude and latitude, so that results keep them."""
+    if isinstance(data, xr.DataArray):
+        return data
+    return data.set_coords(
+        [
+            name
+            for name, values in data.data_vars.variables.items()
+            if _is_grid_mapping(values)
+            or (variables.role_by_attributes(values) or variables.role_by_name(name))
+            in ("lon", "lat")
+        ]
+    )
+
+
+def grid_mapping(data: xr.Dataset | xr.DataArray) -> Hashable | None:
+    """The name of the coordinate that holds the CRS."""
+    candidates = grid_mappings(data.coords)
+    users = data.data_vars.variables.values() if isinstance(data, xr.Dataset) else [data.variable]
+    named = [(user.encoding | user.attrs).get("grid_mapping") for user in users]
+    return next((name for name in candidates if name in named), next(iter(candidates), None))
+
+
+def with_attrs(values: xr.DataArray, name: Hashable, **attrs: Any) -> xr.DataArray:
+    """A result with fresh attributes, among them the link to its CRS."""
+    result = values.rename(name)
+    result.attrs, result.encoding = attrs | _crs_link(values), {}
+    return result
+
+
+def build_dataset(title: str, variables: Mapping[str, Any], **attrs: Any) -> xr.Dataset:
+    """Results on the coordinates of the first, with the global attributes."""
+    coords = next(iter(variables.values())).coords
+    return xr.Dataset(
+        {name: getattr(values, "variable", values) for name, values in variables.items()},
+        coords,
+        global_attributes(title) | attrs,
+    )
+
+
+def global_attributes(title: str) -> dict[str, Any]:
+    return {"Conventions": "CF-1.11", "title": title, "source": f"xfpl {__version__}"}
+
+
+def version_attributes(content: str) -> dict[str, Any]:
+    return {"references": REFERENCE, "xfpl_content": content, "xfpl_format_version": FORMAT_VERSION}
+
+
+def check_version(data: xr.Dataset) -> None:
+    version = data.attrs.get("xfpl_format_version", FORMAT_VERSION)
+    if str(version) != str(FORMAT_VERSION):
+        raise InputError(
+            f"this has format version {version}, and xfpl {__version__} reads version "
+            f"{FORMAT_VERSION}; upgrade xfpl"
+        )
+
+
+def flag_meanings(values: xr.DataArray) -> dict[Any, str]:
+    """What each value of a CF flag means; empty for any other variable."""
+    if not {"flag_values", "flag_meanings"} <= values.attrs.keys():
+        return {}
+    flags, meanings = np.ravel(values.attrs["flag_values"]), values.attrs["flag_meanings"].split()
+    return dict(zip(flags, meanings, strict=False))
+
+
+def units_of(values: xr.DataArray) -> dict[str, str]:
+    return {key: values.attrs[key] for key in ("units", "units_metadata") if key in values.attrs}
+
+
+def difference_units(units: Mapping[str, str]) -> dict[str, str]:
+    """The units of a distance between two values that have `units`."""
+    if "units_metadata" in units:
+        return {**units, "units_metadata": "temperature: difference"}
+    return dict(units)
+
+
+def _crs_link(values: xr.DataArray) -> dict[str, str]:
+    # As an attribute, not an encoding, it leaves the CRS a coordinate when a file is reopened.
+    name = grid_mapping(values)
+    return {} if name is None else {"grid_mapping": str(name)}

@@ -1,0 +1,107 @@
+"""Units of temperature and length, in the spellings that files use."""
+
+import re
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from xfpl.core.errors import InputError
+
+DIFFERENCE = {"units": "K", "units_metadata": "temperature: difference"}
+
+
+class TemperatureUnit(NamedTuple):
+    """A scale on which degrees Celsius are ``(value - freezing) * kelvins``."""
+
+    name: str
+    kelvins: float
+    freezing: float
+
+
+KELVIN = TemperatureUnit("K", 1.0, 273.15)
+CELSIUS = TemperatureUnit("degC", 1.0, 0.0)
+FAHRENHEIT = TemperatureUnit("degF", 5 / 9, 32.0)
+
+_TEMPERATURES = {
+    **dict.fromkeys(["k", "kelvin", "kelvins"], KELVIN),
+    **dict.fromkeys(["c", "celsius", "celcius", "centigrade", "℃"], CELSIUS),
+    **dict.fromkeys(["f", "fahrenheit", "℉"], FAHRENHEIT),
+}
+_METRES = {
+    **dict.fromkeys(["m", "meter", "meters", "metre", "metres", "masl", "gpm"], 1.0),
+    **dict.fromkeys(["km", "kilometer", "kilometers", "kilometre", "kilometres"], 1000.0),
+    **dict.fromkeys(["ft", "foot", "feet"], 0.3048),
+}
+
+
+def parse_temperature(spelling: object) -> TemperatureUnit | None:
+    """The unit that `spelling` names, or None if it names no temperature."""
+    return _TEMPERATURES.get(re.sub(r"delta|degrees?|deg|[°º˚_.\s]", "", str(spelling).lower()))
+
+
+def parse_length(spelling: object) -> float | None:
+    """Metres in the unit that `spelling` names, or None if it names no length."""
+    return _METRES.get(re.sub(r"above.*|[_.\s]", "", str(spelling).lower()))
+
+
+def kilometres_per_unit(attrs: Mapping[Any, Any]) -> float:
+    """Of a horizontal distance, which is in km unless its attributes say otherwise."""
+    return (parse_length(attrs.get("units")) or 1000) / 1000
+
+
+def temperature_unit(values: xr.DataArray) -> TemperatureUnit:
+    """The declared unit of a temperature. It is never guessed."""
+    spelling = values.attrs.get("units")
+    if unit := parse_temperature(spelling):
+        return unit
+    found = f"units {spelling!r}, which is not a temperature" if spelling else "no units"
+    raise InputError(
+        f"{values.name} has {found}; "
+        f'set ds["{values.name}"].attrs["units"] to "K", "degC" or "degF"'
+    )
+
+
+def to_celsius(values: xr.DataArray) -> xr.DataArray:
+    """A temperature (not a difference) in degrees Celsius."""
+    unit = temperature_unit(values)
+    converted = values if unit is CELSIUS else (values.astype(float) - unit.freezing) * unit.kelvins
+    return converted.drop_attrs(deep=False).assign_attrs(units="degC")
+
+
+def metres_per_unit(values: xr.DataArray) -> float:
+    """The unit of a length. An altitude without units is taken to be in metres."""
+    spelling = values.attrs.get("units") or "m"
+    metres = parse_length(spelling)
+    if metres is None:
+        raise InputError(
+            f"{values.name} has units {spelling!r}, which is not a length; "
+            'set its "units" attribute to "m", "km" or "ft"'
+        )
+    return metres
+
+
+def to_metres(values: xr.DataArray) -> xr.DataArray:
+    metres = metres_per_unit(values)
+    converted = values if metres == 1 else values * metres
+    return converted.drop_attrs(deep=False).assign_attrs(units="m")
+
+
+def conversion(
+    name: Hashable, given: Mapping[str, Any], wanted: Mapping[str, Any]
+) -> tuple[float, float]:
+    """The factor and offset that take a variable between the units in two sets of attributes."""
+    source, target = given.get("units"), wanted.get("units")
+    if not source or not target or source == target:
+        return 1.0, 0.0
+    if (one := parse_length(source)) and (other := parse_length(target)):
+        return one / other, 0.0
+    if (old := parse_temperature(source)) and (new := parse_temperature(target)):
+        factor = old.kelvins / new.kelvins
+        is_spread = name == "tas_sd" or is_difference(given) or is_difference(wanted)
+        return factor, 0.0 if is_spread else new.freezing - old.freezing * factor
+    raise InputError(f"{name} has units {source!r} where {target!r} is needed; convert it")
+
+
+def is_difference(attrs: Mapping[str, Any]) -> bool:
+    return attrs.get("units_metadata") == DIFFERENCE["units_metadata"]

@@ -1,0 +1,85 @@
+"""Find the variable that plays a role: by xfpl's name, by CF attributes, then by usual names."""
+
+import re
+from collections.abc import Hashable, Iterable
+
+import xarray as xr
+
+from xfpl.core.errors import InputError, listing
+
+# Compared after `simplify`, so in any letter case and with any punctuation.
+USUAL_NAMES = {
+    "tasmin": (
+        "tasmin tmin tn tnk tan mn2t tmmn t2mmin tempmin mintemp mint temperaturemin "
+        "mintemperature minimumtemperature airtemperaturemin temperature2mmin tasminadjust"
+    ),
+    "tasmax": (
+        "tasmax tmax tx txk tax mx2t tmmx t2mmax tempmax maxtemp maxt temperaturemax "
+        "maxtemperature maximumtemperature airtemperaturemax temperature2mmax tasmaxadjust"
+    ),
+    "tas": (
+        "tas tmean tavg tg tmk tam tm t2m 2mtemperature tempmean meantemp temperaturemean "
+        "meantemperature airtemperaturemean temperature2mmean tasadjust"
+    ),
+    "dtr": "dtr tasrange diurnaltemperaturerange",
+    "lon": "lon longitude long lng navlon xlong geogrlaenge",
+    "lat": "lat latitude navlat xlat geogrbreite",
+    "alt": "alt altitude elevation elev orog orography hght hgt stationshoehe stationheight dem",
+}
+_STATISTICS = {"minimum": "tasmin", "maximum": "tasmax", "range": "dtr", "mean": "tas"}
+_STANDARD_NAMES = {
+    "longitude": "lon",
+    "latitude": "lat",
+    "surface_altitude": "alt",
+    "altitude": "alt",
+    "height_above_mean_sea_level": "alt",
+}
+
+
+def simplify(name: Hashable) -> str:
+    return re.sub(r"[^a-z0-9]", "", str(name).lower())
+
+
+def role_by_name(name: Hashable) -> str | None:
+    simple = simplify(name)
+    return next((role for role, names in USUAL_NAMES.items() if simple in names.split()), None)
+
+
+def role_by_attributes(variable: xr.Variable) -> str | None:
+    standard_name = str(variable.attrs.get("standard_name"))
+    if standard_name == "air_temperature":
+        methods = re.findall(r"time:\s*(\w+)", str(variable.attrs.get("cell_methods", "")))
+        return next((role for method, role in _STATISTICS.items() if method in methods), None)
+    units = simplify(variable.attrs.get("units", ""))
+    if re.fullmatch(r"degrees?e(ast)?", units) and standard_name != "grid_longitude":
+        return "lon"
+    if re.fullmatch(r"degrees?n(orth)?", units) and standard_name != "grid_latitude":
+        return "lat"
+    return _STANDARD_NAMES.get(standard_name)
+
+
+def find(data: xr.Dataset | xr.DataArray, role: str) -> Hashable | None:
+    """The name of the variable or coordinate with a role of `USUAL_NAMES`, or None."""
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    if role in variables:
+        return role
+    bounds = {v.attrs.get("bounds") or v.encoding.get("bounds") for v in variables.values()}
+    # xfpl's own names, and those of a range, outrank attributes, which arithmetic copies around.
+    free = [name for name in variables if name not in USUAL_NAMES and name not in bounds]
+    declared = {
+        name: "dtr" if role_by_name(name) == "dtr" else role_by_attributes(variables[name])
+        for name in free
+    }
+    by_attributes = [name for name in free if declared[name] == role]
+    by_name = [name for name in free if declared[name] is None and role_by_name(name) == role]
+    return _only(by_attributes or by_name, role)
+
+
+def _only(candidates: Iterable[Hashable], role: str) -> Hashable | None:
+    names = list(candidates)
+    if len(names) > 1:
+        raise InputError(
+            f"several variables could be {role}: {listing(names)}; rename the right one to "
+            f"{role!r}, or name it with variables={{{role!r}: ...}} (--variable {role}=...)"
+        )
+    return names[0] if names else None

@@ -1,0 +1,1 @@
+"""Covariates from a DEM and other rasters, and their values at stations."""

@@ -1,0 +1,103 @@
+"""`raster_covariates`: covariates from rasters in memory or in files."""
+
+import os
+from collections.abc import Sequence
+
+import xarray as xr
+from rasterio.errors import RasterioIOError
+
+from xfpl.core.errors import InputError, check_count
+from xfpl.core.paths import PathLike, Paths
+from xfpl.core.seasons import DEFAULT, Seasons, SeasonSpec
+from xfpl.covariates import raster
+from xfpl.covariates.terrain import scales
+from xfpl.readers import rasters
+from xfpl.readers.rasters import Raster
+
+
+def raster_covariates(
+    dem: PathLike | Raster,
+    temperature: Paths | Raster | None = None,
+    *,
+    terrain: bool | Sequence[float] = False,
+    sea: PathLike | xr.DataArray | None = None,
+    seasons: SeasonSpec = DEFAULT,
+    open_sea_radius: float = 5.0,
+    lapse_rate: float = 6.5,
+    chunks: int | None = None,
+) -> xr.Dataset:
+    """Make the covariates of every land cell of a DEM.
+
+    Parameters
+    ----------
+    dem : path or xarray.DataArray
+        Altitudes with a CRS, or with longitude and latitude, in GeoTIFF or NetCDF. The sea is what
+        lies at or below 0 m, or is nodata, and reaches the raster's edge. An enclosed hollow below
+        0 m is land.
+    temperature : path, xarray.Dataset or xarray.DataArray, optional
+        On any grid: daily mean temperature, or ``tas_mean`` and ``tas_sd`` by season. If it holds
+        its grid's altitude (``orog``), the mean is moved to the DEM's altitude.
+    terrain : bool or list of float, default False
+        Add the logarithm of the distance to the sea, and the land fraction and relative altitude
+        at these scales in km. True means 1, 3 and 10.
+    sea : path or xarray.DataArray, optional
+        True where there is sea, on the DEM's grid. Use it when nodata is a neighbouring country.
+    seasons : optional
+        The seasons of the temperature statistics, as in ``ds.fpl.fit``.
+    open_sea_radius : float, default 5
+        The open sea is what a disc of this radius in km can sweep, which leaves out fjords.
+    lapse_rate : float, default 6.5
+        The fall in temperature with height, in K per km.
+    chunks : int, optional
+        Return a lazy result in square chunks of so many cells a side. The result is also lazy if
+        `dem` is chunked, or has over four million cells.
+
+    Returns
+    -------
+    xarray.Dataset
+        On the DEM's grid and NaN at sea: ``easting``, ``northing`` and ``distance_to_sea`` in km,
+        ``altitude`` in m, and with `temperature` also ``tas_mean`` and ``tas_sd``.
+
+    Warns
+    -----
+    XfplWarning
+        If the DEM has no open sea, which leaves out ``distance_to_sea``, or if `temperature`
+        misses some seasons or land.
+
+    Examples
+    --------
+    >>> import xfpl
+    >>> region = xfpl.simulate_region(stations=1, years=1, cells=60)
+    >>> list(raster_covariates(region.dem, region.temperature))
+    ['easting', 'northing', 'distance_to_sea', 'altitude', 'tas_mean', 'tas_sd']
+    """
+    chunk = raster.CHUNK if chunks is None else chunks
+    check_count("chunks", chunk)
+    is_lazy = chunks is not None or (isinstance(dem, Raster) and bool(dem.chunks))
+    if not (temperature is None or isinstance(temperature, Raster)):
+        temperature = rasters.open_temperature(temperature)
+    try:
+        return raster.make_covariates(
+            _opened(dem, chunk, "dem"),
+            temperature,
+            scales=scales(terrain),
+            sea=None if sea is None else _opened(sea, chunk, "sea"),
+            open_sea_radius=open_sea_radius,
+            lapse_rate=lapse_rate,
+            seasons=Seasons.parse(seasons),
+            chunk=chunk,
+            lazy=is_lazy,
+        )
+    except RasterioIOError as error:
+        cause = error.__cause__ or error
+        raise InputError(f"a GeoTIFF is damaged ({cause}); fetch it again") from error
+
+
+def _opened(given: object, chunk: int, name: str) -> Raster:
+    if isinstance(given, str | os.PathLike):
+        return rasters.open_raster(given, chunk)
+    if not isinstance(given, Raster):
+        raise InputError(
+            f"{name} is a {type(given).__name__}; pass a path, or a DataArray with a CRS"
+        )
+    return given

@@ -1,0 +1,1 @@
+"""Coastlines and moving windows on NumPy arrays."""

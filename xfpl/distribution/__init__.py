@@ -1,0 +1,1 @@
+"""The five-parameter lambda (FPL) distribution on NumPy arrays."""

@@ -1,0 +1,71 @@
+"""The FPL's competitors: fits of six models to one sample, with their densities and CRPS."""
+
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+from scipy import special, stats
+
+from xfpl.core.kernels.jit import Floats
+from xfpl.distribution.estimators.estimator import Estimator
+from xfpl.distribution.fpl import FPL
+
+MODELS = ("fpl_quantiles", "fpl_likelihood", "fpl_starship", "gl", "gamma", "lognormal")
+
+
+class Competitor(Protocol):
+    def pdf(self, x: Floats, /) -> Floats: ...
+
+    def crps(self, y: Floats, /) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Gamma:
+    shape: float
+    scale: float
+
+    @classmethod
+    def fit(cls, y: Floats) -> Self:
+        shape, _, scale = stats.gamma.fit(y, floc=0)
+        return cls(shape, scale)
+
+    def pdf(self, x: Floats) -> Floats:
+        return stats.gamma.pdf(x, self.shape, scale=self.scale)
+
+    def crps(self, y: Floats) -> Floats:
+        below, mass_below = (special.gammainc(self.shape + i, y / self.scale) for i in (0, 1))
+        distance = y * (2 * below - 1) - self.shape * self.scale * (2 * mass_below - 1)
+        return distance - self.scale / special.beta(0.5, self.shape)
+
+
+@dataclass(frozen=True)
+class Lognormal:
+    mu: float
+    sigma: float
+
+    @classmethod
+    def fit(cls, y: Floats) -> Self:
+        return cls(float(np.log(y).mean()), float(np.log(y).std()))
+
+    def pdf(self, x: Floats) -> Floats:
+        return stats.lognorm.pdf(x, self.sigma, scale=np.exp(self.mu))
+
+    def crps(self, y: Floats) -> Floats:
+        z = (np.log(y) - self.mu) / self.sigma
+        mean = np.exp(self.mu + self.sigma**2 / 2)
+        tails = special.ndtr(z - self.sigma) - special.ndtr(-self.sigma / np.sqrt(2))
+        return y * (2 * special.ndtr(z) - 1) - 2 * mean * tails
+
+
+def fit_model(name: str, ordered: Floats) -> Competitor:
+    """One of `MODELS`, fitted to a sorted positive sample that `triage` has passed."""
+    if name == "gamma":
+        return Gamma.fit(ordered)
+    if name == "lognormal":
+        return Lognormal.fit(ordered)
+    if name == "gl":
+        # As the family is usually fitted: its support holds the data, and may reach below zero.
+        estimator = Estimator("likelihood", positive=False, equal_tails=True)
+    else:
+        estimator = Estimator(name.removeprefix("fpl_"))
+    return FPL(*estimator.fit_sorted(ordered[None], np.array([ordered.size]), min_obs=1)[0, :5])

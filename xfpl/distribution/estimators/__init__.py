@@ -1,0 +1,1 @@
+"""Ways to fit the distribution to a sample or to given quantiles."""

@@ -1,0 +1,173 @@
+"""Fit every row of a block: sort out the rows that cannot be fitted, and solve the others."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from xfpl.core.errors import InputError, check_choice, warn
+from xfpl.core.kernels import screening
+from xfpl.core.kernels.jit import Floats, Integers
+from xfpl.core.status import Status
+from xfpl.distribution.estimators import constraints, quantile_matching
+from xfpl.distribution.formulae.quantile import Curve
+from xfpl.distribution.fpl import FPL, PARAMETERS
+
+METHODS = ("quantiles", "likelihood", "starship")
+COLUMNS = (*PARAMETERS, "loss", "status")
+LOSS, STATUS = COLUMNS.index("loss"), COLUMNS.index("status")
+
+# As many as there are parameters.
+FEWEST_DISTINCT = 5
+_MAX_SHAPE_RANGE = 0.01, 20.0
+
+
+def check_max_shape(max_shape: float) -> None:
+    lowest, highest = _MAX_SHAPE_RANGE
+    if not (isinstance(max_shape, Real) and lowest <= max_shape <= highest):
+        raise InputError(f"max_shape is {max_shape!r}; use a number from {lowest} to {highest}")
+
+
+def sort_usable(screened: NDArray[Any], positive: bool) -> tuple[Floats, Integers]:
+    """Each row's usable values in order, followed by infinities, and how many they are."""
+    usable = screening.usable(screened, positive)
+    ordered = np.where(usable, screened, np.inf)
+    ordered.sort(axis=-1)
+    counts = screening.count(usable)
+    return np.ascontiguousarray(ordered[:, : counts.max(initial=0)], dtype=float), counts
+
+
+def triage(ordered: Floats, counts: Integers, min_obs: int, noise: float = 0) -> NDArray[np.int8]:
+    """The status of each row before any fit. Values within `noise` of each other count as one."""
+    status = np.full(counts.size, Status.NO_DATA, dtype=np.int8)
+    rows = np.flatnonzero(counts)
+    if not rows.size:
+        return status
+    # Five order statistics that differ settle nearly every row without a look at the rest.
+    probes = np.linspace(0, counts[rows] - 1, FEWEST_DISTINCT, axis=-1).astype(int)
+    values = ordered[rows[:, None], probes]
+    # Rounding error is small in itself, and also beside the values.
+    gap = noise * np.minimum(abs(values[:, -1:]), 1)
+    status[rows] = np.where(np.ptp(values, axis=1) <= gap[:, 0], Status.CONSTANT, Status.GOOD)
+    is_doubtful = (np.diff(values) <= gap).any(axis=1) & (status[rows] == Status.GOOD)
+    doubtful, tied = rows[is_doubtful], ordered[rows[is_doubtful]]
+    steps = (tied[:, 1:] > tied[:, :-1] + gap[is_doubtful]) & np.isfinite(tied[:, 1:])
+    status[doubtful[steps.sum(axis=1) + 1 < FEWEST_DISTINCT]] = Status.TOO_FEW_DISTINCT
+    status[(counts > 0) & (counts < min_obs)] = Status.TOO_FEW
+    return status
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """One way to fit samples. `equal_tails` fixes λ3 at zero, for the native smooth methods."""
+
+    method: str = "quantiles"
+    solver: str = "native"
+    positive: bool = True
+    max_shape: float = 1.5
+    equal_tails: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_choice("solver", self.solver, ("native", "nlopt"))
+        check_max_shape(self.max_shape)
+
+    def fit_sorted(
+        self, ordered: Floats, counts: Integers, min_obs: int, noise: float = 0
+    ) -> Floats:
+        """Rows of `COLUMNS` for the rows of `sort_usable`."""
+        status = triage(ordered, counts, min_obs, noise)
+        counts = np.where(status == Status.GOOD, counts, 0)
+        fits = quantile_matching.match_samples(ordered, counts, self.positive, self.max_shape)
+        if (self.method, self.solver) != ("quantiles", "native"):
+            for row in np.flatnonzero(counts):
+                fits[row] = self._optimise(ordered[row, : counts[row]], Curve(*fits[row, :5]))
+        return _as_parameters(fits, status)
+
+    def fit_one(self, y: ArrayLike) -> Floats:
+        """The five parameters of one sample, or an error that says why there are none."""
+        values: Floats = np.ma.filled(np.ma.asarray(y, dtype=float), np.nan)
+        if values.ndim != 1:
+            raise InputError(
+                f"y has shape {values.shape}; pass one sample, or use ds.fpl.fit for many"
+            )
+        values = values[~np.isnan(values)]
+        if not screening.usable(screening.screen_marks(values), self.positive).all():
+            raise InputError(
+                "y holds infinities, missing-value marks such as -9999, or values ≤ 0; "
+                "set them to NaN, or pass positive=False if values ≤ 0 are real"
+            )
+        fit = self.fit_sorted(*sort_usable(values[None], self.positive), min_obs=1)[0]
+        status = Status(int(fit[STATUS]))
+        if np.isnan(fit[0]):
+            raise InputError(
+                f"y has no fit ({status.name.lower()}); it needs {FEWEST_DISTINCT} distinct values"
+            )
+        if status != Status.GOOD:
+            warn(f"the fit ended with status {status.name.lower()}")
+        return fit[:5]
+
+    def _optimise(self, y: Floats, start: Curve) -> tuple[float, ...]:
+        from xfpl.distribution.estimators import objectives, paper_solver, slsqp
+
+        centre, spread = y[y.size // 2], (y[3 * y.size // 4] - y[y.size // 4]) or y[-1] - y[0]
+        scaled = (y - centre) / spread
+        zero = -centre / spread if self.positive else -np.inf
+        limits = constraints.limits_of_sample(scaled[0], scaled[-1], zero, float(self.max_shape))
+        sample = objectives.Sample(scaled)
+        if self.solver == "nlopt":
+            (c, a, b, k, m), loss, status = paper_solver.optimise(sample, self.method, limits)
+        else:
+            c, a, b, k, m = start
+            start = Curve((c - centre) / spread, a / spread, b / spread, k, m)
+            fit = slsqp.refine(sample, self.method, start, limits, self.equal_tails)
+            (c, a, b, k, m), loss = fit.curve, fit.loss
+            status = Status.GOOD if fit.converged else Status.NOT_CONVERGED
+        loss = {
+            "quantiles": loss * spread,
+            "likelihood": loss + np.log(spread),
+            "starship": loss * y.size,
+        }[self.method]
+        return centre + spread * c, spread * a, spread * b, k, m, loss, status
+
+
+def fit_quantile_rows(values: Floats, levels: Floats, positive: bool, max_shape: float) -> Floats:
+    """Rows of `COLUMNS` for rows of quantiles at increasing levels."""
+    status = np.full(len(values), Status.GOOD, dtype=np.int8)
+    with np.errstate(invalid="ignore"):
+        half = levels.size // 2
+        rise = values[:, -half:].sum(axis=1) - values[:, :half].sum(axis=1)
+    # Quantiles may cross, but must rise on the whole, and most must be possible values.
+    below_zero = np.count_nonzero(values <= 0, axis=1) > (half if positive else np.inf)
+    status[~(rise > 0) | below_zero] = Status.NO_VALID_DISTRIBUTION
+    status[(values == values[:, :1]).all(axis=1)] = Status.CONSTANT
+    status[~np.isfinite(values).all(axis=1)] = Status.NO_DATA
+    good = status == Status.GOOD
+    fits = np.full((len(values), len(COLUMNS)), np.nan)
+    chosen = np.ascontiguousarray(values[good], dtype=float)
+    fits[good] = quantile_matching.match_quantiles(chosen, levels, positive, max_shape)
+    # A fit that has shrunk to a point follows quantiles that mostly fall.
+    collapsed = fits[:, 1] + fits[:, 2] < 1e-4 * rise / half
+    status[collapsed] = Status.NO_VALID_DISTRIBUTION
+    return _as_parameters(fits, status)
+
+
+def blank_impossible_ranges(fits: Floats) -> Floats:
+    """Rule out rows of `COLUMNS` that predict a daily range wider than any on earth."""
+    impossible = fits[:, 0] + fits[:, 1] > screening.WIDEST_RANGE
+    fits[impossible], fits[impossible, STATUS] = np.nan, Status.IMPLAUSIBLE
+    return fits
+
+
+def _as_parameters(fits: Floats, status: NDArray[np.int8]) -> Floats:
+    """Turn rows of curves into rows of `COLUMNS`, blank where `status` rules a fit out."""
+    c, a, b, k, m = fits[:, :5].T
+    fitted = FPL.from_lambdas(c, a + b, (b - a) / (a + b), k, m)
+    fits[:, :3] = np.column_stack([fitted.location, fitted.scale, fitted.tail_weight])
+    failed = (status == Status.GOOD) & ~np.isfinite(fits[:, :5]).all(axis=1)
+    status = np.where(failed, Status.NO_VALID_DISTRIBUTION, status)
+    fits[status != Status.GOOD] = np.nan
+    fits[:, STATUS] = np.where(status == Status.GOOD, fits[:, STATUS], status)
+    return fits

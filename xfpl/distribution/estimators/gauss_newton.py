@@ -1,0 +1,157 @@
+"""Minimise Σ|yᵢ − Q(pᵢ)| from one start, by reweighted Gauss-Newton steps.
+
+Weights 1/max(|rᵢ|, ε) turn the absolute residuals into squares. Each step solves the resulting
+quadratic programme under the linearised constraints, is repaired to exact feasibility, and is
+kept only if the true loss falls. The shapes move within a trust radius, and the floor ε shrinks as
+the fit settles.
+"""
+
+from typing import NamedTuple
+
+from xfpl.core.kernels.jit import Floats, inlined, kernel, reduction
+from xfpl.distribution.estimators import active_set, constraints
+from xfpl.distribution.estimators.active_set import SIZE, Programme
+from xfpl.distribution.estimators.constraints import Limits
+from xfpl.distribution.formulae.fast_math import power_and_box_cox
+from xfpl.distribution.formulae.quantile import Curve
+
+# Q is nearly linear in a shape over this distance.
+_LONGEST_SHAPE_STEP = 0.3
+# ε as a share of the mean residual: its first value, its last, and its change per step.
+_FIRST_FLOOR, _LAST_FLOOR, _FLOOR_DECAY = 0.5, 0.03, 0.3
+# Reweighted steps fall short, since the squares overstate the curvature of |r|.
+# Once gains are slow, steps are stretched; they shrink until one is accepted.
+_OVERSHOOT, _SLOW_GAIN, _SHORTEST_REACH = 1.9, 0.05, 1e-3
+# A valley does not bend over a change of shape this small.
+_STRAIGHT = 3e-3
+# Gives a tail without weight, whose shape has no effect, a step of zero.
+_RIDGE = 1e-12
+_EXACT = 1e-10
+# A perfect fit that lies on a bound is approached ever more slowly, and never reached.
+_ALL_BUT_EXACT = 1e-5
+_MOST_STEPS = 300
+
+
+Equations = tuple[float, ...]
+
+
+class Points(NamedTuple):
+    """Targets `y` with log p and log(1 − p) of their levels."""
+
+    y: Floats
+    log_p: Floats
+    log_complement: Floats
+
+
+class Fit(NamedTuple):
+    curve: Curve
+    loss: float
+    converged: bool
+
+
+@kernel
+def new_programme() -> Programme:
+    """Room for the constraints, followed by the bounds on a, b, k, m, k and m."""
+    qp = active_set.new_programme(constraints.COUNT + 6)
+    for bound, (column, sign) in enumerate(((1, -1), (2, -1), (3, -1), (4, -1), (3, 1), (4, 1))):
+        qp.rows[constraints.COUNT + bound, column] = sign
+    return qp
+
+
+@reduction
+def normal_equations(curve: Curve, points: Points, floor: float) -> tuple[float, Equations]:
+    """The loss, and the rows of [JᵀWJ | JᵀWr] up to the diagonal, from one vectorised pass."""
+    c, a, b, k, m = curve
+    m = 1e-7 if abs(m) < 1e-7 else m  # ∂B/∂m divides by m
+    left_scale, right_scale = a / k, -b / m
+    loss = cc = ac = aa = bc = ba = bb = kc = ka = kb = kk = mc = ma = mb = mk = mm = 0.0
+    cr = ar = br = kr = mr = 0.0
+    y, log_p, log_complement = points
+    for i in range(y.size):
+        left_power, da = power_and_box_cox(log_p[i], k)
+        right_power, right = power_and_box_cox(log_complement[i], m)
+        db = -right
+        dk = left_scale * (log_p[i] * left_power - da)
+        dm = right_scale * (log_complement[i] * right_power - right)
+        r = y[i] - (c + a * da + b * db)
+        loss += abs(r)
+        w = 1 / (abs(r) if abs(r) > floor else floor)
+        wa, wb, wk, wm = w * da, w * db, w * dk, w * dm
+        cc, cr = cc + w, cr + w * r
+        ac, aa, ar = ac + wa, aa + wa * da, ar + wa * r
+        bc, ba, bb, br = bc + wb, ba + wb * da, bb + wb * db, br + wb * r
+        kc, ka, kb, kk, kr = kc + wk, ka + wk * da, kb + wk * db, kk + wk * dk, kr + wk * r
+        mc, ma, mb, mk = mc + wm, ma + wm * da, mb + wm * db, mk + wm * dk
+        mm, mr = mm + wm * dm, mr + wm * r
+    rows = (cc, cr, ac, aa, ar, bc, ba, bb, br, kc, ka, kb, kk, kr, mc, ma, mb, mk, mm, mr)
+    return loss / y.size, rows
+
+
+@inlined
+def _pose(qp: Programme, equations: Equations, reach: float) -> None:
+    entry = 0
+    for i in range(SIZE):
+        for j in range(i + 1):
+            qp.hessian[i, j] = equations[entry + j]
+        qp.hessian[i, i] += _RIDGE * equations[0]
+        qp.gradient[i] = reach * equations[entry + i + 1]
+        entry += i + 2
+
+
+@inlined
+def _bound(qp: Programme, curve: Curve, limits: Limits, radius: float) -> None:
+    constraints.linearise(curve, limits, qp.rows, qp.slacks)
+    room = (
+        curve.a - constraints.SMALLEST_WEIGHT,
+        curve.b - constraints.SMALLEST_WEIGHT,
+        min(curve.k - constraints.SMALLEST_LEFT_SHAPE, radius),
+        min(curve.m - constraints.SMALLEST_RIGHT_SHAPE, radius),
+        min(limits.max_shape - curve.k, radius),
+        min(limits.max_shape - curve.m, radius),
+    )
+    for bound in range(len(room)):
+        qp.slacks[constraints.COUNT + bound] = room[bound]
+
+
+@kernel
+def _step(
+    curve: Curve, equations: Equations, limits: Limits, radius: float, reach: float, qp: Programme
+) -> Curve:
+    _pose(qp, equations, reach)
+    _bound(qp, curve, limits, radius)
+    active_set.solve(qp)
+    (c, a, b, k, m), step = curve, qp.step
+    moved = Curve(c + step[0], a + step[1], b + step[2], k + step[3], m + step[4])
+    return constraints.repair(moved, limits)
+
+
+@kernel
+def descend(
+    curve: Curve, loss: float, points: Points, limits: Limits, tolerance: float, qp: Programme
+) -> Fit:
+    """Descend from a curve and a guess of its loss, until steps gain less than `tolerance`."""
+    curve = constraints.repair(curve, limits)
+    floor, radius, reach = _FIRST_FLOOR, _LONGEST_SHAPE_STEP, 1.0
+    loss, equations = normal_equations(curve, points, floor * max(loss, _EXACT))
+    for _ in range(_MOST_STEPS):
+        settled, floor = floor == _LAST_FLOOR, max(floor * _FLOOR_DECAY, _LAST_FLOOR)
+        trial = _step(curve, equations, limits, radius, reach, qp)
+        length = max(abs(trial.k - curve.k), abs(trial.m - curve.m))
+        trial_loss, trial_equations = normal_equations(trial, points, floor * loss)
+        if trial_loss > loss and length > _STRAIGHT:
+            # A straight step leaves a curved valley; refitting c, a and b drops back into it.
+            trial = _step(trial, trial_equations, limits, 0.1 * length, 1.0, qp)
+            trial_loss, trial_equations = normal_equations(trial, points, floor * loss)
+        gain = 1 - trial_loss / loss
+        if gain > 0:
+            curve, loss, equations = trial, trial_loss, trial_equations
+            radius = min(2 * radius, _LONGEST_SHAPE_STEP)
+            reach = _OVERSHOOT if gain < _SLOW_GAIN else 1.0
+        else:
+            radius, reach = max(length / 3, _STRAIGHT / 10), reach / 2
+            if not settled:
+                _, equations = normal_equations(curve, points, floor * loss)
+        stalled = settled and abs(gain) < tolerance and length < 10 * _STRAIGHT
+        if stalled or loss < _EXACT or reach < _SHORTEST_REACH:
+            return Fit(curve, loss, True)
+    return Fit(curve, loss, loss < _ALL_BUT_EXACT)

@@ -1,0 +1,1 @@
+"""The quantile function, CDF, CRPS and moments, as compiled kernels."""

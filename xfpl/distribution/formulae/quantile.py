@@ -1,0 +1,58 @@
+"""The quantile function in the form that all kernels use.
+
+    Q(p) = c + a·B(p; k) − b·B(1 − p; m),    B(p; k) = (pᵏ − 1) / k,    a, b ≥ 0.
+
+In the paper's symbols c = λ1, a = λ2(1 − λ3)/2, b = λ2(1 + λ3)/2, k = λ4 and m = λ5.
+"""
+
+import math
+from typing import NamedTuple
+
+from xfpl.core.kernels.jit import Floats, inlined, kernel
+
+LOG_HALF = math.log(0.5)
+
+
+class Curve(NamedTuple):
+    c: float
+    a: float
+    b: float
+    k: float
+    m: float
+
+
+@inlined
+def mirrored(curve: Curve) -> Curve:
+    """The curve of −Y, whose lower tail is the upper tail of Y."""
+    return Curve(-curve.c, curve.b, curve.a, curve.m, curve.k)
+
+
+@kernel
+def box_cox(log_p: float, shape: float) -> float:
+    exponent = shape * log_p
+    return log_p if shape == 0 or abs(exponent) < 1e-17 else math.expm1(exponent) / shape
+
+
+@kernel
+def lower_quantile(curve: Curve, log_p: float) -> float:
+    """Q(p) for p ≤ ½."""
+    c, a, b, k, m = curve
+    right = -b * box_cox(math.log1p(-math.exp(log_p)), m)
+    if k > 0 and k * log_p < LOG_HALF:
+        # Measured from the end of the support, so that a tiny pᵏ is not lost against 1.
+        return (c - a / k) + (a * math.exp(k * log_p) / k + right)
+    return c + (a * box_cox(log_p, k) + right)
+
+
+@kernel
+def quantiles(
+    p: Floats, c: Floats, a: Floats, b: Floats, k: Floats, m: Floats, out: Floats
+) -> None:
+    for i in range(p.size):
+        curve = Curve(c[i], a[i], b[i], k[i], m[i])
+        if 0 <= p[i] <= 0.5:
+            out[i] = lower_quantile(curve, math.log(p[i]))
+        elif 0.5 < p[i] <= 1:
+            out[i] = -lower_quantile(mirrored(curve), math.log1p(-p[i]))
+        else:
+            out[i] = math.nan

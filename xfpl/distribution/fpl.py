@@ -1,0 +1,260 @@
+"""The five-parameter lambda distribution on NumPy arrays."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from xfpl.core.kernels.jit import Floats
+from xfpl.core.kernels.tiles import map_tiles
+from xfpl.distribution.formulae import crps, tanh_sinh
+from xfpl.distribution.formulae.cdf import signed_log_tails
+from xfpl.distribution.formulae.moments import central_moment
+from xfpl.distribution.formulae.quantile import quantiles
+
+PARAMETERS = ("location", "scale", "tail_weight", "left_shape", "right_shape")
+
+Five = tuple[Floats, Floats, Floats, Floats, Floats]
+
+# Invalid parameters and moments that do not exist give NaN or infinity, without a warning.
+_quietly = np.errstate(all="ignore")
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class FPL:
+    """The five-parameter lambda distribution.
+
+    It is defined by its quantile function
+
+        Q(p) = λ1 + λ2/2 · [(1 − λ3)(p^λ4 − 1)/λ4 − (1 + λ3)((1 − p)^λ5 − 1)/λ5].
+
+    Objects are immutable. Parameters and arguments broadcast like NumPy arrays, and invalid
+    parameters give NaN element by element.
+
+    Parameters
+    ----------
+    location : array_like
+        The median.
+    scale : array_like
+        The interquartile range, above zero.
+    tail_weight : array_like
+        λ3, in [−1, 1]. A positive value weights the right tail.
+    left_shape, right_shape : array_like
+        λ4 and λ5, any real numbers. A tail is bounded if its shape is positive, exponential if
+        it is zero, and a power law if it is negative.
+
+    References
+    ----------
+    Vandeskog, Thorarinsdottir, Steinsland and Lindgren, doi:10.1002/env.2719.
+
+    Examples
+    --------
+    >>> dtr = FPL(location=7, scale=4, tail_weight=0.2, left_shape=0.4, right_shape=0.1)
+    >>> dtr.quantile([0.25, 0.5, 0.75]).round(2)
+    array([5.2, 7. , 9.2])
+    >>> float(dtr.cdf(7.0).round(6))
+    0.5
+    """
+
+    location: Floats
+    scale: Floats
+    tail_weight: Floats
+    left_shape: Floats
+    right_shape: Floats
+    _curve: Five = field(repr=False)
+
+    @_quietly
+    def __init__(
+        self,
+        location: ArrayLike,
+        scale: ArrayLike,
+        tail_weight: ArrayLike,
+        left_shape: ArrayLike,
+        right_shape: ArrayLike,
+    ) -> None:
+        values = _broadcast(location, scale, tail_weight, left_shape, right_shape)
+        median, iqr = _standard_median_and_iqr(*values[2:])
+        lambda2 = values[1] / iqr
+        for name, value in zip(PARAMETERS, values, strict=True):
+            object.__setattr__(self, name, value[()])
+        self._set_curve(values[0] - lambda2 * median, lambda2, *values[2:])
+
+    def _set_curve(self, l1: Floats, l2: Floats, l3: Floats, l4: Floats, l5: Floats) -> None:
+        valid = np.isfinite(l1 + l2 + l4 + l5) & (l2 > 0) & (abs(l3) <= 1)
+        # A tail without weight has no shape; a harmless one avoids 0 × ∞.
+        shapes = np.where(l3 == 1, 1, l4), np.where(l3 == -1, 1, l5)
+        parts = (l1, l2 * (1 - l3) / 2, l2 * (1 + l3) / 2, *shapes)
+        object.__setattr__(self, "_curve", tuple(np.where(valid, x, np.nan) for x in parts))
+
+    @classmethod
+    @_quietly
+    def from_lambdas(
+        cls, l1: ArrayLike, l2: ArrayLike, l3: ArrayLike, l4: ArrayLike, l5: ArrayLike
+    ) -> Self:
+        """Build from λ1 … λ5. R's ``gld`` calls this form ``fm5``, as (λ1, 2/λ2, λ4, λ5, λ3)."""
+        lambdas = _broadcast(l1, l2, l3, l4, l5)
+        median, iqr = _standard_median_and_iqr(*lambdas[2:])
+        result = cls(lambdas[0] + lambdas[1] * median, lambdas[1] * iqr, *lambdas[2:])
+        result._set_curve(*lambdas)  # as given, so that the ends of the support are not rounded
+        return result
+
+    @property
+    def lambdas(self) -> Five:
+        """λ1 … λ5 of the quantile function."""
+        c, a, b, _, _ = self._curve
+        return c.copy()[()], a + b, self.tail_weight, self.left_shape, self.right_shape
+
+    @classmethod
+    def from_unconstrained(
+        cls, u1: ArrayLike, u2: ArrayLike, u3: ArrayLike, u4: ArrayLike, u5: ArrayLike
+    ) -> Self:
+        """Build from any five real numbers; the inverse of `unconstrained`."""
+        scale, left, right = (np.logaddexp(0, u) for u in (u2, u4, u5))
+        return cls(u1, scale, -np.tanh(np.divide(u3, 2)), left, right - 0.5)
+
+    @property
+    @_quietly
+    def unconstrained(self) -> Five:
+        """The paper's form for optimisers. It is NaN unless λ4 > 0 and λ5 > −0.5."""
+        scale, left, right = (
+            x + np.log(-np.expm1(-x)) for x in (self.scale, self.left_shape, self.right_shape + 0.5)
+        )
+        return self.location, scale, -2 * np.arctanh(self.tail_weight), left, right
+
+    @classmethod
+    def fit(
+        cls,
+        y: ArrayLike,
+        method: str = "quantiles",
+        *,
+        solver: str = "native",
+        positive: bool = True,
+        max_shape: float = 1.5,
+    ) -> Self:
+        """Fit one sample, ignoring NaN. The options are those of ``ds.fpl.fit``.
+
+        Raises
+        ------
+        InputError
+            If the sample has no fit, or holds values ≤ 0 while `positive` is true.
+        """
+        from xfpl.distribution.estimators.estimator import Estimator  # which builds on this class
+
+        return cls(*Estimator(method, solver, positive, max_shape).fit_one(y))
+
+    def quantile(self, p: ArrayLike) -> Floats:
+        """The value that is not exceeded with probability `p`."""
+        return map_tiles(quantiles, p, *self._curve)[()]
+
+    def support(self) -> tuple[Floats, Floats]:
+        """The smallest and largest possible values, which may be infinite."""
+        return self.quantile(0.0), self.quantile(1.0)
+
+    @_quietly
+    def quantile_density(self, p: ArrayLike) -> Floats:
+        """The derivative of the quantile function at `p`."""
+        p = np.asarray(p, dtype=float)
+        return np.exp(self._log_quantile_density(np.log(p), np.log1p(-p)))
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        """The probability of a value of at most `x`."""
+        return _lower_probability(self._signed_log_tail(x))
+
+    def sf(self, x: ArrayLike) -> Floats:
+        """The probability of a value above `x`, accurate where 1 − cdf is not."""
+        return _lower_probability(-self._signed_log_tail(x))
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        """The density at `x`."""
+        return np.exp(self.logpdf(x))
+
+    @_quietly
+    def logpdf(self, x: ArrayLike) -> Floats:
+        """The logarithm of the density at `x`; −∞ outside the support."""
+        log_tail = self._signed_log_tail(x)
+        near = -abs(log_tail)
+        far = np.log1p(-np.exp(near))
+        upper = log_tail > 0
+        slope = self._log_quantile_density(np.where(upper, far, near), np.where(upper, near, far))
+        lowest, highest = self.support()
+        return np.where(np.less(x, lowest) | np.greater(x, highest), -np.inf, -slope)[()]
+
+    def crps(self, y: ArrayLike) -> Floats:
+        """The continuous ranked probability score ∫ (F(x) − 1{y ≤ x})² dx, in closed form."""
+        return map_tiles(crps.scores, y, self._signed_log_tail(y), *self._curve)[()]
+
+    def expected_crps(self, truth: "FPL") -> Floats:
+        """The mean CRPS of this distribution over values drawn from `truth`."""
+        axes = np.broadcast(self.location, truth.location).ndim
+        levels = tanh_sinh.LEVELS.reshape(-1, *[1] * axes)
+        return np.tensordot(tanh_sinh.WEIGHTS, self.crps(truth.quantile(levels)), axes=1)[()]
+
+    def skill_score(self, truth: "FPL") -> Floats:
+        """1 − CRPS(G, G) / CRPS(F, G), with G the truth: 0 is perfect, and larger is worse."""
+        return 1 - truth.expected_crps(truth) / self.expected_crps(truth)
+
+    def sample(self, size: int | tuple[int, ...] | None = None, seed: Any = None) -> Floats:
+        """Random values. `size` broadcasts with the parameters; `seed` may be a Generator."""
+        shape = np.broadcast_shapes(np.shape(self.location), () if size is None else size)
+        return self.quantile(np.random.default_rng(seed).random(shape))
+
+    @_quietly
+    def mean(self) -> Floats:
+        """The mean: infinite if one shape is ≤ −1, NaN if both are."""
+        c, a, b, k, m = self._curve
+        return c - a / np.maximum(1 + k, 0) + b / np.maximum(1 + m, 0)
+
+    def var(self) -> Floats:
+        """The variance: infinite if a shape is ≤ −1/2, NaN if the mean is not finite."""
+        return self._where_moment_exists(self._central_moment(2), order=2)
+
+    @_quietly
+    def skewness(self) -> Floats:
+        """The skewness: NaN if a shape is ≤ −1/3."""
+        skewness = self._central_moment(3) / self._central_moment(2) ** 1.5
+        return self._where_moment_exists(skewness, order=3)
+
+    @_quietly
+    def kurtosis(self) -> Floats:
+        """The excess kurtosis: infinite if a shape is ≤ −1/4, NaN if the variance is too."""
+        kurtosis = self._central_moment(4) / self._central_moment(2) ** 2 - 3
+        return self._where_moment_exists(kurtosis, order=4)
+
+    def _central_moment(self, order: int) -> Floats:
+        return central_moment(*self._curve[1:], order)
+
+    def _where_moment_exists(self, value: Floats, order: int) -> Floats:
+        heaviest = np.minimum(*self._curve[3:])
+        diverges = (order % 2 == 0) & (heaviest > -2 / order)
+        return np.where(heaviest > -1 / order, value, np.where(diverges, np.inf, np.nan))[()]
+
+    def _signed_log_tail(self, x: ArrayLike) -> Floats:
+        return map_tiles(signed_log_tails, x, self.location, self.scale, *self._curve)
+
+    def _log_quantile_density(self, log_p: Floats, log_complement: Floats) -> Floats:
+        _, a, b, k, m = self._curve
+        left = np.log(a) + np.where(k == 1, 0 * np.exp(log_p), (k - 1) * log_p)
+        right = np.log(b) + np.where(m == 1, 0 * np.exp(log_complement), (m - 1) * log_complement)
+        return np.logaddexp(left, right)
+
+
+def _broadcast(*values: ArrayLike) -> list[Floats]:
+    """Read-only copies of one shape."""
+    arrays = [np.array(value, dtype=float) for value in values]
+    shape = np.broadcast_shapes(*(array.shape for array in arrays))
+    return [np.broadcast_to(array, shape) for array in arrays]
+
+
+def _standard_median_and_iqr(l3: Floats, l4: Floats, l5: Floats) -> tuple[Floats, Floats]:
+    """Those of the distribution with λ1 = 0 and λ2 = 1."""
+    left, right = (1 - l3) / 2, (1 + l3) / 2
+    median = left * special.boxcox(0.5, l4) - right * special.boxcox(0.5, l5)
+    # B(¾; k) − B(¼; k), in a form that does not cancel for large k.
+    left_width, right_width = (-(0.75**k) * special.boxcox(1 / 3, k) for k in (l4, l5))
+    return median, left * left_width + right * right_width
+
+
+def _lower_probability(signed_log_tail: Floats) -> Floats:
+    return abs((signed_log_tail > 0) - np.exp(-abs(signed_log_tail)))

@@ -1,0 +1,1 @@
+"""Give a climate model's days the climate of observed places."""

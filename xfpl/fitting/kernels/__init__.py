@@ -1,0 +1,1 @@
+"""The numerical steps of fitting, on NumPy arrays."""

@@ -1,0 +1,1 @@
+"""Grids, coordinate reference systems, regridding, and where stations lie."""

@@ -1,0 +1,76 @@
+"""Lazy functions of where each cell of a grid lies."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfpl.core.errors import InputError
+from xfpl.core.kernels.jit import Floats
+from xfpl.covariates import at_stations
+from xfpl.geography.grid import Grid, Indices, dimensions
+
+Chunks = tuple[tuple[int, ...], ...]
+
+
+def share_constant(constant: object) -> Any:
+    """A constant that the graph holds once, however many tasks use it."""
+    return dask.delayed(constant, traverse=False)
+
+
+def map_cells(
+    function: Callable[..., Any],
+    grid: Grid,
+    chunks: Chunks,
+    *arguments: Any,
+    layers: int | None = None,
+    dtype: Any = np.float32,
+) -> da.Array:
+    """Call ``function(grid, rows, columns, *arguments)`` on each block.
+
+    An argument is a dask array on the grid, or a constant. The result is on (y, x), or with
+    `layers` on (layer, y, x).
+    """
+    rows, columns = (da.arange(sum(sizes), chunks=(sizes,)) for sizes in chunks)
+    indexed = [
+        item
+        for argument in arguments
+        for item in (argument, "yx" if isinstance(argument, da.Array) else None)
+    ]
+    index = "yx" if layers is None else "lyx"
+    return da.blockwise(
+        function,
+        index,
+        *(share_constant(grid), None, rows, "y", columns, "x", *indexed),
+        new_axes={} if layers is None else {"l": layers},
+        meta=np.empty((0,) * len(index), dtype),
+    )
+
+
+def land_places(
+    grid: Grid, rows: Indices, columns: Indices, altitude: NDArray[Any]
+) -> tuple[NDArray[np.bool_], Floats, Floats]:
+    """Which cells of a block are land, and the longitude and latitude of those."""
+    land = ~np.isnan(altitude)
+    down, across = np.nonzero(land)
+    return land, *grid.lonlat(rows[down], columns[across])
+
+
+def lonlat(data: xr.Dataset) -> Sequence[xr.DataArray]:
+    """Longitude and latitude of every station or cell; of cells, chunked as the data are."""
+    if dimensions(data) is None:
+        if located := at_stations.station_lonlat(data):
+            return located
+        raise InputError("the places are unknown; assign the coordinates lon and lat")
+    grid, sizes = Grid.from_dataset(data), next(iter(data.values())).chunksizes
+    chunks = tuple(sizes.get(dim, (data.sizes[dim],)) for dim in grid.dims)
+    both = map_cells(_lonlat_of_block, grid, chunks, layers=2, dtype=float)
+    return [xr.DataArray(part, dims=grid.dims) for part in (both if sizes else both.compute())]
+
+
+def _lonlat_of_block(grid: Grid, rows: Indices, columns: Indices) -> Floats:
+    return np.array(grid.lonlat(*np.ix_(rows, columns)))

@@ -1,0 +1,73 @@
+"""Say where a raster lies in the way that CF, rioxarray and GDAL all understand."""
+
+import numpy as np
+import rioxarray  # noqa: F401 (registers the rio accessor)
+import xarray as xr
+from affine import Affine
+
+from xfpl.core import metadata
+from xfpl.core.metadata import Data
+from xfpl.geography import projection
+from xfpl.geography.grid import Grid
+
+# The share of a cell by which the axes of a regular grid may be off, from rounding.
+_ROUNDING = 0.02
+
+
+def transform(grid: Grid) -> Affine | None:
+    """From column and row to the CRS, or None if the grid is not regular."""
+    for axis, step in zip((grid.y, grid.x), grid.steps, strict=True):
+        if abs(axis - axis[0] - step * np.arange(axis.size)).max() > _ROUNDING * abs(step):
+            return None
+    dy, dx = grid.steps
+    return (grid.wkt and Affine(dx, 0, grid.x[0] - dx / 2, 0, dy, grid.y[0] - dy / 2)) or None
+
+
+def add_georeference(data: Data, grid: Grid) -> Data:
+    """With the grid's CRS and transform as its only grid mapping, and CF attributes on the axes."""
+    crs, old = grid.crs, metadata.grid_mapping(data)
+    stored = None if old is None else data[old].attrs.get("GeoTransform")
+    result = data.drop_vars(metadata.grid_mappings(data.coords))
+    result = result.copy(deep=False)
+    if crs is not None:
+        name = old or "spatial_ref"
+        mapping = xr.DataArray(0).rio.write_crs(crs, grid_mapping_name=name)[name].variable
+        if affine := transform(grid):
+            mapping.attrs["GeoTransform"] = _geotransform(affine, stored)
+        result.coords[name] = mapping
+        for dim, attrs in zip(grid.dims, _axis_attributes(grid), strict=True):
+            result.coords[dim] = dim, result[dim].to_numpy(), attrs
+    for values in (
+        result.data_vars.variables.values() if isinstance(result, xr.Dataset) else [result.variable]
+    ):
+        values.encoding.pop("grid_mapping", None)
+        values.attrs.pop("grid_mapping", None)
+        if crs is not None and set(grid.dims) <= set(values.dims):
+            values.attrs["grid_mapping"] = str(name)
+    return result
+
+
+def _geotransform(affine: Affine, stored: object) -> str:
+    """The stored one if it still holds, as it is exact; selecting cells makes it stale."""
+    fresh = affine.to_gdal()
+    try:
+        holds = np.allclose(np.array(str(stored).split(), float), fresh, 0, 1e-9 * abs(affine.a))
+    except ValueError:
+        holds = False
+    return str(stored) if holds else " ".join(str(float(number)) for number in fresh)
+
+
+def _axis_attributes(grid: Grid) -> list[dict[str, str]]:
+    crs = projection.parse(str(grid.wkt))
+    if projection.is_lonlat(crs):
+        described = [("latitude", "degrees_north"), ("longitude", "degrees_east")]
+    elif crs.is_geographic:
+        described = [("grid_latitude", "degrees"), ("grid_longitude", "degrees")]
+    else:
+        metres = crs.axis_info[0].unit_conversion_factor
+        unit = {1.0: "m", 1000.0: "km"}.get(metres, f"{metres} m")
+        described = [("projection_y_coordinate", unit), ("projection_x_coordinate", unit)]
+    return [
+        {"axis": axis, "standard_name": name, "units": unit}
+        for axis, (name, unit) in zip("YX", described, strict=True)
+    ]

@@ -1,0 +1,250 @@
+"""Where the cells of a raster lie, and which cell a place falls in."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from pyproj import CRS
+from scipy.spatial import KDTree
+
+from xfpl.core import units, variables
+from xfpl.core.errors import InputError, listing
+from xfpl.core.kernels.jit import Floats
+from xfpl.core.metadata import Data
+from xfpl.geography import projection
+from xfpl.geography.kernels import sphere
+
+Indices = NDArray[np.integer[Any]]
+
+_AXIS_NAMES = {
+    "Y": "y lat latitude rlat northing yc projectionycoordinate gridlatitude",
+    "X": "x lon longitude long rlon easting xc projectionxcoordinate gridlongitude",
+}
+_NO_CRS = (
+    "the raster has no CRS and no longitude and latitude; set one with rioxarray, as in "
+    'raster.rio.write_crs("EPSG:32633"), or on a file with: gdal_edit -a_srs EPSG:32633 FILE'
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A raster's geometry: axes in a CRS or, if `wkt` is None, each cell's `lon` and `lat`."""
+
+    dims: tuple[Hashable, Hashable]
+    y: Floats
+    x: Floats
+    wkt: str | None
+    lon: Floats | None = None
+    lat: Floats | None = None
+
+    @classmethod
+    def from_dataset(cls, data: xr.Dataset | xr.DataArray) -> Self:
+        dims = dimensions(data)
+        if dims is None:
+            raise InputError(
+                f"found no raster among the dimensions {listing(data.dims)}; call its two "
+                "horizontal dimensions y and x, or lat and lon"
+            )
+        if max(data.sizes[dim] for dim in dims) < 2 or min(data.sizes[dim] for dim in dims) < 1:
+            raise InputError("the raster is empty or a single cell; use a larger one")
+        by_axes, places = cls._by_axes(data, dims), _places_of_cells(data, dims)
+        if by_axes and (places is None or by_axes._agrees_with(*places)):
+            return by_axes
+        if places is None:
+            raise InputError(_NO_CRS)
+        lon, lat = (np.asarray(values, dtype=float) for values in places)
+        if not np.isfinite(lon + lat).all():
+            raise InputError("some cells have no longitude or latitude; fill them in, or set a CRS")
+        return cls(
+            dims,
+            np.arange(len(lon), dtype=float),
+            np.arange(len(lon.T), dtype=float),
+            None,
+            lon,
+            lat,
+        )
+
+    @classmethod
+    def _by_axes(
+        cls, data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, Hashable]
+    ) -> Self | None:
+        crs = _crs(data, dims)
+        if crs is None or not all(dim in data.coords for dim in dims):
+            return None
+        y, x = (data[dim].to_numpy().astype(float) for dim in dims)
+        if crs.is_geographic:
+            x = np.unwrap(x, period=360)
+            if abs(y).max() > 90.001:
+                raise InputError(
+                    f"{dims[0]} reaches {abs(y).max():g}, which is not a latitude; set the "
+                    'true CRS of the raster, as in raster.rio.write_crs("EPSG:32633")'
+                )
+        for dim, steps in zip(dims, (np.diff(y), np.diff(x)), strict=True):
+            if not ((steps > 0).all() or (steps < 0).all()):
+                raise InputError(f"{dim} is not in order; sort it with raster.sortby({dim!r})")
+        return cls(dims, y, x, crs.to_wkt())
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.y.size, self.x.size
+
+    @property
+    def crs(self) -> CRS | None:
+        return None if self.wkt is None else projection.parse(self.wkt)
+
+    @cached_property
+    def steps(self) -> tuple[float, float]:
+        """The mean step of y and of x. An axis of one cell borrows the other's."""
+        dy, dx = ((axis[-1] - axis[0]) / max(axis.size - 1, 1) for axis in (self.y, self.x))
+        return dy or abs(dx), dx or abs(dy)
+
+    @cached_property
+    def is_periodic(self) -> bool:
+        """Whether the last column borders on the first."""
+        is_geographic = self.crs is not None and self.crs.is_geographic
+        return (
+            is_geographic and abs(abs(self.steps[1]) * self.x.size - 360) < abs(self.steps[1]) / 2
+        )
+
+    @cached_property
+    def plane(self) -> str:
+        """The projection of easting and northing: the grid's own, or else a local one."""
+        if self.crs is not None and self.crs.is_projected:
+            return self.crs.to_wkt()
+        corners = np.ix_(*([0, (size - 1) // 2, size // 2, size - 1] for size in self.shape))
+        return projection.local(*sphere.centre(self.points(*corners))).to_wkt()
+
+    def lonlat(self, rows: Indices, columns: Indices) -> tuple[Floats, Floats]:
+        if self.wkt is not None:
+            return projection.to_lonlat(self.wkt, self.x[columns], self.y[rows])
+        return np.asarray(self.lon)[rows, columns], np.asarray(self.lat)[rows, columns]
+
+    def points(self, rows: Indices, columns: Indices) -> Floats:
+        return sphere.points(*self.lonlat(rows, columns))
+
+    def cell_sizes(self) -> tuple[float, Floats]:
+        """In km down the middle column: the mean height of the cells, and each row's width."""
+        rows, middle = np.arange(self.y.size), np.array((self.x.size - 1) // 2)
+        here = self.points(rows, middle)
+        widths = sphere.distance(here, self.points(rows, np.minimum(middle + 1, self.x.size - 1)))
+        heights = sphere.distance(here[1:], here[:-1]) if rows.size > 1 else widths
+        return float(heights.mean()), widths if self.x.size > 1 else np.full(rows.size, heights[0])
+
+    def locate(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
+        """Fractional rows and columns, which go on beyond the edges."""
+        if self.wkt is None:
+            return self._locate_among_cells(sphere.points(lon, lat))
+        x, y = projection.from_lonlat(self.wkt, lon, lat)
+        if projection.parse(self.wkt).is_geographic:
+            west = (self.x[0] + self.x[-1]) / 2 - 180
+            x = (x - west) % 360 + west
+        return _position(y, self.y, self.steps[0]), _position(x, self.x, self.steps[1])
+
+    def contains(self, rows: Floats, columns: Floats, margin: float = 0) -> NDArray[np.bool_]:
+        """Whether fractional positions lie in a cell, or within `margin` cells of one."""
+        down, across = (
+            abs(position - (size - 1) / 2) <= size / 2 + margin + 1e-6
+            for position, size in zip((rows, columns), self.shape, strict=True)
+        )
+        return down & across
+
+    def nearest(self, rows: Floats, columns: Floats) -> tuple[Indices, Indices]:
+        row, column = (
+            np.clip(np.nan_to_num(np.rint(position)), 0, size - 1).astype(np.intp)
+            for position, size in zip((rows, columns), self.shape, strict=True)
+        )
+        return row, column
+
+    def _agrees_with(self, lon: xr.DataArray, lat: xr.DataArray) -> bool:
+        ends = dict.fromkeys(self.dims, slice(None, None, max(min(self.shape) - 1, 1)))
+        rows, columns = self.locate(lon[ends].values, lat[ends].values)
+        expected = np.ix_(
+            *(np.arange(n)[ends[dim]] for dim, n in zip(self.dims, self.shape, strict=True))
+        )
+        return not (np.hypot(rows - expected[0], columns - expected[1]) > 1).any()
+
+    @cached_property
+    def _tree(self) -> KDTree:
+        return KDTree(sphere.points(np.ravel(self.lon), np.ravel(self.lat)))  # type: ignore[arg-type]
+
+    def _locate_among_cells(self, places: Floats) -> tuple[Floats, Floats]:
+        """The nearest cell, plus the offset from it in the directions of its neighbours."""
+        row, column = np.unravel_index(self._tree.query(np.nan_to_num(places))[1], self.shape)
+        here = self.points(row, column)
+        down, across = np.where(row > 0, -1, 1), np.where(column > 0, -1, 1)
+        u = (self.points((row + down) % self.y.size, column) - here) * down[..., None]
+        v = (self.points(row, (column + across) % self.x.size) - here) * across[..., None]
+        offset = places - here
+        uu, uv, vv, uo, vo = (
+            np.vecdot(*pair) for pair in ((u, u), (u, v), (v, v), (u, offset), (v, offset))
+        )
+        with np.errstate(invalid="ignore", divide="ignore"):
+            rows, columns = np.array([vv * uo - uv * vo, uu * vo - uv * uo]) / (uu * vv - uv**2)
+        # A place on the far side of the earth lies straight below some cell.
+        along = np.linalg.norm(rows[..., None] * u + columns[..., None] * v, axis=-1)
+        is_near = np.linalg.norm(offset, axis=-1) < 2 * along + np.sqrt(uu)
+        return np.where(is_near, row + rows, np.nan), np.where(is_near, column + columns, np.nan)
+
+
+def dimensions(data: xr.Dataset | xr.DataArray) -> tuple[Hashable, Hashable] | None:
+    """The y and x dimensions, or None if this is no raster."""
+    found = {_axis(data, dim): dim for dim in data.dims}
+    if "Y" in found and "X" in found:
+        return found["Y"], found["X"]
+    lon = variables.find(data, "lon")
+    return data[lon].dims if lon is not None and data[lon].ndim == 2 else None  # type: ignore[return-value]
+
+
+def join_at_seam(data: Data) -> Data:
+    """Rejoin a region that sorting by longitude has cut at the seam, as in 0…10, 350…359."""
+    dims = dimensions(data)
+    crs = dims and _crs(data, dims)
+    if not (dims and crs and crs.is_geographic and dims[1] in data.coords):
+        return data
+    jumps = abs(np.diff(data[dims[1]].to_numpy()))
+    if jumps.size < 2:
+        return data
+    across_seam, usual = 360 - jumps.sum(), 1.5 * np.median(jumps[jumps.argsort()[:-1]])
+    if 0 < across_seam < usual < jumps.max() < 360 - usual:
+        return data.roll({dims[1]: -int(jumps.argmax()) - 1}, roll_coords=True)
+    return data
+
+
+def _axis(data: xr.Dataset | xr.DataArray, dim: Hashable) -> str | None:
+    attrs = data[dim].attrs if dim in data.coords else {}
+    role = variables.role_by_attributes(data[dim].variable) if attrs else None
+    clues = {
+        variables.simplify(clue)
+        for clue in (dim, attrs.get("axis"), attrs.get("standard_name"), role)
+    }
+    return next((axis for axis, names in _AXIS_NAMES.items() if clues & set(names.split())), None)
+
+
+def _crs(data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, Hashable]) -> CRS | None:
+    x = data[dims[1]]
+    crs = projection.declared(data)
+    role = variables.role_by_attributes(x.variable) or variables.role_by_name(x.name)
+    if role == "lon" and (crs is None or (crs.is_projected and abs(x).max() <= 360)):
+        return projection.LONLAT
+    metres = units.parse_length(x.attrs.get("units"))
+    return projection.with_unit(crs, metres) if crs and crs.is_projected and metres else crs
+
+
+def _places_of_cells(
+    data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, Hashable]
+) -> tuple[xr.DataArray, xr.DataArray] | None:
+    beyond_axes = data.drop_vars(list(dims), errors="ignore")
+    lon, lat = (variables.find(beyond_axes, role) for role in ("lon", "lat"))
+    if lon is None or lat is None or not set(data[lon].dims) == set(data[lat].dims) == set(dims):
+        return None
+    return data[lon].transpose(*dims), data[lat].transpose(*dims)
+
+
+def _position(values: Floats, axis: Floats, step: float) -> Floats:
+    sign = np.sign(step)
+    inside = np.interp(sign * values, sign * axis, np.arange(axis.size))
+    return inside + (values - np.clip(values, axis.min(), axis.max())) / step

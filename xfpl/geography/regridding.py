@@ -1,0 +1,100 @@
+"""Move values from one grid, usually a coarse one, to the cells of another."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from xfpl.core.errors import InputError
+from xfpl.core.kernels.jit import Floats
+from xfpl.core.metadata import Data
+from xfpl.geography.grid import Grid, Indices
+from xfpl.geography.kernels import sphere
+
+# A value reaches this many cells beyond the edge of its grid.
+MARGIN = 1.0
+# A gap takes the nearest value within this many cells or this many kilometres. That spans the
+# coast and its islands, and stops short of filling a neighbouring country.
+_GAP_CELLS, _GAP_KILOMETRES = 3, 50.0
+_PROBES = 200
+
+
+def probes(grid: Grid) -> tuple[Indices, ...]:
+    """Rows and columns spread over a grid, its edges among them."""
+    spread = (np.linspace(0, size - 1, min(size, _PROBES)).astype(int) for size in grid.shape)
+    return np.ix_(*spread)
+
+
+def crop_around(data: Data, lon: Floats, lat: Floats, what: str) -> Data:
+    """The part of a raster that surrounds some places, so that the rest is never read."""
+    source = Grid.from_dataset(data)
+    rows, columns = source.locate(lon, lat)
+    inside = source.contains(rows, columns, MARGIN)
+    if not inside.any():
+        raise InputError(
+            f"{what} lies wholly outside the region around longitude {np.nanmedian(lon):.1f}, "
+            f"latitude {np.nanmedian(lat):.1f}; check both CRSs, or use a grid that covers it"
+        )
+    height, widths = source.cell_sizes()
+    border = 2 + int(longest_gap(source) / min(height, np.median(widths)))
+    down, across = (
+        np.unique(np.rint(position[inside]).astype(int)) for position in (rows, columns)
+    )
+    window: dict[Any, Any] = {source.dims[0]: _span(down, border)}
+    if not source.is_periodic:
+        return data.isel(window | {source.dims[1]: _span(across, border)})
+    # The region starts after the widest stretch of longitudes that it does not touch.
+    size = source.shape[1]
+    across = np.roll(across, -1 - np.diff(across, append=across[0] + size).argmax())
+    count = (across[-1] - across[0]) % size + 2 * border + 1
+    if count < size:
+        window[source.dims[1]] = (across[0] - border + np.arange(count)) % size
+    return data.isel(window)
+
+
+def nearest_with_value(has_value: NDArray[np.bool_], grid: Grid) -> Indices:
+    """For each cell, the flat index of the nearest one with a value; its own if none is near."""
+    own = np.arange(has_value.size).reshape(has_value.shape)
+    if has_value.all() or not has_value.any():
+        return own
+    shore = has_value & ~ndimage.binary_erosion(has_value, np.ones((3, 3)))
+    tree = KDTree(grid.points(*np.nonzero(shore)))
+    chords, found = tree.query(grid.points(*np.nonzero(~has_value)))
+    is_near = sphere.arc(chords) <= longest_gap(grid)
+    own[~has_value] = np.where(is_near, own[shore][found], own[~has_value])
+    return own
+
+
+def fill_gaps(layer: NDArray[Any], grid: Grid) -> NDArray[Any]:
+    return layer.ravel()[nearest_with_value(np.isfinite(layer), grid)]
+
+
+def bilinear(layers: NDArray[Any], grid: Grid, lon: Floats, lat: Floats) -> Floats:
+    """Values on (layer, place) from layers on (layer, y, x); NaN well outside the grid."""
+    rows, columns = grid.locate(lon, lat)
+    inside = grid.contains(rows, columns, MARGIN)
+    rows, columns = rows[inside].clip(0, grid.shape[0] - 1), columns[inside]
+    if not grid.is_periodic:
+        columns = columns.clip(0, grid.shape[1] - 1)
+    top, left = np.floor([rows, columns]).astype(int)
+    total = np.zeros((len(layers), rows.size))
+    for row, row_weight in ((top, 1 - (rows - top)), (np.ceil(rows).astype(int), rows - top)):
+        for column, weight in (
+            (left, 1 - (columns - left)),
+            (np.ceil(columns).astype(int), columns - left),
+        ):
+            total += row_weight * weight * layers[:, row, column % grid.shape[1]]
+    result = np.full((len(layers), inside.size), np.nan)
+    result[:, inside] = total
+    return result
+
+
+def longest_gap(grid: Grid) -> float:
+    height, widths = grid.cell_sizes()
+    return max(_GAP_CELLS * height, _GAP_CELLS * widths.max(), _GAP_KILOMETRES)
+
+
+def _span(indices: Indices, border: int) -> slice:
+    return slice(max(indices[0] - border, 0), indices[-1] + border + 1)

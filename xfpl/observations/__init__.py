@@ -1,0 +1,1 @@
+"""From a user's Dataset to screened daily series."""

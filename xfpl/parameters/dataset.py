@@ -1,0 +1,112 @@
+"""The parameter Dataset: one form for fits, predictions and cross-validation."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from xfpl.core import metadata, units
+from xfpl.core.errors import InputError, listing
+from xfpl.core.metadata import Data
+from xfpl.core.status import Status
+from xfpl.distribution.fpl import PARAMETERS
+
+_LOSSES = {
+    "quantiles": "mean absolute distance between the fitted and the given quantiles",
+    "likelihood": "mean negative log-likelihood",
+    "starship": "Anderson-Darling statistic",
+}
+_DTYPES = {"status": np.int8, "extrapolated": np.bool_, "n_obs": np.int32, "n_dropped": np.int32}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a distribution is of. The attributes of `location` keep it through files."""
+
+    variable: str = "dtr"
+    positive: bool = True
+    units: Mapping[str, str] = field(default_factory=lambda: units.DIFFERENCE)
+
+    @classmethod
+    def from_dataset(cls, params: xr.Dataset) -> Self:
+        attrs = params["location"].attrs
+        variable, positive = attrs.get("fitted_variable", "dtr"), attrs.get("fitted_sign") != "any"
+        return cls(str(variable), positive, metadata.units_of(params["location"]))
+
+    @property
+    def attrs(self) -> dict[str, str]:
+        sign = "positive" if self.positive else "any"
+        return {**self.units, "fitted_variable": self.variable, "fitted_sign": sign}
+
+    @property
+    def difference_units(self) -> dict[str, str]:
+        return metadata.difference_units(self.units)
+
+
+def assemble_parameters(
+    stacked: xr.DataArray, columns: Sequence[str], quantity: Quantity, method: str, **settings: Any
+) -> xr.Dataset:
+    """The Dataset for an array whose `column` dimension follows `columns`."""
+    attributes, stacked = _attributes(quantity, method), rename_clashes(stacked)
+    template = metadata.with_attrs(stacked.isel(column=0), "location")
+    by_field = stacked.variable.transpose("column", ...).data
+    variables: dict[str, xr.DataArray | xr.Variable] = {}
+    for position, name in enumerate(columns):
+        values = by_field[position].astype(_DTYPES.get(name, float))
+        variables[name] = xr.Variable(template.dims, values, attributes[name] | template.attrs)
+    variables["location"] = xr.DataArray(variables["location"], template.coords)
+    title = "Parameters of the five-parameter lambda distribution"
+    return metadata.build_dataset(
+        title, variables, **metadata.version_attributes("parameters"), method=method, **settings
+    )
+
+
+def rename_clashes(data: Data) -> Data:
+    """Rename coordinates that are called like a variable of the parameter Dataset."""
+    taken = {*data.dims, *data.coords}
+    names = {name: f"{name}_" for name in _attributes(Quantity(), "quantiles") if name in taken}
+    if "location" in data.dims and "station" not in taken:
+        names["location"] = "station"
+    return data.rename(names) if names else data
+
+
+def validate_parameters(params: object) -> xr.Dataset:
+    """The five parameters alone, on the same dimensions."""
+    if not isinstance(params, xr.Dataset):
+        raise InputError(
+            f"parameters are a Dataset, and this is a {type(params).__name__}; "
+            "pass the result of ds.fpl.fit() or model.predict()"
+        )
+    if missing := [name for name in PARAMETERS if name not in params]:
+        raise InputError(
+            f"this Dataset lacks the parameters {listing(missing)}; "
+            "pass the result of ds.fpl.fit() or model.predict()"
+        )
+    metadata.check_version(params)
+    five = metadata.with_places_as_coordinates(params)[list(PARAMETERS)]
+    if len({values.dims for values in five.data_vars.variables.values()}) > 1:
+        (five,) = xr.broadcast(five)
+    return five if all(values.dtype.kind == "f" for values in five.values()) else five.astype(float)
+
+
+def _attributes(quantity: Quantity, method: str) -> dict[str, dict[str, Any]]:
+    number, difference = {"units": "1"}, quantity.difference_units
+    return {
+        "location": {"long_name": "median", **quantity.attrs},
+        "scale": {"long_name": "interquartile range", **difference},
+        "tail_weight": {"long_name": "weight of the right tail against the left", **number},
+        "left_shape": {"long_name": "shape of the left tail", **number},
+        "right_shape": {"long_name": "shape of the right tail", **number},
+        "loss": {"long_name": _LOSSES[method], **(difference if method == "quantiles" else number)},
+        "status": {
+            "long_name": "status of the fit",
+            "flag_values": np.array(list(Status), dtype=np.int8),
+            "flag_meanings": " ".join(status.name.lower() for status in Status),
+        },
+        "n_obs": {"long_name": "number of values used", **number},
+        "n_dropped": {"long_name": "number of values dropped as invalid", **number},
+        "extrapolated": {"long_name": "a covariate lies outside the range of the stations"},
+        "location_se": {"long_name": "standard error of the median", **difference},
+    }

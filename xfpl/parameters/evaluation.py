@@ -1,0 +1,139 @@
+"""Quantiles, probabilities, moments and samples of a parameter Dataset."""
+
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from xfpl.core import alignment, calendar, metadata
+from xfpl.core.chunks import CHUNK_BYTES, elementwise, even_parts, over_days, uniform_noise
+from xfpl.core.errors import InputError, listing
+from xfpl.core.kernels.jit import Floats
+from xfpl.core.seasons import Seasons, with_season_dimension
+from xfpl.core.units import is_difference
+from xfpl.distribution.fpl import FPL
+from xfpl.parameters import dataset
+from xfpl.parameters.dataset import Quantity
+
+_AT_VALUES = {
+    "cdf": "probability of a value of at most the threshold",
+    "sf": "probability of a value above the threshold",
+    "pdf": "probability density",
+}
+
+
+def quantile(params: object, p: ArrayLike) -> xr.DataArray:
+    five = dataset.validate_parameters(params)
+    levels = _labelled(p, "quantile", {"long_name": "probability level", "units": "1"})
+    if not levels.chunks and ((levels < 0) | (levels > 1)).any():
+        raise InputError(f"p holds {listing(levels.values.ravel())}; use probabilities from 0 to 1")
+    values = _apply(FPL.quantile, five, levels)
+    quantity = Quantity.from_dataset(five)
+    return metadata.with_attrs(values, quantity.variable, long_name="quantile", **quantity.attrs)
+
+
+def at_values(params: object, method: str, x: ArrayLike) -> xr.DataArray:
+    """One of cdf, sf and pdf."""
+    five = dataset.validate_parameters(params)
+    units = Quantity.from_dataset(five).units
+    thresholds = _labelled(x, "threshold", dict(units))
+    alignment.check_units(thresholds.attrs, units, is_difference(units))
+    unit = _power(units, -1) if method == "pdf" else {"units": "1"}
+    values = _apply(getattr(FPL, method), five, thresholds)
+    return metadata.with_attrs(values, method, long_name=_AT_VALUES[method], **unit)
+
+
+def moments(params: object) -> xr.Dataset:
+    five = dataset.validate_parameters(params)
+    quantity = Quantity.from_dataset(five)
+    described = {
+        "mean": (FPL.mean, {"long_name": "mean", **quantity.units}),
+        "variance": (FPL.var, {"long_name": "variance", **_power(quantity.units, 2)}),
+        "skewness": (FPL.skewness, {"long_name": "skewness", "units": "1"}),
+        "kurtosis": (FPL.kurtosis, {"long_name": "excess kurtosis", "units": "1"}),
+    }
+    return metadata.build_dataset(
+        "Moments of the five-parameter lambda distribution",
+        {
+            name: metadata.with_attrs(
+                elementwise(_call, *five.values(), method=method), name, **attrs
+            )
+            for name, (method, attrs) in described.items()
+        },
+    )
+
+
+def sample(params: object, time: Any, seed: Any) -> xr.DataArray:
+    five = dataset.validate_parameters(params)
+    stamps = xr.DataArray(np.zeros(np.size(time)), {"time": np.atleast_1d(time)})
+    if not calendar.is_dated(stamps, "time"):
+        raise InputError(
+            'time holds no dates; pass ds["time"], or xr.date_range("2001-01-01", periods=365)'
+        )
+    places = {dim: size for dim, size in five.sizes.items() if dim != "season"}
+    chunks = dict(five["location"].chunksizes)
+    if chunks:
+        cells = np.prod([max(chunks[dim]) for dim in places])
+        chunks["time"] = even_parts(stamps.size, max(CHUNK_BYTES // (8 * cells), 1))
+    levels = uniform_noise({"time": stamps.size, **places}, chunks, seed)
+    values = by_day(FPL.quantile, five, levels.assign_coords(stamps.coords), "time")
+    if "season" in five.dims:
+        values = values.transpose(*("time" if d == "season" else d for d in five["location"].dims))
+    quantity = Quantity.from_dataset(five)
+    return metadata.with_attrs(
+        values, quantity.variable, long_name="random sample", **quantity.units
+    )
+
+
+def by_day(
+    method: Callable[[FPL, Floats], Floats], five: xr.Dataset, values: xr.DataArray, dim: Hashable
+) -> xr.DataArray:
+    """Apply to each day's value the distribution of that day's season; NaN if it has none."""
+    season_of_day = Seasons.from_dataset(five).of_each_day(values, dim)
+    function = partial(_rows_by_day, method=method)
+    return over_days(function, values, dim, season_of_day, *with_season_dimension(five).values())
+
+
+def _rows_by_day(
+    rows: NDArray[Any],
+    *five: Floats,
+    method: Callable[[FPL, Floats], Floats],
+    season_of_day: NDArray[np.int8],
+) -> Floats:
+    result = np.full(rows.shape, np.nan)
+    for season in range(five[0].shape[1]):
+        chosen = np.flatnonzero(season_of_day == season)
+        distribution = FPL(*(parameter[:, season, None] for parameter in five))
+        result[:, chosen] = method(distribution, rows.take(chosen, axis=1))
+    return result
+
+
+def _labelled(given: Any, dim: str, attrs: dict[str, str]) -> xr.DataArray:
+    """A DataArray as it is, and a number or a list labelled by its own values."""
+    if isinstance(given, xr.DataArray):
+        return given
+    values = np.asarray(given)
+    if values.ndim > 1 or values.dtype.kind not in "fiu":
+        raise InputError(f"got {given!r:.60}; pass a number, a list of numbers or a DataArray")
+    variable = xr.Variable([dim] * values.ndim, values.astype(float), attrs)
+    return xr.DataArray(variable, {dim: variable})
+
+
+def _apply(method: Callable[..., Floats], five: xr.Dataset, given: xr.DataArray) -> xr.DataArray:
+    given, five = alignment.pair(given, five)
+    values = elementwise(_call, *five.values(), given, method=method)
+    return values.transpose(*(dim for dim in given.dims if dim not in five.dims), ...)
+
+
+def _call(*arrays: NDArray[Any], method: Callable[..., Floats]) -> Floats:
+    return np.asarray(method(FPL(*arrays[:5]), *arrays[5:]))
+
+
+def _power(units: Any, exponent: int) -> dict[str, str]:
+    if "units" not in units:
+        return {}
+    base = units["units"] if units["units"].isalpha() else f"({units['units']})"
+    return {**metadata.difference_units(units), "units": f"{base}{exponent}"}

@@ -1,0 +1,153 @@
+"""Observations against their distributions: histograms, PIT histograms and QQ plots."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from xfpl.core import chunks
+from xfpl.core.errors import InputError, check_count, listing
+from xfpl.core.kernels.jit import Floats
+from xfpl.core.seasons import Seasons, with_season_dimension
+from xfpl.core.status import Status
+from xfpl.covariates import at_stations
+from xfpl.distribution import competitors
+from xfpl.distribution.estimators import estimator
+from xfpl.distribution.fpl import FPL
+from xfpl.plotting.panels import COLOURS, PALE, Drawn, Panels, set_title, with_units
+from xfpl.scoring import comparison, scores
+from xfpl.scoring.scores import Pairing
+
+_QQ_LEVELS = np.arange(1, 100) / 100
+_MOST_CURVES = 2000
+_MODEL_NAMES = {
+    "fpl_quantiles": "FPL, quantiles",
+    "fpl_likelihood": "FPL, likelihood",
+    "fpl_starship": "FPL, starship",
+    "gl": "generalised lambda",
+}
+
+
+def histogram(
+    values: xr.DataArray,
+    dim: Hashable,
+    seasons: Seasons,
+    params: xr.Dataset | None,
+    models: Sequence[str],
+    bins: int,
+    ax: Axes | None,
+) -> Drawn:
+    check_count("bins", bins, most=10_000)
+    models = comparison.validate_models(models) if models else []
+    places = [name for name in values.dims if name != dim]
+    if len(places) > 1:
+        raise InputError(f"the data are on ({listing(values.dims)}); select one cell with .sel")
+    names = at_stations.station_labels(values, places[0]) if places else [""]
+    columns = len(seasons) if 1 < len(seasons) <= 4 else 4
+    panels = Panels.make(len(names) * len(seasons), ax, columns, sharex=True)
+    rows = values.transpose(..., dim).to_numpy().reshape(len(names), -1)
+    if np.isnan(rows).all():
+        raise InputError("there are no valid values to draw; select another place")
+    five = None if params is None else _five_by_row(params, values, dim)
+    edges = _bin_edges(rows[~np.isnan(rows)], bins)
+    x, membership = np.linspace(edges[0], edges[-1], 400), seasons.membership(values, dim)
+    lines: dict[str, object] = {}
+    for axes, (row, season) in zip(panels.axes, np.ndindex(len(names), len(seasons)), strict=True):
+        set_title(axes, names[row], "" if seasons.pooled else seasons.labels[season])
+        y = rows[row, membership[season] & ~np.isnan(rows[row])]
+        if y.size:
+            axes.hist(y, edges.tolist(), density=True, color=PALE)
+        densities = {} if five is None else {"FPL": FPL(*five[:, row, season]).pdf}
+        for name, density in (densities | _fitted_densities(y, models)).items():
+            position = list(dict.fromkeys([*lines, name])).index(name)
+            dashes = ("-", "--", ":")[position % 3]
+            (lines[name],) = axes.plot(x, density(x), dashes, color=COLOURS[position])
+    panels.label(_axis_label(values), "density")
+    if len(lines) > 1:
+        panels.legend(lines)
+    return panels.drawn
+
+
+def pit(pairing: Pairing, resolution: float | None, seed: Any, bins: int, ax: Axes | None) -> Drawn:
+    check_count("bins", bins, most=10_000)
+    seasons = Seasons.from_dataset(pairing.params)
+    panels = Panels.make(len(seasons), ax, sharex=True, sharey=True)
+    levels, edges = scores.pit(pairing, resolution, seed), np.linspace(0, 1, bins + 1)
+    membership = seasons.membership(levels, pairing.dim)
+    chosen = (da.asarray(levels.isel({pairing.dim: days}).data) for days in membership)
+    counts = da.stack([da.histogram(part, edges)[0] for part in chosen]).compute()
+    for axes, label, count in zip(panels.axes, seasons.labels, counts, strict=True):
+        axes.stairs(count * bins / max(count.sum(), 1), edges, fill=True, color=COLOURS[5])
+        axes.axhline(1, color="black", linewidth=1, linestyle="--")
+        axes.set_xlim(0, 1)
+        set_title(axes, "" if seasons.pooled else label)
+    panels.label("PIT", "density")
+    return panels.drawn
+
+
+def qq(pairing: Pairing, ax: Axes | None) -> Drawn:
+    values, dim, seasons = pairing.values, pairing.dim, Seasons.from_dataset(pairing.params)
+    count = values.size // values.sizes[dim]
+    if count > _MOST_CURVES:
+        stride = math.ceil((count / _MOST_CURVES) ** (1 / (values.ndim - 1)))
+        step = {name: slice(None, None, stride) for name in values.dims if name != dim}
+        thinned = pairing.params.isel(step, missing_dims="ignore")
+        return qq(Pairing(values.isel(step), thinned, dim), ax)
+    panels = Panels.make(len(seasons), ax, size=(2.6, 2.6), sharex=True, sharey=True)
+    rows = values.transpose(..., dim).to_numpy().reshape(count, -1)
+    five, membership = _five_by_row(pairing.params, values, dim), seasons.membership(values, dim)
+    style = {"marker": ".", "linestyle": ""} if count == 1 else {"alpha": max(count**-0.3, 0.1)}
+    for season, axes in enumerate(panels.axes):
+        observed = chunks.by_rows(rows[:, membership[season]], function=_empirical_quantiles)
+        predicted = FPL(*five[:, :, season]).quantile(_QQ_LEVELS[:, None])
+        axes.plot(predicted, observed.T, color=COLOURS[0], linewidth=0.8, **style)
+        set_title(axes, "" if seasons.pooled else seasons.labels[season])
+    limits = [limit for axes in panels.axes for limit in (*axes.get_xlim(), *axes.get_ylim())]
+    span = min(limits), max(limits)
+    for axes in panels.axes:
+        axes.plot(span, span, color="black", linewidth=1, linestyle="--")
+        axes.set(xlim=span, ylim=span, aspect="equal")
+    panels.label(*(with_units(f"{side} quantile", values.attrs) for side in ("model", "observed")))
+    return panels.drawn
+
+
+def _axis_label(values: xr.DataArray) -> str:
+    return with_units("DTR" if values.name == "dtr" else values.name, values.attrs)
+
+
+def _five_by_row(params: xr.Dataset, values: xr.DataArray, dim: Hashable) -> Floats:
+    """On (parameter, place, season), with the places in the order of `values`."""
+    sizes = {name: size for name, size in values.sizes.items() if name != dim}
+    params = with_season_dimension(params)
+    if extra := set(params.dims) - {"season", *sizes}:
+        raise InputError(f"the parameters are also on {listing(extra)}; select one with .sel")
+    sizes["season"] = params.sizes["season"]
+    five = [params[name].variable.set_dims(sizes).to_numpy() for name in params]
+    return np.reshape(five, (len(five), -1, sizes["season"]))
+
+
+def _bin_edges(values: Floats, bins: int) -> Floats:
+    """Whole steps of the data's rounding, as other widths draw a comb."""
+    distinct = np.unique(values.astype(float).round(3))
+    step = np.median(np.diff(distinct)) if distinct.size > 1 else 1.0
+    width = step * max(round(np.ptp(distinct) / bins / step), 1)
+    return distinct[0] - step / 2 + width * np.arange((np.ptp(distinct) + step) // width + 2)
+
+
+def _fitted_densities(y: Floats, models: list[str]) -> dict[str, Callable[[Floats], Floats]]:
+    ordered, counts = estimator.sort_usable(y[None], positive=True)
+    if estimator.triage(ordered, counts, min_obs=1)[0] != Status.GOOD:
+        return {}
+    return {
+        _MODEL_NAMES.get(name, name): competitors.fit_model(name, ordered[0]).pdf for name in models
+    }
+
+
+def _empirical_quantiles(rows: Floats) -> Floats:
+    if np.isnan(rows).all():
+        return np.full((len(rows), _QQ_LEVELS.size), np.nan)
+    return np.nanquantile(rows, _QQ_LEVELS, axis=1).T

@@ -1,0 +1,1 @@
+"""Read NetCDF and Zarr files."""

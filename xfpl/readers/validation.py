@@ -1,0 +1,53 @@
+"""Refuse observations that give no daily range, or an evidently wrong one."""
+
+import xarray as xr
+
+from xfpl.core.errors import InputError, listing
+from xfpl.observations import daily_series
+from xfpl.readers import temperature_scales
+from xfpl.readers.options import naming
+from xfpl.readers.records import Records
+
+_REMEDY = (
+    '; on reading, units="0.1 degC" (--units) supplies tenths where a file declares no units, '
+    "and variables= (--variable) says which is the minimum"
+)
+
+
+def choose_temperatures(data: xr.Dataset) -> xr.Dataset:
+    """The minimum and maximum if both are there, or else the range; and the mean."""
+    missing = [role for role in ("tasmin", "tasmax") if role not in data]
+    if not missing:
+        return data.drop_vars("dtr", errors="ignore")
+    if "dtr" in data:
+        return data
+    raise InputError(
+        f"found no {' or '.join(missing)} and no dtr, only {listing(data.data_vars)}; the daily "
+        f"range needs both extremes, so add their files, or name them with {naming(missing[0])}"
+    )
+
+
+def check_overlap(data: xr.Dataset) -> None:
+    if "dtr" not in data and not (data["tasmin"].notnull() & data["tasmax"].notnull()).any():
+        raise InputError(
+            "no station has both a minimum and a maximum on any day; check that the files are "
+            "of the same stations and years"
+        )
+
+
+def check_plausible(data: xr.Dataset) -> None:
+    """Refuse tenths taken for degrees, and swapped extremes, in data that are in memory."""
+    if "dtr" in data or {"tasmin", "tasmax"} <= set(data):
+        try:
+            daily_series.select_series(data)
+        except InputError as error:
+            raise InputError(f"{error}{_REMEDY}") from None
+
+
+def check_records(records: Records) -> None:
+    """One bad file among many would not sway the verdict on them all."""
+    columns = {
+        role: ("time", values, temperature_scales.attributes(role, records.units[role]))
+        for role, values in records.values.items()
+    }
+    check_plausible(xr.Dataset(columns))

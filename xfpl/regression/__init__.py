@@ -1,0 +1,1 @@
+"""The regression of distributions on covariates: training, predicting and validating."""

@@ -1,0 +1,188 @@
+"""Train the paper's linear model or the spatial one, on all stations or on those of a fold."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from xfpl.core.errors import InputError, check_choice, listing, warn
+from xfpl.core.kernels.jit import Floats, Integers
+from xfpl.covariates import at_stations
+from xfpl.distribution.estimators import estimator
+from xfpl.fitting.seasonal import validate_levels
+from xfpl.regression.kernels import design, gaussian_process, quantile_regression
+from xfpl.regression.kernels.quantile_regression import Knots
+from xfpl.regression.model import TrainedModel, positions
+from xfpl.regression.training_data import TrainingData
+
+_LEVELS = np.arange(1, 100) / 100
+# A spatial model holds matrices of this many stations squared.
+MOST_SPATIAL_STATIONS = 5000
+_FEWEST_SPATIAL_STATIONS = 4
+
+
+@dataclass(frozen=True)
+class Trainer:
+    """What is the same in every fold. It depends on each station's own data alone."""
+
+    training: TrainingData
+    levels: Floats
+    spatial: bool
+    engine: str
+    max_shape: float
+
+    @classmethod
+    def from_options(
+        cls,
+        training: TrainingData,
+        levels: ArrayLike | None = None,
+        spatial: bool = False,
+        engine: str = "native",
+        max_shape: float = 1.5,
+    ) -> Self:
+        levels = _LEVELS if levels is None else levels
+        return cls(training, validate_levels(levels), bool(spatial), engine, max_shape)
+
+    def __post_init__(self) -> None:
+        check_choice("engine", self.engine, ("native", "statsmodels"))
+        estimator.check_max_shape(self.max_shape)
+        if self.spatial and self.engine != "native":
+            raise InputError("the spatial model is not a quantile regression; leave out engine=")
+        if self.spatial and len(self.training) > MOST_SPATIAL_STATIONS:
+            raise InputError(
+                f"there are {len(self.training):,} stations, and the spatial model takes "
+                f"{MOST_SPATIAL_STATIONS:,}; split the region, or use the linear model"
+            )
+        check_enough(self.training, self.spatial, len(self.training), "there are")
+        constant, collinear = redundant_covariates(self.training)
+        if self.spatial and constant:
+            warn(f"without effect, being the same at all stations: {listing(constant)}")
+        if not self.spatial and (constant or collinear):
+            faults = [f"{name} is the same at all stations" for name in constant]
+            faults += [
+                f"{name} is collinear with {listing(rest)}" for name, rest in collinear.items()
+            ]
+            raise InputError(
+                f"{'; '.join(faults)}; drop {listing([*constant, *collinear])} with drop_vars"
+            )
+
+    @cached_property
+    def places(self) -> Floats:
+        training = self.training
+        if not self.spatial:
+            return np.empty((len(training), 0))
+        lonlat = [
+            values.to_numpy() for values in at_stations.station_lonlat(training.stations) or ()
+        ]
+        if training.schema.position is None and not (lonlat and np.isfinite(lonlat).all()):
+            raise InputError(
+                "the spatial model needs every station's place; give the coordinates lon and lat, "
+                "or the covariates easting and northing"
+            )
+        return positions(training.schema, training.values, lonlat)
+
+    def train(self, chosen: Integers | None = None) -> TrainedModel:
+        chosen = np.arange(len(self.training)) if chosen is None else chosen
+        schema, values = self.training.schema, self.training.values[chosen]
+        sizes = abs(values).max(axis=(0, 1))
+        if self.spatial:
+            raw = [schema.across_seasons(values)] * len(schema.seasons)
+            sizes = sizes[[column for _, column in schema.yearly_terms()]]
+        else:
+            raw = list(values.transpose(1, 0, 2))
+        centre, spread = np.stack([design.centre_and_spread(table, sizes) for table in raw], axis=1)
+        terms = (np.array(raw) - centre[:, None]) / spread[:, None]
+        processes: tuple[gaussian_process.GaussianProcess, ...] = ()
+        if self.spatial:
+            # On matrices this small, threads cost more than they give.
+            with threadpool_limits(1, "blas"):
+                coefficients, processes = zip(
+                    *(self._krige(z, s, chosen) for s, z in enumerate(terms)), strict=True
+                )
+        else:
+            coefficients = tuple(self._regress(z, season, chosen) for season, z in enumerate(terms))
+        return TrainedModel(
+            schema,
+            self.levels,
+            self.max_shape,
+            values,
+            centre,
+            spread,
+            np.array(coefficients),
+            processes,
+        )
+
+    @cached_property
+    def _knots(self) -> list[Knots]:
+        return [Knots.from_samples(samples) for samples in self.training.samples]
+
+    @cached_property
+    def _quantiles(self) -> Floats:
+        """On (season, station, level), with the median last."""
+        return self.training.quantiles(np.append(self.levels, 0.5))
+
+    def _krige(
+        self, terms: Floats, season: int, chosen: Integers
+    ) -> tuple[Floats, gaussian_process.GaussianProcess]:
+        quantiles, counts = self._quantiles[season, chosen], self.training.counts[season, chosen]
+        sites = gaussian_process.Sites(terms, self.places[chosen])
+        return gaussian_process.train(
+            sites, counts.astype(float), quantiles[:, :-1], quantiles[:, -1]
+        )
+
+    def _regress(self, terms: Floats, season: int, chosen: Integers) -> Floats:
+        # A fold may lack the one station that sets a covariate apart, which then has no effect.
+        used = np.append(True, design.independent(terms))
+        rows = np.column_stack([np.ones(len(terms)), terms])[:, used]
+        coefficients = np.zeros((used.size, self.levels.size))
+        if self.engine == "native":
+            knots = self._knots[season].of_stations(chosen)
+            coefficients[used] = quantile_regression.solve(rows, knots, self.levels).T
+        else:
+            samples = [self.training.samples[season][station] for station in chosen]
+            coefficients[used] = _by_statsmodels(rows, samples, self.levels).T
+        return coefficients
+
+
+def check_enough(training: TrainingData, spatial: bool, count: int, lead: str) -> None:
+    names = training.schema.names
+    if spatial and count < _FEWEST_SPATIAL_STATIONS:
+        raise InputError(
+            f"{lead} {count} stations, and the spatial model needs "
+            f"{_FEWEST_SPATIAL_STATIONS}; add some"
+        )
+    if not spatial and count <= len(names):
+        raise InputError(
+            f"{lead} {count} stations for {len(names) + 1} coefficients (intercept, "
+            f"{listing(names, 20)}); use fewer covariates, more stations or spatial=True"
+        )
+
+
+def redundant_covariates(training: TrainingData) -> tuple[list[str], dict[str, list[str]]]:
+    """The covariates that are constant in some season, and the collinear with their partners."""
+    names, sizes = np.array(training.schema.names), abs(training.values).max(axis=(0, 1))
+    constant: dict[str, None] = {}
+    collinear: dict[str, list[str]] = {}
+    for table in training.values.transpose(1, 0, 2):
+        centre, spread = design.centre_and_spread(table, sizes)
+        terms = (table - centre) / spread
+        constant |= dict.fromkeys(names[np.isinf(spread)].tolist())
+        for column in np.flatnonzero(~design.independent(terms) & np.isfinite(spread)):
+            collinear[str(names[column])] = names[design.partners(terms, int(column))].tolist()
+    return list(constant), collinear
+
+
+def _by_statsmodels(rows: Floats, samples: list[Floats], levels: Floats) -> Floats:
+    from statsmodels.regression.quantile_regression import QuantReg  # slow to import
+    from statsmodels.tools.sm_exceptions import ModelWarning
+
+    days = np.repeat(rows, [sample.size for sample in samples], axis=0)
+    regression = QuantReg(np.concatenate(samples).astype(float), days)
+    # On tied data its iteration circles the minimum, and its standard errors divide by zero.
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore", ModelWarning)
+        return np.array([regression.fit(level, vcov="iid").params for level in levels])

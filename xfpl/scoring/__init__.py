@@ -1,0 +1,1 @@
+"""How well distributions describe observations."""

@@ -1,0 +1,159 @@
+"""The FPL against its competitors, and a test of whether two models' scores differ."""
+
+from collections.abc import Hashable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfpl.core import alignment, chunks, metadata
+from xfpl.core.errors import InputError, check_choice, check_count, listing
+from xfpl.core.kernels import screening
+from xfpl.core.kernels.jit import Floats
+from xfpl.core.seasons import Seasons
+from xfpl.core.status import Status
+from xfpl.distribution import competitors
+from xfpl.distribution.estimators import estimator
+from xfpl.observations.daily_series import DailySeries, ScreeningRules
+
+_MOST_RESAMPLES = 10_000_000
+_SIGNS_PER_BATCH = 2**22
+
+
+def compare(
+    series: DailySeries, seasons: Seasons, models: Sequence[str] | None, min_obs: int
+) -> xr.Dataset:
+    check_count("min_obs", min_obs)
+    models = validate_models(models)
+    function = partial(
+        _compare_rows,
+        membership=seasons.membership(series.screened, series.dim),
+        models=models,
+        min_obs=min_obs,
+        rules=series.rules,
+    )
+    sizes = {"season": len(seasons), "model": len(models)}
+    scores = seasons.label(chunks.over_series(function, series.screened, series.dim, sizes))
+    crps = metadata.with_attrs(
+        scores.assign_coords(model=models).transpose("model", ...),
+        "crps",
+        long_name="mean continuous ranked probability score, in sample",
+        **metadata.difference_units(metadata.units_of(series.screened)),
+    )
+    return metadata.build_dataset("Scores of competing distributions", {"crps": crps})
+
+
+def validate_models(models: Sequence[str] | None) -> list[str]:
+    names = [models] if isinstance(models, str) else list(models or competitors.MODELS)
+    for name in names:
+        check_choice("a model", name, competitors.MODELS)
+    return list(dict.fromkeys(names))
+
+
+def permutation_test(
+    scores: xr.DataArray,
+    others: xr.DataArray,
+    dim: Hashable | Sequence[Hashable] = None,
+    *,
+    resamples: int = 9999,
+    seed: Any = 0,
+) -> xr.Dataset:
+    """Test whether two models have the same mean score, by swapping their scores within pairs.
+
+    The pairs are taken to be independent. Days in a row are not, nor are stations close together,
+    so a p-value from those is too small.
+
+    Parameters
+    ----------
+    scores, others : xarray.DataArray
+        The scores of two models. They are paired by label, and a pair with a NaN is left out.
+    dim : str or list of str, optional
+        The dimensions that count the pairs. By default all but ``season`` and ``model``.
+    resamples : int, default 9999
+        The number of random swaps. With few pairs, all possible swaps are used.
+    seed : int, default 0
+        Seeds the swaps.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``difference``, the mean of `scores` less `others`, with its two-sided ``p_value`` and
+        ``n_pairs``.
+
+    Examples
+    --------
+    >>> better = xr.DataArray([1.5, 1.7, 2.0, 1.6, 1.9, 1.8], dims="station")
+    >>> float(permutation_test(better, better + 0.1)["p_value"])
+    0.03125
+    """
+    if not (isinstance(scores, xr.DataArray) and isinstance(others, xr.DataArray)):
+        raise InputError('pass two DataArrays, such as result["crps"].sel(model="gamma")')
+    check_count("resamples", resamples, most=_MOST_RESAMPLES)
+    if dim is None:
+        dim = [name for name in scores.dims if name not in ("season", "model")]
+    dims = list(dim) if isinstance(dim, list | tuple) else [dim]
+    if not dims or not set(dims) <= set(others.dims) <= set(scores.dims):
+        raise InputError(
+            f"the scores are on ({listing(scores.dims)}) and ({listing(others.dims)}); both need "
+            f"the dimensions that count the pairs ({listing(dims)}), and the second no further ones"
+        )
+    scores, others = (
+        v if "model" in v.dims else v.drop_vars("model", errors="ignore") for v in (scores, others)
+    )
+    differences = chunks.elementwise(np.subtract, *alignment.pair(scores, others, what="others"))
+    pairs = differences.stack(pair=dims, create_index=False)
+    function = partial(_test_rows, resamples=resamples, key=chunks.random_key(seed))
+    stacked = chunks.over_series(function, pairs, "pair", {"column": 3})
+    difference, p_value, count = (stacked.isel(column=position) for position in range(3))
+    results = {
+        "difference": (difference, "mean difference in score", metadata.units_of(scores)),
+        "p_value": (p_value, "two-sided p-value", {"units": "1"}),
+        "n_pairs": (count.astype(np.int64), "number of pairs", {"units": "1"}),
+    }
+    return metadata.build_dataset(
+        "Paired permutation test",
+        {
+            name: metadata.with_attrs(values, name, long_name=text, **units)
+            for name, (values, text, units) in results.items()
+        },
+    )
+
+
+def _compare_rows(
+    rows: NDArray[Any],
+    membership: NDArray[np.bool_],
+    models: list[str],
+    min_obs: int,
+    rules: ScreeningRules,
+) -> Floats:
+    result = np.full((len(rows), len(membership), len(models)), np.nan)
+    implausible = screening.implausible(rows) & rules.is_range
+    for season, in_season in enumerate(membership):
+        ordered, counts = estimator.sort_usable(rows.compress(in_season, axis=1), positive=True)
+        fittable = estimator.triage(ordered, counts, min_obs, rules.noise) == Status.GOOD
+        for row in np.flatnonzero(fittable & ~implausible):
+            y = ordered[row, : counts[row]]
+            result[row, season] = [competitors.fit_model(name, y).crps(y).mean() for name in models]
+    return result
+
+
+def _test_rows(rows: Floats, resamples: int, key: int) -> Floats:
+    from scipy import stats  # slow to import, and rarely needed
+
+    result = np.full((len(rows), 3), np.nan)
+    for row, out in zip(rows, result, strict=True):
+        differences = row[np.isfinite(row)]
+        out[2] = differences.size
+        if differences.size > 1:
+            test = stats.permutation_test(
+                (differences,),
+                np.mean,
+                permutation_type="samples",
+                n_resamples=resamples,
+                batch=max(_SIGNS_PER_BATCH // differences.size, 1),
+                rng=np.random.default_rng(key),
+            )
+            out[:2] = test.statistic, test.pvalue
+    return result

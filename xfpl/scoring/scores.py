@@ -1,0 +1,129 @@
+"""How well parameters describe observations: CRPS, PIT and calibration."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfpl.core import alignment, chunks, metadata, units, variables
+from xfpl.core.errors import check_positive
+from xfpl.core.kernels.jit import Floats
+from xfpl.core.kernels.summaries import mean_sd_count
+from xfpl.core.seasons import Seasons, with_season_dimension
+from xfpl.distribution.fpl import FPL
+from xfpl.observations import daily_series
+from xfpl.observations.daily_series import Observations
+from xfpl.parameters import dataset, evaluation
+from xfpl.parameters.dataset import Quantity
+
+_UNIFORM_SD = 1 / np.sqrt(12)
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """Valid values along `dim`, and the parameters of the same places."""
+
+    values: xr.DataArray
+    params: xr.Dataset
+    dim: Hashable
+
+    @classmethod
+    def from_observations(
+        cls, data: Observations, params: xr.Dataset, var: Hashable, dim: Hashable
+    ) -> Self:
+        params = dataset.validate_parameters(params)
+        quantity = Quantity.from_dataset(params)
+        if var is None and isinstance(data, xr.Dataset) and quantity.variable != "dtr":
+            is_range = units.is_difference(quantity.units)
+            var = None if is_range and quantity.variable not in data else quantity.variable
+        # Parameters made by hand do not say what they are of, but a temperature's name does.
+        name = data.name if isinstance(data, xr.DataArray) else var
+        is_unknown = "fitted_sign" not in params["location"].attrs
+        is_signed = is_unknown and variables.role_by_name(name) in ("tasmin", "tasmax", "tas")
+        series = daily_series.select_series(data, var, dim, quantity.positive and not is_signed)
+        alignment.check_units(series.screened.attrs, quantity.units, series.is_range)
+        # Each day's season, as a coordinate, would clash with the parameters' dimension.
+        values = dataset.rename_clashes(series.valid.drop_vars("season", errors="ignore"))
+        return cls(*alignment.pair(values, params, series.dim), series.dim)
+
+    def by_day(self, method: Callable[[FPL, Floats], Floats], shift: float = 0) -> xr.DataArray:
+        values = self.values.astype(float) + shift if shift else self.values
+        return evaluation.by_day(method, self.params, values, self.dim)
+
+    def summarise(self, method: Callable[[FPL, Floats], Floats]) -> xr.DataArray:
+        """The mean, standard deviation and count of a daily score, along `column`."""
+        seasons = Seasons.from_dataset(self.params)
+        membership = seasons.membership(self.values, self.dim)
+        result = chunks.over_series(
+            partial(_summarise_rows, method=method, membership=membership),
+            self.values,
+            self.dim,
+            {"season": len(seasons), "column": 3},
+            *with_season_dimension(self.params).values(),
+        )
+        return result if "season" in self.params.dims else result.squeeze("season")
+
+
+def crps(pairing: Pairing, reduce: bool) -> xr.DataArray:
+    score_table = pairing.summarise(FPL.crps).isel(column=0) if reduce else pairing.by_day(FPL.crps)
+    return metadata.with_attrs(
+        score_table,
+        "crps",
+        long_name=f"{'mean ' * bool(reduce)}continuous ranked probability score",
+        **metadata.difference_units(metadata.units_of(pairing.values)),
+    )
+
+
+def pit(pairing: Pairing, resolution: float | None, seed: Any) -> xr.DataArray:
+    if resolution is None:
+        levels = pairing.by_day(FPL.cdf)
+    else:
+        check_positive("resolution", resolution)
+        low, high = (pairing.by_day(FPL.cdf, side * resolution / 2) for side in (-1, 1))
+        share = chunks.uniform_noise(low.sizes, low.chunksizes, seed)
+        levels = chunks.elementwise(_between, low, high, share)
+    return metadata.with_attrs(levels, "pit", long_name="probability integral transform", units="1")
+
+
+def calibration(pairing: Pairing) -> xr.Dataset:
+    summary = pairing.summarise(FPL.cdf)
+    mean, sd, count = (summary.isel(column=position) for position in range(3))
+    errors = {
+        "e_mu": (mean - 0.5, "mean of the PIT, less that of a uniform distribution"),
+        "e_sigma": (sd - _UNIFORM_SD, "spread of the PIT, less that of a uniform distribution"),
+        "n_obs": (count.astype(np.int32), "number of values scored"),
+    }
+    return metadata.build_dataset(
+        "Calibration of the five-parameter lambda distribution",
+        {
+            name: metadata.with_attrs(mean.copy(data=values.data), name, long_name=text, units="1")
+            for name, (values, text) in errors.items()
+        },
+    )
+
+
+def score_table(pairing: Pairing) -> xr.Dataset:
+    """The mean CRPS and the calibration side by side."""
+    result = calibration(pairing).assign(crps=crps(pairing, reduce=True).variable)
+    return result[["crps", "e_mu", "e_sigma", "n_obs"]].assign_attrs(title="Scores")
+
+
+def _between(low: Floats, high: Floats, share: Floats) -> Floats:
+    return low + share * (high - low)
+
+
+def _summarise_rows(
+    rows: NDArray[Any],
+    *five: Floats,
+    method: Callable[[FPL, Floats], Floats],
+    membership: NDArray[np.bool_],
+) -> Floats:
+    by_season = []
+    for season, in_season in enumerate(membership):
+        distribution = FPL(*(parameter[:, season, None] for parameter in five))
+        by_season.append(mean_sd_count(method(distribution, rows.compress(in_season, axis=1))))
+    return np.stack(by_season, axis=1)

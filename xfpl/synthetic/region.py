@@ -1,0 +1,215 @@
+"""A simulated coastal region whose true distributions are known."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage, signal, special
+
+from xfpl.core import chunks, metadata
+from xfpl.core.errors import check_count
+from xfpl.core.kernels.jit import Floats
+from xfpl.core.seasons import DEFAULT, Seasons
+from xfpl.covariates import raster
+from xfpl.distribution.fpl import FPL, PARAMETERS
+from xfpl.geography import georeference
+from xfpl.geography.grid import Grid
+from xfpl.observations import decomposition
+from xfpl.parameters import dataset, evaluation
+from xfpl.parameters.dataset import Quantity
+
+_SEASONS = Seasons.parse(DEFAULT)
+# Open ocean in fact, so that nobody takes the region for a real one.
+_CRS, _SOUTH_WEST = "EPSG:32626", (400_000.0, 5_600_000.0)
+_SIDE_KM, _COARSE_CELLS, _SUMMIT = 200.0, 14, 1700.0
+_LAG_ONE_CORRELATION = 0.4
+_SIMULATED = {"comment": "Simulated by xfpl. These are not observations."}
+
+# By season: the median at the shore; its rise per 100 km inland, per km of altitude and per 100 km
+# north; and the shapes. Every quantile is then linear in the covariates, as the paper assumes.
+_MEDIANS = [
+    [3.8, 2.6, 0.4, 0.2],
+    [5.5, 3.8, -1.0, 0.3],
+    [6.2, 4.6, -1.9, 0.2],
+    [4.2, 2.5, -0.5, 0.1],
+]
+_SHAPES = [[0.55, 0.45, 0.05], [0.4, 0.45, 0.25], [0.15, 0.45, 0.35], [0.5, 0.45, 0.15]]
+_SCALE_PER_MEDIAN = [0.72, 0.66, 0.55, 0.68]
+
+
+class Region(NamedTuple):
+    """The result of `simulate_region`."""
+
+    stations: xr.Dataset
+    dem: xr.DataArray
+    temperature: xr.Dataset
+    truth: xr.Dataset
+
+
+def simulate_region(
+    seed: Any = 0, *, stations: int = 60, years: int = 20, cells: int = 200, patchiness: float = 0.0
+) -> Region:
+    """Simulate 200 × 200 km of coast, with fjords, mountains and stations.
+
+    Parameters
+    ----------
+    seed : int, default 0
+        The same seed gives the same region.
+    stations, years : int
+        The number of stations, and the length of their records from 1991 on.
+    cells : int, default 200
+        The number of DEM cells along each side.
+    patchiness : float, default 0
+        The size in K of a smooth spatial pattern in the median that no covariate explains. At
+        zero, the paper's linear model is exactly right.
+
+    Returns
+    -------
+    tuple
+        With the named fields ``stations`` (autocorrelated daily ``tasmin``, ``tas`` and
+        ``tasmax``, rounded to 0.1 °C, with gaps), ``dem``, ``temperature`` (seasonal statistics
+        on a coarse grid) and ``truth`` (the true parameters on the DEM's grid).
+
+    Examples
+    --------
+    >>> region = simulate_region(stations=10, years=2, cells=60)
+    >>> dict(region.stations.sizes)
+    {'station': 10, 'time': 731}
+    """
+    check_count("cells", cells, least=30, most=10_000)
+    check_count("stations", stations, most=min(cells**2 // 4, 20_000))
+    check_count("years", years, most=200)
+    generator = np.random.default_rng(chunks.random_key(seed))
+    dem = _on_grid(_relief(generator, cells), "altitude", units="m")
+    temperature = _temperature(generator, dem)
+    covariates = raster.make_covariates(dem, temperature, seasons=_SEASONS).compute()
+    truth = _truth(covariates, patchiness * _noise(generator, cells, 20))
+    return Region(_observe(generator, covariates, truth, stations, years), dem, temperature, truth)
+
+
+def _noise(generator: np.random.Generator, cells: int, kilometres: float) -> Floats:
+    """A smooth field of unit variance, whose pattern does not depend on `cells`."""
+    knots = generator.standard_normal((round(_SIDE_KM / kilometres / 2) + 1,) * 2)
+    field = ndimage.zoom(knots, cells / len(knots), mode="reflect")
+    return (field - field.mean()) / field.std()
+
+
+def _relief(generator: np.random.Generator, cells: int) -> Floats:
+    def noise(kilometres: float) -> Floats:
+        return _noise(generator, cells, kilometres)
+
+    north, east = np.meshgrid(*[np.linspace(0, _SIDE_KM, cells)] * 2, indexing="ij")
+    inland = east - 38 + 7 * noise(18) + 3 * noise(4) + 1.5 * noise(1.5)
+    ridge = np.tanh(np.maximum(inland, 0) / 45) * (0.3 + 0.5 * np.exp(-(((inland - 70) / 45) ** 2)))
+    altitude = _SUMMIT * ridge * np.exp(0.16 * noise(10) + 0.1 * noise(3) + 0.05 * noise(1.2)) + 3
+    for mouth in (35, 95, 160):
+        across = north - mouth - 5 * noise(14) - 1.2 * noise(4)
+        floor = 7 * (inland - generator.uniform(40, 80))  # below the sea up to the fjord's head
+        altitude = np.minimum(altitude, np.maximum(floor, -60) + 16 * across**2)
+    return np.where(inland > 0, altitude.clip(0), 0).round()
+
+
+def _on_grid(values: Floats, name: str, **attrs: str) -> xr.DataArray:
+    centres = (np.arange(values.shape[-1]) + 0.5) * 1000 * _SIDE_KM / values.shape[-1]
+    coords = {"y": _SOUTH_WEST[1] + centres[::-1], "x": _SOUTH_WEST[0] + centres}
+    dims = ("season", "y", "x")[-values.ndim :]
+    array = xr.DataArray(values.astype(np.float32), coords, dims, name, attrs | _SIMULATED)
+    return georeference.add_georeference(array, Grid.from_dataset(array.assign_attrs(crs=_CRS)))
+
+
+def _temperature(generator: np.random.Generator, dem: xr.DataArray) -> xr.Dataset:
+    smooth = ndimage.uniform_filter(dem.to_numpy(), len(dem) // _COARSE_CELLS)
+    orography = ndimage.zoom(smooth, _COARSE_CELLS / len(dem), order=1)
+    inland = np.linspace(0, 1, _COARSE_CELLS) + 0 * orography
+    mean, sd = [], []
+    for shore, swing in ((2.5, -7), (6, -1), (14, 3), (8.5, -3)):
+        mean.append(
+            shore + swing * inland - 0.0065 * orography + 0.5 * _noise(generator, _COARSE_CELLS, 25)
+        )
+        sd.append(3 + 0.3 * abs(swing) * inland + 0.2 * _noise(generator, _COARSE_CELLS, 25))
+    layers = (
+        _on_grid(np.array(mean), "tas_mean", units="degC"),
+        _on_grid(np.array(sd), "tas_sd", units="K"),
+        _on_grid(orography, "orog", units="m"),
+    )
+    return _SEASONS.label(xr.Dataset({layer.name: layer for layer in layers}, attrs=_SIMULATED))
+
+
+def _truth(covariates: xr.Dataset, patches: Floats) -> xr.Dataset:
+    north = covariates["northing"] - _SOUTH_WEST[1] / 1000
+    terms = [
+        1 + 0 * north,
+        covariates["distance_to_sea"] / 100,
+        covariates["altitude"] / 1000,
+        north / 100,
+    ]
+    median = np.maximum(np.tensordot(_MEDIANS, np.array(terms), axes=1) + patches, 0.5)
+    shapes = np.array(_SHAPES).T[..., None, None] + 0 * median
+    scale = np.array(_SCALE_PER_MEDIAN)[:, None, None] * median
+    stacked = (
+        covariates["tas_mean"]
+        .expand_dims(column=6)
+        .copy(data=[median, scale, *shapes, np.isnan(median)])
+    )
+    truth = dataset.assemble_parameters(stacked, (*PARAMETERS, "status"), Quantity(), "quantiles")
+    del truth.attrs["method"]
+    return truth.assign_attrs(_SIMULATED)
+
+
+def _observe(
+    generator: np.random.Generator,
+    covariates: xr.Dataset,
+    truth: xr.Dataset,
+    count: int,
+    years: int,
+) -> xr.Dataset:
+    altitude = covariates["altitude"].to_numpy()
+    land = np.flatnonzero(~np.isnan(altitude))
+    # Like real stations, they favour the lowlands.
+    odds = np.exp(-altitude.ravel()[land].astype(float) / 700)
+    cells = np.unravel_index(
+        generator.choice(land, count, False, odds / odds.sum()), altitude.shape
+    )
+    at = {dim: xr.Variable("station", cell) for dim, cell in zip("yx", cells, strict=True)}
+    grid_coords = ["y", "x", str(metadata.grid_mapping(truth))]
+    local, climate = (data.isel(at).drop_vars(grid_coords) for data in (truth, covariates))
+
+    time = xr.date_range("1991-01-01", f"{1990 + years}-12-31")
+    coords = {"station": np.arange(1, count + 1), "time": time}
+    levels = xr.DataArray(special.ndtr(_weather(generator, count, time.size)), coords)
+    span = evaluation.by_day(FPL.quantile, dataset.validate_parameters(local), levels, "time")
+    season = xr.Variable("time", _SEASONS.of_each_day(levels, "time"))
+    usual, spread = (
+        climate[name].variable.isel(season=season).T for name in ("tas_mean", "tas_sd")
+    )
+    daily = decomposition.recompose(
+        xr.Dataset(
+            {
+                "tas": (
+                    levels.dims,
+                    (usual + spread * _weather(generator, count, time.size)).data,
+                    {"units": "degC"},
+                ),
+                "dtr": span.assign_attrs(units="K"),
+                "position": (levels.dims, generator.beta(9, 9, levels.shape)),
+            }
+        )
+    )
+    is_missing = generator.random(levels.shape) < generator.uniform(0, 0.2, (count, 1))
+    for values in daily.data_vars.variables.values():
+        values.data = np.where(is_missing, np.nan, values.data.round(1)).astype(np.float32)
+    lon, lat = Grid.from_dataset(covariates).lonlat(*cells)
+    return daily.assign_coords(
+        station_name=("station", [f"Simulated {number}" for number in coords["station"]]),
+        lon=("station", lon, {"standard_name": "longitude", "units": "degrees_east"}),
+        lat=("station", lat, {"standard_name": "latitude", "units": "degrees_north"}),
+        alt=("station", altitude[cells], {"standard_name": "surface_altitude", "units": "m"}),
+    ).assign_attrs(_SIMULATED, title="Simulated daily temperatures", featureType="timeSeries")
+
+
+def _weather(generator: np.random.Generator, count: int, days: int) -> Floats:
+    """Standard normal series that follow a first-order autoregression."""
+    rho = _LAG_ONE_CORRELATION
+    shocks = generator.standard_normal((count, days))
+    shocks[:, 1:] *= np.sqrt(1 - rho**2)
+    return signal.lfilter([1], [1, -rho], shocks)

@@ -1,0 +1,59 @@
+"""`write`: results to NetCDF, Zarr, GeoTIFF or CSV, whole or not at all."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from xfpl.core.errors import InputError, listing, require
+from xfpl.core.paths import PathLike
+from xfpl.writers import atomic, csv, geotiff, netcdf
+
+_FORMATS = {
+    ".nc": netcdf.write_netcdf,
+    ".nc4": netcdf.write_netcdf,
+    ".zarr": netcdf.write_zarr,
+    ".tif": geotiff.write,
+    ".tiff": geotiff.write,
+    ".csv": csv.write,
+}
+
+
+def write(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
+    """Write a result, in the format that the suffix names.
+
+    The file appears only once it is complete, so an interruption or a full disk leaves an earlier
+    one intact. Lazy data are computed chunk by chunk. On a cluster the chunks come back to this
+    process to be written, so the workers need no access to `path`.
+
+    Parameters
+    ----------
+    ds : xarray.Dataset or xarray.DataArray
+        What to write.
+    path : path
+        Ends in ``.nc``, ``.zarr``, ``.tif`` or ``.csv``. An existing file is replaced. GeoTIFF
+        takes a regular raster with a CRS, and gets one band for each variable and season.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write(xr.Dataset({"crps": ("station", [1.5, 2.0])}), f"{folder}/scores.csv")
+    ...     print(Path(folder, "scores.csv").read_text(), end="")
+    station,crps
+    0,1.5
+    1,2.0
+    """
+    if not isinstance(ds, xr.Dataset | xr.DataArray):
+        raise InputError(f"got a {type(ds).__name__} to write; pass a Dataset or a DataArray")
+    data = ds if isinstance(ds, xr.Dataset) else ds.to_dataset(name=ds.name or "values")
+    target = Path(path).expanduser()
+    check_format(target)
+    with atomic.replacing(target) as partial:
+        _FORMATS[target.suffix.lower()](data, partial)
+
+
+def check_format(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path.name} names no format; end it in one of {listing(_FORMATS)}")
+    if path.suffix.lower() == ".zarr":
+        require("zarr", "writing Zarr")
