@@ -16,7 +16,7 @@ if _typing.TYPE_CHECKING:
     from xfpl.distribution.fpl import FPL
     from xfpl.distribution.scipy_fpl import scipy_fpl
     from xfpl.downscaling.quantile_mapping import downscale
-    from xfpl.fitting.seasonal import fit_quantiles
+    from xfpl.fitting.from_quantiles import fit_quantiles
     from xfpl.observations.decomposition import decompose, recompose
     from xfpl.readers.open_observations import open_observations
     from xfpl.regression.regression import Regression

@@ -134,12 +134,12 @@ class ObservationMethods:
         (2, 1, 4)
         """
         from xfpl.distribution.estimators.estimator import Estimator
-        from xfpl.fitting import seasonal
+        from xfpl.fitting.bootstrap import bootstrap_seasons
         from xfpl.observations import daily_series
 
         estimator = Estimator(method, "native", positive, max_shape)
         series = daily_series.select_series(self._data, var, dim, positive)
-        return seasonal.bootstrap_seasons(
+        return bootstrap_seasons(
             series, Seasons.parse(seasons), estimator, min_obs, replicates, seed
         )
 

@@ -147,10 +147,10 @@ class RegressionMethods:
             ``slope`` in K per standard deviation, ``intercept``, ``p_value`` and ``r_squared``,
             on (covariate, season).
         """
-        from xfpl.observations import autocorrelation
+        from xfpl.regression import covariate_screening
         from xfpl.regression.training_data import TrainingData
 
         training = TrainingData.from_observations(
             self._data, covariates, Seasons.parse(seasons), min_obs
         )
-        return autocorrelation.screen_covariates(training, level)
+        return covariate_screening.screen_covariates(training, level)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from xfpl.core import units, variables
 from xfpl.core.errors import InputError, listing, warn
-from xfpl.core.metadata import Data
+from xfpl.core.types import Data
 
 # Labels that went through float32, or a few decimals, agree to this share of a cell.
 _SNAP = 0.02

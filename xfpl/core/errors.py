@@ -1,11 +1,9 @@
 """The exception tree and the warning, shared by all layers."""
 
 import importlib
-import math
 import sys
 import warnings
 from collections.abc import Iterable
-from numbers import Integral, Real
 from pathlib import Path
 from types import FrameType, ModuleType
 
@@ -42,27 +40,6 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     names = [str(item) for item in items]
     rest = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest if names else "none"
-
-
-def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
-    choices = tuple(choices)
-    if value not in choices:
-        raise InputError(f"{name} is {value!r}; use one of {listing(map(repr, choices))}")
-
-
-def check_count(name: str, value: object, least: int = 1, most: float = math.inf) -> None:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        span = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
-        raise InputError(f"{name} is {value!r}; use a whole number {span}")
-
-
-def check_positive(name: str, value: object) -> None:
-    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} is {value!r}; use a number above zero")
 
 
 def require(module: str, purpose: str) -> ModuleType:

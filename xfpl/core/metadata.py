@@ -1,7 +1,7 @@
 """CF metadata that every result carries."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,11 +9,11 @@ import xarray as xr
 from xfpl._version import __version__
 from xfpl.core import variables
 from xfpl.core.errors import InputError
+from xfpl.core.types import Data
 
 FORMAT_VERSION = 1
 REFERENCE = "Vandeskog, Thorarinsdottir, Steinsland and Lindgren, doi:10.1002/env.2719"
 
-Data = TypeVar("Data", xr.Dataset, xr.DataArray, xr.Dataset | xr.DataArray)
 
 _GRID_MAPPING_ATTRIBUTES = {"grid_mapping_name", "crs_wkt", "spatial_ref", "proj4", "proj4_params"}
 

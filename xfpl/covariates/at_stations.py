@@ -11,34 +11,18 @@ from numpy.typing import NDArray
 
 from xfpl.core import metadata, units, variables
 from xfpl.core.errors import InputError, listing, warn
-from xfpl.core.kernels.jit import Floats
 from xfpl.core.seasons import Seasons
+from xfpl.core.types import Floats, Observations
 from xfpl.covariates import terrain
 from xfpl.covariates.kernels import coast, gaussian_window
 from xfpl.geography import grid, projection, regridding
 from xfpl.geography.grid import Grid, Indices
 from xfpl.geography.kernels import sphere
+from xfpl.geography.stations import station_labels, station_lonlat
 from xfpl.observations import temperature_statistics
-from xfpl.observations.daily_series import Observations
 
 # The fewest days in a season for a station's own temperature record to count.
 _OWN_RECORD = 30
-
-
-def station_lonlat(data: Observations) -> tuple[xr.DataArray, xr.DataArray] | None:
-    """Longitude and latitude, if the data have both."""
-    lon, lat = (variables.find(data, role) for role in ("lon", "lat"))
-    return None if lon is None or lat is None else (data[lon], data[lat])
-
-
-def station_labels(data: xr.Dataset | xr.DataArray, dim: Hashable) -> NDArray[np.str_]:
-    """How messages and figures refer to each station."""
-    labels = [str(label) for label in data[dim].to_numpy()]
-    if "station_name" not in data.coords or data["station_name"].dims != (dim,):
-        return np.array(labels)
-    titles = data["station_name"].to_numpy().astype(str)
-    pairs = zip(labels, titles, strict=True)
-    return np.array([f"{label} {title}" if title != label else label for label, title in pairs])
 
 
 def covariates_at_stations(data: Observations, raster: xr.Dataset) -> xr.Dataset:

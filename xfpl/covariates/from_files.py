@@ -6,13 +6,14 @@ from collections.abc import Sequence
 import xarray as xr
 from rasterio.errors import RasterioIOError
 
-from xfpl.core.errors import InputError, check_count
+from xfpl.core.checks import check_count
+from xfpl.core.errors import InputError
 from xfpl.core.paths import PathLike, Paths
 from xfpl.core.seasons import DEFAULT, Seasons, SeasonSpec
+from xfpl.core.types import Raster
 from xfpl.covariates import raster
 from xfpl.covariates.terrain import scales
 from xfpl.readers import rasters
-from xfpl.readers.rasters import Raster
 
 
 def raster_covariates(

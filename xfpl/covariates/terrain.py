@@ -9,7 +9,8 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from xfpl.core.errors import InputError, check_positive
+from xfpl.core.checks import check_positive
+from xfpl.core.errors import InputError
 from xfpl.covariates.kernels.gaussian_window import gaussian_mean
 from xfpl.geography.grid import Grid
 

@@ -6,7 +6,7 @@ from typing import Protocol, Self
 import numpy as np
 from scipy import special, stats
 
-from xfpl.core.kernels.jit import Floats
+from xfpl.core.types import Floats
 from xfpl.distribution.estimators.estimator import Estimator
 from xfpl.distribution.fpl import FPL
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from xfpl.core.kernels.jit import Floats
 from xfpl.core.kernels.tiles import map_tiles
+from xfpl.core.types import Floats
 from xfpl.distribution.formulae import crps, tanh_sinh
 from xfpl.distribution.formulae.cdf import signed_log_tails
 from xfpl.distribution.formulae.moments import central_moment

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from xfpl.core.kernels.jit import Floats
+from xfpl.core.types import Floats
 from xfpl.distribution.estimators import estimator
 from xfpl.distribution.estimators.estimator import Estimator
 from xfpl.distribution.fpl import FPL

@@ -1,8 +1,6 @@
 """Map a climate model's daily range onto predicted fields, keeping its relative change."""
 
-import math
 from collections.abc import Hashable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,23 +10,23 @@ from numpy.typing import NDArray
 from xfpl.core import alignment, chunks, metadata, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
-from xfpl.core.kernels.jit import Floats
 from xfpl.core.seasons import Seasons, with_season_dimension
+from xfpl.core.types import Floats
 from xfpl.distribution.estimators.estimator import Estimator
 from xfpl.distribution.fpl import FPL
+from xfpl.downscaling.model_cells import crop_to_places, take_nearest_cells
 from xfpl.fitting import seasonal
-from xfpl.geography import cells, grid, regridding
+from xfpl.geography import grid
 from xfpl.geography.grid import Grid
 from xfpl.observations import daily_series, decomposition
 from xfpl.observations.daily_series import DailySeries
-from xfpl.parameters import dataset, evaluation
+from xfpl.parameters import daily, dataset
 from xfpl.parameters.dataset import Quantity
 
 # A day at or beyond the end of the model's support gets this level, and so a finite range.
 _RAREST_LEVEL = 1e-4
 # A few decades cannot show how rarer quantiles change, so they change as this one does.
 _RAREST_CHANGE = 0.01
-_FEWEST_DAYS_PER_CHUNK = 32
 
 
 def downscale(
@@ -79,15 +77,15 @@ def downscale(
         periods.append(_checked(reference, "reference"))
     is_gridded = grid.dimensions(periods[0]) is not None
     if is_gridded:
-        periods = [_around(period, target) for period in periods]
+        periods = [crop_to_places(period, target) for period in periods]
     days, dim = _model_days(periods, Seasons.from_dataset(target), min_obs)
     if is_gridded:
-        days, target = _from_nearest_cells(days, dim, target, Grid.from_dataset(periods[0]))
+        days, target = take_nearest_cells(days, dim, target, Grid.from_dataset(periods[0]))
     else:
         level, target = alignment.pair(days["level"], target, dim)
         days = alignment.pair(level, days)[1].assign_coords(level.coords)
 
-    mapped = evaluation.by_day(FPL.quantile, target, days["level"], dim)
+    mapped = daily.by_day(FPL.quantile, target, days["level"], dim)
     span = chunks.elementwise(_changed, mapped, days["change"])
     span = metadata.with_attrs(span, "dtr", **daily_series.DTR_ATTRS)
     mean = chunks.elementwise(_where_known, span, days["tas"]).assign_attrs(
@@ -116,15 +114,6 @@ def _checked(data: object, name: str) -> xr.Dataset:
     return dataset.rename_clashes(data.drop_vars("season", errors="ignore"))
 
 
-def _around(period: xr.Dataset, target: xr.Dataset) -> xr.Dataset:
-    if grid.dimensions(target):
-        fine = Grid.from_dataset(grid.join_at_seam(target))
-        lon, lat = fine.lonlat(*regridding.probes(fine))
-    else:
-        lon, lat = (values.to_numpy() for values in cells.lonlat(target))
-    return regridding.crop_around(period, lon, lat, "the model's grid")
-
-
 def _model_days(
     periods: list[xr.Dataset], seasons: Seasons, min_obs: int
 ) -> tuple[xr.Dataset, Hashable]:
@@ -141,7 +130,7 @@ def _model_days(
         for each in series
     ]
     parts = decomposition.decompose(periods[0] if periods[0].chunks else periods[0].chunk())
-    level = evaluation.by_day(_level, fits[0], parts["dtr"], dim)
+    level = daily.by_day(_level, fits[0], parts["dtr"], dim)
     change = xr.ones_like(level)
     if len(fits) > 1:
         paired, fits[1] = alignment.pair(level, fits[1], dim, "reference")
@@ -150,7 +139,7 @@ def _model_days(
                 f"the reference ({listing(fits[1].dims)}) does not cover the places of the "
                 "simulation; take both from the same model grid"
             )
-        now, before = (evaluation.by_day(_usual_quantile, fit, level, dim) for fit in fits)
+        now, before = (daily.by_day(_usual_quantile, fit, level, dim) for fit in fits)
         change = chunks.elementwise(np.divide, now, before)
     has_fit = with_season_dimension(fits[0]["location"].notnull()).any("season").variable
     return parts.drop_vars("dtr").assign(level=level, change=change, has_fit=has_fit), dim
@@ -161,61 +150,6 @@ def _check_days(series: list[DailySeries], seasons: Seasons, min_obs: int) -> No
     for name, count in zip(("simulation", "reference"), counts, strict=False):
         if short := np.array(seasons.labels)[(count < min_obs) & (counts[0] > 0)].tolist():
             warn(f"the {name} has under {min_obs} days in {listing(short)}, so those days are NaN")
-
-
-def _from_nearest_cells(
-    days: xr.Dataset, dim: Hashable, target: xr.Dataset, coarse: Grid
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """The model's days at the places of `target`, and `target` chunked alike."""
-    places = [name for name in target["location"].dims if name not in ("season", "replicate")]
-    if not target.chunks:
-        side = (chunks.CHUNK_BYTES / 8 / _FEWEST_DAYS_PER_CHUNK) ** (1 / max(len(places), 1))
-        target = target.chunk(dict.fromkeys(places, int(side)))
-    cell = chunks.elementwise(_nearest_cell, *cells.lonlat(target), dtype=np.intp, coarse=coarse)
-    cell = cell.transpose(*(name for name in places if name in cell.dims))
-    most_cells = max(math.prod(map(max, cell.chunksizes.values())), math.prod(coarse.shape))
-
-    # The model's dimensions get other names, as they may be called the same as the target's.
-    bare = days.drop_vars(
-        [name for name, v in days.coords.items() if not v.dims or set(v.dims) & set(coarse.dims)]
-    )
-    core = ["model_row", "model_column"]
-    bare = bare.rename_dims(dict(zip(coarse.dims, core, strict=True)))
-    steps = chunks.even_parts(days.sizes[dim], max(chunks.CHUNK_BYTES // 8 // most_cells, 1))
-    bare = bare.chunk({dim: steps, **dict.fromkeys(core, -1)})
-    on_cells = partial(xr.apply_ufunc, dask="parallelized", keep_attrs=True)
-    has_fit = bare["has_fit"].any(set(bare["has_fit"].dims) - set(core))
-    donor = on_cells(
-        partial(regridding.nearest_with_value, grid=coarse),
-        has_fit,
-        input_core_dims=[core],
-        output_core_dims=[core],
-        output_dtypes=[np.intp],
-    )
-    gathered = {
-        name: on_cells(
-            _gather, values, donor, cell, input_core_dims=[core, core, []], output_dtypes=[float]
-        )
-        for name, values in bare.drop_vars("has_fit").items()
-    }
-    located = {
-        name: values
-        for name, values in target.coords.variables.items()
-        if name != "season" and set(values.dims) <= set(places)
-    }
-    return xr.Dataset(gathered).assign_coords(located), target
-
-
-def _nearest_cell(lon: Floats, lat: Floats, coarse: Grid) -> NDArray[np.intp]:
-    """Its flat index, or −1 outside the grid."""
-    rows, columns = coarse.locate(lon, lat)
-    flat = np.ravel_multi_index(coarse.nearest(rows, columns), coarse.shape)
-    return np.where(coarse.contains(rows, columns, regridding.MARGIN), flat, -1)
-
-
-def _gather(values: Floats, donor: NDArray[np.intp], cell: NDArray[np.intp]) -> Floats:
-    days = values.reshape(*values.shape[: values.ndim - 2 - cell.ndim], -1)
-    return np.where(cell >= 0, days[..., donor.ravel()[cell]], np.nan)
 
 
 def _level(distribution: FPL, span: Floats) -> Floats:

@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core.errors import InputError
-from xfpl.core.kernels.jit import Floats
-from xfpl.covariates import at_stations
+from xfpl.core.types import Floats
+from xfpl.geography import stations
 from xfpl.geography.grid import Grid, Indices, dimensions
 
 Chunks = tuple[tuple[int, ...], ...]
@@ -63,7 +63,7 @@ def land_places(
 def lonlat(data: xr.Dataset) -> Sequence[xr.DataArray]:
     """Longitude and latitude of every station or cell; of cells, chunked as the data are."""
     if dimensions(data) is None:
-        if located := at_stations.station_lonlat(data):
+        if located := stations.station_lonlat(data):
             return located
         raise InputError("the places are unknown; assign the coordinates lon and lat")
     grid, sizes = Grid.from_dataset(data), next(iter(data.values())).chunksizes

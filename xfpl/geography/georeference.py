@@ -6,7 +6,7 @@ import xarray as xr
 from affine import Affine
 
 from xfpl.core import metadata
-from xfpl.core.metadata import Data
+from xfpl.core.types import Data
 from xfpl.geography import projection
 from xfpl.geography.grid import Grid
 

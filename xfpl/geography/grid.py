@@ -13,8 +13,7 @@ from scipy.spatial import KDTree
 
 from xfpl.core import units, variables
 from xfpl.core.errors import InputError, listing
-from xfpl.core.kernels.jit import Floats
-from xfpl.core.metadata import Data
+from xfpl.core.types import Data, Floats
 from xfpl.geography import projection
 from xfpl.geography.kernels import sphere
 

@@ -11,7 +11,7 @@ from pyproj.exceptions import ProjError
 
 from xfpl.core import metadata
 from xfpl.core.errors import InputError
-from xfpl.core.kernels.jit import Floats
+from xfpl.core.types import Floats
 
 LONLAT = CRS.from_epsg(4326)
 # On easting and northing, this attribute names the projection in which they are measured.

@@ -8,8 +8,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from xfpl.core.errors import InputError
-from xfpl.core.kernels.jit import Floats
-from xfpl.core.metadata import Data
+from xfpl.core.types import Data, Floats
 from xfpl.geography.grid import Grid, Indices
 from xfpl.geography.kernels import sphere
 

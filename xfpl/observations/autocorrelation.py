@@ -1,56 +1,21 @@
-"""A first look at the data, through statsmodels."""
+"""The autocorrelation of the daily range within each season."""
 
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
-from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa.stattools import acf
 
-from xfpl.core import calendar, chunks, metadata, units
-from xfpl.core.errors import InputError, check_count
-from xfpl.core.kernels.jit import Floats
+from xfpl.core import calendar, chunks, metadata
+from xfpl.core.checks import check_count
 from xfpl.core.seasons import Seasons
+from xfpl.core.types import Floats
 from xfpl.observations.daily_series import DailySeries
-from xfpl.regression.kernels import design
-from xfpl.regression.training_data import TrainingData
 
 _LONGEST_LAG = 366
 _FEWEST_PAIRS = 10
-
-
-def screen_covariates(training: TrainingData, level: float) -> xr.Dataset:
-    if not (isinstance(level, Real) and 0 < level < 1):
-        raise InputError(f"level is {level!r}; use a probability strictly between 0 and 1")
-    if len(training) < 3:
-        raise InputError(f"there are {len(training)} stations; a slope's p-value needs three")
-    quantiles = training.quantiles(np.array([level]))[..., 0]
-    tables = training.values.transpose(1, 2, 0)
-    lines = np.array(
-        [[_line(x, y) for x in table] for table, y in zip(tables, quantiles, strict=True)]
-    )
-    described = {
-        "intercept": {"long_name": "quantile at the covariate's mean", **units.DIFFERENCE},
-        "slope": {
-            "long_name": "change per standard deviation of the covariate",
-            **units.DIFFERENCE,
-        },
-        "p_value": {"long_name": "two-sided p-value of the slope", "units": "1"},
-        "r_squared": {"long_name": "share of the variance explained", "units": "1"},
-    }
-    coords = {"covariate": training.schema.names, "quantile": float(level)}
-    stacked = xr.DataArray(lines, coords, ("season", "covariate", "column"))
-    result = metadata.build_dataset(
-        "Each covariate against a quantile of the diurnal temperature range",
-        {
-            name: stacked[..., i].assign_attrs(attrs)
-            for i, (name, attrs) in enumerate(described.items())
-        },
-    )
-    return training.schema.seasons.label(result).transpose("covariate", ...)
 
 
 def autocorrelate(series: DailySeries, seasons: Seasons, lags: int) -> xr.DataArray:
@@ -67,17 +32,6 @@ def autocorrelate(series: DailySeries, seasons: Seasons, lags: int) -> xr.DataAr
     result = seasons.label(chunks.over_series(function, values, series.dim, sizes))
     result = result.assign_coords(lag=("lag", np.arange(lags + 1), {"long_name": "lag in days"}))
     return metadata.with_attrs(result, "autocorrelation", long_name="autocorrelation", units="1")
-
-
-def _line(covariate: Floats, quantile: Floats) -> list[float]:
-    centre, spread = design.centre_and_spread(covariate[:, None], abs(covariate).max())
-    if np.isinf(spread[0]) or np.ptp(quantile) == 0:
-        return [np.nan] * 4
-    fit = OLS(
-        quantile, np.column_stack([np.ones_like(covariate), (covariate - centre) / spread])
-    ).fit()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return [*fit.params, fit.pvalues[1], fit.rsquared]
 
 
 def _autocorrelate(

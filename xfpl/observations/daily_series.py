@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from xfpl.core import calendar, chunks, metadata, units, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
-
-Observations = xr.Dataset | xr.DataArray
+from xfpl.core.types import Observations
 
 DTR_ATTRS = {"long_name": "diurnal temperature range", **units.DIFFERENCE}
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from xfpl.core import chunks, metadata, units, variables
 from xfpl.core.errors import InputError, listing, warn
-from xfpl.core.kernels.jit import Floats
+from xfpl.core.types import Floats
 from xfpl.observations import daily_series
 
 _STATISTICS = {"tasmin": "minimum", "tas": "mean", "tasmax": "maximum"}

@@ -8,13 +8,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core import calendar, chunks, metadata, units
-from xfpl.core.errors import InputError, check_count, listing, warn
+from xfpl.core.checks import check_count
+from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
-from xfpl.core.kernels.jit import Floats
-from xfpl.core.kernels.summaries import mean_sd_count
+from xfpl.core.kernels.screening import mean_sd_count
 from xfpl.core.seasons import Seasons
+from xfpl.core.types import Floats, Observations
 from xfpl.observations import daily_series
-from xfpl.observations.daily_series import Observations
 
 STATISTIC_ATTRS = {
     "tas_mean": {

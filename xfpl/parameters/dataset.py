@@ -9,8 +9,8 @@ import xarray as xr
 
 from xfpl.core import metadata, units
 from xfpl.core.errors import InputError, listing
-from xfpl.core.metadata import Data
 from xfpl.core.status import Status
+from xfpl.core.types import Data
 from xfpl.distribution.fpl import PARAMETERS
 
 _LOSSES = {

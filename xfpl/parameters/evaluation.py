@@ -1,7 +1,6 @@
 """Quantiles, probabilities, moments and samples of a parameter Dataset."""
 
-from collections.abc import Callable, Hashable
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,13 +8,13 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from xfpl.core import alignment, calendar, metadata
-from xfpl.core.chunks import CHUNK_BYTES, elementwise, even_parts, over_days, uniform_noise
+from xfpl.core.chunks import CHUNK_BYTES, elementwise, even_parts, uniform_noise
 from xfpl.core.errors import InputError, listing
-from xfpl.core.kernels.jit import Floats
-from xfpl.core.seasons import Seasons, with_season_dimension
+from xfpl.core.types import Floats
 from xfpl.core.units import is_difference
 from xfpl.distribution.fpl import FPL
 from xfpl.parameters import dataset
+from xfpl.parameters.daily import by_day
 from xfpl.parameters.dataset import Quantity
 
 _AT_VALUES = {
@@ -86,29 +85,6 @@ def sample(params: object, time: Any, seed: Any) -> xr.DataArray:
     return metadata.with_attrs(
         values, quantity.variable, long_name="random sample", **quantity.units
     )
-
-
-def by_day(
-    method: Callable[[FPL, Floats], Floats], five: xr.Dataset, values: xr.DataArray, dim: Hashable
-) -> xr.DataArray:
-    """Apply to each day's value the distribution of that day's season; NaN if it has none."""
-    season_of_day = Seasons.from_dataset(five).of_each_day(values, dim)
-    function = partial(_rows_by_day, method=method)
-    return over_days(function, values, dim, season_of_day, *with_season_dimension(five).values())
-
-
-def _rows_by_day(
-    rows: NDArray[Any],
-    *five: Floats,
-    method: Callable[[FPL, Floats], Floats],
-    season_of_day: NDArray[np.int8],
-) -> Floats:
-    result = np.full(rows.shape, np.nan)
-    for season in range(five[0].shape[1]):
-        chosen = np.flatnonzero(season_of_day == season)
-        distribution = FPL(*(parameter[:, season, None] for parameter in five))
-        result[:, chosen] = method(distribution, rows.take(chosen, axis=1))
-    return result
 
 
 def _labelled(given: Any, dim: str, attrs: dict[str, str]) -> xr.DataArray:

@@ -10,14 +10,15 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xfpl.core import chunks
-from xfpl.core.errors import InputError, check_count, listing
-from xfpl.core.kernels.jit import Floats
+from xfpl.core.checks import check_count
+from xfpl.core.errors import InputError, listing
 from xfpl.core.seasons import Seasons, with_season_dimension
 from xfpl.core.status import Status
-from xfpl.covariates import at_stations
+from xfpl.core.types import Floats
 from xfpl.distribution import competitors
 from xfpl.distribution.estimators import estimator
 from xfpl.distribution.fpl import FPL
+from xfpl.geography import stations
 from xfpl.plotting.panels import COLOURS, PALE, Drawn, Panels, set_title, with_units
 from xfpl.scoring import comparison, scores
 from xfpl.scoring.scores import Pairing
@@ -46,7 +47,7 @@ def histogram(
     places = [name for name in values.dims if name != dim]
     if len(places) > 1:
         raise InputError(f"the data are on ({listing(values.dims)}); select one cell with .sel")
-    names = at_stations.station_labels(values, places[0]) if places else [""]
+    names = stations.station_labels(values, places[0]) if places else [""]
     columns = len(seasons) if 1 < len(seasons) <= 4 else 4
     panels = Panels.make(len(names) * len(seasons), ax, columns, sharex=True)
     rows = values.transpose(..., dim).to_numpy().reshape(len(names), -1)

@@ -12,12 +12,12 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 
 from xfpl.core import metadata
 from xfpl.core.errors import InputError, listing
-from xfpl.core.kernels.jit import Floats
 from xfpl.core.status import Status
-from xfpl.covariates.at_stations import station_lonlat
+from xfpl.core.types import Floats
 from xfpl.geography import grid, projection
 from xfpl.geography.grid import Grid
 from xfpl.geography.kernels import sphere
+from xfpl.geography.stations import station_lonlat
 from xfpl.plotting.panels import (
     COLOURS,
     GREY,

@@ -6,7 +6,6 @@ from matplotlib.axes import Axes
 
 from xfpl.core.errors import InputError, listing
 from xfpl.core.seasons import with_season_dimension
-from xfpl.observations import autocorrelation
 from xfpl.plotting.panels import (
     COLOURS,
     GREY,
@@ -18,6 +17,7 @@ from xfpl.plotting.panels import (
     set_title,
     with_units,
 )
+from xfpl.regression import covariate_screening
 from xfpl.regression.training_data import TrainingData
 
 _MARKERS = "osD^v<>"
@@ -27,7 +27,7 @@ _EFFECT = "effect (K per standard deviation)"
 def plot_covariates(training: TrainingData, level: float, ax: Axes | None) -> Drawn:
     schema = training.schema
     panels = Panels.make(len(schema.names), ax, columns=3, size=(3.1, 2.7), sharey=True)
-    lines = with_season_dimension(autocorrelation.screen_covariates(training, level))
+    lines = with_season_dimension(covariate_screening.screen_covariates(training, level))
     quantiles, dots = training.quantiles(np.array([level]))[..., 0], {}
     for column, (axes, name) in enumerate(zip(panels.axes, schema.names, strict=True)):
         for season, label in enumerate(schema.seasons.labels):

@@ -6,7 +6,8 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, SupportsInt
 
-from xfpl.core.errors import InputError, check_choice, listing
+from xfpl.core.checks import check_choice
+from xfpl.core.errors import InputError, listing
 from xfpl.readers.temperature_scales import TEMPERATURES, Scale, parse_scale
 
 ROLES = (*TEMPERATURES, "time", "station", "lon", "lat", "alt")

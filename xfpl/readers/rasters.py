@@ -9,10 +9,9 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from xfpl.core.errors import InputError, listing
 from xfpl.core.paths import PathLike, Paths, expand, single
+from xfpl.core.types import Raster
 from xfpl.geography import grid
 from xfpl.readers.netcdf.files import chunked, is_netcdf, open_file, open_files
-
-Raster = xr.Dataset | xr.DataArray
 
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 

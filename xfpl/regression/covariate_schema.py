@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from xfpl.core.kernels.jit import Floats
 from xfpl.core.seasons import Seasons
+from xfpl.core.types import Floats
 from xfpl.geography import projection
 
 POSITION = ("easting", "northing")

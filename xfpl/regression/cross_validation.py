@@ -9,13 +9,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core import alignment, chunks
-from xfpl.core.errors import InputError, check_count, check_positive
-from xfpl.core.kernels.jit import Floats
-from xfpl.covariates import at_stations
-from xfpl.fitting import seasonal
-from xfpl.geography import projection
+from xfpl.core.checks import check_count, check_positive
+from xfpl.core.errors import InputError
+from xfpl.core.types import Floats, Observations
+from xfpl.fitting import from_quantiles
+from xfpl.geography import projection, stations
 from xfpl.geography.kernels import sphere
-from xfpl.observations.daily_series import Observations
 from xfpl.regression import model_file, prediction
 from xfpl.regression.model import kilometres_per_unit
 from xfpl.regression.trainer import Trainer, check_enough
@@ -24,7 +23,7 @@ from xfpl.regression.training_data import TrainingData
 
 def cross_validate(trainer: Trainer, folds: NDArray[Any], keep_coefficients: bool) -> xr.Dataset:
     training, seasons = trainer.training, trainer.training.schema.seasons
-    seasonal.check_enough_levels(trainer.levels)
+    from_quantiles.check_enough_levels(trainer.levels)
     values, places = training.values, trainer.places
     codes, labels = pd.factorize(folds, sort=True)
     fewest = len(training) - np.bincount(codes).max()
@@ -78,7 +77,7 @@ def assign_folds(
 
 def _blocks(training: TrainingData, size: float) -> NDArray[np.intp]:
     check_positive("block_size", size)
-    schema, located = training.schema, at_stations.station_lonlat(training.stations)
+    schema, located = training.schema, stations.station_lonlat(training.stations)
     if located is not None and np.isfinite(located).all():
         plane = projection.local(*sphere.centre(sphere.points(*located))).to_wkt()
         places = np.column_stack(projection.kilometres_from_lonlat(plane, *located))

@@ -5,10 +5,9 @@ import xarray as xr
 
 from xfpl.core import chunks, metadata, units
 from xfpl.core.errors import InputError, listing
-from xfpl.core.kernels.jit import Floats
 from xfpl.core.seasons import Seasons, check_same_months, with_season_dimension
-from xfpl.covariates import at_stations
-from xfpl.geography import projection
+from xfpl.core.types import Floats
+from xfpl.geography import projection, stations
 from xfpl.regression.covariate_schema import POSITION, CovariateSchema
 from xfpl.regression.model import TrainedModel, kilometres_per_unit
 
@@ -112,7 +111,7 @@ def _check_plane(
     plane: str, sites: xr.Dataset, given: dict[str, Floats], schema: CovariateSchema, which: str
 ) -> None:
     """Where one side names no projection, longitudes and latitudes show whether both share one."""
-    located = at_stations.station_lonlat(sites)
+    located = stations.station_lonlat(sites)
     if located is None or located[0].dims != located[1].dims:
         return
     expected = projection.kilometres_from_lonlat(plane, *(values.to_numpy() for values in located))

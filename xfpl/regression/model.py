@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from xfpl.core import units
-from xfpl.core.kernels.jit import Floats, Integers
 from xfpl.core.status import Status
+from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import estimator
 from xfpl.geography import projection
 from xfpl.geography.kernels import sphere

@@ -10,8 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core import chunks, metadata
-from xfpl.core.kernels.jit import Floats
-from xfpl.fitting.seasonal import check_enough_levels
+from xfpl.core.types import Floats
+from xfpl.fitting.from_quantiles import check_enough_levels
 from xfpl.geography import cells, grid
 from xfpl.parameters import dataset
 from xfpl.parameters.dataset import Quantity

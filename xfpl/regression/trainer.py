@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from xfpl.core.errors import InputError, check_choice, listing, warn
-from xfpl.core.kernels.jit import Floats, Integers
-from xfpl.covariates import at_stations
+from xfpl.core.checks import check_choice
+from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import estimator
-from xfpl.fitting.seasonal import validate_levels
+from xfpl.fitting.from_quantiles import validate_levels
+from xfpl.geography import stations
 from xfpl.regression.kernels import design, gaussian_process, quantile_regression
 from xfpl.regression.kernels.quantile_regression import Knots
 from xfpl.regression.model import TrainedModel, positions
@@ -75,9 +76,7 @@ class Trainer:
         training = self.training
         if not self.spatial:
             return np.empty((len(training), 0))
-        lonlat = [
-            values.to_numpy() for values in at_stations.station_lonlat(training.stations) or ()
-        ]
+        lonlat = [values.to_numpy() for values in stations.station_lonlat(training.stations) or ()]
         if training.schema.position is None and not (lonlat and np.isfinite(lonlat).all()):
             raise InputError(
                 "the spatial model needs every station's place; give the coordinates lon and lat, "

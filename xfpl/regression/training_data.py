@@ -9,14 +9,16 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core import alignment, metadata
-from xfpl.core.errors import InputError, check_count, listing, warn
+from xfpl.core.checks import check_count
+from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
-from xfpl.core.kernels.jit import Floats, Integers
 from xfpl.core.seasons import Seasons, check_same_months, with_season_dimension
+from xfpl.core.types import Floats, Integers, Observations
 from xfpl.covariates import at_stations
 from xfpl.geography import grid
+from xfpl.geography.stations import station_labels
 from xfpl.observations import daily_series
-from xfpl.observations.daily_series import DailySeries, Observations
+from xfpl.observations.daily_series import DailySeries
 from xfpl.regression.covariate_schema import CovariateSchema
 
 # So many equal ranges come from a broken instrument, not from the weather.
@@ -142,5 +144,5 @@ def _station_covariates(
 
 def _leave_out(data: xr.DataArray, dim: Hashable, which: NDArray[np.bool_], reason: str) -> None:
     if which.any():
-        names = at_stations.station_labels(data, dim)[which]
+        names = station_labels(data, dim)[which]
         warn(f"{names.size} of {which.size} stations left out, {reason}: {listing(names, 50)}")

@@ -15,7 +15,7 @@ from PIL import Image
 from xfpl._version import __version__
 from xfpl.core import metadata
 from xfpl.core.seasons import Seasons, with_season_dimension
-from xfpl.covariates import at_stations
+from xfpl.geography import stations
 from xfpl.parameters import tallies
 from xfpl.regression.model_choice import OWN_FITS, ModelComparison
 from xfpl.report import pictures
@@ -102,7 +102,7 @@ def _worst_stations(comparison: ModelComparison) -> Table:
         return with_season_dimension(data).transpose("station", "season").to_numpy()
 
     names, seasons = (
-        at_stations.station_labels(comparison.scores, "station"),
+        stations.station_labels(comparison.scores, "station"),
         Seasons.from_dataset(comparison.scores).labels,
     )
     models = comparison.chosen, OWN_FITS

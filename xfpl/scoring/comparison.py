@@ -9,11 +9,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core import alignment, chunks, metadata
-from xfpl.core.errors import InputError, check_choice, check_count, listing
+from xfpl.core.checks import check_choice, check_count
+from xfpl.core.errors import InputError, listing
 from xfpl.core.kernels import screening
-from xfpl.core.kernels.jit import Floats
 from xfpl.core.seasons import Seasons
 from xfpl.core.status import Status
+from xfpl.core.types import Floats
 from xfpl.distribution import competitors
 from xfpl.distribution.estimators import estimator
 from xfpl.observations.daily_series import DailySeries, ScreeningRules

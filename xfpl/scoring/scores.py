@@ -10,14 +10,13 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core import alignment, chunks, metadata, units, variables
-from xfpl.core.errors import check_positive
-from xfpl.core.kernels.jit import Floats
-from xfpl.core.kernels.summaries import mean_sd_count
+from xfpl.core.checks import check_positive
+from xfpl.core.kernels.screening import mean_sd_count
 from xfpl.core.seasons import Seasons, with_season_dimension
+from xfpl.core.types import Floats, Observations
 from xfpl.distribution.fpl import FPL
 from xfpl.observations import daily_series
-from xfpl.observations.daily_series import Observations
-from xfpl.parameters import dataset, evaluation
+from xfpl.parameters import daily, dataset
 from xfpl.parameters.dataset import Quantity
 
 _UNIFORM_SD = 1 / np.sqrt(12)
@@ -52,7 +51,7 @@ class Pairing:
 
     def by_day(self, method: Callable[[FPL, Floats], Floats], shift: float = 0) -> xr.DataArray:
         values = self.values.astype(float) + shift if shift else self.values
-        return evaluation.by_day(method, self.params, values, self.dim)
+        return daily.by_day(method, self.params, values, self.dim)
 
     def summarise(self, method: Callable[[FPL, Floats], Floats]) -> xr.DataArray:
         """The mean, standard deviation and count of a daily score, along `column`."""

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from xfpl.core import chunks, metadata
-from xfpl.core.errors import check_count
-from xfpl.core.kernels.jit import Floats
+from xfpl.core.checks import check_count
+from xfpl.core.types import Floats
 from xfpl.distribution.estimators.estimator import METHODS, Estimator
 from xfpl.distribution.fpl import FPL, PARAMETERS
 

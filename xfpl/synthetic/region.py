@@ -7,15 +7,16 @@ import xarray as xr
 from scipy import ndimage, signal, special
 
 from xfpl.core import chunks, metadata
-from xfpl.core.errors import check_count
-from xfpl.core.kernels.jit import Floats
+from xfpl.core.checks import check_count
 from xfpl.core.seasons import DEFAULT, Seasons
+from xfpl.core.types import Floats
 from xfpl.covariates import raster
 from xfpl.distribution.fpl import FPL, PARAMETERS
 from xfpl.geography import georeference
 from xfpl.geography.grid import Grid
 from xfpl.observations import decomposition
-from xfpl.parameters import dataset, evaluation
+from xfpl.parameters import dataset
+from xfpl.parameters.daily import by_day
 from xfpl.parameters.dataset import Quantity
 
 _SEASONS = Seasons.parse(DEFAULT)
@@ -177,7 +178,7 @@ def _observe(
     time = xr.date_range("1991-01-01", f"{1990 + years}-12-31")
     coords = {"station": np.arange(1, count + 1), "time": time}
     levels = xr.DataArray(special.ndtr(_weather(generator, count, time.size)), coords)
-    span = evaluation.by_day(FPL.quantile, dataset.validate_parameters(local), levels, "time")
+    span = by_day(FPL.quantile, dataset.validate_parameters(local), levels, "time")
     season = xr.Variable("time", _SEASONS.of_each_day(levels, "time"))
     usual, spread = (
         climate[name].variable.isel(season=season).T for name in ("tas_mean", "tas_sd")

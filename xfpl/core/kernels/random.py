@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from xfpl.core.kernels.jit import Floats
+from xfpl.core.types import Floats
 
 # The constants of the SplitMix64 generator.
 _INCREMENT = np.uint64(0x9E3779B97F4A7C15)

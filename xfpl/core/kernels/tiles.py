@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xfpl.core.kernels.jit import Floats
+from xfpl.core.types import Floats
 
 # Small enough that the tiles of all operands stay in the processor's cache.
 _TILE = 8192

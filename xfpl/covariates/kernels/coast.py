@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from xfpl.core.kernels.jit import Floats
+from xfpl.core.types import Floats
 from xfpl.geography.kernels import sphere
 
 Mask = NDArray[np.bool_]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.signal import fftconvolve
 from scipy.special import ndtr
 
-from xfpl.core.kernels.jit import Floats
+from xfpl.core.types import Floats
 
 _TRUNCATION = 3.0
 _CELLS_PER_STRIP = 500_000

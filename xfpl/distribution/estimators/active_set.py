@@ -9,7 +9,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from xfpl.core.kernels.jit import Floats, Integers, inlined, kernel
+from xfpl.core.kernels.jit import inlined, kernel
+from xfpl.core.types import Floats, Integers
 
 # numba compiles a function anew for each plain integer that it is called with, but not for these.
 SIZE, _NONE = cast(int, np.int64(5)), cast(int, np.int64(0))

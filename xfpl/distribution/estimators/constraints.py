@@ -10,7 +10,8 @@ Containment is written without division, so that it stays smooth at zero shapes.
 import math
 from typing import NamedTuple
 
-from xfpl.core.kernels.jit import Floats, inlined, kernel
+from xfpl.core.kernels.jit import inlined, kernel
+from xfpl.core.types import Floats
 from xfpl.distribution.formulae.fast_math import power_and_box_cox
 from xfpl.distribution.formulae.quantile import Curve
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from xfpl.core.errors import InputError, check_choice, warn
+from xfpl.core.checks import check_choice
+from xfpl.core.errors import InputError, warn
 from xfpl.core.kernels import screening
-from xfpl.core.kernels.jit import Floats, Integers
 from xfpl.core.status import Status
+from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import constraints, quantile_matching
 from xfpl.distribution.formulae.quantile import Curve
 from xfpl.distribution.fpl import FPL, PARAMETERS

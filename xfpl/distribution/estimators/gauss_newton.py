@@ -8,7 +8,8 @@ the fit settles.
 
 from typing import NamedTuple
 
-from xfpl.core.kernels.jit import Floats, inlined, kernel, reduction
+from xfpl.core.kernels.jit import inlined, kernel, reduction
+from xfpl.core.types import Floats
 from xfpl.distribution.estimators import active_set, constraints
 from xfpl.distribution.estimators.active_set import SIZE, Programme
 from xfpl.distribution.estimators.constraints import Limits

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import exprel
 
-from xfpl.core.kernels.jit import Floats
 from xfpl.core.kernels.tiles import map_tiles
+from xfpl.core.types import Floats
 from xfpl.distribution.formulae import cdf
 from xfpl.distribution.formulae.quantile import LOG_HALF, Curve
 

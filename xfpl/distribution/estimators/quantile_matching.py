@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xfpl.core.kernels.jit import Floats, Integers, inlined, kernel
+from xfpl.core.kernels.jit import inlined, kernel
 from xfpl.core.status import Status
+from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import constraints, gauss_newton, start_values
 from xfpl.distribution.estimators.active_set import Programme
 from xfpl.distribution.estimators.constraints import Limits

@@ -9,7 +9,7 @@ from contextlib import suppress
 import nlopt
 import numpy as np
 
-from xfpl.core.kernels.jit import Floats
+from xfpl.core.types import Floats
 from xfpl.distribution.estimators import constraints
 from xfpl.distribution.estimators.constraints import Limits
 from xfpl.distribution.estimators.gauss_newton import Fit

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import boxcox
 
-from xfpl.core.kernels.jit import Floats, inlined, kernel, reduction
+from xfpl.core.kernels.jit import inlined, kernel, reduction
+from xfpl.core.types import Floats
 from xfpl.distribution.estimators import constraints
 from xfpl.distribution.formulae.quantile import Curve
 

@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from xfpl.core.kernels.jit import Floats, inlined, kernel
+from xfpl.core.kernels.jit import inlined, kernel
+from xfpl.core.types import Floats
 from xfpl.distribution.formulae.fast_math import exp_and_expm1, log_complement, power_and_box_cox
 from xfpl.distribution.formulae.quantile import LOG_HALF, Curve, lower_quantile, mirrored
 

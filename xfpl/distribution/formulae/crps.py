@@ -9,7 +9,8 @@ It is finite when both shapes exceed −2.
 
 import math
 
-from xfpl.core.kernels.jit import Floats, inlined, kernel
+from xfpl.core.kernels.jit import inlined, kernel
+from xfpl.core.types import Floats
 from xfpl.distribution.formulae.fast_math import exp_and_expm1, log_complement, power_and_box_cox
 
 _SMALLEST_LOG = -700.0

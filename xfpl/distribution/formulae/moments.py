@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from xfpl.core.kernels.jit import Floats, kernel, reduction
+from xfpl.core.kernels.jit import kernel, reduction
+from xfpl.core.types import Floats
 from xfpl.distribution.formulae.fast_math import power_and_box_cox
 from xfpl.distribution.formulae.tanh_sinh import LOG_COMPLEMENTS, LOG_LEVELS, WEIGHTS
 

@@ -8,7 +8,8 @@ In the paper's symbols c = λ1, a = λ2(1 − λ3)/2, b = λ2(1 + λ3)/2, k = λ
 import math
 from typing import NamedTuple
 
-from xfpl.core.kernels.jit import Floats, inlined, kernel
+from xfpl.core.kernels.jit import inlined, kernel
+from xfpl.core.types import Floats
 
 LOG_HALF = math.log(0.5)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from xfpl.core.kernels import random
-from xfpl.core.kernels.jit import Floats, Integers
+from xfpl.core.types import Floats, Integers
 
 
 def resample_years(

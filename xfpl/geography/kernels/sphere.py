@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xfpl.core.kernels.jit import Floats
+from xfpl.core.types import Floats
 
 # WGS 84, in kilometres.
 _EQUATORIAL_RADIUS = 6378.137

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from xfpl.core.kernels.jit import Floats, kernel
+from xfpl.core.kernels.jit import kernel
+from xfpl.core.types import Floats
 
 # Covariates are often float32, so variation below this share of their size is rounding.
 _ROUNDING = 1e-6

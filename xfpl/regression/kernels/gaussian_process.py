@@ -17,7 +17,7 @@ import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
-from xfpl.core.kernels.jit import Floats
+from xfpl.core.types import Floats
 from xfpl.regression.kernels.design import add_product
 
 # The quantiles are scaled to unit variance, so this leaves their mean free.

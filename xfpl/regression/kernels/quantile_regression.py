@@ -15,7 +15,8 @@ import numpy as np
 from scipy.linalg import qr
 
 from xfpl.core.errors import XfplError
-from xfpl.core.kernels.jit import Floats, Integers, inlined, kernel
+from xfpl.core.kernels.jit import inlined, kernel
+from xfpl.core.types import Floats, Integers
 
 # Rounded data put many stations on knots at once, where the simplex method can cycle. A distinct
 # nudge per station, relative to the data's range, parts them; the final solve is without it.

@@ -1,0 +1,1 @@
+"""The flags of each command. These modules load no heavy library, so `--help` is quick."""

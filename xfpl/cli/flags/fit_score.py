@@ -1,0 +1,36 @@
+"""The flags of `xfpl fit` and `xfpl score`."""
+
+from typing import Any
+
+from xfpl.cli.flags.reading import add_observations
+from xfpl.cli.flags.shared import add_command, add_results, add_seasons
+
+
+def add_fit(commands: Any) -> Any:
+    summary = "Fit a distribution to each station or cell and season."
+    example = 'xfpl fit "tas*_day_*.nc" --output params.nc --output params.csv'
+    command = add_command(commands, "fit", "fit_score", summary, example)
+    add_results(command)
+    add_seasons(command, min_obs=30, consequence="for a fit")
+    command.add_argument(
+        "--method",
+        choices=("quantiles", "likelihood", "starship"),
+        default="quantiles",
+        help="the estimator (default: quantiles)",
+    )
+    add_observations(command)
+    return command
+
+
+def add_score(commands: Any) -> Any:
+    summary = "Score parameters against observations: mean CRPS and PIT errors."
+    example = "xfpl score stations.csv --units degC --params params.nc --output scores.csv"
+    command = add_command(commands, "score", "fit_score", summary, example)
+    command.add_argument(
+        "--params",
+        metavar="FILE",
+        help="parameters from xfpl fit, in NetCDF or Zarr (default: the observations' own fits)",
+    )
+    add_results(command)
+    add_observations(command)
+    return command

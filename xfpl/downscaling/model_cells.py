@@ -1,0 +1,80 @@
+"""Bring the days of a climate model's cells to the places that are wanted."""
+
+import math
+from collections.abc import Hashable
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfpl.core import chunks
+from xfpl.core.types import Floats
+from xfpl.geography import cells, grid, regridding
+from xfpl.geography.grid import Grid
+
+_FEWEST_DAYS_PER_CHUNK = 32
+
+
+def crop_to_places(period: xr.Dataset, target: xr.Dataset) -> xr.Dataset:
+    if grid.dimensions(target):
+        fine = Grid.from_dataset(grid.join_at_seam(target))
+        lon, lat = fine.lonlat(*regridding.probes(fine))
+    else:
+        lon, lat = (values.to_numpy() for values in cells.lonlat(target))
+    return regridding.crop_around(period, lon, lat, "the model's grid")
+
+
+def take_nearest_cells(
+    days: xr.Dataset, dim: Hashable, target: xr.Dataset, coarse: Grid
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The model's days at the places of `target`, and `target` chunked alike."""
+    places = [name for name in target["location"].dims if name not in ("season", "replicate")]
+    if not target.chunks:
+        side = (chunks.CHUNK_BYTES / 8 / _FEWEST_DAYS_PER_CHUNK) ** (1 / max(len(places), 1))
+        target = target.chunk(dict.fromkeys(places, int(side)))
+    cell = chunks.elementwise(_nearest_cell, *cells.lonlat(target), dtype=np.intp, coarse=coarse)
+    cell = cell.transpose(*(name for name in places if name in cell.dims))
+    most_cells = max(math.prod(map(max, cell.chunksizes.values())), math.prod(coarse.shape))
+
+    # The model's dimensions get other names, as they may be called the same as the target's.
+    bare = days.drop_vars(
+        [name for name, v in days.coords.items() if not v.dims or set(v.dims) & set(coarse.dims)]
+    )
+    core = ["model_row", "model_column"]
+    bare = bare.rename_dims(dict(zip(coarse.dims, core, strict=True)))
+    steps = chunks.even_parts(days.sizes[dim], max(chunks.CHUNK_BYTES // 8 // most_cells, 1))
+    bare = bare.chunk({dim: steps, **dict.fromkeys(core, -1)})
+    on_cells = partial(xr.apply_ufunc, dask="parallelized", keep_attrs=True)
+    has_fit = bare["has_fit"].any(set(bare["has_fit"].dims) - set(core))
+    donor = on_cells(
+        partial(regridding.nearest_with_value, grid=coarse),
+        has_fit,
+        input_core_dims=[core],
+        output_core_dims=[core],
+        output_dtypes=[np.intp],
+    )
+    gathered = {
+        name: on_cells(
+            _gather, values, donor, cell, input_core_dims=[core, core, []], output_dtypes=[float]
+        )
+        for name, values in bare.drop_vars("has_fit").items()
+    }
+    located = {
+        name: values
+        for name, values in target.coords.variables.items()
+        if name != "season" and set(values.dims) <= set(places)
+    }
+    return xr.Dataset(gathered).assign_coords(located), target
+
+
+def _nearest_cell(lon: Floats, lat: Floats, coarse: Grid) -> NDArray[np.intp]:
+    """Its flat index, or −1 outside the grid."""
+    rows, columns = coarse.locate(lon, lat)
+    flat = np.ravel_multi_index(coarse.nearest(rows, columns), coarse.shape)
+    return np.where(coarse.contains(rows, columns, regridding.MARGIN), flat, -1)
+
+
+def _gather(values: Floats, donor: NDArray[np.intp], cell: NDArray[np.intp]) -> Floats:
+    days = values.reshape(*values.shape[: values.ndim - 2 - cell.ndim], -1)
+    return np.where(cell >= 0, days[..., donor.ravel()[cell]], np.nan)

@@ -1,0 +1,75 @@
+"""Fit to resampled years, which shows how uncertain a fit is."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfpl.core import chunks
+from xfpl.core.checks import check_count
+from xfpl.core.kernels import screening
+from xfpl.core.seasons import Seasons
+from xfpl.core.status import Status
+from xfpl.core.types import Floats
+from xfpl.distribution.estimators.estimator import (
+    STATUS,
+    Estimator,
+)
+from xfpl.fitting.kernels import resampling
+from xfpl.fitting.seasonal import SAMPLE_COLUMNS, assemble_fits, fit_rows
+from xfpl.observations.daily_series import DailySeries, ScreeningRules
+
+_MOST_REPLICATES = 100_000
+
+
+def bootstrap_seasons(
+    series: DailySeries,
+    seasons: Seasons,
+    estimator: Estimator,
+    min_obs: int,
+    replicates: int,
+    seed: Any,
+) -> xr.Dataset:
+    check_count("min_obs", min_obs)
+    check_count("replicates", replicates, most=_MOST_REPLICATES)
+    function = partial(
+        _bootstrap_rows,
+        membership=seasons.membership(series.screened, series.dim),
+        years=seasons.years(series.screened, series.dim).astype(np.int32),
+        key=chunks.random_key(seed),
+        replicates=replicates,
+        estimator=estimator,
+        min_obs=min_obs,
+        rules=series.rules,
+    )
+    sizes = {"season": len(seasons), "replicate": replicates, "column": len(SAMPLE_COLUMNS)}
+    stacked = seasons.label(chunks.over_series(function, series.screened, series.dim, sizes))
+    stacked = stacked.assign_coords(replicate=np.arange(replicates)).transpose("replicate", ...)
+    return assemble_fits(stacked, series, estimator, min_obs)
+
+
+def _bootstrap_rows(
+    rows: NDArray[Any],
+    membership: NDArray[np.bool_],
+    years: NDArray[np.int32],
+    key: int,
+    replicates: int,
+    estimator: Estimator,
+    min_obs: int,
+    rules: ScreeningRules,
+) -> Floats:
+    # A series without a fit of its own keeps that verdict in every replicate.
+    own = fit_rows(rows, membership, estimator, min_obs, rules)
+    result = np.repeat(own[:, :, None], replicates, axis=2)
+    usable = screening.usable(rows, rules.positive)
+    for row, season in np.argwhere(np.isfinite(own[..., 0])):
+        days = usable[row] & membership[season]
+        ordered, counts = resampling.resample_years(
+            rows[row, days], years[season, days], replicates, key
+        )
+        fits = estimator.fit_sorted(ordered, counts, 1, rules.noise)
+        fits[counts == 0, STATUS] = Status.TOO_FEW
+        result[row, season, :, :-1] = np.column_stack([fits, counts])
+    return result

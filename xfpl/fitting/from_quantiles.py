@@ -1,0 +1,83 @@
+"""Fit the distribution to given quantiles."""
+
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from xfpl.core import chunks, metadata
+from xfpl.core.errors import InputError, listing
+from xfpl.core.types import Floats
+from xfpl.distribution.estimators.estimator import (
+    COLUMNS,
+    FEWEST_DISTINCT,
+    check_max_shape,
+    fit_quantile_rows,
+)
+from xfpl.parameters import dataset
+from xfpl.parameters.dataset import Quantity
+
+
+def fit_quantiles(q: xr.DataArray, *, positive: bool = True, max_shape: float = 1.5) -> xr.Dataset:
+    """Fit the FPL distribution to given quantiles, by least absolute distance.
+
+    Parameters
+    ----------
+    q : xarray.DataArray
+        Quantiles, with their levels in the coordinate ``quantile``. At least five levels are
+        needed. The quantiles may cross.
+    positive : bool, default True
+        Require Q(1e-4) ≥ 0. The support need not contain `q`.
+    max_shape : float, default 1.5
+        The upper bound on both shapes.
+
+    Returns
+    -------
+    xarray.Dataset
+        Parameters over the other dimensions, lazy if `q` is. A cell with a missing quantile, or
+        whose quantiles mostly fall or are mostly negative, gets NaN and a ``status``.
+
+    Examples
+    --------
+    >>> levels = np.arange(1, 100) / 100
+    >>> q = xr.DataArray(2 + 8 * levels, {"quantile": levels})
+    >>> round(float(fit_quantiles(q)["location"]), 3)
+    6.0
+    """
+    if not isinstance(q, xr.DataArray) or "quantile" not in q.indexes:
+        raise InputError(
+            'q must be a DataArray with a "quantile" dimension whose coordinate holds the levels'
+        )
+    check_max_shape(max_shape)
+    q = q if q.indexes["quantile"].is_monotonic_increasing else q.sortby("quantile")
+    levels = validate_levels(q["quantile"])
+    check_enough_levels(levels)
+    function = partial(
+        fit_quantile_rows,
+        levels=levels,
+        positive=positive,
+        max_shape=max_shape,
+    )
+    stacked = chunks.over_series(function, q, "quantile", {"column": len(COLUMNS)})
+    variable = str(q.attrs.get("fitted_variable", "dtr" if positive else q.name or "dtr"))
+    quantity = Quantity(variable, positive, metadata.units_of(q))
+    return dataset.assemble_parameters(
+        stacked, COLUMNS, quantity, "quantiles", max_shape=float(max_shape)
+    )
+
+
+def validate_levels(levels: ArrayLike) -> Floats:
+    """Probability levels, in increasing order."""
+    given = np.asarray(levels)
+    numeric = given.ndim == 1 and given.size and given.dtype.kind in "fiu"
+    if not numeric or not ((given > 0) & (given < 1)).all() or np.unique(given).size < given.size:
+        raise InputError(
+            f"the levels are {listing(given.ravel())}; use distinct numbers above 0 and below 1"
+        )
+    return np.sort(given).astype(float)
+
+
+def check_enough_levels(levels: Floats) -> None:
+    if levels.size < FEWEST_DISTINCT:
+        raise InputError(f"there are {levels.size} levels; five parameters need at least five")

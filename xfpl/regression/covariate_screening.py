@@ -1,0 +1,55 @@
+"""A first look at each covariate: one straight line against a quantile of the stations."""
+
+from numbers import Real
+
+import numpy as np
+import xarray as xr
+from statsmodels.regression.linear_model import OLS
+
+from xfpl.core import metadata, units
+from xfpl.core.errors import InputError
+from xfpl.core.types import Floats
+from xfpl.regression.kernels import design
+from xfpl.regression.training_data import TrainingData
+
+
+def screen_covariates(training: TrainingData, level: float) -> xr.Dataset:
+    if not (isinstance(level, Real) and 0 < level < 1):
+        raise InputError(f"level is {level!r}; use a probability strictly between 0 and 1")
+    if len(training) < 3:
+        raise InputError(f"there are {len(training)} stations; a slope's p-value needs three")
+    quantiles = training.quantiles(np.array([level]))[..., 0]
+    tables = training.values.transpose(1, 2, 0)
+    lines = np.array(
+        [[_line(x, y) for x in table] for table, y in zip(tables, quantiles, strict=True)]
+    )
+    described = {
+        "intercept": {"long_name": "quantile at the covariate's mean", **units.DIFFERENCE},
+        "slope": {
+            "long_name": "change per standard deviation of the covariate",
+            **units.DIFFERENCE,
+        },
+        "p_value": {"long_name": "two-sided p-value of the slope", "units": "1"},
+        "r_squared": {"long_name": "share of the variance explained", "units": "1"},
+    }
+    coords = {"covariate": training.schema.names, "quantile": float(level)}
+    stacked = xr.DataArray(lines, coords, ("season", "covariate", "column"))
+    result = metadata.build_dataset(
+        "Each covariate against a quantile of the diurnal temperature range",
+        {
+            name: stacked[..., i].assign_attrs(attrs)
+            for i, (name, attrs) in enumerate(described.items())
+        },
+    )
+    return training.schema.seasons.label(result).transpose("covariate", ...)
+
+
+def _line(covariate: Floats, quantile: Floats) -> list[float]:
+    centre, spread = design.centre_and_spread(covariate[:, None], abs(covariate).max())
+    if np.isinf(spread[0]) or np.ptp(quantile) == 0:
+        return [np.nan] * 4
+    fit = OLS(
+        quantile, np.column_stack([np.ones_like(covariate), (covariate - centre) / spread])
+    ).fit()
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return [*fit.params, fit.pvalues[1], fit.rsquared]
