@@ -131,7 +131,7 @@ def _station_covariates(
         if not {dim} <= set(values.dims) <= {dim, "season"} or values.dtype.kind not in "fiub":
             raise InputError(
                 f"{name} is not a covariate, being {values.dtype} on ({listing(values.dims)}); "
-                f"pass only numbers on ({dim}) or ({dim}, season), as in ds[['altitude', 'tas_mean']]"
+                f"pass only numbers on ({dim}) or ({dim}, season), as in ds[['altitude']]"
             )
     if not table.data_vars:
         raise InputError("there are no covariates; pass a Dataset with at least one variable")
