@@ -3,6 +3,8 @@
 Each method imports what it calls, so that ``import xfpl`` loads neither numba nor GDAL.
 """
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING
 
 import xarray as xr

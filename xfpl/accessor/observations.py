@@ -1,5 +1,7 @@
 """The accessor's methods that fit and score observations."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from typing import Any
 

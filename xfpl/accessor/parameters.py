@@ -1,5 +1,7 @@
 """The accessor's methods that evaluate parameters."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import xarray as xr

@@ -1,5 +1,7 @@
 """``ds.fpl.plot``: the signatures and docstrings of the figures."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from typing import Any
 

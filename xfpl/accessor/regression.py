@@ -1,5 +1,7 @@
 """The accessor's methods that relate stations to covariates."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr

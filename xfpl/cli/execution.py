@@ -2,10 +2,9 @@
 
 import os
 import signal
-import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, NoReturn
 
@@ -14,8 +13,10 @@ import dask.threaded
 
 from xfpl.cli.console import complain
 from xfpl.core.errors import InputError, require
+from xfpl.writers import atomic
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+# Ctrl-C, a request to end, and a closed terminal, which Windows does not signal.
+_SIGNALS = [signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if os.name == "posix" else [])]
 # Seconds to wait for a scheduler, and for an interrupted run to unwind.
 _CONNECTING, _UNWINDING = 10, 2
 
@@ -57,7 +58,7 @@ def on_this_machine() -> Any:
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """On Ctrl-C or SIGTERM, remove what is unfinished and end without waiting for the threads."""
+    """On a signal, remove what is unfinished and end without waiting for the threads."""
     received: list[int] = []
 
     def interrupt(number: Any, frame: object) -> NoReturn:
@@ -67,7 +68,9 @@ def interruptible() -> Iterator[None]:
         raise KeyboardInterrupt
 
     is_main = threading.current_thread() is threading.main_thread()
-    earlier = {number: signal.signal(number, interrupt) for number in _SIGNALS if is_main}
+    # A signal that is ignored, as under nohup, stays ignored.
+    handled = [n for n in _SIGNALS if is_main and signal.getsignal(n) != signal.SIG_IGN]
+    earlier = {number: signal.signal(number, interrupt) for number in handled}
     try:
         yield
     finally:
@@ -78,8 +81,7 @@ def interruptible() -> Iterator[None]:
 
 
 def _end(number: int) -> NoReturn:
-    # Nothing was written if the module is not loaded, and importing now could block.
-    if discard := getattr(sys.modules.get("xfpl.writers.atomic"), "discard_unfinished", None):
-        discard()
-    complain("interrupted; nothing unfinished was kept")
+    atomic.discard_unfinished()
+    with suppress(OSError):  # the terminal may be gone
+        complain("interrupted; nothing unfinished was kept")
     os._exit(128 + number)

@@ -1,9 +1,9 @@
 """The entry point: run a command, and turn what goes wrong into one line."""
 
-import importlib
 import shlex
 import sys
-from collections.abc import Sequence
+from argparse import Namespace
+from collections.abc import Callable, Sequence
 
 from xfpl.cli import arguments, execution
 from xfpl.cli.console import Console, complain
@@ -17,9 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     console = Console(options.quiet)
     try:
         with execution.interruptible(), console.noting_warnings():
-            # Imported late, so that --help answers at once.
-            module, name = options.run
-            run = getattr(importlib.import_module(f"xfpl.cli.{module}"), name)
+            run = _load_command(options.run)
             with (
                 execution.scheduler(options.scheduler, options.workers),
                 execution.small_file_caches(),
@@ -33,3 +31,21 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         return complain("out of memory; use fewer --workers, or a smaller region")
     return 0
+
+
+def _load_command(name: str) -> Callable[[Namespace, Console], None]:
+    """Each command is imported only when it runs, so that --help answers at once."""
+    match name:
+        case "demo":
+            from xfpl.cli.demo import run_demo
+
+            return run_demo
+        case "fit" | "score":
+            from xfpl.cli.fit_score import run_fit, run_score
+
+            return run_fit if name == "fit" else run_score
+        case "map" | "predict":
+            from xfpl.cli.map_predict import run_map, run_predict
+
+            return run_map if name == "map" else run_predict
+    raise NotImplementedError(name)

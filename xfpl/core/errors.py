@@ -7,21 +7,27 @@ from collections.abc import Iterable
 from pathlib import Path
 from types import FrameType, ModuleType
 
+from xfpl.core.public import public
+
 _PACKAGE = str(Path(__file__).parents[1])
 
 
+@public
 class XfplError(Exception):
     """Base of every error that xfpl raises on purpose."""
 
 
+@public
 class InputError(XfplError, ValueError):
     """Data or an argument that xfpl cannot use. The message names the cause and the remedy."""
 
 
+@public
 class MissingDependencyError(XfplError, ImportError):
     """An optional library is absent. The message gives the install command."""
 
 
+@public
 class XfplWarning(UserWarning):
     """Something was left out, or looks wrong, and the work went on."""
 

@@ -2,7 +2,10 @@
 
 from enum import IntEnum
 
+from xfpl.core.public import public
 
+
+@public
 class Status(IntEnum):
     """Values of the ``status`` variable of a parameter Dataset."""
 

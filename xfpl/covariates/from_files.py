@@ -1,5 +1,7 @@
 """`raster_covariates`: covariates from rasters in memory or in files."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 
@@ -9,6 +11,7 @@ from rasterio.errors import RasterioIOError
 from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError
 from xfpl.core.paths import PathLike, Paths
+from xfpl.core.public import public
 from xfpl.core.seasons import DEFAULT, Seasons, SeasonSpec
 from xfpl.core.types import Raster
 from xfpl.covariates import raster
@@ -16,6 +19,7 @@ from xfpl.covariates.terrain import scales
 from xfpl.readers import rasters
 
 
+@public
 def raster_covariates(
     dem: PathLike | Raster,
     temperature: Paths | Raster | None = None,

@@ -1,5 +1,7 @@
 """The five-parameter lambda distribution on NumPy arrays."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -8,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from xfpl.core.kernels.tiles import map_tiles
+from xfpl.core.public import public
 from xfpl.core.types import Floats
 from xfpl.distribution.formulae import crps, tanh_sinh
 from xfpl.distribution.formulae.cdf import signed_log_tails
@@ -22,6 +25,7 @@ Five = tuple[Floats, Floats, Floats, Floats, Floats]
 _quietly = np.errstate(all="ignore")
 
 
+@public
 @dataclass(frozen=True, init=False, eq=False)
 class FPL:
     """The five-parameter lambda distribution.

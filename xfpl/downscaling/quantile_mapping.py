@@ -1,5 +1,7 @@
 """Map a climate model's daily range onto predicted fields, keeping its relative change."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from typing import Any
 
@@ -10,6 +12,7 @@ from numpy.typing import NDArray
 from xfpl.core import alignment, chunks, metadata, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
+from xfpl.core.public import public
 from xfpl.core.seasons import Seasons, with_season_dimension
 from xfpl.core.types import Floats
 from xfpl.distribution.estimators.estimator import Estimator
@@ -29,6 +32,7 @@ _RAREST_LEVEL = 1e-4
 _RAREST_CHANGE = 0.01
 
 
+@public
 def downscale(
     simulation: xr.Dataset,
     fields: xr.Dataset,

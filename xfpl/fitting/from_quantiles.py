@@ -1,5 +1,7 @@
 """Fit the distribution to given quantiles."""
 
+from __future__ import annotations
+
 from functools import partial
 
 import numpy as np
@@ -8,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from xfpl.core import chunks, metadata
 from xfpl.core.errors import InputError, listing
+from xfpl.core.public import public
 from xfpl.core.types import Floats
 from xfpl.distribution.estimators.estimator import (
     COLUMNS,
@@ -19,6 +22,7 @@ from xfpl.parameters import dataset
 from xfpl.parameters.dataset import Quantity
 
 
+@public
 def fit_quantiles(q: xr.DataArray, *, positive: bool = True, max_shape: float = 1.5) -> xr.Dataset:
     """Fit the FPL distribution to given quantiles, by least absolute distance.
 

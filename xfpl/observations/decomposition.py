@@ -1,5 +1,7 @@
 """Minimum, mean and maximum as mean, range and position, in which their order cannot break."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -8,12 +10,14 @@ from numpy.typing import NDArray
 
 from xfpl.core import chunks, metadata, units, variables
 from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.public import public
 from xfpl.core.types import Floats
 from xfpl.observations import daily_series
 
 _STATISTICS = {"tasmin": "minimum", "tas": "mean", "tasmax": "maximum"}
 
 
+@public
 def decompose(data: xr.Dataset) -> xr.Dataset:
     """Turn daily minimum, maximum and mean into mean, range and position.
 
@@ -61,6 +65,7 @@ def decompose(data: xr.Dataset) -> xr.Dataset:
     )
 
 
+@public
 def recompose(data: xr.Dataset) -> xr.Dataset:
     """Turn mean, range and position back into daily minimum, mean and maximum.
 

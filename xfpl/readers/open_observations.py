@@ -1,5 +1,7 @@
 """`open_observations`: any supported files as one Dataset of daily temperatures."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from contextlib import ExitStack
 from typing import Literal
@@ -9,6 +11,7 @@ import xarray as xr
 
 from xfpl.core.errors import InputError, listing
 from xfpl.core.paths import Paths, blaming, expand
+from xfpl.core.public import public
 from xfpl.readers import validation
 from xfpl.readers.contents import Contents
 from xfpl.readers.netcdf.files import closing_all, reading
@@ -17,6 +20,7 @@ from xfpl.readers.stations import with_places
 from xfpl.readers.text import detect
 
 
+@public
 def open_observations(
     paths: Paths,
     *,

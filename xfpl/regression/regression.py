@@ -1,5 +1,7 @@
 """`Regression`: a trained model, as users hold, apply and save it."""
 
+from __future__ import annotations
+
 from pathlib import Path
 from typing import Any, Self
 
@@ -7,6 +9,7 @@ import xarray as xr
 
 from xfpl.core.errors import listing
 from xfpl.core.paths import PathLike, blaming, single
+from xfpl.core.public import public
 from xfpl.covariates import terrain
 from xfpl.readers.netcdf import files
 from xfpl.regression import model_file, prediction
@@ -14,6 +17,7 @@ from xfpl.writers import atomic
 from xfpl.writers.netcdf import write_netcdf
 
 
+@public
 class Regression:
     """A regression of the DTR distribution on covariates. Get one from ``ds.fpl.regress``.
 

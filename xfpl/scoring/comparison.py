@@ -1,5 +1,7 @@
 """The FPL against its competitors, and a test of whether two models' scores differ."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any
@@ -12,6 +14,7 @@ from xfpl.core import alignment, chunks, metadata
 from xfpl.core.checks import check_choice, check_count
 from xfpl.core.errors import InputError, listing
 from xfpl.core.kernels import screening
+from xfpl.core.public import public
 from xfpl.core.seasons import Seasons
 from xfpl.core.status import Status
 from xfpl.core.types import Floats
@@ -53,6 +56,7 @@ def validate_models(models: Sequence[str] | None) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+@public
 def permutation_test(
     scores: xr.DataArray,
     others: xr.DataArray,

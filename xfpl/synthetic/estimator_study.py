@@ -1,5 +1,7 @@
 """The paper's simulation study of the three estimators."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,6 +10,7 @@ import xarray as xr
 
 from xfpl.core import chunks, metadata
 from xfpl.core.checks import check_count
+from xfpl.core.public import public
 from xfpl.core.types import Floats
 from xfpl.distribution.estimators.estimator import METHODS, Estimator
 from xfpl.distribution.fpl import FPL, PARAMETERS
@@ -16,6 +19,7 @@ _SIZES = tuple(2**power for power in range(7, 15))
 _LARGEST_SAMPLE, _MOST_REPETITIONS = 10_000_000, 1_000_000
 
 
+@public
 def simulation_study(
     sizes: Sequence[int] = _SIZES,
     repetitions: int = 500,

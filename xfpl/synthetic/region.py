@@ -1,5 +1,7 @@
 """A simulated coastal region whose true distributions are known."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +10,7 @@ from scipy import ndimage, signal, special
 
 from xfpl.core import chunks, metadata
 from xfpl.core.checks import check_count
+from xfpl.core.public import public
 from xfpl.core.seasons import DEFAULT, Seasons
 from xfpl.core.types import Floats
 from xfpl.covariates import raster
@@ -47,6 +50,7 @@ class Region(NamedTuple):
     truth: xr.Dataset
 
 
+@public
 def simulate_region(
     seed: Any = 0, *, stations: int = 60, years: int = 20, cells: int = 200, patchiness: float = 0.0
 ) -> Region:

@@ -1,11 +1,14 @@
 """`write`: results to NetCDF, Zarr, GeoTIFF or CSV, whole or not at all."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 import xarray as xr
 
 from xfpl.core.errors import InputError, listing, require
 from xfpl.core.paths import PathLike
+from xfpl.core.public import public
 from xfpl.writers import atomic, csv, geotiff, netcdf
 
 _FORMATS = {
@@ -18,6 +21,7 @@ _FORMATS = {
 }
 
 
+@public
 def write(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
     """Write a result, in the format that the suffix names.
 

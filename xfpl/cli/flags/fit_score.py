@@ -9,7 +9,7 @@ from xfpl.cli.flags.shared import add_command, add_results, add_seasons
 def add_fit(commands: Any) -> Any:
     summary = "Fit a distribution to each station or cell and season."
     example = 'xfpl fit "tas*_day_*.nc" --output params.nc --output params.csv'
-    command = add_command(commands, "fit", "fit_score", summary, example)
+    command = add_command(commands, "fit", summary, example)
     add_results(command)
     add_seasons(command, min_obs=30, consequence="for a fit")
     command.add_argument(
@@ -25,7 +25,7 @@ def add_fit(commands: Any) -> Any:
 def add_score(commands: Any) -> Any:
     summary = "Score parameters against observations: mean CRPS and PIT errors."
     example = "xfpl score stations.csv --units degC --params params.nc --output scores.csv"
-    command = add_command(commands, "score", "fit_score", summary, example)
+    command = add_command(commands, "score", summary, example)
     command.add_argument(
         "--params",
         metavar="FILE",

@@ -9,7 +9,7 @@ from xfpl.cli.flags.shared import add_command, add_folder, add_results, add_seas
 
 def add_demo(commands: Any) -> Any:
     summary = "Simulate a coastal region and map it. Needs no data or network."
-    command = add_command(commands, "demo", "demo", summary, "xfpl demo --output my-demo")
+    command = add_command(commands, "demo", summary, "xfpl demo --output my-demo")
     add_folder(command, default=Path("xfpl-demo"), help="the folder (default: xfpl-demo)")
     command.add_argument("--seed", type=int, default=0, help="of the simulation (default: 0)")
     return command
@@ -18,7 +18,7 @@ def add_demo(commands: Any) -> Any:
 def add_map(commands: Any) -> Any:
     summary = "Train on stations, and map the distribution over a DEM."
     example = "xfpl map stations.nc --dem dem.tif --temperature tas.nc --output maps"
-    command = add_command(commands, "map", "map_predict", summary, example)
+    command = add_command(commands, "map", summary, example)
     add_rasters(command)
     add_folder(command, required=True, help="the folder for fields.nc, model.nc and report.html")
     command.add_argument(
@@ -36,7 +36,7 @@ def add_map(commands: Any) -> Any:
 def add_predict(commands: Any) -> Any:
     summary = "Apply a saved model to a DEM."
     example = "xfpl predict maps/model.nc --dem valley.tif --output valley.nc"
-    command = add_command(commands, "predict", "map_predict", summary, example)
+    command = add_command(commands, "predict", summary, example)
     command.add_argument("saved_model", metavar="MODEL", help="a model.nc from xfpl map")
     add_rasters(command)
     add_results(command)

@@ -17,9 +17,9 @@ def help_options(summary: str, example: str) -> dict[str, Any]:
     }
 
 
-def add_command(commands: Any, name: str, module: str, summary: str, example: str) -> Any:
+def add_command(commands: Any, name: str, summary: str, example: str) -> Any:
     command = commands.add_parser(name, help=summary, **help_options(summary, example))
-    command.set_defaults(run=(module, f"run_{name}"))
+    command.set_defaults(run=name)
     return command
 
 
