@@ -7,10 +7,7 @@ from xfpl._version import __version__
 from xfpl.cli.console import complain
 from xfpl.cli.flags.fit_score import add_fit, add_score
 from xfpl.cli.flags.map_predict import add_demo, add_map, add_predict
-from xfpl.cli.flags.shared import (
-    add_running,
-    help_options,
-)
+from xfpl.cli.flags.shared import add_running, help_options
 
 
 class _Parser(argparse.ArgumentParser):

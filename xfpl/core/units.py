@@ -18,6 +18,15 @@ class TemperatureUnit(NamedTuple):
     kelvins: float
     freezing: float
 
+    def convert(self, values: Any, target: "TemperatureUnit", is_difference: bool = False) -> Any:
+        """Temperatures in this unit, in the `target` unit. A difference converts by scale alone."""
+        if self == target:
+            return values
+        ratio = self.kelvins / target.kelvins
+        return (
+            values * ratio if is_difference else (values - self.freezing) * ratio + target.freezing
+        )
+
 
 KELVIN = TemperatureUnit("K", 1.0, 273.15)
 CELSIUS = TemperatureUnit("degC", 1.0, 0.0)
@@ -65,7 +74,7 @@ def temperature_unit(values: xr.DataArray) -> TemperatureUnit:
 def to_celsius(values: xr.DataArray) -> xr.DataArray:
     """A temperature (not a difference) in degrees Celsius."""
     unit = temperature_unit(values)
-    converted = values if unit is CELSIUS else (values.astype(float) - unit.freezing) * unit.kelvins
+    converted = values if unit is CELSIUS else unit.convert(values.astype(float), CELSIUS)
     return converted.drop_attrs(deep=False).assign_attrs(units="degC")
 
 
@@ -97,9 +106,8 @@ def conversion(
     if (one := parse_length(source)) and (other := parse_length(target)):
         return one / other, 0.0
     if (old := parse_temperature(source)) and (new := parse_temperature(target)):
-        factor = old.kelvins / new.kelvins
         is_spread = name == "tas_sd" or is_difference(given) or is_difference(wanted)
-        return factor, 0.0 if is_spread else new.freezing - old.freezing * factor
+        return old.convert(1.0, new, is_difference=True), old.convert(0.0, new, is_spread)
     raise InputError(f"{name} has units {source!r} where {target!r} is needed; convert it")
 
 

@@ -7,6 +7,11 @@ import xarray as xr
 
 from xfpl.core.errors import InputError, listing
 
+EXTREMES = ("tasmin", "tasmax")
+TEMPERATURES = (*EXTREMES, "tas")
+# The coordinates that describe a station.
+STATION_COORDINATES = ("lon", "lat", "alt", "station_name")
+
 # Compared after `simplify`, so in any letter case and with any punctuation.
 USUAL_NAMES = {
     "tasmin": (
@@ -83,3 +88,14 @@ def _only(candidates: Iterable[Hashable], role: str) -> Hashable | None:
             f"{role!r}, or name it with variables={{{role!r}: ...}} (--variable {role}=...)"
         )
     return names[0] if names else None
+
+
+def temperature_attrs(role: str, unit: str) -> dict[str, str]:
+    """The CF attributes of one of the daily `TEMPERATURES`."""
+    statistic = next(name for name, its_role in _STATISTICS.items() if its_role == role)
+    return {
+        "standard_name": "air_temperature",
+        "long_name": f"daily {statistic} temperature",
+        "cell_methods": f"time: {statistic}",
+        "units": unit,
+    }

@@ -7,17 +7,16 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from xfpl.core.kernels.tiles import map_tiles
 from xfpl.core.public import public
 from xfpl.core.types import Floats
+from xfpl.distribution.estimators.estimator import Estimator
 from xfpl.distribution.formulae import crps, tanh_sinh
 from xfpl.distribution.formulae.cdf import signed_log_tails
 from xfpl.distribution.formulae.moments import central_moment
-from xfpl.distribution.formulae.quantile import quantiles
-
-PARAMETERS = ("location", "scale", "tail_weight", "left_shape", "right_shape")
+from xfpl.distribution.formulae.quantile import quantiles, standard_median_and_iqr
+from xfpl.distribution.options import PARAMETERS
 
 Five = tuple[Floats, Floats, Floats, Floats, Floats]
 
@@ -79,7 +78,7 @@ class FPL:
         right_shape: ArrayLike,
     ) -> None:
         values = _broadcast(location, scale, tail_weight, left_shape, right_shape)
-        median, iqr = _standard_median_and_iqr(*values[2:])
+        median, iqr = standard_median_and_iqr(*values[2:])
         lambda2 = values[1] / iqr
         for name, value in zip(PARAMETERS, values, strict=True):
             object.__setattr__(self, name, value[()])
@@ -99,7 +98,7 @@ class FPL:
     ) -> Self:
         """Build from λ1 … λ5. R's ``gld`` calls this form ``fm5``, as (λ1, 2/λ2, λ4, λ5, λ3)."""
         lambdas = _broadcast(l1, l2, l3, l4, l5)
-        median, iqr = _standard_median_and_iqr(*lambdas[2:])
+        median, iqr = standard_median_and_iqr(*lambdas[2:])
         result = cls(lambdas[0] + lambdas[1] * median, lambdas[1] * iqr, *lambdas[2:])
         result._set_curve(*lambdas)  # as given, so that the ends of the support are not rounded
         return result
@@ -144,8 +143,6 @@ class FPL:
         InputError
             If the sample has no fit, or holds values ≤ 0 while `positive` is true.
         """
-        from xfpl.distribution.estimators.estimator import Estimator  # which builds on this class
-
         return cls(*Estimator(method, solver, positive, max_shape).fit_one(y))
 
     def quantile(self, p: ArrayLike) -> Floats:
@@ -226,6 +223,14 @@ class FPL:
         kurtosis = self._central_moment(4) / self._central_moment(2) ** 2 - 3
         return self._where_moment_exists(kurtosis, order=4)
 
+    def _take(self, positions: ArrayLike) -> Self:
+        """The distributions at some positions along the last axis, without computing them again."""
+        taken = object.__new__(type(self))
+        for name in PARAMETERS:
+            object.__setattr__(taken, name, getattr(self, name)[..., positions])
+        object.__setattr__(taken, "_curve", tuple(part[..., positions] for part in self._curve))
+        return taken
+
     def _central_moment(self, order: int) -> Floats:
         return central_moment(*self._curve[1:], order)
 
@@ -249,15 +254,6 @@ def _broadcast(*values: ArrayLike) -> list[Floats]:
     arrays = [np.array(value, dtype=float) for value in values]
     shape = np.broadcast_shapes(*(array.shape for array in arrays))
     return [np.broadcast_to(array, shape) for array in arrays]
-
-
-def _standard_median_and_iqr(l3: Floats, l4: Floats, l5: Floats) -> tuple[Floats, Floats]:
-    """Those of the distribution with λ1 = 0 and λ2 = 1."""
-    left, right = (1 - l3) / 2, (1 + l3) / 2
-    median = left * special.boxcox(0.5, l4) - right * special.boxcox(0.5, l5)
-    # B(¾; k) − B(¼; k), in a form that does not cancel for large k.
-    left_width, right_width = (-(0.75**k) * special.boxcox(1 / 3, k) for k in (l4, l5))
-    return median, left * left_width + right * right_width
 
 
 def _lower_probability(signed_log_tail: Floats) -> Floats:

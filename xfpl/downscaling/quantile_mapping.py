@@ -112,7 +112,7 @@ def _checked(data: object, name: str) -> xr.Dataset:
             'such as model.sel(time=slice("1981", "2010"))'
         )
     data = grid.join_at_seam(metadata.with_places_as_coordinates(data))
-    found = [variables.find(data, role) for role in ("tasmin", "tasmax", "tas")]
+    found = [variables.find(data, role) for role in variables.TEMPERATURES]
     if None not in found[:2]:
         data = data[[name for name in found if name is not None]].unify_chunks()
     return dataset.rename_clashes(data.drop_vars("season", errors="ignore"))

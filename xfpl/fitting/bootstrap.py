@@ -13,10 +13,7 @@ from xfpl.core.kernels import screening
 from xfpl.core.seasons import Seasons
 from xfpl.core.status import Status
 from xfpl.core.types import Floats
-from xfpl.distribution.estimators.estimator import (
-    STATUS,
-    Estimator,
-)
+from xfpl.distribution.estimators.estimator import STATUS, Estimator
 from xfpl.fitting.kernels import resampling
 from xfpl.fitting.seasonal import SAMPLE_COLUMNS, assemble_fits, fit_rows
 from xfpl.observations.daily_series import DailySeries, ScreeningRules

@@ -13,12 +13,7 @@ from xfpl.core.kernels import screening
 from xfpl.core.seasons import Seasons
 from xfpl.core.status import Status
 from xfpl.core.types import Floats
-from xfpl.distribution.estimators.estimator import (
-    COLUMNS,
-    STATUS,
-    Estimator,
-    sort_usable,
-)
+from xfpl.distribution.estimators.estimator import COLUMNS, STATUS, Estimator, sort_usable
 from xfpl.observations.daily_series import DailySeries, ScreeningRules
 from xfpl.parameters import dataset
 from xfpl.parameters.dataset import Quantity

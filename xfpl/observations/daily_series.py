@@ -66,7 +66,7 @@ def select_series(
         raise InputError(f"{values.name} holds {values.dtype} values; it must hold numbers")
     role = variables.role_by_name(values.name)
     is_temperature = units.parse_temperature(values.attrs.get("units")) is not None
-    if positive and role in ("tasmin", "tasmax", "tas"):
+    if positive and role in variables.TEMPERATURES:
         raise InputError(
             f"{values.name} is a temperature, not a range; pass positive=False to fit it as it "
             'is, or call .rename("dtr") if it is a range'
@@ -158,7 +158,7 @@ def _variable(data: xr.Dataset, name: Hashable) -> xr.DataArray:
 def _range_of_dataset(data: xr.Dataset) -> xr.DataArray:
     if (name := variables.find(data, "dtr")) is not None:
         return _screen_range(data[name])
-    names = {role: variables.find(data, role) for role in ("tasmin", "tasmax")}
+    names = {role: variables.find(data, role) for role in variables.EXTREMES}
     if missing := [role for role, name in names.items() if name is None]:
         raise InputError(
             f"found no {' or '.join(missing)} and no dtr among the variables "
@@ -180,8 +180,8 @@ def _difference(
     high = screening.screen_temperature(high, high_unit.kelvins, high_unit.freezing)
     if low_unit == high_unit and low_unit.kelvins == 1:
         return screening.screened_difference(high, low)
-    low = (low.astype(float) - low_unit.freezing) * low_unit.kelvins
-    high = (high.astype(float) - high_unit.freezing) * high_unit.kelvins
+    low = low_unit.convert(low.astype(float), units.CELSIUS)
+    high = high_unit.convert(high.astype(float), units.CELSIUS)
     difference = screening.screened_difference(high, low)
     return np.where(abs(difference) < screening.RANGE_NOISE, 0, difference).astype(dtype)
 
@@ -189,7 +189,7 @@ def _difference(
 def _screen_range(values: xr.DataArray) -> xr.DataArray:
     kelvins = units.temperature_unit(values).kelvins
     widest = screening.WIDEST_RANGE / kelvins
-    limits = {"lowest": max(-widest, -98.95), "highest": widest}
+    limits = {"lowest": max(-widest, screening.ABOVE_MINUS_99), "highest": widest}
     screened = _elementwise(screening.screen_limits, values, **limits)
     return screened if kelvins == 1 else screened * kelvins
 

@@ -14,8 +14,6 @@ from xfpl.core.public import public
 from xfpl.core.types import Floats
 from xfpl.observations import daily_series
 
-_STATISTICS = {"tasmin": "minimum", "tas": "mean", "tasmax": "maximum"}
-
 
 @public
 def decompose(data: xr.Dataset) -> xr.Dataset:
@@ -42,11 +40,11 @@ def decompose(data: xr.Dataset) -> xr.Dataset:
     {'tas': 4.0, 'dtr': 8.0, 'position': 0.25}
     """
     data = metadata.with_places_as_coordinates(_dataset(data))
-    names = {role: variables.find(data, role) for role in _STATISTICS}
-    if missing := [role for role in ("tasmin", "tasmax") if names[role] is None]:
+    names = {role: variables.find(data, role) for role in variables.TEMPERATURES}
+    if missing := [role for role in variables.EXTREMES if names[role] is None]:
         raise InputError(f"found no {' or '.join(missing)} among {listing(data)}; add or rename it")
     unit = units.temperature_unit(data[names["tas"] or names["tasmin"]])
-    low, high = (_in_unit(data[names[role]], unit) for role in ("tasmin", "tasmax"))
+    low, high = (_in_unit(data[names[role]], unit) for role in variables.EXTREMES)
     mean = (
         _in_unit(data[names["tas"]], unit)
         if names["tas"]
@@ -104,22 +102,20 @@ def _temperature(values: xr.DataArray, role: str, unit: units.TemperatureUnit) -
     return metadata.with_attrs(
         values,
         role,
-        standard_name="air_temperature",
-        long_name=f"daily {_STATISTICS[role]} temperature",
-        cell_methods=f"time: {_STATISTICS[role]}",
-        units=unit.name,
+        **variables.temperature_attrs(role, unit.name),
         units_metadata="temperature: on_scale",
     )
 
 
 def _in_unit(values: xr.DataArray, unit: units.TemperatureUnit) -> xr.DataArray:
     screened = daily_series.screen_temperature(values)
-    factor, offset = units.conversion("tas", {"units": values.attrs["units"]}, {"units": unit.name})
-    return chunks.elementwise(_convert, screened, factor=factor, offset=offset)
+    return chunks.elementwise(_convert, screened, old=units.temperature_unit(values), new=unit)
 
 
-def _convert(screened: NDArray[Any], factor: float, offset: float) -> Floats:
-    return np.where(np.isfinite(screened), factor * screened.astype(float) + offset, np.nan)
+def _convert(
+    screened: NDArray[Any], old: units.TemperatureUnit, new: units.TemperatureUnit
+) -> Floats:
+    return np.where(np.isfinite(screened), old.convert(screened.astype(float), new), np.nan)
 
 
 def _midpoint(low: Floats, high: Floats) -> Floats:

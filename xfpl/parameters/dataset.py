@@ -11,7 +11,7 @@ from xfpl.core import metadata, units
 from xfpl.core.errors import InputError, listing
 from xfpl.core.status import Status
 from xfpl.core.types import Data
-from xfpl.distribution.fpl import PARAMETERS
+from xfpl.distribution.options import PARAMETERS
 
 _LOSSES = {
     "quantiles": "mean absolute distance between the fitted and the given quantiles",

@@ -18,12 +18,12 @@ from xfpl.core.types import Floats
 from xfpl.distribution import competitors
 from xfpl.distribution.estimators import estimator
 from xfpl.distribution.fpl import FPL
+from xfpl.distribution.options import PERCENTILES
 from xfpl.geography import stations
 from xfpl.plotting.panels import COLOURS, PALE, Drawn, Panels, set_title, with_units
 from xfpl.scoring import comparison, scores
 from xfpl.scoring.scores import Pairing
 
-_QQ_LEVELS = np.arange(1, 100) / 100
 _MOST_CURVES = 2000
 _MODEL_NAMES = {
     "fpl_quantiles": "FPL, quantiles",
@@ -104,7 +104,7 @@ def qq(pairing: Pairing, ax: Axes | None) -> Drawn:
     style = {"marker": ".", "linestyle": ""} if count == 1 else {"alpha": max(count**-0.3, 0.1)}
     for season, axes in enumerate(panels.axes):
         observed = chunks.by_rows(rows[:, membership[season]], function=_empirical_quantiles)
-        predicted = FPL(*five[:, :, season]).quantile(_QQ_LEVELS[:, None])
+        predicted = FPL(*five[:, :, season]).quantile(PERCENTILES[:, None])
         axes.plot(predicted, observed.T, color=COLOURS[0], linewidth=0.8, **style)
         set_title(axes, "" if seasons.pooled else seasons.labels[season])
     limits = [limit for axes in panels.axes for limit in (*axes.get_xlim(), *axes.get_ylim())]
@@ -150,5 +150,5 @@ def _fitted_densities(y: Floats, models: list[str]) -> dict[str, Callable[[Float
 
 def _empirical_quantiles(rows: Floats) -> Floats:
     if np.isnan(rows).all():
-        return np.full((len(rows), _QQ_LEVELS.size), np.nan)
-    return np.nanquantile(rows, _QQ_LEVELS, axis=1).T
+        return np.full((len(rows), PERCENTILES.size), np.nan)
+    return np.nanquantile(rows, PERCENTILES, axis=1).T

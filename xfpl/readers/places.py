@@ -8,14 +8,13 @@ import pandas as pd
 
 from xfpl.core import units
 from xfpl.core.errors import InputError, listing
-from xfpl.core.variables import simplify
+from xfpl.core.variables import STATION_COORDINATES, simplify
 from xfpl.readers.options import Request
 from xfpl.readers.text.headings import column_roles, columns_by_role, parse_heading
 from xfpl.readers.text.numbers import parse_angles, parse_numbers
 from xfpl.readers.text.split import CERTAIN, Row, Table, distinct, find_table, matching, reject
 
 # A table of places is a DataFrame indexed by station, with any of these columns.
-PLACE = ("lon", "lat", "alt", "station_name")
 
 # Altitudes beyond the Dead Sea and Everest are missing-value marks.
 _LOWEST, _HIGHEST = -500.0, 8900.0
@@ -70,7 +69,7 @@ def parse_stations(column: pd.Series) -> pd.Categorical:
 
 def parse_places(table: Table, roles: dict[str, int]) -> pd.DataFrame:
     """The coordinates and name on each row."""
-    columns = {role: table.cells[roles[role]] for role in PLACE if role in roles}
+    columns = {role: table.cells[roles[role]] for role in STATION_COORDINATES if role in roles}
     places = pd.DataFrame(index=table.cells.index)
     for role in sorted(columns.keys() & {"lon", "lat"}):
         places[role] = parse_angles(columns[role], role)

@@ -6,8 +6,9 @@ import xarray as xr
 
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.paths import blaming
+from xfpl.core.variables import STATION_COORDINATES
 from xfpl.readers.options import Log
-from xfpl.readers.places import PLACE, look_up
+from xfpl.readers.places import look_up
 
 Lists = list[tuple[str, pd.DataFrame]]
 
@@ -23,12 +24,14 @@ def with_places(data: xr.Dataset, found: Lists, given: Lists, log: Log) -> xr.Da
     if "station" not in data.coords:
         data = data.assign_coords(station=np.arange(data.sizes["station"]))
     stations = data.indexes["station"]
-    places = pd.DataFrame({name: data[name].values for name in PLACE if name in data}, stations)
+    places = pd.DataFrame(
+        {name: data[name].values for name in STATION_COORDINATES if name in data}, stations
+    )
     for name, table in [*found, *given]:
         log.read(name, "a station list")
         with blaming(name):
             places = look_up(stations, table).combine_first(places)
-    places = places.reindex(index=stations, columns=PLACE)
+    places = places.reindex(index=stations, columns=STATION_COORDINATES)
     if given:
         _check_listed(stations, given)
     unplaced = stations[places[["lon", "lat"]].isna().any(axis="columns")]

@@ -7,13 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from xfpl.core import units
+from xfpl.core import units, variables
 from xfpl.core.kernels import screening
 
-TEMPERATURES = ("tasmin", "tasmax", "tas", "dtr")
+TEMPERATURES = (*variables.TEMPERATURES, "dtr")
 
 _TENTHS = re.compile(r"^\s*(0?[.,]1|1/10|tenths?( of)?( an?\b)?)[\s*]*", re.IGNORECASE)
-_METHODS = {"tasmin": "minimum", "tasmax": "maximum", "tas": "mean"}
 
 
 class Scale(NamedTuple):
@@ -48,18 +47,10 @@ def common_unit(found: Iterable[units.TemperatureUnit]) -> units.TemperatureUnit
 def convert(
     values: Any, source: units.TemperatureUnit, target: units.TemperatureUnit, role: str
 ) -> Any:
-    if source == target:
-        return values
-    ratio = source.kelvins / target.kelvins
-    return values * ratio if role == "dtr" else (values - source.freezing) * ratio + target.freezing
+    return source.convert(values, target, is_difference=role == "dtr")
 
 
 def attributes(role: str, unit: units.TemperatureUnit) -> dict[str, str]:
     if role == "dtr":
         return {"long_name": "diurnal temperature range", **units.DIFFERENCE, "units": unit.name}
-    return {
-        "standard_name": "air_temperature",
-        "long_name": f"daily {_METHODS[role]} temperature",
-        "cell_methods": f"time: {_METHODS[role]}",
-        "units": unit.name,
-    }
+    return variables.temperature_attrs(role, unit.name)

@@ -9,6 +9,7 @@ import xarray as xr
 from xfpl.core import metadata, units
 from xfpl.core.errors import InputError
 from xfpl.core.seasons import Seasons, with_season_dimension
+from xfpl.core.variables import STATION_COORDINATES
 from xfpl.regression.covariate_schema import CovariateSchema
 from xfpl.regression.kernels.gaussian_process import GaussianProcess, Hyperparameters, Sites
 from xfpl.regression.model import TrainedModel
@@ -55,7 +56,7 @@ def to_dataset(model: TrainedModel, training: TrainingData) -> xr.Dataset:
     for name, values in training.stations.coords.items():
         labels = values.to_numpy()
         labels = np.array([str(label) for label in labels]) if labels.dtype == object else labels
-        if name == training.dim or name in ("lon", "lat", "alt", "station_name"):
+        if name == training.dim or name in STATION_COORDINATES:
             data.coords["station" if name == training.dim else name] = (
                 "station",
                 labels,

@@ -13,6 +13,7 @@ from xfpl.core.checks import check_choice
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import estimator
+from xfpl.distribution.options import PERCENTILES
 from xfpl.fitting.from_quantiles import validate_levels
 from xfpl.geography import stations
 from xfpl.regression.kernels import design, gaussian_process, quantile_regression
@@ -20,7 +21,6 @@ from xfpl.regression.kernels.quantile_regression import Knots
 from xfpl.regression.model import TrainedModel, positions
 from xfpl.regression.training_data import TrainingData
 
-_LEVELS = np.arange(1, 100) / 100
 # A spatial model holds matrices of this many stations squared.
 MOST_SPATIAL_STATIONS = 5000
 _FEWEST_SPATIAL_STATIONS = 4
@@ -45,7 +45,7 @@ class Trainer:
         engine: str = "native",
         max_shape: float = 1.5,
     ) -> Self:
-        levels = _LEVELS if levels is None else levels
+        levels = PERCENTILES if levels is None else levels
         return cls(training, validate_levels(levels), bool(spatial), engine, max_shape)
 
     def __post_init__(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from xfpl.distribution.fpl import PARAMETERS
+from xfpl.distribution.options import PARAMETERS
 from xfpl.plotting.panels import Drawn
 from xfpl.regression.model_choice import OWN_FITS, ModelComparison
 

@@ -42,7 +42,7 @@ class Pairing:
         # Parameters made by hand do not say what they are of, but a temperature's name does.
         name = data.name if isinstance(data, xr.DataArray) else var
         is_unknown = "fitted_sign" not in params["location"].attrs
-        is_signed = is_unknown and variables.role_by_name(name) in ("tasmin", "tasmax", "tas")
+        is_signed = is_unknown and variables.role_by_name(name) in variables.TEMPERATURES
         series = daily_series.select_series(data, var, dim, quantity.positive and not is_signed)
         alignment.check_units(series.screened.attrs, quantity.units, series.is_range)
         # Each day's season, as a coordinate, would clash with the parameters' dimension.

@@ -12,8 +12,9 @@ from xfpl.core import chunks, metadata
 from xfpl.core.checks import check_count
 from xfpl.core.public import public
 from xfpl.core.types import Floats
-from xfpl.distribution.estimators.estimator import METHODS, Estimator
-from xfpl.distribution.fpl import FPL, PARAMETERS
+from xfpl.distribution.estimators.estimator import Estimator
+from xfpl.distribution.fpl import FPL
+from xfpl.distribution.options import METHODS, PARAMETERS
 
 _SIZES = tuple(2**power for power in range(7, 15))
 _LARGEST_SAMPLE, _MOST_REPETITIONS = 10_000_000, 1_000_000

@@ -14,7 +14,8 @@ from xfpl.core.public import public
 from xfpl.core.seasons import DEFAULT, Seasons
 from xfpl.core.types import Floats
 from xfpl.covariates import raster
-from xfpl.distribution.fpl import FPL, PARAMETERS
+from xfpl.distribution.fpl import FPL
+from xfpl.distribution.options import PARAMETERS
 from xfpl.geography import georeference
 from xfpl.geography.grid import Grid
 from xfpl.observations import decomposition

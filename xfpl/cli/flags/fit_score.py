@@ -4,6 +4,7 @@ from typing import Any
 
 from xfpl.cli.flags.reading import add_observations
 from xfpl.cli.flags.shared import add_command, add_results, add_seasons
+from xfpl.distribution.options import METHODS
 
 
 def add_fit(commands: Any) -> Any:
@@ -14,7 +15,7 @@ def add_fit(commands: Any) -> Any:
     add_seasons(command, min_obs=30, consequence="for a fit")
     command.add_argument(
         "--method",
-        choices=("quantiles", "likelihood", "starship"),
+        choices=METHODS,
         default="quantiles",
         help="the estimator (default: quantiles)",
     )

@@ -17,6 +17,8 @@ IMPOSSIBLE = np.inf
 # Beyond the world records (−89.2 °C, 56.7 °C, a range of about 57 K), with room for models.
 COLDEST, HOTTEST = -95.0, 70.0
 WIDEST_RANGE = 70.0
+# A lower limit that catches the mark −99 in °F too, where it is a possible temperature.
+ABOVE_MINUS_99 = -98.95
 # Equal ranges from float32 temperatures, or from other units, end up this many kelvins apart.
 RANGE_NOISE = 1e-4
 
@@ -74,8 +76,7 @@ def screen_marks(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def screen_temperature(values: NDArray[Any], kelvins: float, freezing: float) -> NDArray[Any]:
-    # Stopping short of −99 catches that mark in °F too, where it is a possible temperature.
-    lowest = max(COLDEST / kelvins + freezing, -98.95)
+    lowest = max(COLDEST / kelvins + freezing, ABOVE_MINUS_99)
     return screen_limits(values, lowest, HOTTEST / kelvins + freezing)
 
 

@@ -13,10 +13,9 @@ from xfpl.core.kernels import screening
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import constraints, quantile_matching
-from xfpl.distribution.formulae.quantile import Curve
-from xfpl.distribution.fpl import FPL, PARAMETERS
+from xfpl.distribution.formulae.quantile import Curve, standard_median_and_iqr
+from xfpl.distribution.options import METHODS, PARAMETERS
 
-METHODS = ("quantiles", "likelihood", "starship")
 COLUMNS = (*PARAMETERS, "loss", "status")
 LOSS, STATUS = COLUMNS.index("loss"), COLUMNS.index("status")
 
@@ -165,8 +164,10 @@ def blank_impossible_ranges(fits: Floats) -> Floats:
 def _as_parameters(fits: Floats, status: NDArray[np.int8]) -> Floats:
     """Turn rows of curves into rows of `COLUMNS`, blank where `status` rules a fit out."""
     c, a, b, k, m = fits[:, :5].T
-    fitted = FPL.from_lambdas(c, a + b, (b - a) / (a + b), k, m)
-    fits[:, :3] = np.column_stack([fitted.location, fitted.scale, fitted.tail_weight])
+    with np.errstate(all="ignore"):  # a failed fit may hold anything
+        tail_weight = (b - a) / (a + b)
+        median, iqr = standard_median_and_iqr(tail_weight, k, m)
+        fits[:, :3] = np.column_stack([c + (a + b) * median, (a + b) * iqr, tail_weight])
     failed = (status == Status.GOOD) & ~np.isfinite(fits[:, :5]).all(axis=1)
     status = np.where(failed, Status.NO_VALID_DISTRIBUTION, status)
     fits[status != Status.GOOD] = np.nan

@@ -5,8 +5,12 @@
 In the paper's symbols c = λ1, a = λ2(1 − λ3)/2, b = λ2(1 + λ3)/2, k = λ4 and m = λ5.
 """
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
+
+from scipy import special
 
 from xfpl.core.kernels.jit import inlined, kernel
 from xfpl.core.types import Floats
@@ -57,3 +61,12 @@ def quantiles(
             out[i] = -lower_quantile(mirrored(curve), math.log1p(-p[i]))
         else:
             out[i] = math.nan
+
+
+def standard_median_and_iqr(l3: Floats, l4: Floats, l5: Floats) -> tuple[Floats, Floats]:
+    """The median and interquartile range of the distribution with λ1 = 0 and λ2 = 1."""
+    left, right = (1 - l3) / 2, (1 + l3) / 2
+    median = left * special.boxcox(0.5, l4) - right * special.boxcox(0.5, l5)
+    # B(¾; k) − B(¼; k), in a form that does not cancel for large k.
+    left_width, right_width = (-(0.75**k) * special.boxcox(1 / 3, k) for k in (l4, l5))
+    return median, left * left_width + right * right_width

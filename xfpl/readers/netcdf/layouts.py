@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from xfpl.core import calendar, units
 from xfpl.core.errors import InputError, listing
+from xfpl.core.variables import STATION_COORDINATES
 from xfpl.readers import temperature_scales
 from xfpl.readers.netcdf import variables
 from xfpl.readers.options import Request, naming
-from xfpl.readers.places import PLACE, latest
+from xfpl.readers.places import latest
 from xfpl.readers.records import Records
 from xfpl.readers.text.headings import station_of_file
 from xfpl.readers.text.split import MOST_CELLS
@@ -55,7 +56,9 @@ def to_records(data: xr.Dataset) -> Records:
             "files with different stations are joined by their identifiers, and this one has "
             f"none; name them with {naming('station')}"
         )
-    places = {name: data[name].values for name in ("station", *PLACE) if name in data.coords}
+    places = {
+        name: data[name].values for name in ("station", *STATION_COORDINATES) if name in data.coords
+    }
     owners = xr.Variable("station", np.arange(data.sizes["station"]))
     return _as_rows(data, data["time"], pd.DataFrame(places), owners)
 
