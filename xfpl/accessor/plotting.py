@@ -50,7 +50,7 @@ class PlotMethods:
             models = ["fpl_quantiles"] if models is None else models
             return distributions.histogram(series.valid, series.dim, chosen, None, models, bins, ax)
         pair = self._paired(params)
-        chosen = Seasons.from_dataset(pair.params)
+        chosen = pair.seasons
         return distributions.histogram(
             pair.values, pair.dim, chosen, pair.params, models or (), bins, ax
         )

@@ -9,6 +9,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core import units, variables
+from xfpl.core.calendar import DAY_OF_YEAR
+from xfpl.core.chunks import STEP
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.types import Data
 
@@ -18,7 +20,7 @@ _SAME_PLACE_DEGREES = 0.01
 # A station keeps its identifier through small moves, but not through one this long.
 _MOVED_DEGREES = 0.25
 # Dimensions that count versions of the parameters, and so pair with any data.
-_VERSIONS = {"season", "replicate", "quantile", "method", "model"}
+_VERSIONS = {"season", DAY_OF_YEAR, STEP, "replicate", "quantile", "method", "model"}
 
 
 def pair(

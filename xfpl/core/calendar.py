@@ -11,6 +11,11 @@ from numpy.typing import NDArray
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels.screening import MARKED
 
+# The dimension of parameters that change daily, and the value of `seasons` that asks for them.
+DAY_OF_YEAR = "dayofyear"
+DAYS_PER_YEAR = 365
+DAY_OF_YEAR_ATTRS = {"long_name": "day of a year of 365 days"}
+
 _SHORTEST_MONTH, _LONGEST_MONTH, _HANDFUL = 28, 31, 5
 # Stamps of daily data may wander with the hour of observation, but not by this much.
 _LONGEST_SUBDAILY_STEP = pd.Timedelta(hours=18)
@@ -52,6 +57,32 @@ def day_numbers(index: Any) -> NDArray[np.int64]:
     if isinstance(index, xr.CFTimeIndex):
         return np.array([stamp.toordinal() for stamp in index], dtype=np.int64)
     return index.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
+
+
+def date_keys(index: Any) -> NDArray[np.int64]:
+    """Each date as the number YYYYMMDD, which is the same in every calendar."""
+    year, month, day = (np.asarray(part, np.int64) for part in (index.year, index.month, index.day))
+    return 10_000 * year + 100 * month + day
+
+
+def fraction_of_year(index: Any) -> NDArray[np.float64]:
+    """How much of its year has passed at noon of each date."""
+    if isinstance(index, xr.CFTimeIndex):
+        _, first, year_of_day = np.unique(index.year, return_index=True, return_inverse=True)
+        lengths = np.array([_days_in_year(stamp) for stamp in index[first]])[year_of_day]
+    else:
+        lengths = DAYS_PER_YEAR + np.asarray(index.is_leap_year)
+    return (np.asarray(index.dayofyear) - 0.5) / lengths
+
+
+def day_of_year(index: Any) -> NDArray[np.int64]:
+    """The day from 1 to 365 that lies at the same fraction of the year as each date."""
+    return (fraction_of_year(index) * DAYS_PER_YEAR).astype(np.int64) + 1
+
+
+def _days_in_year(stamp: Any) -> int:
+    december = stamp.replace(month=12, day=1)
+    return int(december.dayofyr + december.daysinmonth - 1)
 
 
 def check_daily(index: Any) -> None:

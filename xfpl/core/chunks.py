@@ -18,6 +18,8 @@ from xfpl.core.kernels import random, screening
 
 RowFunction = Callable[..., NDArray[Any]]
 
+# The dimension along which parameters change in time, once they are paired with daily values.
+STEP = "parameter_step"
 CHUNK_BYTES = 64 * 2**20
 # A batch and its float64 copies stay within the processor's caches.
 _VALUES_PER_BATCH = 2**19
@@ -47,10 +49,9 @@ def over_series(
     values: xr.DataArray,
     dim: Hashable,
     sizes: Mapping[str, int],
-    *by_season: xr.DataArray,
+    *by_step: xr.DataArray,
 ) -> xr.DataArray:
     """Reduce each series to an array whose dimensions, `sizes`, take the place of `dim`."""
-    present = {*values.dims, *(name for other in by_season for name in other.dims)}
     if taken := [name for name in sizes if name in values.dims]:
         raise InputError(f"the data already have the dimension {listing(taken)}; rename it")
     # A coordinate of that name, such as each day's season, would clash with the new dimension.
@@ -58,13 +59,13 @@ def over_series(
     result = xr.apply_ufunc(
         by_rows,
         whole_series(values, dim),
-        *(in_one_chunk(other, "season") for other in by_season),
+        *(whole_series(other, STEP) for other in by_step),
         kwargs={"function": function},
-        input_core_dims=[[dim], *[["season"]] * len(by_season)],
+        input_core_dims=[[dim], *[[STEP]] * len(by_step)],
         output_core_dims=[list(sizes)],
         dask="parallelized",
         output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": {k: n for k, n in sizes.items() if k not in present}},
+        dask_gufunc_kwargs={"output_sizes": dict(sizes)},
         keep_attrs=True,
     )
     order = [new for name in values.dims for new in (sizes if name == dim else [name])]
@@ -75,22 +76,19 @@ def over_days(
     function: RowFunction,
     values: xr.DataArray,
     dim: Hashable,
-    season_of_day: NDArray[np.int8],
-    *by_season: xr.DataArray,
+    step_of_day: NDArray[np.int64],
+    *by_step: xr.DataArray,
 ) -> xr.DataArray:
-    """Map each day to a number, with no rechunking. `function` also gets `season_of_day`."""
-    seasons = xr.Variable(dim, season_of_day)
+    """Map each day to a number, with no rechunking. `function` also gets `step_of_day`."""
+    steps = xr.Variable(dim, step_of_day)
     result = xr.apply_ufunc(
         _by_rows_and_days,
         # Listed first, their dimensions come before `dim` in each block.
-        *(
-            in_one_chunk(other, "season").drop_vars("season", errors="ignore")
-            for other in by_season
-        ),
+        *(whole_series(other, STEP) for other in by_step),
         values.transpose(..., dim),
-        seasons.chunk({dim: values.chunksizes[dim]}) if values.chunks else seasons,
+        steps.chunk({dim: values.chunksizes[dim]}) if values.chunks else steps,
         kwargs={"function": function},
-        input_core_dims=[*[["season"]] * len(by_season), [], []],
+        input_core_dims=[*[[STEP]] * len(by_step), [], []],
         dask="parallelized",
         output_dtypes=[float],
         keep_attrs=True,
@@ -167,10 +165,10 @@ def _bare(result: xr.DataArray) -> xr.DataArray:
 
 
 def _by_rows_and_days(*arrays: NDArray[Any], function: RowFunction) -> NDArray[Any]:
-    *by_season, values, season_of_day = arrays
-    without_day_axis = (np.atleast_2d(other)[..., 0, :] for other in by_season)
+    *by_step, values, step_of_day = arrays
+    without_day_axis = (np.atleast_2d(other)[..., 0, :] for other in by_step)
     return by_rows(
         values,
         *without_day_axis,
-        function=lambda *rows: function(*rows, season_of_day=season_of_day.ravel()),
+        function=lambda *rows: function(*rows, step_of_day=step_of_day.ravel()),
     )

@@ -11,7 +11,8 @@ from xfpl.core import variables
 from xfpl.core.errors import InputError
 from xfpl.core.types import Data
 
-FORMAT_VERSION = 1
+# The newest format. A file that the first format can describe is still written in that one.
+FORMAT_VERSION = 2
 REFERENCE = "Vandeskog, Thorarinsdottir, Steinsland and Lindgren, doi:10.1002/env.2719"
 
 
@@ -70,15 +71,16 @@ def global_attributes(title: str) -> dict[str, Any]:
     return {"Conventions": "CF-1.11", "title": title, "source": f"xfpl {__version__}"}
 
 
-def version_attributes(content: str) -> dict[str, Any]:
-    return {"references": REFERENCE, "xfpl_content": content, "xfpl_format_version": FORMAT_VERSION}
+def version_attributes(content: str, version: int = FORMAT_VERSION) -> dict[str, Any]:
+    """The global attributes that say what a file holds, and in which version of its format."""
+    return {"references": REFERENCE, "xfpl_content": content, "xfpl_format_version": version}
 
 
 def check_version(data: xr.Dataset) -> None:
     version = data.attrs.get("xfpl_format_version", FORMAT_VERSION)
-    if str(version) != str(FORMAT_VERSION):
+    if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
-            f"this has format version {version}, and xfpl {__version__} reads version "
+            f"this has format version {version}, and xfpl {__version__} reads up to "
             f"{FORMAT_VERSION}; upgrade xfpl"
         )
 

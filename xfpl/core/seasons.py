@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core import calendar
+from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.errors import InputError, listing
 
 SeasonSpec = str | Iterable[str | Iterable[int]] | Mapping[str, Iterable[int]] | None
@@ -39,6 +40,10 @@ class Seasons:
             return cls({"all": _WHOLE_YEAR}, pooled=True)
         if isinstance(spec, xr.DataArray):
             return cls.from_dataset(spec)
+        if is_annual_cycle(spec):
+            raise InputError(
+                f"seasons={DAY_OF_YEAR!r} is not possible here; use groups of months, as in {_EXAMPLES}"
+            )
         if isinstance(spec, str):
             spec = [name[:3] for name in _MONTHS] if spec == "month" else [spec]
         if isinstance(spec, Mapping):
@@ -103,6 +108,11 @@ class Seasons:
         index = calendar.dates(data, dim)
         month_number = 12 * np.asarray(index.year, dtype=np.int64) + np.asarray(index.month)
         return np.array([(month_number - _first(group)) // 12 for group in self.months.values()])
+
+
+def is_annual_cycle(spec: SeasonSpec) -> bool:
+    """Whether `seasons` asks for a distribution for every day of the year."""
+    return isinstance(spec, str) and spec == DAY_OF_YEAR
 
 
 def with_season_dimension(data: _Data) -> _Data:

@@ -12,6 +12,7 @@ from xfpl.core import chunks
 from xfpl.core.types import Floats
 from xfpl.geography import cells, grid, regridding
 from xfpl.geography.grid import Grid
+from xfpl.parameters import daily
 
 _FEWEST_DAYS_PER_CHUNK = 32
 
@@ -29,7 +30,7 @@ def take_nearest_cells(
     days: xr.Dataset, dim: Hashable, target: xr.Dataset, coarse: Grid
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """The model's days at the places of `target`, and `target` chunked alike."""
-    places = [name for name in target["location"].dims if name not in ("season", "replicate")]
+    places = [name for name in daily.place_sizes(target) if name != "replicate"]
     if not target.chunks:
         side = (chunks.CHUNK_BYTES / 8 / _FEWEST_DAYS_PER_CHUNK) ** (1 / max(len(places), 1))
         target = target.chunk(dict.fromkeys(places, int(side)))
@@ -63,7 +64,7 @@ def take_nearest_cells(
     located = {
         name: values
         for name, values in target.coords.variables.items()
-        if name != "season" and set(values.dims) <= set(places)
+        if name not in daily.STEP_DIMENSIONS and set(values.dims) <= set(places)
     }
     return xr.Dataset(gathered).assign_coords(located), target
 

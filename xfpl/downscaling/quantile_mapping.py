@@ -82,11 +82,11 @@ def downscale(
     is_gridded = grid.dimensions(periods[0]) is not None
     if is_gridded:
         periods = [crop_to_places(period, target) for period in periods]
-    days, dim = _model_days(periods, Seasons.from_dataset(target), min_obs)
+    days, dim = _model_days(periods, daily.Schedule.from_dataset(target).seasons, min_obs)
     if is_gridded:
         days, target = take_nearest_cells(days, dim, target, Grid.from_dataset(periods[0]))
     else:
-        level, target = alignment.pair(days["level"], target, dim)
+        level, target = daily.pair(days["level"], target, dim)
         days = alignment.pair(level, days)[1].assign_coords(level.coords)
 
     mapped = daily.by_day(FPL.quantile, target, days["level"], dim)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xfpl.core import metadata, units
+from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.errors import InputError, listing
 from xfpl.core.status import Status
 from xfpl.core.types import Data
@@ -57,9 +58,14 @@ def assemble_parameters(
         values = by_field[position].astype(_DTYPES.get(name, float))
         variables[name] = xr.Variable(template.dims, values, attributes[name] | template.attrs)
     variables["location"] = xr.DataArray(variables["location"], template.coords)
+    version = 2 if {DAY_OF_YEAR, "time"} & set(stacked.dims) else 1
     title = "Parameters of the five-parameter lambda distribution"
     return metadata.build_dataset(
-        title, variables, **metadata.version_attributes("parameters"), method=method, **settings
+        title,
+        variables,
+        **metadata.version_attributes("parameters", version),
+        method=method,
+        **settings,
     )
 
 

@@ -13,8 +13,7 @@ from xfpl.core.errors import InputError, listing
 from xfpl.core.types import Floats
 from xfpl.core.units import is_difference
 from xfpl.distribution.fpl import FPL
-from xfpl.parameters import dataset
-from xfpl.parameters.daily import by_day
+from xfpl.parameters import daily, dataset
 from xfpl.parameters.dataset import Quantity
 
 _AT_VALUES = {
@@ -72,15 +71,15 @@ def sample(params: object, time: Any, seed: Any) -> xr.DataArray:
         raise InputError(
             'time holds no dates; pass ds["time"], or xr.date_range("2001-01-01", periods=365)'
         )
-    places = {dim: size for dim, size in five.sizes.items() if dim != "season"}
+    places = daily.place_sizes(five)
     chunks = dict(five["location"].chunksizes)
     if chunks:
         cells = np.prod([max(chunks[dim]) for dim in places])
         chunks["time"] = even_parts(stamps.size, max(CHUNK_BYTES // (8 * cells), 1))
     levels = uniform_noise({"time": stamps.size, **places}, chunks, seed)
-    values = by_day(FPL.quantile, five, levels.assign_coords(stamps.coords), "time")
-    if "season" in five.dims:
-        values = values.transpose(*("time" if d == "season" else d for d in five["location"].dims))
+    values = daily.by_day(FPL.quantile, five, levels.assign_coords(stamps.coords), "time")
+    if len(places) < five["location"].ndim:  # the dates take the place of the steps
+        values = values.transpose(*(d if d in places else "time" for d in five["location"].dims))
     quantity = Quantity.from_dataset(five)
     return metadata.with_attrs(
         values, quantity.variable, long_name="random sample", **quantity.units

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -12,7 +13,7 @@ from matplotlib.axes import Axes
 from xfpl.core import chunks
 from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError, listing
-from xfpl.core.seasons import Seasons, with_season_dimension
+from xfpl.core.seasons import Seasons
 from xfpl.core.status import Status
 from xfpl.core.types import Floats
 from xfpl.distribution import competitors
@@ -20,11 +21,14 @@ from xfpl.distribution.estimators import estimator
 from xfpl.distribution.fpl import FPL
 from xfpl.distribution.options import PERCENTILES
 from xfpl.geography import stations
+from xfpl.parameters import daily
 from xfpl.plotting.panels import COLOURS, PALE, Drawn, Panels, set_title, with_units
 from xfpl.scoring import comparison, scores
 from xfpl.scoring.scores import Pairing
 
 _MOST_CURVES = 2000
+# A mixture's percentiles are read from so many quantiles of each of its distributions.
+_LEVELS_PER_DAY = 500
 _MODEL_NAMES = {
     "fpl_quantiles": "FPL, quantiles",
     "fpl_likelihood": "FPL, likelihood",
@@ -53,7 +57,7 @@ def histogram(
     rows = values.transpose(..., dim).to_numpy().reshape(len(names), -1)
     if np.isnan(rows).all():
         raise InputError("there are no valid values to draw; select another place")
-    five = None if params is None else _five_by_row(params, values, dim)
+    mixtures = [] if params is None else daily.seasonal_mixtures(params, values, dim)
     edges = _bin_edges(rows[~np.isnan(rows)], bins)
     x, membership = np.linspace(edges[0], edges[-1], 400), seasons.membership(values, dim)
     lines: dict[str, object] = {}
@@ -62,7 +66,9 @@ def histogram(
         y = rows[row, membership[season] & ~np.isnan(rows[row])]
         if y.size:
             axes.hist(y, edges.tolist(), density=True, color=PALE)
-        densities = {} if five is None else {"FPL": FPL(*five[:, row, season]).pdf}
+        densities: dict[str, Callable[[Floats], Floats]] = (
+            {"FPL": partial(_mixture_pdf, mixtures[season][:, row])} if mixtures else {}
+        )
         for name, density in (densities | _fitted_densities(y, models)).items():
             position = list(dict.fromkeys([*lines, name])).index(name)
             dashes = ("-", "--", ":")[position % 3]
@@ -75,7 +81,7 @@ def histogram(
 
 def pit(pairing: Pairing, resolution: float | None, seed: Any, bins: int, ax: Axes | None) -> Drawn:
     check_count("bins", bins, most=10_000)
-    seasons = Seasons.from_dataset(pairing.params)
+    seasons = pairing.seasons
     panels = Panels.make(len(seasons), ax, sharex=True, sharey=True)
     levels, edges = scores.pit(pairing, resolution, seed), np.linspace(0, 1, bins + 1)
     membership = seasons.membership(levels, pairing.dim)
@@ -91,7 +97,7 @@ def pit(pairing: Pairing, resolution: float | None, seed: Any, bins: int, ax: Ax
 
 
 def qq(pairing: Pairing, ax: Axes | None) -> Drawn:
-    values, dim, seasons = pairing.values, pairing.dim, Seasons.from_dataset(pairing.params)
+    values, dim, seasons = pairing.values, pairing.dim, pairing.seasons
     count = values.size // values.sizes[dim]
     if count > _MOST_CURVES:
         stride = math.ceil((count / _MOST_CURVES) ** (1 / (values.ndim - 1)))
@@ -100,11 +106,12 @@ def qq(pairing: Pairing, ax: Axes | None) -> Drawn:
         return qq(Pairing(values.isel(step), thinned, dim), ax)
     panels = Panels.make(len(seasons), ax, size=(2.6, 2.6), sharex=True, sharey=True)
     rows = values.transpose(..., dim).to_numpy().reshape(count, -1)
-    five, membership = _five_by_row(pairing.params, values, dim), seasons.membership(values, dim)
+    mixtures = daily.seasonal_mixtures(pairing.params, values, dim)
+    membership = seasons.membership(values, dim)
     style = {"marker": ".", "linestyle": ""} if count == 1 else {"alpha": max(count**-0.3, 0.1)}
     for season, axes in enumerate(panels.axes):
         observed = chunks.by_rows(rows[:, membership[season]], function=_empirical_quantiles)
-        predicted = FPL(*five[:, :, season]).quantile(PERCENTILES[:, None])
+        predicted = _mixture_percentiles(mixtures[season])
         axes.plot(predicted, observed.T, color=COLOURS[0], linewidth=0.8, **style)
         set_title(axes, "" if seasons.pooled else seasons.labels[season])
     limits = [limit for axes in panels.axes for limit in (*axes.get_xlim(), *axes.get_ylim())]
@@ -120,15 +127,19 @@ def _axis_label(values: xr.DataArray) -> str:
     return with_units("DTR" if values.name == "dtr" else values.name, values.attrs)
 
 
-def _five_by_row(params: xr.Dataset, values: xr.DataArray, dim: Hashable) -> Floats:
-    """On (parameter, place, season), with the places in the order of `values`."""
-    sizes = {name: size for name, size in values.sizes.items() if name != dim}
-    params = with_season_dimension(params)
-    if extra := set(params.dims) - {"season", *sizes}:
-        raise InputError(f"the parameters are also on {listing(extra)}; select one with .sel")
-    sizes["season"] = params.sizes["season"]
-    five = [params[name].variable.set_dims(sizes).to_numpy() for name in params]
-    return np.reshape(five, (len(five), -1, sizes["season"]))
+def _mixture_pdf(five: Floats, x: Floats) -> Floats:
+    """The mean density of parameters on (parameter, day), over the days that have any."""
+    known = five[:, np.isfinite(five).all(axis=0)]
+    return FPL(*known).pdf(x[:, None]).mean(axis=1) if known.size else np.full(x.shape, np.nan)
+
+
+def _mixture_percentiles(five: Floats) -> Floats:
+    """On (level, place), for parameters on (parameter, place, day)."""
+    if five.shape[-1] == 1:
+        return FPL(*five[..., 0]).quantile(PERCENTILES[:, None])
+    levels = (np.arange(_LEVELS_PER_DAY)[:, None] + 0.5) / _LEVELS_PER_DAY
+    pooled = (FPL(*place).quantile(levels).reshape(1, -1) for place in five.transpose(1, 0, 2))
+    return np.concatenate([_empirical_quantiles(values) for values in pooled]).T
 
 
 def _bin_edges(values: Floats, bins: int) -> Floats:

@@ -64,7 +64,7 @@ def to_dataset(model: TrainedModel, training: TrainingData) -> xr.Dataset:
             )
     return schema.seasons.label(data).assign_attrs(
         metadata.global_attributes("Regression of the diurnal temperature range on covariates"),
-        **metadata.version_attributes(_CONTENT),
+        **metadata.version_attributes(_CONTENT, version=1),
         model="spatial" if model.is_spatial else "linear",
         max_shape=float(model.max_shape),
     )

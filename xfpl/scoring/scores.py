@@ -1,18 +1,15 @@
 """How well parameters describe observations: CRPS, PIT and calibration."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from xfpl.core import alignment, chunks, metadata, units, variables
 from xfpl.core.checks import check_positive
-from xfpl.core.kernels.screening import mean_sd_count
-from xfpl.core.seasons import Seasons, with_season_dimension
+from xfpl.core.seasons import Seasons
 from xfpl.core.types import Floats, Observations
 from xfpl.distribution.fpl import FPL
 from xfpl.observations import daily_series
@@ -45,26 +42,21 @@ class Pairing:
         is_signed = is_unknown and variables.role_by_name(name) in variables.TEMPERATURES
         series = daily_series.select_series(data, var, dim, quantity.positive and not is_signed)
         alignment.check_units(series.screened.attrs, quantity.units, series.is_range)
-        # Each day's season, as a coordinate, would clash with the parameters' dimension.
-        values = dataset.rename_clashes(series.valid.drop_vars("season", errors="ignore"))
-        return cls(*alignment.pair(values, params, series.dim), series.dim)
+        values = dataset.rename_clashes(series.valid)
+        return cls(*daily.pair(values, params, series.dim), series.dim)
 
-    def by_day(self, method: Callable[[FPL, Floats], Floats], shift: float = 0) -> xr.DataArray:
+    @property
+    def seasons(self) -> Seasons:
+        """The seasons by which scores are summarised and drawn."""
+        return daily.Schedule.from_dataset(self.params).seasons
+
+    def by_day(self, method: daily.Method, shift: float = 0) -> xr.DataArray:
         values = self.values.astype(float) + shift if shift else self.values
         return daily.by_day(method, self.params, values, self.dim)
 
-    def summarise(self, method: Callable[[FPL, Floats], Floats]) -> xr.DataArray:
+    def summarise(self, method: daily.Method) -> xr.DataArray:
         """The mean, standard deviation and count of a daily score, along `column`."""
-        seasons = Seasons.from_dataset(self.params)
-        membership = seasons.membership(self.values, self.dim)
-        result = chunks.over_series(
-            partial(_summarise_rows, method=method, membership=membership),
-            self.values,
-            self.dim,
-            {"season": len(seasons), "column": 3},
-            *with_season_dimension(self.params).values(),
-        )
-        return result if "season" in self.params.dims else result.squeeze("season")
+        return daily.summarise(method, self.params, self.values, self.dim)
 
 
 def crps(pairing: Pairing, reduce: bool) -> xr.DataArray:
@@ -113,16 +105,3 @@ def score_table(pairing: Pairing) -> xr.Dataset:
 
 def _between(low: Floats, high: Floats, share: Floats) -> Floats:
     return low + share * (high - low)
-
-
-def _summarise_rows(
-    rows: NDArray[Any],
-    *five: Floats,
-    method: Callable[[FPL, Floats], Floats],
-    membership: NDArray[np.bool_],
-) -> Floats:
-    by_season = []
-    for season, in_season in enumerate(membership):
-        distribution = FPL(*(parameter[:, season, None] for parameter in five))
-        by_season.append(mean_sd_count(method(distribution, rows.compress(in_season, axis=1))))
-    return np.stack(by_season, axis=1)

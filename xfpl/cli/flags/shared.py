@@ -4,6 +4,9 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from xfpl.core.calendar import DAY_OF_YEAR
+from xfpl.core.seasons import DEFAULT
+
 _RESULT = "a .nc, .zarr, .tif or .csv file; repeat the flag for several formats"
 
 
@@ -36,8 +39,8 @@ def add_seasons(command: Any, min_obs: int, consequence: str) -> None:
     command.add_argument(
         "--seasons",
         type=parse_seasons,
-        default="DJF,MAM,JJA,SON",
-        help="runs of months such as NDJFM,JJAS; or month, or none (default: DJF,MAM,JJA,SON)",
+        default=",".join(DEFAULT),
+        help="runs of months such as NDJFM,JJAS; or month, dayofyear or none (default: %(default)s)",
     )
     command.add_argument(
         "--min-obs",
@@ -63,7 +66,7 @@ def add_running(command: Any) -> None:
 
 
 def parse_seasons(text: str) -> str | list[str] | None:
-    special = {"none": None, "month": "month"}
+    special = {"none": None, "month": "month", DAY_OF_YEAR: DAY_OF_YEAR}
     return special.get(text.lower(), [label.strip() for label in text.split(",")])
 
 
