@@ -26,7 +26,7 @@ class FPLAccessor(ObservationMethods, RegressionMethods, ParameterMethods):
         self._data = data
 
     @property
-    def plot(self) -> "PlotMethods":
+    def plot(self) -> PlotMethods:
         """Figures, as in ``ds.fpl.plot.histogram()``."""
         from xfpl.accessor.plotting import PlotMethods
 

@@ -39,7 +39,7 @@ class RegressionMethods:
         engine: str = "native",
         seasons: SeasonSpec = DEFAULT,
         max_shape: float = 1.5,
-    ) -> "Regression":
+    ) -> Regression:
         """Train a model that predicts the distribution of the range from covariates.
 
         Parameters

@@ -42,7 +42,7 @@ class Seasons:
             return cls.from_dataset(spec)
         if is_annual_cycle(spec):
             raise InputError(
-                f"seasons={DAY_OF_YEAR!r} is not possible here; use groups of months, as in {_EXAMPLES}"
+                f"seasons={DAY_OF_YEAR!r} is not possible here; give seasons as {_EXAMPLES}"
             )
         if isinstance(spec, str):
             spec = [name[:3] for name in _MONTHS] if spec == "month" else [spec]

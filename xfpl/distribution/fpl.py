@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from xfpl.core.kernels.tiles import map_tiles
 from xfpl.core.public import public
-from xfpl.core.types import Floats
+from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators.estimator import Estimator
 from xfpl.distribution.formulae import crps, tanh_sinh
 from xfpl.distribution.formulae.cdf import signed_log_tails
@@ -186,13 +186,13 @@ class FPL:
         """The continuous ranked probability score ∫ (F(x) − 1{y ≤ x})² dx, in closed form."""
         return map_tiles(crps.scores, y, self._signed_log_tail(y), *self._curve)[()]
 
-    def expected_crps(self, truth: "FPL") -> Floats:
+    def expected_crps(self, truth: FPL) -> Floats:
         """The mean CRPS of this distribution over values drawn from `truth`."""
         axes = np.broadcast(self.location, truth.location).ndim
         levels = tanh_sinh.LEVELS.reshape(-1, *[1] * axes)
         return np.tensordot(tanh_sinh.WEIGHTS, self.crps(truth.quantile(levels)), axes=1)[()]
 
-    def skill_score(self, truth: "FPL") -> Floats:
+    def skill_score(self, truth: FPL) -> Floats:
         """1 − CRPS(G, G) / CRPS(F, G), with G the truth: 0 is perfect, and larger is worse."""
         return 1 - truth.expected_crps(truth) / self.expected_crps(truth)
 
@@ -223,7 +223,7 @@ class FPL:
         kurtosis = self._central_moment(4) / self._central_moment(2) ** 2 - 3
         return self._where_moment_exists(kurtosis, order=4)
 
-    def _take(self, positions: ArrayLike) -> Self:
+    def _take(self, positions: Integers) -> Self:
         """The distributions at some positions along the last axis, without computing them again."""
         taken = object.__new__(type(self))
         for name in PARAMETERS:

@@ -146,7 +146,7 @@ def _lonlat_aspect(latitude: float) -> float:
 
 
 def _dot_size(places: Floats) -> float:
-    return float(np.clip(2500 / station_lonlat.size, 6, 36))
+    return float(np.clip(2500 / places.size, 6, 36))
 
 
 def _panels(count: int, ax: Axes | None, tallness: float) -> Panels:

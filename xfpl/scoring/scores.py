@@ -60,9 +60,9 @@ class Pairing:
 
 
 def crps(pairing: Pairing, reduce: bool) -> xr.DataArray:
-    score_table = pairing.summarise(FPL.crps).isel(column=0) if reduce else pairing.by_day(FPL.crps)
+    scores = pairing.summarise(FPL.crps).isel(column=0) if reduce else pairing.by_day(FPL.crps)
     return metadata.with_attrs(
-        score_table,
+        scores,
         "crps",
         long_name=f"{'mean ' * bool(reduce)}continuous ranked probability score",
         **metadata.difference_units(metadata.units_of(pairing.values)),

@@ -40,7 +40,7 @@ def add_seasons(command: Any, min_obs: int, consequence: str) -> None:
         "--seasons",
         type=parse_seasons,
         default=",".join(DEFAULT),
-        help="runs of months such as NDJFM,JJAS; or month, dayofyear or none (default: %(default)s)",
+        help="months such as NDJFM,JJAS; or month, dayofyear or none (default: %(default)s)",
     )
     command.add_argument(
         "--min-obs",
