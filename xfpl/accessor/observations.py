@@ -48,6 +48,7 @@ class ObservationMethods:
         min_obs: int = 30,
         positive: bool = True,
         max_shape: float = 1.5,
+        shapes: str = "exact",
     ) -> xr.Dataset:
         """Fit the FPL distribution to each series and season.
 
@@ -73,6 +74,9 @@ class ObservationMethods:
             Drop values ≤ 0 and require Q(1e-4) ≥ 0. Pass False to fit any other variable.
         max_shape : float, default 1.5
             The upper bound on both shapes.
+        shapes : {"exact", "steady"}, default "exact"
+            Optimise the two shapes, or average over all that fit about equally well. Steady shapes
+            fit a little less closely, and have far tails that change little with the data.
 
         Returns
         -------
@@ -93,7 +97,7 @@ class ObservationMethods:
         from xfpl.fitting import seasonal
         from xfpl.observations import daily_series
 
-        estimator = Estimator(method, solver, positive, max_shape)
+        estimator = Estimator(method, solver, positive, max_shape, shapes=shapes)
         series = daily_series.select_series(self._data, var, dim, positive)
         return seasonal.fit_seasons(series, Seasons.parse(seasons), estimator, min_obs)
 
@@ -109,6 +113,7 @@ class ObservationMethods:
         min_obs: int = 30,
         positive: bool = True,
         max_shape: float = 1.5,
+        shapes: str = "exact",
     ) -> xr.Dataset:
         """Fit to resampled data, drawing whole season-years so as to keep autocorrelation.
 
@@ -139,7 +144,7 @@ class ObservationMethods:
         from xfpl.fitting.bootstrap import bootstrap_seasons
         from xfpl.observations import daily_series
 
-        estimator = Estimator(method, "native", positive, max_shape)
+        estimator = Estimator(method, "native", positive, max_shape, shapes=shapes)
         series = daily_series.select_series(self._data, var, dim, positive)
         return bootstrap_seasons(
             series, Seasons.parse(seasons), estimator, min_obs, replicates, seed

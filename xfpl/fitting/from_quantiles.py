@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xfpl.core import chunks, metadata
+from xfpl.core.checks import check_choice
 from xfpl.core.errors import InputError, listing
 from xfpl.core.public import public
 from xfpl.core.types import Floats
@@ -18,12 +19,15 @@ from xfpl.distribution.estimators.estimator import (
     check_max_shape,
     fit_quantile_rows,
 )
+from xfpl.distribution.options import SHAPES
 from xfpl.parameters import dataset
 from xfpl.parameters.dataset import Quantity
 
 
 @public
-def fit_quantiles(q: xr.DataArray, *, positive: bool = True, max_shape: float = 1.5) -> xr.Dataset:
+def fit_quantiles(
+    q: xr.DataArray, *, positive: bool = True, max_shape: float = 1.5, shapes: str = "exact"
+) -> xr.Dataset:
     """Fit the FPL distribution to given quantiles, by least absolute distance.
 
     Parameters
@@ -35,6 +39,9 @@ def fit_quantiles(q: xr.DataArray, *, positive: bool = True, max_shape: float = 
         Require Q(1e-4) ≥ 0. The support need not contain `q`.
     max_shape : float, default 1.5
         The upper bound on both shapes.
+    shapes : {"exact", "steady"}, default "exact"
+        Optimise the two shapes, or average over all that fit about equally well. Steady shapes
+        fit a little less closely, and have far tails that change little with the data.
 
     Returns
     -------
@@ -54,6 +61,7 @@ def fit_quantiles(q: xr.DataArray, *, positive: bool = True, max_shape: float = 
             'q must be a DataArray with a "quantile" dimension whose coordinate holds the levels'
         )
     check_max_shape(max_shape)
+    check_choice("shapes", shapes, SHAPES)
     q = q if q.indexes["quantile"].is_monotonic_increasing else q.sortby("quantile")
     levels = validate_levels(q["quantile"])
     check_enough_levels(levels)
@@ -62,12 +70,13 @@ def fit_quantiles(q: xr.DataArray, *, positive: bool = True, max_shape: float = 
         levels=levels,
         positive=positive,
         max_shape=max_shape,
+        shapes=shapes,
     )
     stacked = chunks.over_series(function, q, "quantile", {"column": len(COLUMNS)})
     variable = str(q.attrs.get("fitted_variable", "dtr" if positive else q.name or "dtr"))
     quantity = Quantity(variable, positive, metadata.units_of(q))
     return dataset.assemble_parameters(
-        stacked, COLUMNS, quantity, "quantiles", max_shape=float(max_shape)
+        stacked, COLUMNS, quantity, "quantiles", max_shape=float(max_shape), shapes=shapes
     )
 
 

@@ -41,7 +41,11 @@ def assemble_fits(
     stacked: xr.DataArray, series: DailySeries, estimator: Estimator, min_obs: int
 ) -> xr.Dataset:
     quantity = Quantity(series.variable, series.positive, metadata.units_of(series.screened))
-    settings = {"solver": estimator.solver, "max_shape": float(estimator.max_shape)}
+    settings = {
+        "solver": estimator.solver,
+        "max_shape": float(estimator.max_shape),
+        "shapes": estimator.shapes,
+    }
     return dataset.assemble_parameters(
         stacked, SAMPLE_COLUMNS, quantity, estimator.method, **settings, min_obs=int(min_obs)
     )

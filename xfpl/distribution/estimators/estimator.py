@@ -12,9 +12,10 @@ from xfpl.core.errors import InputError, warn
 from xfpl.core.kernels import screening
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
-from xfpl.distribution.estimators import constraints, quantile_matching
+from xfpl.distribution.estimators import constraints, quantile_matching, steady
+from xfpl.distribution.estimators.steady import DEFAULT_PRIOR, ShapePrior
 from xfpl.distribution.formulae.quantile import Curve, standard_median_and_iqr
-from xfpl.distribution.options import METHODS, PARAMETERS
+from xfpl.distribution.options import METHODS, PARAMETERS, SHAPES
 
 COLUMNS = (*PARAMETERS, "loss", "status")
 LOSS, STATUS = COLUMNS.index("loss"), COLUMNS.index("status")
@@ -68,11 +69,18 @@ class Estimator:
     positive: bool = True
     max_shape: float = 1.5
     equal_tails: bool = False
+    shapes: str = "exact"
+    prior: ShapePrior = DEFAULT_PRIOR
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
         check_choice("solver", self.solver, ("native", "nlopt"))
         check_max_shape(self.max_shape)
+        check_choice("shapes", self.shapes, SHAPES)
+        if self.shapes == "steady" and (self.method, self.solver) != ("quantiles", "native"):
+            raise InputError(
+                'shapes="steady" is a form of the method of quantiles; drop method= and solver='
+            )
 
     def fit_sorted(
         self, ordered: Floats, counts: Integers, min_obs: int, noise: float = 0
@@ -80,6 +88,9 @@ class Estimator:
         """Rows of `COLUMNS` for the rows of `sort_usable`."""
         status = triage(ordered, counts, min_obs, noise)
         counts = np.where(status == Status.GOOD, counts, 0)
+        if self.shapes == "steady":
+            fits = steady.match_samples(ordered, counts, self.positive, self.max_shape, self.prior)
+            return _as_parameters(fits, status)
         fits = quantile_matching.match_samples(ordered, counts, self.positive, self.max_shape)
         if (self.method, self.solver) != ("quantiles", "native"):
             for row in np.flatnonzero(counts):
@@ -133,7 +144,14 @@ class Estimator:
         return centre + spread * c, spread * a, spread * b, k, m, loss, status
 
 
-def fit_quantile_rows(values: Floats, levels: Floats, positive: bool, max_shape: float) -> Floats:
+def fit_quantile_rows(
+    values: Floats,
+    levels: Floats,
+    positive: bool,
+    max_shape: float,
+    shapes: str = "exact",
+    prior: ShapePrior = DEFAULT_PRIOR,
+) -> Floats:
     """Rows of `COLUMNS` for rows of quantiles at increasing levels."""
     status = np.full(len(values), Status.GOOD, dtype=np.int8)
     with np.errstate(invalid="ignore"):
@@ -147,16 +165,21 @@ def fit_quantile_rows(values: Floats, levels: Floats, positive: bool, max_shape:
     good = status == Status.GOOD
     fits = np.full((len(values), len(COLUMNS)), np.nan)
     chosen = np.ascontiguousarray(values[good], dtype=float)
-    fits[good] = quantile_matching.match_quantiles(chosen, levels, positive, max_shape)
+    if shapes == "steady":
+        fits[good] = steady.match_quantiles(chosen, levels, positive, max_shape, prior)
+    else:
+        fits[good] = quantile_matching.match_quantiles(chosen, levels, positive, max_shape)
     # A fit that has shrunk to a point follows quantiles that mostly fall.
-    collapsed = fits[:, 1] + fits[:, 2] < 1e-4 * rise / half
+    _, left_weight, right_weight = fits[:, :3].T
+    collapsed = left_weight + right_weight < 1e-4 * rise / half
     status[collapsed] = Status.NO_VALID_DISTRIBUTION
     return _as_parameters(fits, status)
 
 
 def blank_impossible_ranges(fits: Floats) -> Floats:
     """Rule out rows of `COLUMNS` that predict a daily range wider than any on earth."""
-    impossible = fits[:, 0] + fits[:, 1] > screening.WIDEST_RANGE
+    median, iqr = fits[:, :2].T
+    impossible = median + iqr > screening.WIDEST_RANGE
     fits[impossible], fits[impossible, STATUS] = np.nan, Status.IMPLAUSIBLE
     return fits
 

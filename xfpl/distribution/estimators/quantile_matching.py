@@ -15,11 +15,11 @@ import numpy as np
 from xfpl.core.kernels.jit import inlined, kernel
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
-from xfpl.distribution.estimators import constraints, gauss_newton, start_values
+from xfpl.distribution.estimators import constraints, gauss_newton, shape_grid, start_values
 from xfpl.distribution.estimators.active_set import Programme
 from xfpl.distribution.estimators.constraints import Limits
 from xfpl.distribution.estimators.gauss_newton import Fit, Points
-from xfpl.distribution.estimators.start_values import ShapeTables
+from xfpl.distribution.estimators.shape_grid import ShapeTables
 from xfpl.distribution.formulae.quantile import Curve
 
 _THINNED = 96
@@ -41,13 +41,13 @@ class Workspace(NamedTuple):
 @lru_cache(maxsize=8)
 def _tables(levels: tuple[float, ...], max_shape: float) -> tuple[ShapeTables, Floats, Floats]:
     p = np.array(levels)
-    return start_values.tabulate(p, max_shape), np.log(p), np.log1p(-p)
+    return shape_grid.tabulate(p, start_values.starting_shapes(max_shape)), np.log(p), np.log1p(-p)
 
 
 def _workspace(levels: Floats, max_shape: float) -> Workspace:
     grid, log_p, log_complement = _tables(tuple(levels), max_shape)
     survey = Points(np.empty(levels.size), log_p, log_complement)
-    scratch = np.empty((2, start_values.SIDE)), np.empty((start_values.SIDE, start_values.SIDE))
+    scratch = np.empty((2, shape_grid.SIDE)), np.empty((shape_grid.SIDE, shape_grid.SIDE))
     return Workspace(grid, survey, *scratch, gauss_newton.new_programme())
 
 
@@ -76,7 +76,7 @@ def match_quantiles(values: Floats, levels: Floats, positive: bool, max_shape: f
 @kernel
 def _best_of_valleys(points: Points, limits: Limits, tolerance: float, work: Workspace) -> Fit:
     """Descend on `points` from each valley that the survey of `work.survey` finds promising."""
-    mean = start_values.survey(work.survey.y, limits.zero, work.grid, work.projections, work.errors)
+    mean = shape_grid.survey(work.survey.y, limits.zero, work.grid, work.projections, work.errors)
     best = Fit(Curve(0.0, 1.0, 1.0, 1.0, 1.0), math.inf, False)
     ceiling = lowest_error = math.inf
     contained = limits.lowest < math.inf
