@@ -1,4 +1,4 @@
-"""``ds.fpl``: signatures and docstrings, which forward to the labelled layer.
+"""``ds.fpl``: signatures and docstrings, which forward to the package of each topic.
 
 Each method imports what it calls, so that ``import xfpl`` loads neither numba nor GDAL.
 """
@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from xfpl.accessor.fitting import FittingMethods
 from xfpl.accessor.observations import ObservationMethods
 from xfpl.accessor.parameters import ParameterMethods
 from xfpl.accessor.regression import RegressionMethods
+from xfpl.accessor.scoring import ScoringMethods
 
 if TYPE_CHECKING:
     from xfpl.accessor.plotting import PlotMethods
@@ -19,7 +21,9 @@ if TYPE_CHECKING:
 
 @xr.register_dataset_accessor("fpl")
 @xr.register_dataarray_accessor("fpl")
-class FPLAccessor(ObservationMethods, RegressionMethods, ParameterMethods):
+class FPLAccessor(
+    ObservationMethods, FittingMethods, ScoringMethods, RegressionMethods, ParameterMethods
+):
     """The five-parameter lambda distribution, on observations and on parameters."""
 
     def __init__(self, data: xr.Dataset | xr.DataArray) -> None:

@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any, Self
 
 import xarray as xr
 
 from xfpl.core.errors import listing
-from xfpl.core.paths import PathLike, blaming, single
+from xfpl.core.paths import PathLike
 from xfpl.core.public import public
 from xfpl.covariates import terrain
-from xfpl.readers.netcdf import files
 from xfpl.regression import model_file, prediction
-from xfpl.writers import atomic
-from xfpl.writers.netcdf import write_netcdf
+from xfpl.writers.model_files import load_model, save_model
 
 
 @public
@@ -85,15 +82,12 @@ class Regression:
 
     def save(self, path: PathLike) -> None:
         """Write the model as plain NetCDF, which every later version of xfpl opens."""
-        with atomic.replacing(Path(path).expanduser()) as partial:
-            write_netcdf(self._trained, partial)
+        save_model(self._trained, path)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Read a model that `save` wrote."""
-        file = single(path, "name one model")
-        with files.open_file(file) as trained, blaming(file.name), files.reading():
-            return cls(trained.load())
+        return load_model(path, "regression", cls)
 
 
 def raster_options(model: Regression) -> dict[str, Any]:

@@ -1,0 +1,129 @@
+"""The accessor's methods that fit distributions to observations."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import xarray as xr
+
+from xfpl.core.seasons import DEFAULT, Seasons, SeasonSpec
+
+
+class FittingMethods:
+    """On daily observations. Chunked data give lazy results."""
+
+    _data: xr.Dataset | xr.DataArray
+
+    def fit(
+        self,
+        var: Hashable = None,
+        *,
+        dim: Hashable = "time",
+        seasons: SeasonSpec = DEFAULT,
+        method: str = "quantiles",
+        solver: str = "native",
+        min_obs: int = 30,
+        positive: bool = True,
+        max_shape: float = 1.5,
+        shapes: str = "exact",
+    ) -> xr.Dataset:
+        """Fit the FPL distribution to each series and season.
+
+        Every observation lies inside the support of its fit.
+
+        Parameters
+        ----------
+        var : str, optional
+            The variable to fit. By default the diurnal temperature range.
+        dim : str, default "time"
+            The dimension along which each series lies.
+        seasons : list, mapping, "month" or None, default ("DJF", "MAM", "JJA", "SON")
+            Groups of months: runs of initials such as ``"JJAS"``, lists such as ``[[6, 7, 8]]``,
+            or a mapping such as ``{"wet": [11, 12, 1]}``. None pools all days.
+        method : {"quantiles", "likelihood", "starship"}, default "quantiles"
+            Minimise the absolute distance to the sorted values, the negative log-likelihood, or
+            the Anderson-Darling statistic.
+        solver : {"native", "nlopt"}, default "native"
+            ``"nlopt"`` is the paper's optimiser, a slow reference.
+        min_obs : int, default 30
+            The fewest values for a fit.
+        positive : bool, default True
+            Drop values ≤ 0 and require Q(1e-4) ≥ 0. Pass False to fit any other variable.
+        max_shape : float, default 1.5
+            The upper bound on both shapes.
+        shapes : {"exact", "steady"}, default "exact"
+            Optimise the two shapes, or average over all that fit about equally well. Steady shapes
+            fit a little less closely, and have far tails that change little with the data.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``location``, ``scale``, ``tail_weight``, ``left_shape`` and ``right_shape``, with
+            ``loss``, ``status``, ``n_obs`` and ``n_dropped``. A series without a fit gets NaN,
+            and a ``status`` that says why.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> ds = xfpl.simulate_region(stations=3, years=2, cells=60).stations
+        >>> params = ds.fpl.fit()
+        >>> dict(params.sizes), int(params["status"].max())
+        ({'station': 3, 'season': 4}, 0)
+        """
+        from xfpl.distribution.estimators.estimator import Estimator
+        from xfpl.fitting import seasonal
+        from xfpl.observations import daily_series
+
+        estimator = Estimator(method, solver, positive, max_shape, shapes=shapes)
+        series = daily_series.select_series(self._data, var, dim, positive)
+        return seasonal.fit_seasons(series, Seasons.parse(seasons), estimator, min_obs)
+
+    def bootstrap(
+        self,
+        var: Hashable = None,
+        *,
+        replicates: int = 200,
+        seed: Any = None,
+        dim: Hashable = "time",
+        seasons: SeasonSpec = DEFAULT,
+        method: str = "quantiles",
+        min_obs: int = 30,
+        positive: bool = True,
+        max_shape: float = 1.5,
+        shapes: str = "exact",
+    ) -> xr.Dataset:
+        """Fit to resampled data, drawing whole season-years so as to keep autocorrelation.
+
+        A winter stays in one piece. Of a series' n years, n − 1 are drawn, which makes the
+        variance unbiased. The other options are those of `fit`.
+
+        Parameters
+        ----------
+        replicates : int, default 200
+            The number of resamples.
+        seed : int, optional
+            With a seed, the result is the same in every run and for any chunks.
+
+        Returns
+        -------
+        xarray.Dataset
+            Parameters with a ``replicate`` dimension.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> ds = xfpl.simulate_region(stations=1, years=10, cells=60).stations
+        >>> medians = ds.fpl.bootstrap(replicates=50, seed=0)["location"]
+        >>> medians.quantile([0.05, 0.95], "replicate").shape
+        (2, 1, 4)
+        """
+        from xfpl.distribution.estimators.estimator import Estimator
+        from xfpl.fitting.bootstrap import bootstrap_seasons
+        from xfpl.observations import daily_series
+
+        estimator = Estimator(method, "native", positive, max_shape, shapes=shapes)
+        series = daily_series.select_series(self._data, var, dim, positive)
+        return bootstrap_seasons(
+            series, Seasons.parse(seasons), estimator, min_obs, replicates, seed
+        )

@@ -1,0 +1,119 @@
+"""The accessor's methods that score distributions against observations."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import xarray as xr
+
+from xfpl.core.seasons import DEFAULT, Seasons, SeasonSpec
+
+
+class ScoringMethods:
+    """On daily observations. Chunked data give lazy results."""
+
+    _data: xr.Dataset | xr.DataArray
+
+    def crps(
+        self,
+        params: xr.Dataset,
+        *,
+        reduce: bool = True,
+        var: Hashable = None,
+        dim: Hashable = "time",
+    ) -> xr.DataArray:
+        """The continuous ranked probability score, ∫ (F(x) − 1{y ≤ x})² dx. Lower is better.
+
+        Parameters
+        ----------
+        params : xarray.Dataset
+            Parameters. They are paired with the data by label, on the places that both have.
+        reduce : bool, default True
+            Return the mean for each series and season. False gives each day's score.
+        var : str, optional
+            The variable to score. By default the one that `params` were fitted to.
+        dim : str, default "time"
+            The dimension along which each series lies.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> ds = xfpl.simulate_region(stations=3, years=2, cells=60).stations
+        >>> ds.fpl.crps(ds.fpl.fit()).dims
+        ('station', 'season')
+        """
+        from xfpl.scoring import scores
+
+        return scores.crps(scores.Pairing.from_observations(self._data, params, var, dim), reduce)
+
+    def pit(
+        self,
+        params: xr.Dataset,
+        *,
+        resolution: float | None = None,
+        seed: Any = None,
+        var: Hashable = None,
+        dim: Hashable = "time",
+    ) -> xr.DataArray:
+        """The probability integral transform F(y) of each day, which is uniform if F is right.
+
+        A value outside the support gets 0 or 1. `params`, `var` and `dim` are as in `crps`.
+
+        Parameters
+        ----------
+        resolution : float, optional
+            The step to which the values are rounded, such as 0.1. Each PIT is then drawn from
+            the rounding interval, which removes the comb that ties leave in a histogram.
+        seed : int, optional
+            Seeds those draws.
+        """
+        from xfpl.scoring import scores
+
+        return scores.pit(
+            scores.Pairing.from_observations(self._data, params, var, dim), resolution, seed
+        )
+
+    def calibration(
+        self, params: xr.Dataset, *, var: Hashable = None, dim: Hashable = "time"
+    ) -> xr.Dataset:
+        """How far the PIT u is from uniform, for each series and season. Options as in `crps`.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``e_mu`` = mean(u) − 1/2, which is positive if the distribution lies too low;
+            ``e_sigma`` = sd(u) − 1/√12, which is positive if it is too narrow; and ``n_obs``.
+        """
+        from xfpl.scoring import scores
+
+        return scores.calibration(scores.Pairing.from_observations(self._data, params, var, dim))
+
+    def compare(
+        self,
+        var: Hashable = None,
+        *,
+        models: Sequence[str] | None = None,
+        dim: Hashable = "time",
+        seasons: SeasonSpec = DEFAULT,
+        min_obs: int = 30,
+    ) -> xr.Dataset:
+        """Fit the FPL and its competitors, and score each in sample. Other options as in `fit`.
+
+        Parameters
+        ----------
+        models : list of str, optional
+            By default all of ``fpl_quantiles``, ``fpl_likelihood``, ``fpl_starship``, ``gl`` (the
+            FKML generalised lambda), ``gamma`` and ``lognormal``. The last three are fitted by
+            maximum likelihood.
+
+        Returns
+        -------
+        xarray.Dataset
+            The mean ``crps`` over a ``model`` dimension. See `xfpl.permutation_test`.
+        """
+        from xfpl.observations import daily_series
+        from xfpl.scoring import comparison
+
+        series = daily_series.select_series(self._data, var, dim)
+        return comparison.compare(series, Seasons.parse(seasons), models, min_obs)
