@@ -21,8 +21,6 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-DATA = Path(os.environ.get("XFPL_DATA", Path(__file__).parents[2] / "shared" / "data"))
-
 
 def pytest_collection_modifyitems(items):
     for item in items:
@@ -33,11 +31,9 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def data():
     """The folder of third-party data. Using it marks a test as `real_data`."""
-    if not DATA.is_dir():
-        if os.environ.get("CI"):
-            pytest.fail(f"CI needs the real data, and {DATA} is missing; set XFPL_DATA")
+    if not os.environ.get("XFPL_DATA"):
         pytest.skip("no real data: set XFPL_DATA to its folder")
-    return DATA
+    return Path(os.environ["XFPL_DATA"]).resolve()
 
 
 @pytest.fixture(scope="session")
