@@ -23,6 +23,9 @@ STEP = "parameter_step"
 CHUNK_BYTES = 64 * 2**20
 # A batch and its float64 copies stay within the processor's caches.
 _VALUES_PER_BATCH = 2**19
+# These keep the seeded results of xfpl 1.0. Only "sample" draws by position, and the others feed
+# NumPy's own generator, so they do not depend on each other either.
+_PURPOSES_WITH_PLAIN_KEYS = {"sample", "region", "study", "folds", "permutation"}
 
 
 def whole_series(values: xr.DataArray, dim: Hashable) -> xr.DataArray:
@@ -140,7 +143,7 @@ def in_one_chunk(values: xr.DataArray, *dims: Hashable) -> xr.DataArray:
 
 
 def uniform_noise(
-    sizes: Mapping[Hashable, int], chunks: Mapping[Hashable, Any], seed: Any
+    sizes: Mapping[Hashable, int], chunks: Mapping[Hashable, Any], seed: Any, purpose: str
 ) -> xr.DataArray:
     """Random numbers on (0, 1) that depend neither on chunks nor on the order of dimensions."""
     offsets, stride = [], 1
@@ -148,15 +151,21 @@ def uniform_noise(
         offset = xr.DataArray(np.arange(sizes[dim]) * stride, dims=[dim])
         offsets.append(offset.chunk({dim: chunks.get(dim, -1)}) if chunks else offset)
         stride *= sizes[dim]
-    return elementwise(random.uniform, *offsets, key=random_key(seed)).transpose(*sizes)
+    return elementwise(random.uniform, *offsets, key=random_key(seed, purpose)).transpose(*sizes)
 
 
-def random_key(seed: Any) -> int:
-    """Drawn once per call, so that an unseeded lazy result is the same each time it is computed."""
+def random_key(seed: Any, purpose: str) -> int:
+    """The key of the random numbers for one purpose. Purposes are independent under equal seeds.
+
+    It is drawn once per call, so an unseeded lazy result is the same each time it is computed.
+    """
     try:
-        return int(np.random.default_rng(seed).integers(2**63))
+        key = int(np.random.default_rng(seed).integers(2**63))
     except (TypeError, ValueError) as error:
         raise InputError(f"seed is {seed!r}; use a whole number ≥ 0, or None") from error
+    if purpose in _PURPOSES_WITH_PLAIN_KEYS:
+        return key
+    return int(np.random.default_rng([key, *purpose.encode()]).integers(2**63))
 
 
 def _bare(result: xr.DataArray) -> xr.DataArray:

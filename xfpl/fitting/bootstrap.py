@@ -35,7 +35,7 @@ def bootstrap_seasons(
         _bootstrap_rows,
         membership=seasons.membership(series.screened, series.dim),
         years=seasons.years(series.screened, series.dim).astype(np.int32),
-        key=chunks.random_key(seed),
+        key=chunks.random_key(seed, "bootstrap"),
         replicates=replicates,
         estimator=estimator,
         min_obs=min_obs,

@@ -76,7 +76,7 @@ def sample(params: object, time: Any, seed: Any) -> xr.DataArray:
     if chunks:
         cells = np.prod([max(chunks[dim]) for dim in places])
         chunks["time"] = even_parts(stamps.size, max(CHUNK_BYTES // (8 * cells), 1))
-    levels = uniform_noise({"time": stamps.size, **places}, chunks, seed)
+    levels = uniform_noise({"time": stamps.size, **places}, chunks, seed, "sample")
     values = daily.by_day(FPL.quantile, five, levels.assign_coords(stamps.coords), "time")
     if len(places) < five["location"].ndim:  # the dates take the place of the steps
         values = values.transpose(*(d if d in places else "time" for d in five["location"].dims))

@@ -68,7 +68,7 @@ def assign_folds(
     check_count("folds", folds, least=2, most=count)
     # The largest blocks are dealt first, each to the smallest fold so far.
     sizes, totals, fold_of_group = np.bincount(groups), np.zeros(int(folds)), np.empty(count, int)
-    shuffled = np.random.default_rng(chunks.random_key(seed)).permutation(count)
+    shuffled = np.random.default_rng(chunks.random_key(seed, "folds")).permutation(count)
     for group in shuffled[np.argsort(-sizes[shuffled], kind="stable")]:
         fold_of_group[group] = totals.argmin()
         totals[totals.argmin()] += sizes[group]

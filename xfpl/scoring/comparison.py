@@ -109,7 +109,7 @@ def permutation_test(
     )
     differences = chunks.elementwise(np.subtract, *alignment.pair(scores, others, what="others"))
     pairs = differences.stack(pair=dims, create_index=False)
-    function = partial(_test_rows, resamples=resamples, key=chunks.random_key(seed))
+    function = partial(_test_rows, resamples=resamples, key=chunks.random_key(seed, "permutation"))
     stacked = chunks.over_series(function, pairs, "pair", {"column": 3})
     difference, p_value, count = (stacked.isel(column=position) for position in range(3))
     results = {

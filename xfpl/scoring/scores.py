@@ -75,7 +75,7 @@ def pit(pairing: Pairing, resolution: float | None, seed: Any) -> xr.DataArray:
     else:
         check_positive("resolution", resolution)
         low, high = (pairing.by_day(FPL.cdf, side * resolution / 2) for side in (-1, 1))
-        share = chunks.uniform_noise(low.sizes, low.chunksizes, seed)
+        share = chunks.uniform_noise(low.sizes, low.chunksizes, seed, "pit")
         levels = chunks.elementwise(_between, low, high, share)
     return metadata.with_attrs(levels, "pit", long_name="probability integral transform", units="1")
 

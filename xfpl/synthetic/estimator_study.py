@@ -62,7 +62,7 @@ def simulation_study(
     for size in sizes:
         check_count("a sample size", size, least=5, most=_LARGEST_SAMPLE)
     estimators = [Estimator(method) for method in methods]
-    generator = np.random.default_rng(chunks.random_key(seed))
+    generator = np.random.default_rng(chunks.random_key(seed, "study"))
     scores = np.empty((2, len(methods), len(sizes), repetitions))
     for repetition in range(repetitions):
         truth = _random_distribution(generator)

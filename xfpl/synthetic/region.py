@@ -85,7 +85,7 @@ def simulate_region(
     check_count("cells", cells, least=30, most=10_000)
     check_count("stations", stations, most=min(cells**2 // 4, 20_000))
     check_count("years", years, most=200)
-    generator = np.random.default_rng(chunks.random_key(seed))
+    generator = np.random.default_rng(chunks.random_key(seed, "region"))
     dem = _on_grid(_relief(generator, cells), "altitude", units="m")
     temperature = _temperature(generator, dem)
     covariates = raster.make_covariates(dem, temperature, seasons=_SEASONS).compute()
