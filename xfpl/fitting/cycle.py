@@ -1,0 +1,128 @@
+"""Fit a distribution to each day of the year.
+
+The quantiles are regressed on harmonics of the year, and the FPL is fitted to each day's quantiles.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfpl.core import calendar, chunks
+from xfpl.core.calendar import DAY_OF_YEAR, DAY_OF_YEAR_ATTRS, DAYS_PER_YEAR
+from xfpl.core.checks import check_count
+from xfpl.core.errors import InputError
+from xfpl.core.status import Status
+from xfpl.core.types import Floats, Integers
+from xfpl.distribution.estimators.estimator import Estimator
+from xfpl.fitting import time_varying
+from xfpl.fitting.kernels.smoothed_regression import regress_quantiles
+from xfpl.fitting.seasonal import SAMPLE_COLUMNS, assemble_fits
+from xfpl.fitting.time_basis import YEAR_FRACTIONS, harmonic_basis
+from xfpl.fitting.time_varying import LEVELS
+from xfpl.observations.daily_series import DailySeries, ScreeningRules
+
+DAY_LABELS = xr.Variable(DAY_OF_YEAR, np.arange(1, DAYS_PER_YEAR + 1), DAY_OF_YEAR_ATTRS)
+
+
+@dataclass(frozen=True)
+class YearTerms:
+    """Where in the year each date of a series lies."""
+
+    harmonics: int
+    terms: Floats  # on (term, date), in the order of `harmonic_basis`
+    day_of_year: Integers
+
+    @classmethod
+    def from_dates(cls, values: xr.DataArray, dim: Hashable, harmonics: int) -> Self:
+        """The terms for the dates along `dim`, which must be daily."""
+        time_varying.check_harmonics(harmonics)
+        dates = calendar.dates(values, dim)
+        terms = harmonic_basis(calendar.fraction_of_year(dates), harmonics).T
+        return cls(int(harmonics), np.ascontiguousarray(terms), calendar.day_of_year(dates))
+
+
+class Cycles(NamedTuple):
+    """The quantile regressions of a batch of series on the harmonics of the year."""
+
+    coefficients: Floats  # on (row, level, term), and NaN for a series without any good day
+    status: NDArray[np.int8]  # on (row, day of the year), like the two counts
+    n_obs: Integers
+    n_dropped: Integers
+
+
+def check_method(method: str, solver: str) -> None:
+    """Refuse the estimators that need a sample from one distribution."""
+    if (method, solver) != ("quantiles", "native"):
+        raise InputError(
+            f"an annual cycle is fitted by quantile regression, so method={method!r} with "
+            f'solver={solver!r} is not possible; leave both out, or use seasons="month"'
+        )
+
+
+def fit_cycle(
+    series: DailySeries, harmonics: int, estimator: Estimator, min_obs: int
+) -> xr.Dataset:
+    """Parameters on `dayofyear`."""
+    check_count("min_obs", min_obs)
+    function = partial(
+        _fit_rows,
+        year=YearTerms.from_dates(series.screened, series.dim, harmonics),
+        estimator=estimator,
+        min_obs=min_obs,
+        rules=series.rules,
+    )
+    sizes = {DAY_OF_YEAR: DAYS_PER_YEAR, "column": len(SAMPLE_COLUMNS)}
+    stacked = chunks.over_series(function, series.screened, series.dim, sizes)
+    params = assemble_fits(
+        stacked.assign_coords({DAY_OF_YEAR: DAY_LABELS}), series, estimator, min_obs
+    )
+    return params.assign_attrs(harmonics=int(harmonics))
+
+
+def regress_cycles(
+    rows: NDArray[Any],
+    year: YearTerms,
+    rules: ScreeningRules,
+    min_obs: int,
+    levels: Floats = LEVELS,
+) -> Cycles:
+    """Regress each row of screened values on the harmonics, at each level."""
+    screened = time_varying.screen_rows(rows, rules, min_obs)
+    cycles = Cycles(
+        np.full((len(rows), levels.size, len(year.terms)), np.nan),
+        np.repeat(screened.status[:, None], DAYS_PER_YEAR, axis=1),
+        *np.zeros((2, len(rows), DAYS_PER_YEAR), np.int64),
+    )
+    for row, used in enumerate(screened.usable):
+        cycles.n_obs[row] = time_varying.count_by_day(used, year.day_of_year)
+        dropped = ~used & ~np.isnan(rows[row])
+        cycles.n_dropped[row] = time_varying.count_by_day(dropped, year.day_of_year)
+        if screened.status[row] != Status.GOOD:
+            continue
+        cycles.status[row] = time_varying.status_by_day(cycles.n_obs[row], year.harmonics, min_obs)
+        good_days = cycles.status[row] == Status.GOOD
+        if good_days.any():
+            fit = regress_quantiles(rows[row, used], year.terms.compress(used, axis=1), levels)
+            cycles.coefficients[row] = fit.coefficients
+            cycles.status[row, good_days] = Status.GOOD if fit.converged else Status.NOT_CONVERGED
+    return cycles
+
+
+def _fit_rows(
+    rows: NDArray[Any], year: YearTerms, estimator: Estimator, min_obs: int, rules: ScreeningRules
+) -> Floats:
+    cycles = regress_cycles(rows, year, rules, min_obs)
+    basis = harmonic_basis(YEAR_FRACTIONS, year.harmonics)
+    result = np.empty((len(rows), DAYS_PER_YEAR, len(SAMPLE_COLUMNS)))
+    for row, (coefficients, status, n_obs, n_dropped) in enumerate(zip(*cycles, strict=True)):
+        quantiles = np.einsum("dt,lt->dl", basis, coefficients)
+        fits = time_varying.fit_days(
+            quantiles, status, rules.positive, estimator.max_shape, estimator.shapes
+        )
+        result[row] = np.column_stack([fits, n_obs, n_dropped])
+    return result

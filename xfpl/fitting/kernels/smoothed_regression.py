@@ -1,0 +1,241 @@
+"""Quantile regression of one series on a few terms, at many levels.
+
+It serves the annual cycle, the trend and the predictors alike.
+
+1. Least squares gives a mean m = x·β and a spread s = x·γ. With z(p) the quantiles of (y − m) / s,
+   the regression at level p starts from β + γ·z(p). That is the answer already if the distribution
+   only shifts and stretches.
+2. Each value is spread evenly over a narrow window, which makes the check loss smooth. The window
+   holds a share of the values that falls as n^(−1/3). It is never narrower than the step to which
+   the values were rounded, so whole degrees do not give quantiles that move in whole degrees.
+3. A penalty may pull the coefficients toward their start. It steadies the tails of a short record,
+   and hardly matters in a long one.
+4. BFGS finds the minimum. The Hessian is close to the density of z times Σ x·xᵀ / s at every level,
+   so a few steps are enough.
+
+No sum over days goes through BLAS, whose rounding may depend on the number of threads.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from xfpl.core.kernels.jit import inlined, kernel, reduction
+from xfpl.core.types import Floats
+
+# Step 3, in days. The pull is as strong as that of so many days with a density of one per spread.
+STEADYING_PULL = 50.0
+# Least squares counts so many made-up days on which each term has no effect. Terms that the data
+# cannot tell apart then get small coefficients.
+_RIDGE_DAYS = 1.0
+# For the start, values are clipped at so many times the distance from the 5% to the 95% quantile.
+_WILD = 3.0
+_LEAST_SHARE_OF_MEAN_SPREAD = 0.2
+# Half of the window, as a probability, is this times √(p(1 − p)) · n^(−1/3).
+_WINDOW_FACTOR = 1.5
+# Values closer than this share of their spread differ by floating-point error only.
+_SAME_VALUE = 1e-4
+# The search ends within this share of a standard error of the minimum.
+_TOLERANCE = 0.02
+_MOST_STEPS, _MOST_TRIALS = 200, 40
+# A step is accepted once the slope along it has shrunk to this share.
+_FLAT_ENOUGH = 0.7
+# So many days of all terms fit in the processor's first cache.
+_BLOCK = 256
+
+
+class QuantileFit(NamedTuple):
+    """The result of `regress_quantiles`."""
+
+    coefficients: Floats  # on (level, term)
+    converged: bool
+
+
+class _Problem(NamedTuple):
+    """The smoothed check loss at one level, with its pull toward `start`."""
+
+    y: Floats
+    terms: Floats
+    slopes: Floats  # one over the width of each day's window
+    level: float
+    start: Floats
+    pull: float
+    work: Floats
+
+
+def regress_quantiles(
+    y: Floats, terms: Floats, levels: Floats, pull: float = STEADYING_PULL
+) -> QuantileFit:
+    """Regress finite values, not all equal, on `terms`, which are on (term, day).
+
+    The first term is the constant 1, and the others have a spread of about one.
+    """
+    terms = np.ascontiguousarray(terms, dtype=float)
+    ordered = np.sort(y).astype(float)
+    low, centre, high = quantiles_of_sorted(ordered, np.array([0.05, 0.5, 0.95]))
+    unit = (high - low) or (ordered[-1] - ordered[0])
+    y = (y.astype(float) - centre) / unit
+
+    mean, spread, daily_spread, z = _fit_mean_and_spread(y, terms)
+    margins = window_margins(levels, y.size)
+    below, at, above = (quantiles_of_sorted(z, levels + side * margins) for side in (-1, 0, 1))
+    coefficients = mean + np.outer(at, spread)
+    narrowest = max(rounding_step(ordered) / unit, _SAME_VALUE)
+    mean_spread = daily_spread.mean()
+    densities = 2 * margins / np.maximum(above - below, narrowest / mean_spread)
+
+    penalty = np.diag(np.r_[0.0, np.full(len(terms) - 1, (pull + _RIDGE_DAYS) / mean_spread)])
+    hessians = densities[:, None, None] * cross_products(terms, 1 / daily_spread) + penalty
+    # The loss is about half of this above its minimum at one standard error from it.
+    loss_scales = levels * (1 - levels) * mean_spread / densities
+    converged = True
+    slopes, work = np.empty(y.size), np.empty(_BLOCK)
+    for index, inverse in enumerate(np.linalg.inv(hessians)):
+        _set_slopes(daily_spread, above[index] - below[index], narrowest, slopes)
+        start = coefficients[index].copy()
+        problem = _Problem(y, terms, slopes, levels[index], start, penalty[-1, -1], work)
+        tolerance = _TOLERANCE**2 * loss_scales[index]
+        converged &= _minimise(problem, inverse, tolerance, coefficients[index])
+    coefficients *= unit
+    coefficients[:, 0] += centre
+    return QuantileFit(coefficients, converged)
+
+
+def window_margins(levels: Floats, count: int) -> Floats:
+    """Half of the share of `count` values that the window at each level holds."""
+    margins = _WINDOW_FACTOR * np.sqrt(levels * (1 - levels)) / np.cbrt(count)
+    return np.minimum(margins, np.minimum(levels, 1 - levels) / 2)
+
+
+def quantiles_of_sorted(ordered: Floats, levels: Floats) -> Floats:
+    """The quantiles of values in increasing order, interpolated linearly."""
+    positions = np.clip(levels * ordered.size - 0.5, 0, ordered.size - 1)
+    lower = positions.astype(np.int64)
+    upper = np.minimum(lower + 1, ordered.size - 1)
+    return ordered[lower] + (positions - lower) * (ordered[upper] - ordered[lower])
+
+
+def rounding_step(ordered: Floats) -> float:
+    """The usual distance between neighbouring distinct values in the middle of a sorted sample."""
+    middle = ordered[ordered.size // 20 : ordered.size - ordered.size // 20]
+    gaps = np.diff(middle)
+    gaps = gaps[gaps > _SAME_VALUE * (middle[-1] - middle[0])]
+    return float(np.sort(gaps)[gaps.size // 2]) if gaps.size else 0.0
+
+
+def _fit_mean_and_spread(y: Floats, terms: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """Step 1. Returns β, γ, each day's spread, and the sorted standardised values."""
+    ridge = np.diag(np.r_[0.0, np.full(len(terms) - 1, _RIDGE_DAYS)])
+    inverse = np.linalg.inv(cross_products(terms, np.ones(y.size)) + ridge)
+    tamed = np.clip(y, -_WILD, _WILD)
+    mean = inverse @ np.einsum("td,d->t", terms, tamed)
+    daily_mean = np.einsum("t,td->d", mean, terms)
+    distances = np.maximum(abs(tamed - daily_mean), _SAME_VALUE)
+    spread = inverse @ np.einsum("td,d->t", terms, distances)
+    least = _LEAST_SHARE_OF_MEAN_SPREAD * distances.mean()
+    daily_spread = np.maximum(np.einsum("t,td->d", spread, terms), least)
+    return mean, spread, daily_spread, np.sort((y - daily_mean) / daily_spread)
+
+
+@reduction
+def cross_products(terms: Floats, weights: Floats) -> Floats:
+    """The matrix Σ weight · x·xᵀ, for terms on (term, day)."""
+    products = np.empty((len(terms), len(terms)))
+    for i in range(len(terms)):
+        for j in range(i + 1):
+            total = 0.0
+            for day in range(weights.size):
+                total += weights[day] * terms[i, day] * terms[j, day]
+            products[i, j] = products[j, i] = total
+    return products
+
+
+@kernel
+def _set_slopes(daily_spread: Floats, width: float, narrowest: float, slopes: Floats) -> None:
+    for day in range(slopes.size):
+        window = width * daily_spread[day]
+        slopes[day] = 1 / (window if window > narrowest else narrowest)
+
+
+@reduction
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(a.size):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def _gradient(problem: _Problem, coefficients: Floats, out: Floats) -> None:
+    """Σ x · (the share of the day's window below the fit − the level), plus the pull."""
+    for term in range(out.size):
+        out[term] = problem.pull * (coefficients[term] - problem.start[term]) if term else 0.0
+    for first in range(0, problem.y.size, _BLOCK):
+        days = slice(first, first + _BLOCK)
+        y, slopes = problem.y[days], problem.slopes[days]
+        work = problem.work[: y.size]
+        for day in range(y.size):
+            work[day] = coefficients[0] - y[day]
+        for term in range(1, out.size):
+            x, coefficient = problem.terms[term][days], coefficients[term]
+            for day in range(y.size):
+                work[day] += coefficient * x[day]
+        for day in range(y.size):
+            share = 0.5 + work[day] * slopes[day]
+            share = share if share > 0 else 0.0
+            work[day] = (share if share < 1 else 1.0) - problem.level
+        for term in range(out.size):
+            out[term] += _dot(work, problem.terms[term][days])
+
+
+@inlined
+def _search_line(
+    problem: _Problem, origin: Floats, direction: Floats, fall: float, point: Floats, slope: Floats
+) -> None:
+    """Move `point` along `direction` until the loss is nearly flat. `slope` gets its gradient."""
+    short, long, length = 0.0, math.inf, 1.0
+    for _ in range(_MOST_TRIALS):
+        for term in range(point.size):
+            point[term] = origin[term] + length * direction[term]
+        _gradient(problem, point, slope)
+        rise = _dot(slope, direction)
+        if abs(rise) <= _FLAT_ENOUGH * fall:
+            return
+        short, long = (length, long) if rise < 0 else (short, length)
+        length = 3 * length if long == math.inf else (short + long) / 2
+
+
+@inlined
+def _update_inverse(inverse: Floats, step: Floats, change: Floats, work: Floats) -> None:
+    """The BFGS update of the inverse Hessian, for a step and the change of the gradient over it."""
+    curvature = _dot(step, change)
+    if not curvature > 0:
+        return
+    for i in range(step.size):
+        work[i] = _dot(inverse[i], change)
+    stretch = 1 + _dot(work, change) / curvature
+    for i in range(step.size):
+        for j in range(step.size):
+            crossed = work[i] * step[j] + step[i] * work[j]
+            inverse[i, j] += (stretch * step[i] * step[j] - crossed) / curvature
+
+
+@kernel
+def _minimise(problem: _Problem, inverse: Floats, tolerance: float, point: Floats) -> bool:
+    """Step 4. Moves `point` to the minimum, and says whether it arrived."""
+    scratch = np.empty((5, point.size))
+    slope, direction, step, change = scratch[0], scratch[1], scratch[2], scratch[3]
+    _gradient(problem, point, slope)
+    for _ in range(_MOST_STEPS):
+        for term in range(point.size):
+            direction[term] = -_dot(inverse[term], slope)
+            step[term], change[term] = point[term], slope[term]
+        fall = -_dot(slope, direction)
+        if fall <= tolerance:
+            return True
+        _search_line(problem, step, direction, fall, point, slope)
+        for term in range(point.size):
+            step[term], change[term] = point[term] - step[term], slope[term] - change[term]
+        _update_inverse(inverse, step, change, scratch[4])
+    return False
