@@ -12,7 +12,7 @@ from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError
 from xfpl.core.paths import PathLike, Paths
 from xfpl.core.public import public
-from xfpl.core.seasons import DEFAULT, Seasons, SeasonSpec
+from xfpl.core.seasons import DEFAULT, Seasons, SeasonSpec, is_annual_cycle
 from xfpl.core.types import Raster
 from xfpl.covariates import raster
 from xfpl.covariates.terrain import scales
@@ -89,7 +89,7 @@ def raster_covariates(
             sea=None if sea is None else _opened(sea, chunk, "sea"),
             open_sea_radius=open_sea_radius,
             lapse_rate=lapse_rate,
-            seasons=Seasons.parse(seasons),
+            seasons=Seasons.parse(DEFAULT if is_annual_cycle(seasons) else seasons),
             chunk=chunk,
             lazy=is_lazy,
         )

@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from xfpl.core import metadata
 from xfpl.core.errors import InputError, warn
 from xfpl.core.seasons import Seasons
-from xfpl.covariates import terrain
+from xfpl.covariates import provenance, terrain
 from xfpl.covariates.dem import as_compressed_blocks, find_surface, prepare_dem
 from xfpl.covariates.kernels import coast
 from xfpl.covariates.temperature import temperature_covariates
@@ -58,6 +58,11 @@ def make_covariates(
         found |= temperature_covariates(temperature, altitude, geometry, land, seasons, lapse_rate)
     if scales:
         found |= _terrain(found, geometry, scales, has_sea=bool(water.any()))
+    for name, values in found.items():
+        if name.endswith("distance_to_sea"):
+            values.attrs[provenance.OPEN_SEA_RADIUS] = float(open_sea_radius)
+        if name.endswith("distance_to_sea") or terrain.parse(name):
+            values.attrs[provenance.SEA_FROM] = "dem" if sea is None else "mask"
     result = (
         metadata.build_dataset("Covariates", {"altitude": altitude})
         .drop_vars("altitude")

@@ -34,7 +34,7 @@ def temperature_covariates(
     attrs: dict[str, dict[str, Any]] = {
         k: dict(v) for k, v in temperature_statistics.STATISTIC_ATTRS.items()
     }
-    rate = 0.0
+    rate = attrs["tas_mean"]["lapse_rate"] = 0.0
     if lapse_rate and (name := dem.altitude_name(data, source.dims)) is not None:
         rate, attrs["tas_mean"]["lapse_rate"] = lapse_rate / 1000, lapse_rate
         # Interpolated at sea level, the field is free of the coarse grid's mountains.

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Hashable, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -16,6 +16,13 @@ from xfpl.geography.grid import Grid
 
 DEFAULT_SCALES = (1.0, 3.0, 10.0)
 KINDS = ("land_fraction", "relative_altitude")
+
+
+class Window(NamedTuple):
+    """One of `KINDS`, under a Gaussian window whose standard deviation is `scale` km."""
+
+    kind: str
+    scale: float
 
 
 def scales(terrain: bool | Sequence[float]) -> list[float]:
@@ -33,10 +40,10 @@ def name(kind: str, scale: float) -> str:
     return f"{kind}_{np.format_float_positional(scale, trim='-')}km"
 
 
-def parse(covariate: Hashable) -> tuple[str, float] | None:
+def parse(covariate: Hashable) -> Window | None:
     """The kind and scale in a name, or None for other covariates."""
     match = re.fullmatch(rf"({'|'.join(KINDS)})_(\d+\.?\d*)km", str(covariate))
-    return (match[1], float(match[2])) if match else None
+    return Window(match[1], float(match[2])) if match else None
 
 
 def attributes(kind: str, scale: float) -> dict[str, str]:
