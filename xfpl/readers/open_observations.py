@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from typing import Literal
 
@@ -26,10 +26,12 @@ def open_observations(
     *,
     stations: Paths | pd.DataFrame | None = None,
     units: str | None = None,
-    variables: Mapping[str, str] | None = None,
+    variables: Mapping[str, str | int] | None = None,
     date_order: Literal["dmy", "mdy"] | None = None,
     encoding: str | None = None,
     keep_flagged: bool = False,
+    day_starts: float | Literal["solar"] | None = None,
+    keep: str | Iterable[str] = (),
 ) -> xr.Dataset:
     """Read daily minimum and maximum temperatures from files, as one Dataset.
 
@@ -58,6 +60,11 @@ def open_observations(
         those Windows-1252.
     keep_flagged : bool, default False
         Keep the values that failed the provider's quality checks.
+    day_starts : float or "solar", optional
+        When a day begins, for sub-daily data: an hour on the data's own clock, or ``"solar"`` for
+        local midnight by longitude from UTC. Daily data do not need it.
+    keep : str or list of str, optional
+        The names of other variables or columns to keep, such as rain.
 
     Returns
     -------
@@ -95,7 +102,8 @@ def open_observations(
     tasmin, tasmax at 1 station on 2 days, 2020-06-30 to 2020-07-01
     stations without coordinates: 007
     """
-    request = Request(units, variables or {}, date_order, encoding, keep_flagged)
+    kept = (keep,) if isinstance(keep, str) else tuple(keep)
+    request = Request(units, variables or {}, date_order, encoding, keep_flagged, day_starts, kept)
     files = expand(paths)
     given = [] if stations is None else detect.read_stations(stations, request)
     with ExitStack() as cleanup:

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, SupportsInt
+from typing import Any, Literal, SupportsInt
 
 from xfpl.core.checks import check_choice
 from xfpl.core.errors import InputError, listing
@@ -59,10 +59,12 @@ class Request:
     """The options of `open_observations`."""
 
     units: str | None = None
-    variables: Mapping[str, str] = field(default_factory=dict)
+    variables: Mapping[str, str | int] = field(default_factory=dict)
     date_order: str | None = None
     encoding: str | None = None
     keep_flagged: bool = False
+    day_starts: float | Literal["solar"] | None = None
+    keep: tuple[str, ...] = ()
     log: Log = field(default_factory=Log)
     _found: set[str] = field(default_factory=set)
 

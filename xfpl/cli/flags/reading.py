@@ -20,11 +20,37 @@ def add_observations(command: Any) -> None:
         type=_role,
         action="append",
         default=[],
-        help="name a variable or column, as in tasmin=low",
+        help="name a variable or column, as in tasmin=low, or number a column, as in tasmin=5",
     )
     add("--date-order", choices=("dmy", "mdy"), help="for dates such as 01/02/2020")
     add("--encoding", help="of text that is not UTF-8, UTF-16 or Windows-1252")
     add("--keep-flagged", action="store_true", help="keep values that failed quality checks")
+    add(
+        "--day-starts",
+        metavar="HOUR",
+        type=_day_start,
+        help='for sub-daily data: the hour at which a day begins, or "solar" for local midnight',
+    )
+    add(
+        "--keep",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="keep another variable or column, such as rain",
+    )
+
+
+def reading_options(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the keyword arguments of `open_observations` that the flags give."""
+    names = ("stations", "units", "date_order", "encoding", "keep_flagged", "day_starts", "keep")
+    return {name: getattr(options, name) for name in names} | {"variables": dict(options.variable)}
+
+
+def _day_start(text: str) -> float | str:
+    try:
+        return text if text == "solar" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f'{text!r} is neither an hour nor "solar"') from None
 
 
 def _role(text: str) -> tuple[str, str]:
