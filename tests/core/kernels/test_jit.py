@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from xfpl.core.kernels import jit
 from xfpl.distribution.estimators import gauss_newton
 from xfpl.distribution.formulae import cdf, crps, fast_math
 
@@ -59,3 +60,21 @@ print(xfpl.FPL(7, 4, 0, 1, 1).quantile(0.75), type(quantiles._cache).__name__)
         "9.0",
         "NullCache",
     ]
+
+
+@jit.inlined
+def round_to_whole(x):
+    return (x + 1.5 * 2.0**52) - 1.5 * 2.0**52
+
+
+@jit.reduction
+def sum_of_rounded(values):
+    total = 0.0
+    for value in values:
+        total += round_to_whole(value)
+    return total
+
+
+def test_a_helper_keeps_its_arithmetic_when_a_reduction_compiles_it():
+    assert sum_of_rounded(np.array([0.25, 1.25])) == 1
+    assert round_to_whole(0.25) == 0

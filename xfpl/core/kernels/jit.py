@@ -19,6 +19,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def _compile(function: _Function, **options: Any) -> _Function:
+    # Left unset, `fastmath` is taken from whichever caller happens to be compiled first.
+    options.setdefault("fastmath", False)
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled = numba.njit(**options)(function)
     # Without a writable folder, or without the source files, every process compiles for itself.
