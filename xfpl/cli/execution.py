@@ -15,8 +15,6 @@ from xfpl.cli.console import complain
 from xfpl.core.errors import InputError, require
 from xfpl.writers import atomic
 
-# Ctrl-C, a request to end, and a closed terminal, which Windows does not signal.
-_SIGNALS = [signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if os.name == "posix" else [])]
 # Seconds to wait for a scheduler, and for an interrupted run to unwind.
 _CONNECTING, _UNWINDING = 10, 2
 
@@ -68,9 +66,7 @@ def interruptible() -> Iterator[None]:
         raise KeyboardInterrupt
 
     is_main = threading.current_thread() is threading.main_thread()
-    # A signal that is ignored, as under nohup, stays ignored.
-    handled = [n for n in _SIGNALS if is_main and signal.getsignal(n) != signal.SIG_IGN]
-    earlier = {number: signal.signal(number, interrupt) for number in handled}
+    earlier = {number: signal.signal(number, interrupt) for number in _signals() if is_main}
     try:
         yield
     finally:
@@ -78,6 +74,14 @@ def interruptible() -> Iterator[None]:
             _end(received[-1])
         for number, handler in earlier.items():
             signal.signal(number, handler)
+
+
+def _signals() -> list[signal.Signals]:
+    """Ctrl-C, a request to end, and a closed terminal unless nohup says to outlive that."""
+    signals = [signal.SIGINT, signal.SIGTERM]
+    if os.name == "posix" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signals.append(signal.SIGHUP)
+    return signals
 
 
 def _end(number: int) -> NoReturn:

@@ -1,0 +1,48 @@
+"""A signal ends a command, and leaves no unfinished file."""
+
+import signal
+import subprocess
+import sys
+
+import pytest
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+
+# Unwinding can hang on a lock. This program never unwinds, so only the clean-up can help.
+STUCK = """
+import signal, time
+from pathlib import Path
+from xfpl.cli import execution
+from xfpl.writers import atomic
+
+signal.signal(signal.SIGHUP, signal.{on_hangup})
+with execution.interruptible(), atomic.scratch_folder(Path("params.nc")) as folder:
+    (folder / "unfinished").touch()
+    for _ in range({tenths}):
+        try:
+            print("working", flush=True)
+            time.sleep(0.1)
+        except KeyboardInterrupt:
+            pass
+"""
+
+
+def send(number, folder, on_hangup="SIG_DFL", tenths=600):
+    program = STUCK.format(on_hangup=on_hangup, tenths=tenths)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", program], cwd=folder, **pipes) as process:
+        process.stdout.readline()
+        assert list(folder.glob(".xfpl-*/unfinished"))
+        process.send_signal(getattr(signal, number))
+        process.communicate()
+    return process.returncode
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_run_that_cannot_unwind_still_cleans_up(tmp_path, name):
+    assert send(name, tmp_path) == 128 + getattr(signal, name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_run_under_nohup_outlives_its_terminal(tmp_path):
+    assert send("SIGHUP", tmp_path, on_hangup="SIG_IGN", tenths=5) == 0
