@@ -159,3 +159,14 @@ def test_the_simulation_study_improves_with_size():
         (study["skill_score"] * study["size"] > 0.3) & (study["skill_score"] * study["size"] < 1.5)
     ).all()
     assert (study["squared_error"] < 0.5).all()
+
+
+def test_a_likelihood_fit_that_collapses_onto_a_floor_is_not_good():
+    rows = np.tile(TRUTH.sample(600, seed=1).round(1), (2, 1))
+    rows[0, :450] = rows[1, :180] = 0.1
+    fits = ranges(rows).fpl.fit(seasons=None, method="likelihood")
+    assert fits["status"].values.tolist() == [Status.NO_VALID_DISTRIBUTION, Status.GOOD]
+    assert fits["scale"].isnull().values.tolist() == [True, False]
+    with pytest.raises(xfpl.InputError, match='method="quantiles"'):
+        FPL.fit(rows[0], "likelihood")
+    assert FPL.fit(rows[0], "quantiles").scale > 1

@@ -18,11 +18,16 @@ from xfpl.distribution.formulae.quantile import Curve, standard_median_and_iqr
 from xfpl.distribution.options import METHODS, PARAMETERS, SHAPES
 
 COLUMNS = (*PARAMETERS, "loss", "status")
-LOSS, STATUS = COLUMNS.index("loss"), COLUMNS.index("status")
+SCALE = COLUMNS.index("scale")
+LOSS = COLUMNS.index("loss")
+STATUS = COLUMNS.index("status")
 
 # As many as there are parameters.
 FEWEST_DISTINCT = 5
 _MAX_SHAPE_RANGE = 0.01, 20.0
+# Where most values are equal, the likelihood grows without bound as the fit shrinks onto that
+# value. A fit with less than this share of the quantile fit's scale has gone that way.
+_COLLAPSE = 0.2
 
 
 def check_max_shape(max_shape: float) -> None:
@@ -92,10 +97,17 @@ class Estimator:
             fits = steady.match_samples(ordered, counts, self.positive, self.max_shape, self.prior)
             return _as_parameters(fits, status)
         fits = quantile_matching.match_samples(ordered, counts, self.positive, self.max_shape)
-        if (self.method, self.solver) != ("quantiles", "native"):
-            for row in np.flatnonzero(counts):
-                fits[row] = self._optimise(ordered[row, : counts[row]], Curve(*fits[row, :5]))
-        return _as_parameters(fits, status)
+        if (self.method, self.solver) == ("quantiles", "native"):
+            return _as_parameters(fits, status)
+        matched_scale = _as_parameters(fits.copy(), status)[:, SCALE]
+        for row in np.flatnonzero(counts):
+            fits[row] = self._optimise(ordered[row, : counts[row]], Curve(*fits[row, :5]))
+        fits = _as_parameters(fits, status)
+        if self.method == "likelihood":
+            _rule_out(
+                fits, fits[:, SCALE] < _COLLAPSE * matched_scale, Status.NO_VALID_DISTRIBUTION
+            )
+        return fits
 
     def fit_one(self, y: ArrayLike) -> Floats:
         """The five parameters of one sample, or an error that says why there are none."""
@@ -112,6 +124,11 @@ class Estimator:
             )
         fit = self.fit_sorted(*sort_usable(values[None], self.positive), min_obs=1)[0]
         status = Status(int(fit[STATUS]))
+        if status == Status.NO_VALID_DISTRIBUTION and self.method == "likelihood":
+            raise InputError(
+                "most of y is one value, onto which the likelihood collapses; "
+                'use method="quantiles"'
+            )
         if np.isnan(fit[0]):
             raise InputError(
                 f"y has no fit ({status.name.lower()}); it needs {FEWEST_DISTINCT} distinct values"
@@ -179,9 +196,13 @@ def fit_quantile_rows(
 def blank_impossible_ranges(fits: Floats) -> Floats:
     """Rule out rows of `COLUMNS` that predict a daily range wider than any on earth."""
     median, iqr = fits[:, :2].T
-    impossible = median + iqr > screening.WIDEST_RANGE
-    fits[impossible], fits[impossible, STATUS] = np.nan, Status.IMPLAUSIBLE
+    _rule_out(fits, median + iqr > screening.WIDEST_RANGE, Status.IMPLAUSIBLE)
     return fits
+
+
+def _rule_out(fits: Floats, rows: NDArray[np.bool_], reason: Status) -> None:
+    fits[rows] = np.nan
+    fits[rows, STATUS] = reason
 
 
 def _as_parameters(fits: Floats, status: NDArray[np.int8]) -> Floats:
