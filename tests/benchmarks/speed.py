@@ -1,6 +1,6 @@
 """xfpl against its baselines, on one core: python tests/benchmarks/speed.py [NORWAY_FOLDER]
 
-It runs on simulated data, and on the Norway data if their folder is given or found.
+It runs on simulated data, and on the Norway data if their folder is given or under XFPL_DATA.
 """
 
 import os
@@ -21,7 +21,8 @@ import xfpl
 
 LEVELS = np.arange(1, 100) / 100
 PAPER_COVARIATES = ["easting", "northing", "distance_to_sea", "altitude", "tas_mean", "tas_sd"]
-DATA = Path(os.environ.get("XFPL_DATA", Path(__file__).parents[3] / "shared" / "data"))
+# The folder of the Norway data, or None.
+NORWAY = Path(os.environ["XFPL_DATA"], "norway") if "XFPL_DATA" in os.environ else None
 
 
 def seconds(work, repeats=1):
@@ -130,7 +131,7 @@ def main(norway):
     cross_validation(region.stations, covariates)
     scores()
     grid_fit()
-    if norway.is_dir():
+    if norway:
         heading(
             "Norway: real stations; published quantiles; 112 stations, 80 of them reconstructed"
         )
@@ -146,4 +147,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", xfpl.XfplWarning)
     os.environ["OMP_NUM_THREADS"] = "1"
     with threadpool_limits(1), dask.config.set(scheduler="synchronous"):
-        main(Path(sys.argv[1]) if sys.argv[1:] else DATA / "norway")
+        main(Path(sys.argv[1]) if sys.argv[1:] else NORWAY)

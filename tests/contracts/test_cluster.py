@@ -70,14 +70,24 @@ def test_losing_a_worker_changes_nothing(client, tmp_path):
     client.wait_for_workers(2)
 
 
+def count_tasks(client):
+    """How many tasks the scheduler has been given so far."""
+    return client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+
+
 def test_the_commands_take_a_scheduler(client, inputs, run, monkeypatch):
     monkeypatch.setattr("xfpl.report.write", lambda *args: None)
     for year, part in GRID.groupby("time.year"):
         part.to_netcdf(f"day_{year}.nc")
-    address = f"--scheduler {client.scheduler.address}"
-    run(f"fit day_*.nc -o params.nc {address}")
-    run(f"score day_*.nc --params params.nc -o scores.nc {address}")
-    run(f"map stations.nc --dem dem.tif -o cluster {address}")
+
+    def run_on_the_cluster(line):
+        before = count_tasks(client)
+        run(f"{line} --scheduler {client.scheduler.address}")
+        assert count_tasks(client) > before
+
+    run_on_the_cluster("fit day_*.nc -o params.nc")
+    run_on_the_cluster("score day_*.nc --params params.nc -o scores.nc")
+    run_on_the_cluster("map stations.nc --dem dem.tif -o cluster")
     run("map stations.nc --dem dem.tif -o local")
     np.testing.assert_array_equal(
         xr.load_dataset("scores.nc")["crps"], GRID.fpl.crps(GRID.fpl.fit())
@@ -85,7 +95,6 @@ def test_the_commands_take_a_scheduler(client, inputs, run, monkeypatch):
     xr.testing.assert_equal(
         *(xr.load_dataset(f"{name}/fields.nc") for name in ("cluster", "local"))
     )
-    assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 20
 
 
 def test_graphs_carry_no_large_constants(model, region, tmp_path):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import SEASONS, TRUTH, as_fpl, daily, ranges
+from helpers import PARAMETERS, SEASONS, TRUTH, as_fpl, daily, ranges
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import integrate, stats
 from statsmodels.tsa.stattools import acf
@@ -76,7 +76,7 @@ def test_parameters_are_paired_by_label(params):
         (lambda p: p.assign_coords(season=list("abcd")), "season 'b'|season 'a'"),
         (lambda p: p.drop_vars("scale"), "lacks the parameters scale"),
         (lambda p: p["location"], "DataArray"),
-        (lambda p: p.assign_attrs(xfpl_format_version=2), "upgrade"),
+        (lambda p: p.assign_attrs(xfpl_format_version=99), "upgrade"),
     ],
 )
 def test_parameters_of_something_else_are_refused(params, change, message):
@@ -155,3 +155,11 @@ def test_autocorrelation(region):
         region.stations.isel(station=slice(8)).fpl.autocorrelation(2).mean(["station", "season"])
     )
     assert_allclose(lagged, [1, 0.4, 0.16], atol=0.04)
+
+
+def test_a_perfect_sample_has_a_uniform_pit_under_the_same_seed():
+    params = xr.Dataset({name: float(getattr(TRUTH, name)) for name in PARAMETERS})
+    params["location"].attrs["units"] = "K"
+    drawn = params.fpl.sample(xr.date_range("1901", periods=40_000), seed=0)
+    pit = drawn.copy(data=drawn.values.round()).fpl.pit(params, resolution=1, seed=0)
+    assert stats.kstest(pit.dropna("time").values, "uniform").pvalue > 1e-3

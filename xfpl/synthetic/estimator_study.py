@@ -10,6 +10,7 @@ import xarray as xr
 
 from xfpl.core import chunks, metadata
 from xfpl.core.checks import check_count
+from xfpl.core.errors import InputError
 from xfpl.core.public import public
 from xfpl.core.types import Floats
 from xfpl.distribution.estimators.estimator import Estimator
@@ -59,6 +60,9 @@ def simulation_study(
     True
     """
     check_count("repetitions", repetitions, most=_MOST_REPETITIONS)
+    methods = [methods] if isinstance(methods, str) else methods
+    if not np.iterable(sizes):
+        raise InputError(f"sizes is {sizes!r}; use a list of sample sizes, such as [128, 1024]")
     for size in sizes:
         check_count("a sample size", size, least=5, most=_LARGEST_SAMPLE)
     estimators = [Estimator(method) for method in methods]

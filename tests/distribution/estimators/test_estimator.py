@@ -11,6 +11,7 @@ from scipy import optimize
 
 import xfpl
 from xfpl import FPL, Status
+from xfpl.distribution.estimators import paper_solver
 
 METHODS = ["quantiles", "likelihood", "starship"]
 truths = st.builds(
@@ -88,13 +89,16 @@ def test_the_papers_solver_agrees(method):
     assert_allclose(recipe["location"], native["location"], atol=0.05)
 
 
-def test_the_papers_solver_owns_up_to_broken_constraints():
+@pytest.mark.parametrize("evaluations", [20, 10_000])
+def test_the_papers_solver_owns_up_to_broken_constraints(evaluations, monkeypatch):
+    # Stopped early, it has not yet found its way inside the constraints.
+    monkeypatch.setattr(paper_solver, "_MOST_EVALUATIONS", evaluations)
     rows = np.random.default_rng(0).gamma(1.3, 2, (8, 120)).round(1) + 0.1
     fits = ranges(rows).fpl.fit(seasons=None, solver="nlopt")
     low, rare, high = fits.fpl.quantile([0, 1e-4, 1]).values
-    worst = np.max([low - rows.min(axis=1), -rare, rows.max(axis=1) - high], axis=0)
-    assert (fits["status"].values[worst > 1e-12] == Status.CONSTRAINT_VIOLATED).all()
-    assert (fits["status"].values[worst < -1e-12] != Status.CONSTRAINT_VIOLATED).all()
+    is_broken = np.max([low - rows.min(axis=1), -rare, rows.max(axis=1) - high], axis=0) > 1e-12
+    assert is_broken.any() == (evaluations == 20)
+    assert ((fits["status"] == Status.CONSTRAINT_VIOLATED) == is_broken).all()
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -170,3 +174,10 @@ def test_a_likelihood_fit_that_collapses_onto_a_floor_is_not_good():
     with pytest.raises(xfpl.InputError, match='method="quantiles"'):
         FPL.fit(rows[0], "likelihood")
     assert FPL.fit(rows[0], "quantiles").scale > 1
+
+
+def test_the_simulation_study_takes_a_single_method():
+    xr.testing.assert_identical(
+        xfpl.simulation_study([64], 2, methods="quantiles"),
+        xfpl.simulation_study([64], 2, methods=["quantiles"]),
+    )
