@@ -40,6 +40,19 @@ def as_float(values: NDArray[Any]) -> NDArray[Any]:
     return values.astype(float_type(values.dtype), copy=False)
 
 
+def quiet_nans(values: NDArray[Any]) -> NDArray[Any]:
+    """Replace signalling NaNs, which R writes for missing values, by ordinary ones.
+
+    Arithmetic on them warns, and `np.fmax` may return them in place of the largest number.
+    """
+    try:
+        with np.errstate(invalid="raise", over="ignore"):
+            values.sum()
+    except FloatingPointError:
+        return np.where(np.isnan(values), np.nan, values)
+    return values
+
+
 def count(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
     """Along the last axis. Counting bits is several times quicker than summing booleans."""
     return np.bitwise_count(np.packbits(mask, axis=-1)).sum(axis=-1, dtype=np.int64)
