@@ -70,9 +70,11 @@ def fraction_of_year(index: Any) -> NDArray[np.float64]:
     if isinstance(index, xr.CFTimeIndex):
         _, first, year_of_day = np.unique(index.year, return_index=True, return_inverse=True)
         lengths = np.array([_days_in_year(stamp) for stamp in index[first]])[year_of_day]
+        days = np.array([stamp.dayofyr for stamp in index])
     else:
         lengths = DAYS_PER_YEAR + np.asarray(index.is_leap_year)
-    return (np.asarray(index.dayofyear) - 0.5) / lengths
+        days = np.asarray(index.day_of_year)
+    return (days - 0.5) / lengths
 
 
 def day_of_year(index: Any) -> NDArray[np.int64]:
