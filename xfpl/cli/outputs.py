@@ -9,6 +9,7 @@ import xarray as xr
 
 from xfpl.cli import execution
 from xfpl.cli.console import Console
+from xfpl.cli.flags.reading import reading_options
 from xfpl.core.errors import InputError
 from xfpl.core.paths import expand
 from xfpl.readers.open_observations import open_observations
@@ -19,15 +20,7 @@ _INPUTS = ("observations", "stations", "params", "dem", "temperature", "sea", "s
 
 
 def read_observations(options: Namespace, console: Console) -> xr.Dataset:
-    data = open_observations(
-        options.observations,
-        stations=options.stations,
-        units=options.units,
-        variables=dict(options.variable),
-        date_order=options.date_order,
-        encoding=options.encoding,
-        keep_flagged=options.keep_flagged,
-    )
+    data = open_observations(options.observations, **reading_options(options))
     console.say(*data.attrs["history"].splitlines())
     return data
 
