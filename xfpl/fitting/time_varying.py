@@ -16,8 +16,9 @@ from xfpl.fitting.kernels.smoothed_regression import cross_products
 from xfpl.fitting.time_basis import YEAR_FRACTIONS, harmonic_basis
 from xfpl.observations.daily_series import ScreeningRules
 
-# The levels of the regressions: every 5%, and two more in each tail.
-LEVELS = np.r_[0.01, 0.025, np.arange(1, 20) / 20, 0.975, 0.99]
+# The levels of the regressions: every 5%, and three more in each tail. Without the outermost, the
+# shapes are so loosely fixed that the far tails move by half a kelvin from one day to the next.
+LEVELS = np.r_[0.002, 0.01, 0.025, np.arange(1, 20) / 20, 0.975, 0.99, 0.998]
 # The last harmonic then has a period of a month. Shorter waves are weather, not climate.
 _MOST_HARMONICS = 12
 # A day of the year needs a value within so many days of it.

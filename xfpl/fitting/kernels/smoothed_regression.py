@@ -17,9 +17,10 @@ No sum over days goes through BLAS, whose rounding may depend on the number of t
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xfpl.core.kernels.jit import inlined, kernel, reduction
 from xfpl.core.types import Floats
@@ -37,12 +38,17 @@ _WINDOW_FACTOR = 1.5
 # Values closer than this share of their spread differ by floating-point error only.
 _SAME_VALUE = 1e-4
 # The search ends within this share of a standard error of the minimum.
-_TOLERANCE = 0.02
+_TOLERANCE = 0.05
 _MOST_STEPS, _MOST_TRIALS = 200, 40
 # A step is accepted once the slope along it has shrunk to this share.
 _FLAT_ENOUGH = 0.7
 # So many days of all terms fit in the processor's first cache.
-_BLOCK = 256
+_BLOCK = 512
+# Only the sign of a residual this far out matters, and single precision can hold it.
+_FARTHEST = 1e12
+
+# The daily arrays of step 4 have single precision, which halves its time.
+_Singles = NDArray[np.float32]
 
 
 class QuantileFit(NamedTuple):
@@ -55,13 +61,13 @@ class QuantileFit(NamedTuple):
 class _Problem(NamedTuple):
     """The smoothed check loss at one level, with its pull toward `start`."""
 
-    y: Floats
-    terms: Floats
-    slopes: Floats  # one over the width of each day's window
+    y: _Singles
+    terms: _Singles
+    slopes: _Singles  # one over the width of each day's window
     level: float
     start: Floats
     pull: float
-    work: Floats
+    work: _Singles
 
 
 def regress_quantiles(
@@ -90,11 +96,12 @@ def regress_quantiles(
     # The loss is about half of this above its minimum at one standard error from it.
     loss_scales = levels * (1 - levels) * mean_spread / densities
     converged = True
-    slopes, work = np.empty(y.size), np.empty(_BLOCK)
+    daily = np.clip(y, -_FARTHEST, _FARTHEST).astype(np.float32), terms.astype(np.float32)
+    slopes, work = np.empty(y.size, np.float32), np.empty(_BLOCK, np.float32)
     for index, inverse in enumerate(np.linalg.inv(hessians)):
         _set_slopes(daily_spread, above[index] - below[index], narrowest, slopes)
         start = coefficients[index].copy()
-        problem = _Problem(y, terms, slopes, levels[index], start, penalty[-1, -1], work)
+        problem = _Problem(*daily, slopes, levels[index], start, penalty[-1, -1], work)
         tolerance = _TOLERANCE**2 * loss_scales[index]
         converged &= _minimise(problem, inverse, tolerance, coefficients[index])
     coefficients *= unit
@@ -152,15 +159,15 @@ def cross_products(terms: Floats, weights: Floats) -> Floats:
 
 
 @kernel
-def _set_slopes(daily_spread: Floats, width: float, narrowest: float, slopes: Floats) -> None:
+def _set_slopes(daily_spread: Floats, width: float, narrowest: float, slopes: _Singles) -> None:
     for day in range(slopes.size):
         window = width * daily_spread[day]
-        slopes[day] = 1 / (window if window > narrowest else narrowest)
+        slopes[day] = np.float32(1) / np.float32(window if window > narrowest else narrowest)
 
 
 @reduction
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
+def _dot(a: NDArray[Any], b: NDArray[Any]) -> Any:
+    total = a.dtype.type(0)
     for i in range(a.size):
         total += a[i] * b[i]
     return total
@@ -169,6 +176,7 @@ def _dot(a: Floats, b: Floats) -> float:
 @kernel
 def _gradient(problem: _Problem, coefficients: Floats, out: Floats) -> None:
     """Σ x · (the share of the day's window below the fit − the level), plus the pull."""
+    zero, half, one, level = np.float32(0), np.float32(0.5), np.float32(1), problem.level
     for term in range(out.size):
         out[term] = problem.pull * (coefficients[term] - problem.start[term]) if term else 0.0
     for first in range(0, problem.y.size, _BLOCK):
@@ -176,15 +184,15 @@ def _gradient(problem: _Problem, coefficients: Floats, out: Floats) -> None:
         y, slopes = problem.y[days], problem.slopes[days]
         work = problem.work[: y.size]
         for day in range(y.size):
-            work[day] = coefficients[0] - y[day]
+            work[day] = np.float32(coefficients[0]) - y[day]
         for term in range(1, out.size):
-            x, coefficient = problem.terms[term][days], coefficients[term]
+            x, coefficient = problem.terms[term][days], np.float32(coefficients[term])
             for day in range(y.size):
                 work[day] += coefficient * x[day]
         for day in range(y.size):
-            share = 0.5 + work[day] * slopes[day]
-            share = share if share > 0 else 0.0
-            work[day] = (share if share < 1 else 1.0) - problem.level
+            share = half + work[day] * slopes[day]
+            share = share if share > zero else zero
+            work[day] = (share if share < one else one) - np.float32(level)
         for term in range(out.size):
             out[term] += _dot(work, problem.terms[term][days])
 
