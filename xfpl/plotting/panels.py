@@ -11,6 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xfpl.core.errors import InputError
+from xfpl.plotting.lettering import plain as plain
+from xfpl.plotting.lettering import set_text
 
 Drawn = Axes | Figure
 
@@ -24,6 +26,8 @@ _UNIT_SYMBOLS = {"degC": "°C", "degF": "°F"}
 
 @dataclass(frozen=True)
 class Panels:
+    """The axes of a figure, row by row."""
+
     axes: list[Axes]
     figure: Any
     columns: int
@@ -64,35 +68,36 @@ class Panels:
     def label(self, x: str | None, y: str) -> None:
         """Label the outer axes."""
         for axes in self.axes[-self.columns :] if x else ():
-            axes.set_xlabel(plain(x))
+            set_text(axes.xaxis.label, x)
         for axes in self.axes[:: self.columns]:
-            axes.set_ylabel(plain(y))
+            set_text(axes.yaxis.label, y)
 
     def legend(self, entries: Mapping[str, Any]) -> None:
+        """Name each artist in `entries` by its key."""
         handles, labels = list(entries.values()), [plain(label) for label in entries]
         if len(self.axes) == 1:
-            self.axes[0].legend(handles, labels, frameon=False, fontsize="small")
+            legend = self.axes[0].legend(handles, labels, frameon=False, fontsize="small")
         else:
             options = {"loc": "outside upper center", "ncols": min(len(labels), 6)}
-            self.figure.legend(handles, labels, frameon=False, **options)
+            legend = self.figure.legend(handles, labels, frameon=False, **options)
+        for artist, label in zip(legend.get_texts(), entries, strict=False):
+            set_text(artist, label)
 
     @property
     def drawn(self) -> Drawn:
+        """What a plot returns: its Axes if there is one panel, and otherwise its Figure."""
         return self.axes[0] if len(self.axes) == 1 else self.figure
 
 
-def plain(text: object) -> str:
-    """Users' text, kept from being read as mathematics."""
-    return str(text).replace("$", r"\$")
-
-
 def set_title(axes: Axes, *parts: object) -> None:
+    """Give a panel a title with a line for each part, cutting long ones short."""
     lines = [str(part) for part in parts if part]
     lines = [line if len(line) <= _LONGEST_TITLE else f"{line[:_LONGEST_TITLE]}…" for line in lines]
-    axes.set_title(plain("\n".join(lines)), fontsize="medium")
+    set_text(axes.set_title("", fontsize="medium"), "\n".join(lines))
 
 
 def with_units(text: object, attrs: Mapping[Hashable, Any]) -> str:
+    """A label followed by the units in `attrs`, if there are any."""
     units = str(attrs.get("units", "1"))
     return str(text) if units == "1" else f"{text} ({_UNIT_SYMBOLS.get(units, units)})"
 
@@ -105,7 +110,7 @@ def by_season(data: xr.DataArray) -> dict[str, xr.DataArray]:
 
 
 def pick_colour(position: int, count: int) -> Any:
-    """Of one series among `count`."""
+    """The colour of one series among `count`."""
     if count <= len(COLOURS):
         return COLOURS[position]
     return plt.get_cmap("viridis")(position / (count - 1))

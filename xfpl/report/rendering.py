@@ -1,0 +1,90 @@
+"""Make an HTML page that needs no other file. All reports share this.
+
+A template in ``templates/`` extends ``base.html``. Every value that it shows is escaped.
+"""
+
+import base64
+import hashlib
+import io
+import re
+from functools import cache
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib import pyplot as plt
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from xfpl._version import __version__
+from xfpl.core import metadata
+from xfpl.plotting.panels import Drawn
+
+# The first row holds the headings, and the first column names the rows.
+Table = list[list[str]]
+
+_DOTS_PER_INCH = 120
+_IMPORT = re.compile(r'^import \{[^}]*\} from "\./[\w-]+\.js";\n', re.MULTILINE)
+
+
+def render_page(template: str, **values: Any) -> str:
+    """Fill a template. It also gets `version` and `reference`."""
+    shared = {"version": __version__, "reference": metadata.REFERENCE}
+    page = _environment().get_template(template).render(shared | values)
+    # A file name that is not valid Unicode must not stop the page from being saved.
+    return page.encode("utf-8", "replace").decode("utf-8")
+
+
+def render_picture(drawn: Drawn) -> bytes:
+    """Draw a figure as a PNG of 256 colours, which is small enough to send by mail."""
+    figure = figure_of(drawn)
+    figure.set_dpi(_DOTS_PER_INCH)
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())
+    with io.BytesIO() as file:
+        image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE).save(file, "PNG")
+        return file.getvalue()
+
+
+def save_picture(drawn: Drawn, path: Path) -> bytes:
+    """Save a figure as a PNG and close it. The result is for the macro `picture`."""
+    picture = render_picture(drawn)
+    plt.close(figure_of(drawn))
+    path.write_bytes(picture)
+    return picture
+
+
+def figure_of(drawn: Drawn) -> Figure:
+    """The figure of what a plot returned."""
+    figure = drawn if isinstance(drawn, Figure) else drawn.figure
+    assert isinstance(figure, Figure)
+    return figure
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.globals["static"] = _join_static_files
+    environment.filters |= {"base64": _to_base64, "sha256": _hash_for_policy}
+    return environment
+
+
+def _join_static_files(*names: str) -> str:
+    """Joined into one script, modules see each other's names and need no imports."""
+    folder = resources.files(__package__) / "static"
+    return "\n".join(_IMPORT.sub("", (folder / name).read_text("utf-8")) for name in names)
+
+
+def _to_base64(content: bytes) -> str:
+    return base64.b64encode(content).decode()
+
+
+def _hash_for_policy(script: str) -> str:
+    return _to_base64(hashlib.sha256(script.encode()).digest())
