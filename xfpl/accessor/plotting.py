@@ -39,11 +39,27 @@ class PlotMethods:
         Parameters
         ----------
         params : xarray.Dataset, optional
-            Parameters whose density is drawn. Their seasons take the place of `seasons`.
+            Parameters whose density is drawn. Their seasons take the place of `seasons`. If they
+            change daily, the density is the mean over each of the four usual seasons.
         models : list of str, optional
             Models of ``ds.fpl.compare`` to fit and draw. Without `params`, ``fpl_quantiles``.
+        seasons
+            As in ``ds.fpl.fit``.
         bins : int, default 40
             About how many bins. Their width is a whole number of the data's rounding steps.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw, if there is one panel.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or matplotlib.figure.Figure
+            The Axes if there is one panel, and otherwise the Figure.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> ds = xfpl.simulate_region(stations=3, years=2, cells=60).stations
+        >>> figure = ds.sel(station=1).fpl.plot.histogram()
         """
         if params is None:
             series, chosen = daily_series.select_series(self._data), Seasons.parse(seasons)
@@ -64,13 +80,52 @@ class PlotMethods:
         bins: int = 20,
         ax: Axes | None = None,
     ) -> Drawn:
-        """On observations: a PIT histogram of all places for each season. See ``ds.fpl.pit``."""
+        """On observations: a PIT histogram of all places for each season.
+
+        Parameters
+        ----------
+        params, resolution, seed
+            As in ``ds.fpl.pit``.
+        bins : int, default 20
+            The number of bins.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw, if there is one panel.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or matplotlib.figure.Figure
+            The Axes if there is one panel, and otherwise the Figure.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> ds = xfpl.simulate_region(stations=3, years=2, cells=60).stations
+        >>> figure = ds.fpl.plot.pit(ds.fpl.fit(), resolution=0.1)
+        """
         return distributions.pit(self._paired(params), resolution, seed, bins, ax)
 
     def qq(self, params: xr.Dataset, *, ax: Axes | None = None) -> Drawn:
         """On observations: their percentiles against those of `params`, one curve for each place.
 
         Of over 2,000 places, an even selection is drawn.
+
+        Parameters
+        ----------
+        params : xarray.Dataset
+            As in ``ds.fpl.crps``.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw, if there is one panel.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or matplotlib.figure.Figure
+            The Axes if there is one panel, and otherwise the Figure.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> ds = xfpl.simulate_region(stations=3, years=2, cells=60).stations
+        >>> figure = ds.fpl.plot.qq(ds.fpl.fit())
         """
         return distributions.qq(self._paired(params), ax)
 
@@ -85,7 +140,23 @@ class PlotMethods:
     ) -> Drawn:
         """On observations: the stations' quantile at `level` against each covariate.
 
-        The lines are those of ``ds.fpl.screen_covariates``.
+        Parameters
+        ----------
+        covariates, level, min_obs, seasons
+            As in ``ds.fpl.screen_covariates``, whose lines are drawn.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw, if there is one panel.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or matplotlib.figure.Figure
+            The Axes if there is one panel, and otherwise the Figure.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> region = xfpl.simulate_region(stations=12, years=3, cells=60)
+        >>> figure = region.stations.fpl.plot.covariates(xfpl.raster_covariates(region.dem))
         """
         training = TrainingData.from_observations(
             self._data, covariates, Seasons.parse(seasons), min_obs
@@ -96,6 +167,23 @@ class PlotMethods:
         """On ``model.coefficients``, or on a cross-validation that kept them: each effect by level.
 
         A band spans the folds. With one level selected, the folds are drawn as box plots.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw, if there is one panel.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or matplotlib.figure.Figure
+            The Axes if there is one panel, and otherwise the Figure.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> region = xfpl.simulate_region(stations=12, years=3, cells=60)
+        >>> model = region.stations.fpl.regress(xfpl.raster_covariates(region.dem))
+        >>> figure = model.coefficients.fpl.plot.coefficients()
         """
         return regression.plot_coefficients(self._data, ax)
 
@@ -104,7 +192,25 @@ class PlotMethods:
     ) -> Drawn:
         """On a statistic of stations, such as a parameter or ``e_mu``: a map for each season.
 
-        A cross marks a station without a value. `var` and `centred` are as in `map`.
+        A cross marks a station without a value.
+
+        Parameters
+        ----------
+        var, centred
+            As in `map`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw, if there is one panel.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or matplotlib.figure.Figure
+            The Axes if there is one panel, and otherwise the Figure.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> ds = xfpl.simulate_region(stations=3, years=2, cells=60).stations
+        >>> figure = ds.fpl.fit().fpl.plot.stations("location")
         """
         return maps.station_map(self._data, var, centred, ax)
 
@@ -116,7 +222,7 @@ class PlotMethods:
         centred: bool | None = None,
         ax: Axes | None = None,
     ) -> Drawn:
-        """On a raster: a map for each season. Cells with data and no fit are grey.
+        """On a raster: a map for each season, or for each of a few days.
 
         Parameters
         ----------
@@ -127,6 +233,19 @@ class PlotMethods:
         centred : bool, optional
             Use a diverging scale centred on zero. By default if the values have both signs. The
             colours span the 1st to the 99th percentile.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw, if there is one panel.
+
+        Returns
+        -------
+        matplotlib.axes.Axes or matplotlib.figure.Figure
+            The Axes if there is one panel, and otherwise the Figure.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> region = xfpl.simulate_region(stations=12, years=3, cells=60)
+        >>> figure = region.truth.fpl.plot.map("location", stations=region.stations)
         """
         return maps.raster(self._data, var, stations, centred, ax)
 

@@ -28,13 +28,20 @@ class ScoringMethods:
         Parameters
         ----------
         params : xarray.Dataset
-            Parameters. They are paired with the data by label, on the places that both have.
+            Parameters by season, by day of the year or by date. They are paired with the data by
+            label, on the places that both have.
         reduce : bool, default True
-            Return the mean for each series and season. False gives each day's score.
+            Return the mean for each series and season. Parameters that change daily are summarised
+            by the four usual seasons. False gives each day's score.
         var : str, optional
             The variable to score. By default the one that `params` were fitted to.
         dim : str, default "time"
             The dimension along which each series lies.
+
+        Returns
+        -------
+        xarray.DataArray
+            Scores in the units of the data.
 
         Examples
         --------
@@ -58,15 +65,27 @@ class ScoringMethods:
     ) -> xr.DataArray:
         """The probability integral transform F(y) of each day, which is uniform if F is right.
 
-        A value outside the support gets 0 or 1. `params`, `var` and `dim` are as in `crps`.
-
         Parameters
         ----------
+        params, var, dim
+            As in `crps`.
         resolution : float, optional
             The step to which the values are rounded, such as 0.1. Each PIT is then drawn from
             the rounding interval, which removes the comb that ties leave in a histogram.
         seed : int, optional
             Seeds those draws.
+
+        Returns
+        -------
+        xarray.DataArray
+            A probability for each day. A value outside the support gets 0 or 1.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> ds = xfpl.simulate_region(stations=3, years=2, cells=60).stations
+        >>> round(float(ds.fpl.pit(ds.fpl.fit()).mean()), 1)
+        0.5
         """
         from xfpl.scoring import scores
 
@@ -77,13 +96,25 @@ class ScoringMethods:
     def calibration(
         self, params: xr.Dataset, *, var: Hashable = None, dim: Hashable = "time"
     ) -> xr.Dataset:
-        """How far the PIT u is from uniform, for each series and season. Options as in `crps`.
+        """How far the PIT u is from uniform, for each series and season.
+
+        Parameters
+        ----------
+        params, var, dim
+            As in `crps`.
 
         Returns
         -------
         xarray.Dataset
             ``e_mu`` = mean(u) − 1/2, which is positive if the distribution lies too low;
             ``e_sigma`` = sd(u) − 1/√12, which is positive if it is too narrow; and ``n_obs``.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> ds = xfpl.simulate_region(stations=3, years=2, cells=60).stations
+        >>> list(ds.fpl.calibration(ds.fpl.fit()))
+        ['e_mu', 'e_sigma', 'n_obs']
         """
         from xfpl.scoring import scores
 
@@ -98,10 +129,12 @@ class ScoringMethods:
         seasons: SeasonSpec = DEFAULT,
         min_obs: int = 30,
     ) -> xr.Dataset:
-        """Fit the FPL and its competitors, and score each in sample. Other options as in `fit`.
+        """Fit the FPL and its competitors to positive values, and score each in sample.
 
         Parameters
         ----------
+        var, dim, seasons, min_obs
+            As in `fit`.
         models : list of str, optional
             By default all of ``fpl_quantiles``, ``fpl_likelihood``, ``fpl_starship``, ``gl`` (the
             FKML generalised lambda), ``gamma`` and ``lognormal``. The last three are fitted by
@@ -111,6 +144,13 @@ class ScoringMethods:
         -------
         xarray.Dataset
             The mean ``crps`` over a ``model`` dimension. See `xfpl.permutation_test`.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> ds = xfpl.simulate_region(stations=3, years=2, cells=60).stations
+        >>> ds.fpl.compare(models=["fpl_quantiles", "gamma"])["crps"].dims
+        ('model', 'station', 'season')
         """
         from xfpl.observations import daily_series
         from xfpl.scoring import comparison

@@ -1,1 +1,1 @@
-"""The `xfpl` command. `main` parses the `arguments`, and runs one of `series` or `mapping`."""
+"""The `xfpl` command. `main` parses the `arguments`, and runs the module of one command."""

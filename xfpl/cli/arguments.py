@@ -17,6 +17,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parser() -> argparse.ArgumentParser:
+    """The parser of the whole command line."""
     top = _Parser(
         **help_options("Fit, score and map the diurnal temperature range (DTR).", "xfpl demo"),
         prog="xfpl",

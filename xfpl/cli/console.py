@@ -16,6 +16,8 @@ _DELAY, _LOG_INTERVAL = 1.0, 10.0
 
 
 class Console:
+    """Prints a command's progress, and remembers its notes for the report."""
+
     def __init__(self, quiet: bool) -> None:
         self.quiet = quiet
         self.notes: list[str] = []

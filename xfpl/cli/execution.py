@@ -21,6 +21,7 @@ _CONNECTING, _UNWINDING = 10, 2
 
 @contextmanager
 def scheduler(address: str | None, workers: int | None) -> Iterator[None]:
+    """Compute on the cluster at `address`, or else with so many threads on this machine."""
     if address is None:
         with dask.config.set({} if workers is None else {"num_workers": workers}):
             yield

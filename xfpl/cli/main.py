@@ -11,6 +11,7 @@ from xfpl.core.errors import XfplError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, and return the exit status."""
     argv = list(sys.argv[1:] if argv is None else argv)
     options = arguments.parser().parse_args(argv)
     options.command_line = shlex.join(["xfpl", *argv])

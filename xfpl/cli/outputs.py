@@ -20,6 +20,7 @@ _INPUTS = ("observations", "stations", "params", "dem", "temperature", "sea", "s
 
 
 def read_observations(options: Namespace, console: Console) -> xr.Dataset:
+    """Open the observations that the command line names, and say what was read."""
     data = open_observations(options.observations, **reading_options(options))
     console.say(*data.attrs["history"].splitlines())
     return data
@@ -41,6 +42,7 @@ def check_outputs(targets: Iterable[Path], options: Namespace) -> None:
 
 
 def result_files(options: Namespace) -> list[Path]:
+    """The files that --output names, after checking that they can be written."""
     targets = list(dict.fromkeys(path.expanduser() for path in options.output))
     for target in targets:
         check_format(target)

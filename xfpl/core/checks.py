@@ -8,12 +8,14 @@ from xfpl.core.errors import InputError, listing
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
+    """Refuse an argument that is not one of the choices."""
     choices = tuple(choices)
     if value not in choices:
         raise InputError(f"{name} is {value!r}; use one of {listing(map(repr, choices))}")
 
 
 def check_count(name: str, value: object, least: int = 1, most: float = math.inf) -> None:
+    """Refuse an argument that is not a whole number from `least` to `most`."""
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)
@@ -24,5 +26,6 @@ def check_count(name: str, value: object, least: int = 1, most: float = math.inf
 
 
 def check_positive(name: str, value: object) -> None:
+    """Refuse an argument that is not a finite number above zero."""
     if not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} is {value!r}; use a number above zero")

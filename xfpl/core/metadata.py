@@ -24,6 +24,7 @@ def _is_grid_mapping(variable: xr.Variable) -> bool:
 
 
 def grid_mappings(data: xr.Dataset | xr.Coordinates) -> list[Hashable]:
+    """The names of the variables that describe a CRS."""
     return [name for name, variable in data.variables.items() if _is_grid_mapping(variable)]
 
 
@@ -68,6 +69,7 @@ def build_dataset(title: str, variables: Mapping[str, Any], **attrs: Any) -> xr.
 
 
 def global_attributes(title: str) -> dict[str, Any]:
+    """The attributes that every result has."""
     return {"Conventions": "CF-1.11", "title": title, "source": f"xfpl {__version__}"}
 
 
@@ -77,6 +79,7 @@ def version_attributes(content: str, version: int = FORMAT_VERSION) -> dict[str,
 
 
 def check_version(data: xr.Dataset) -> None:
+    """Refuse a file from a later xfpl, whose format this one does not know."""
     version = data.attrs.get("xfpl_format_version", FORMAT_VERSION)
     if str(version) not in map(str, range(1, FORMAT_VERSION + 1)):
         raise InputError(
@@ -94,6 +97,7 @@ def flag_meanings(values: xr.DataArray) -> dict[Any, str]:
 
 
 def units_of(values: xr.DataArray) -> dict[str, str]:
+    """The attributes of a variable that state its units."""
     return {key: values.attrs[key] for key in ("units", "units_metadata") if key in values.attrs}
 
 

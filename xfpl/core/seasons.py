@@ -23,8 +23,10 @@ _MONTHS = (
 ).split()
 _INITIALS = "".join(name[0] for name in _MONTHS) * 2
 _WHOLE_YEAR = tuple(range(1, 13))
-_EXAMPLES = '["DJF", "JJAS"], {"wet": [11, 12, 1]}, [[6, 7, 8]], "month" or None'
-_EXAMPLES += " (--seasons NDJFM,JJAS, month or none)"
+_EXAMPLES = (
+    '["DJF", "JJAS"], {"wet": [11, 12, 1]}, [[6, 7, 8]], "month" or None '
+    "(--seasons NDJFM,JJAS, month or none)"
+)
 
 
 @dataclass(frozen=True)
@@ -116,10 +118,12 @@ def is_annual_cycle(spec: SeasonSpec) -> bool:
 
 
 def with_season_dimension(data: _Data) -> _Data:
+    """The same data, with a `season` dimension of length one if they had none."""
     return data if "season" in data.dims else data.expand_dims("season")
 
 
 def check_same_months(wanted: Seasons, offered: Seasons, what: str) -> None:
+    """Refuse an input, called `what`, that lacks a wanted season or gives it other months."""
     for label, months in wanted.months.items():
         if set(offered.months.get(label, ())) != set(months):
             have = "no seasons" if offered.pooled else f"the seasons {listing(offered.labels)}"

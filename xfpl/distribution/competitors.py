@@ -14,6 +14,8 @@ MODELS = ("fpl_quantiles", "fpl_likelihood", "fpl_starship", "gl", "gamma", "log
 
 
 class Competitor(Protocol):
+    """What a comparison needs of a fitted distribution."""
+
     def pdf(self, x: Floats, /) -> Floats: ...
 
     def crps(self, y: Floats, /) -> Floats: ...
@@ -21,6 +23,8 @@ class Competitor(Protocol):
 
 @dataclass(frozen=True)
 class Gamma:
+    """The gamma distribution, fitted by maximum likelihood."""
+
     shape: float
     scale: float
 
@@ -40,6 +44,8 @@ class Gamma:
 
 @dataclass(frozen=True)
 class Lognormal:
+    """The lognormal distribution, fitted by maximum likelihood."""
+
     mu: float
     sigma: float
 

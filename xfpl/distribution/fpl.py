@@ -96,7 +96,22 @@ class FPL:
     def from_lambdas(
         cls, l1: ArrayLike, l2: ArrayLike, l3: ArrayLike, l4: ArrayLike, l5: ArrayLike
     ) -> Self:
-        """Build from λ1 … λ5. R's ``gld`` calls this form ``fm5``, as (λ1, 2/λ2, λ4, λ5, λ3)."""
+        """Build from λ1 … λ5. R's ``gld`` calls this form ``fm5``, as (λ1, 2/λ2, λ4, λ5, λ3).
+
+        Parameters
+        ----------
+        l1, l2, l3, l4, l5 : array_like
+            The parameters of the quantile function. λ2 is above zero, and λ3 lies in [−1, 1].
+
+        Returns
+        -------
+        FPL
+
+        Examples
+        --------
+        >>> FPL.from_lambdas(6, 8, 0, 1, 1).quantile([0, 1])
+        array([ 2., 10.])
+        """
         lambdas = _broadcast(l1, l2, l3, l4, l5)
         median, iqr = standard_median_and_iqr(*lambdas[2:])
         result = cls(lambdas[0] + lambdas[1] * median, lambdas[1] * iqr, *lambdas[2:])
@@ -113,7 +128,22 @@ class FPL:
     def from_unconstrained(
         cls, u1: ArrayLike, u2: ArrayLike, u3: ArrayLike, u4: ArrayLike, u5: ArrayLike
     ) -> Self:
-        """Build from any five real numbers; the inverse of `unconstrained`."""
+        """Build from any five real numbers; the inverse of `unconstrained`.
+
+        Parameters
+        ----------
+        u1, u2, u3, u4, u5 : array_like
+            Any real numbers, in the order of the five parameters.
+
+        Returns
+        -------
+        FPL
+
+        Examples
+        --------
+        >>> float(FPL.from_unconstrained(7, 0, 0, 0, 0).location)
+        7.0
+        """
         scale, left, right = (np.logaddexp(0, u) for u in (u2, u4, u5))
         return cls(u1, scale, -np.tanh(np.divide(u3, 2)), left, right - 0.5)
 
@@ -136,44 +166,173 @@ class FPL:
         positive: bool = True,
         max_shape: float = 1.5,
     ) -> Self:
-        """Fit one sample, ignoring NaN. The options are those of ``ds.fpl.fit``.
+        """Fit one sample, ignoring NaN.
+
+        Parameters
+        ----------
+        y : array_like
+            The values, along one axis.
+        method, solver, positive, max_shape
+            As in ``ds.fpl.fit``.
+
+        Returns
+        -------
+        FPL
 
         Raises
         ------
         InputError
             If the sample has no fit, or holds values ≤ 0 while `positive` is true.
+
+        Examples
+        --------
+        >>> round(float(FPL.fit(np.linspace(2, 10, 101)).location), 1)
+        6.0
         """
         return cls(*Estimator(method, solver, positive, max_shape).fit_one(y))
 
     def quantile(self, p: ArrayLike) -> Floats:
-        """The value that is not exceeded with probability `p`."""
+        """The value that is not exceeded with probability `p`.
+
+        Parameters
+        ----------
+        p : array_like
+            Probabilities from 0 to 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            The quantiles; NaN where `p` is not a probability.
+
+        Examples
+        --------
+        >>> uniform = FPL(6, 4, 0, 1, 1)  # from 2 to 10
+        >>> uniform.quantile([0.25, 0.5])
+        array([4., 6.])
+        """
         return map_tiles(quantiles, p, *self._curve)[()]
 
     def support(self) -> tuple[Floats, Floats]:
-        """The smallest and largest possible values, which may be infinite."""
+        """The smallest and largest possible values, which may be infinite.
+
+        Returns
+        -------
+        lowest, highest : numpy.ndarray
+
+        Examples
+        --------
+        >>> uniform = FPL(6, 4, 0, 1, 1)  # from 2 to 10
+        >>> [float(end) for end in uniform.support()]
+        [2.0, 10.0]
+        """
         return self.quantile(0.0), self.quantile(1.0)
 
     @_quietly
     def quantile_density(self, p: ArrayLike) -> Floats:
-        """The derivative of the quantile function at `p`."""
+        """The derivative of the quantile function at `p`.
+
+        Parameters
+        ----------
+        p : array_like
+            Probabilities from 0 to 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            Q′(p), which is one over the density at Q(p).
+
+        Examples
+        --------
+        >>> uniform = FPL(6, 4, 0, 1, 1)  # from 2 to 10
+        >>> uniform.quantile_density([0.3]).round(6)
+        array([8.])
+        """
         p = np.asarray(p, dtype=float)
         return np.exp(self._log_quantile_density(np.log(p), np.log1p(-p)))
 
     def cdf(self, x: ArrayLike) -> Floats:
-        """The probability of a value of at most `x`."""
+        """The probability of a value of at most `x`.
+
+        Parameters
+        ----------
+        x : array_like
+            Any values.
+
+        Returns
+        -------
+        numpy.ndarray
+            Probabilities; 0 or 1 outside the support.
+
+        Examples
+        --------
+        >>> uniform = FPL(6, 4, 0, 1, 1)  # from 2 to 10
+        >>> uniform.cdf([1, 4, 11]).round(6)
+        array([0.  , 0.25, 1.  ])
+        """
         return _lower_probability(self._signed_log_tail(x))
 
     def sf(self, x: ArrayLike) -> Floats:
-        """The probability of a value above `x`, accurate where 1 − cdf is not."""
+        """The probability of a value above `x`, accurate where 1 − cdf is not.
+
+        Parameters
+        ----------
+        x : array_like
+            Any values.
+
+        Returns
+        -------
+        numpy.ndarray
+            Probabilities; 1 or 0 outside the support.
+
+        Examples
+        --------
+        >>> uniform = FPL(6, 4, 0, 1, 1)  # from 2 to 10
+        >>> uniform.sf([1, 4, 11]).round(6)
+        array([1.  , 0.75, 0.  ])
+        """
         return _lower_probability(-self._signed_log_tail(x))
 
     def pdf(self, x: ArrayLike) -> Floats:
-        """The density at `x`."""
+        """The density at `x`.
+
+        Parameters
+        ----------
+        x : array_like
+            Any values.
+
+        Returns
+        -------
+        numpy.ndarray
+            Densities; 0 outside the support.
+
+        Examples
+        --------
+        >>> uniform = FPL(6, 4, 0, 1, 1)  # from 2 to 10
+        >>> uniform.pdf([1, 4]).round(6)
+        array([0.   , 0.125])
+        """
         return np.exp(self.logpdf(x))
 
     @_quietly
     def logpdf(self, x: ArrayLike) -> Floats:
-        """The logarithm of the density at `x`; −∞ outside the support."""
+        """The logarithm of the density at `x`; −∞ outside the support.
+
+        Parameters
+        ----------
+        x : array_like
+            Any values.
+
+        Returns
+        -------
+        numpy.ndarray
+            Natural logarithms.
+
+        Examples
+        --------
+        >>> uniform = FPL(6, 4, 0, 1, 1)  # from 2 to 10
+        >>> uniform.logpdf([1, 4]).round(3)
+        array([  -inf, -2.079])
+        """
         log_tail = self._signed_log_tail(x)
         near = -abs(log_tail)
         far = np.log1p(-np.exp(near))
@@ -183,43 +342,161 @@ class FPL:
         return np.where(np.less(x, lowest) | np.greater(x, highest), -np.inf, -slope)[()]
 
     def crps(self, y: ArrayLike) -> Floats:
-        """The continuous ranked probability score ∫ (F(x) − 1{y ≤ x})² dx, in closed form."""
+        """The continuous ranked probability score ∫ (F(x) − 1{y ≤ x})² dx, in closed form.
+
+        Parameters
+        ----------
+        y : array_like
+            The observed values.
+
+        Returns
+        -------
+        numpy.ndarray
+            Scores in the units of `y`. Lower is better.
+
+        Examples
+        --------
+        >>> uniform = FPL(6, 4, 0, 1, 1)  # from 2 to 10
+        >>> uniform.crps([6, 10]).round(3)
+        array([0.667, 2.667])
+        """
         return map_tiles(crps.scores, y, self._signed_log_tail(y), *self._curve)[()]
 
     def expected_crps(self, truth: FPL) -> Floats:
-        """The mean CRPS of this distribution over values drawn from `truth`."""
+        """The mean CRPS of this distribution over values drawn from `truth`.
+
+        Parameters
+        ----------
+        truth : FPL
+            The distribution that the values come from.
+
+        Returns
+        -------
+        numpy.ndarray
+            Scores, which are lowest if this distribution is the truth.
+
+        Examples
+        --------
+        >>> uniform = FPL(6, 4, 0, 1, 1)  # from 2 to 10
+        >>> float(uniform.expected_crps(uniform).round(3))
+        1.333
+        """
         axes = np.broadcast(self.location, truth.location).ndim
         levels = tanh_sinh.LEVELS.reshape(-1, *[1] * axes)
         return np.tensordot(tanh_sinh.WEIGHTS, self.crps(truth.quantile(levels)), axes=1)[()]
 
     def skill_score(self, truth: FPL) -> Floats:
-        """1 − CRPS(G, G) / CRPS(F, G), with G the truth: 0 is perfect, and larger is worse."""
+        """1 − CRPS(G, G) / CRPS(F, G), with G the truth: 0 is perfect, and larger is worse.
+
+        Parameters
+        ----------
+        truth : FPL
+            The distribution that the values come from.
+
+        Returns
+        -------
+        numpy.ndarray
+            Scores from 0 to 1.
+
+        Examples
+        --------
+        >>> uniform = FPL(6, 4, 0, 1, 1)  # from 2 to 10
+        >>> float(FPL(7, 4, 0, 1, 1).skill_score(uniform).round(3))
+        0.082
+        """
         return 1 - truth.expected_crps(truth) / self.expected_crps(truth)
 
     def sample(self, size: int | tuple[int, ...] | None = None, seed: Any = None) -> Floats:
-        """Random values. `size` broadcasts with the parameters; `seed` may be a Generator."""
+        """Random values.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result. By default that of the parameters.
+        seed : int or numpy.random.Generator, optional
+            The same seed gives the same values.
+
+        Returns
+        -------
+        numpy.ndarray
+            Independent values.
+
+        Examples
+        --------
+        >>> skewed = FPL(7, 4, 0.3, 0.45, 0.15)
+        >>> skewed.sample(1000, seed=0).shape
+        (1000,)
+        """
         shape = np.broadcast_shapes(np.shape(self.location), () if size is None else size)
         return self.quantile(np.random.default_rng(seed).random(shape))
 
     @_quietly
     def mean(self) -> Floats:
-        """The mean: infinite if one shape is ≤ −1, NaN if both are."""
+        """The mean: infinite if one shape is ≤ −1, NaN if both are.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each distribution.
+
+        Examples
+        --------
+        >>> skewed = FPL(7, 4, 0.3, 0.45, 0.15)
+        >>> float(skewed.mean().round(2))
+        7.47
+        """
         c, a, b, k, m = self._curve
         return c - a / np.maximum(1 + k, 0) + b / np.maximum(1 + m, 0)
 
     def var(self) -> Floats:
-        """The variance: infinite if a shape is ≤ −1/2, NaN if the mean is not finite."""
+        """The variance: infinite if a shape is ≤ −1/2, NaN if the mean is not finite.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each distribution.
+
+        Examples
+        --------
+        >>> skewed = FPL(7, 4, 0.3, 0.45, 0.15)
+        >>> float(skewed.var().round(2))
+        8.4
+        """
         return self._where_moment_exists(self._central_moment(2), order=2)
 
     @_quietly
     def skewness(self) -> Floats:
-        """The skewness: NaN if a shape is ≤ −1/3."""
+        """The skewness: NaN if a shape is ≤ −1/3.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each distribution.
+
+        Examples
+        --------
+        >>> skewed = FPL(7, 4, 0.3, 0.45, 0.15)
+        >>> float(skewed.skewness().round(2))
+        0.79
+        """
         skewness = self._central_moment(3) / self._central_moment(2) ** 1.5
         return self._where_moment_exists(skewness, order=3)
 
     @_quietly
     def kurtosis(self) -> Floats:
-        """The excess kurtosis: infinite if a shape is ≤ −1/4, NaN if the variance is too."""
+        """The excess kurtosis: infinite if a shape is ≤ −1/4, NaN if the variance is too.
+
+        Returns
+        -------
+        numpy.ndarray
+            One value for each distribution.
+
+        Examples
+        --------
+        >>> uniform = FPL(6, 4, 0, 1, 1)  # from 2 to 10
+        >>> float(uniform.kurtosis().round(2))
+        -1.2
+        """
         kurtosis = self._central_moment(4) / self._central_moment(2) ** 2 - 3
         return self._where_moment_exists(kurtosis, order=4)
 

@@ -46,6 +46,7 @@ def histogram(
     bins: int,
     ax: Axes | None,
 ) -> Drawn:
+    """Draw a histogram for each place and season, with the densities of `params` and `models`."""
     check_count("bins", bins, most=10_000)
     models = comparison.validate_models(models) if models else []
     places = [name for name in values.dims if name != dim]
@@ -80,6 +81,7 @@ def histogram(
 
 
 def pit(pairing: Pairing, resolution: float | None, seed: Any, bins: int, ax: Axes | None) -> Drawn:
+    """Draw a histogram of the PIT of all places, for each season."""
     check_count("bins", bins, most=10_000)
     seasons = pairing.seasons
     panels = Panels.make(len(seasons), ax, sharex=True, sharey=True)
@@ -97,6 +99,7 @@ def pit(pairing: Pairing, resolution: float | None, seed: Any, bins: int, ax: Ax
 
 
 def qq(pairing: Pairing, ax: Axes | None) -> Drawn:
+    """Draw each place's percentiles against those of its distribution, for each season."""
     values, dim, seasons = pairing.values, pairing.dim, pairing.seasons
     count = values.size // values.sizes[dim]
     if count > _MOST_CURVES:

@@ -25,6 +25,7 @@ _EFFECT = "effect (K per standard deviation)"
 
 
 def plot_covariates(training: TrainingData, level: float, ax: Axes | None) -> Drawn:
+    """Draw the stations' quantile against each covariate, with a line for each season."""
     schema = training.schema
     panels = Panels.make(len(schema.names), ax, columns=3, size=(3.1, 2.7), sharey=True)
     lines = with_season_dimension(covariate_screening.screen_covariates(training, level))
@@ -49,6 +50,7 @@ def plot_covariates(training: TrainingData, level: float, ax: Axes | None) -> Dr
 
 
 def plot_coefficients(data: xr.Dataset | xr.DataArray, ax: Axes | None) -> Drawn:
+    """Draw each covariate's effect by level, or across the folds."""
     values = data.get("coefficients") if isinstance(data, xr.Dataset) else data
     allowed = {"fold", "season", "quantile", "covariate"}
     if values is None or "covariate" not in values.coords or not set(values.dims) <= allowed:

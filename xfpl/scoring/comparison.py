@@ -29,6 +29,7 @@ _SIGNS_PER_BATCH = 2**22
 def compare(
     series: DailySeries, seasons: Seasons, models: Sequence[str] | None, min_obs: int
 ) -> xr.Dataset:
+    """The mean CRPS of each model's own fit, in each season."""
     check_count("min_obs", min_obs)
     models = validate_models(models)
     function = partial(
@@ -50,6 +51,7 @@ def compare(
 
 
 def validate_models(models: Sequence[str] | None) -> list[str]:
+    """The names of the models to compare, each once. None stands for all of them."""
     names = [models] if isinstance(models, str) else list(models or competitors.MODELS)
     for name in names:
         check_choice("a model", name, competitors.MODELS)

@@ -60,6 +60,7 @@ class Pairing:
 
 
 def crps(pairing: Pairing, reduce: bool) -> xr.DataArray:
+    """The CRPS of each day or, with `reduce`, its mean in each season."""
     scores = pairing.summarise(FPL.crps).isel(column=0) if reduce else pairing.by_day(FPL.crps)
     return metadata.with_attrs(
         scores,
@@ -70,6 +71,7 @@ def crps(pairing: Pairing, reduce: bool) -> xr.DataArray:
 
 
 def pit(pairing: Pairing, resolution: float | None, seed: Any) -> xr.DataArray:
+    """The PIT of each day, drawn from the rounding interval if there is a `resolution`."""
     if resolution is None:
         levels = pairing.by_day(FPL.cdf)
     else:
@@ -81,6 +83,7 @@ def pit(pairing: Pairing, resolution: float | None, seed: Any) -> xr.DataArray:
 
 
 def calibration(pairing: Pairing) -> xr.Dataset:
+    """The errors in the mean and the spread of the PIT, in each season."""
     summary = pairing.summarise(FPL.cdf)
     mean, sd, count = (summary.isel(column=position) for position in range(3))
     errors = {

@@ -31,6 +31,7 @@ _COLLAPSE = 0.2
 
 
 def check_max_shape(max_shape: float) -> None:
+    """Refuse a bound on the shapes that the solvers cannot work with."""
     lowest, highest = _MAX_SHAPE_RANGE
     if not (isinstance(max_shape, Real) and lowest <= max_shape <= highest):
         raise InputError(f"max_shape is {max_shape!r}; use a number from {lowest} to {highest}")
