@@ -16,7 +16,10 @@ from xfpl.readers.open_observations import open_observations
 from xfpl.writers import atomic, csv, netcdf
 from xfpl.writers.write import check_format, write
 
-_INPUTS = ("observations", "stations", "params", "dem", "temperature", "sea", "saved_model")
+# The options that name input files.
+_INPUTS = (
+    "observations stations params dem temperature sea saved_model simulation observed historical"
+).split()
 
 
 def read_observations(options: Namespace, console: Console) -> xr.Dataset:
@@ -28,7 +31,8 @@ def read_observations(options: Namespace, console: Console) -> xr.Dataset:
 
 def check_outputs(targets: Iterable[Path], options: Namespace) -> None:
     """Refuse before any work what could not be written after it."""
-    given = (getattr(options, name, None) for name in _INPUTS)
+    given = [getattr(options, name, None) for name in _INPUTS]
+    given += [file for _, file in getattr(options, "layer", None) or ()]
     inputs = [path.resolve() for paths in given if paths for path in expand(paths)]
     for target in targets:
         resolved = target.resolve()

@@ -55,7 +55,7 @@ def assemble_parameters(
     by_field = stacked.variable.transpose("column", ...).data
     variables: dict[str, xr.DataArray | xr.Variable] = {}
     for position, name in enumerate(columns):
-        values = by_field[position].astype(_DTYPES.get(name, float))
+        values = by_field[position].astype(_DTYPES.get(name, stacked.dtype))
         variables[name] = xr.Variable(template.dims, values, attributes[name] | template.attrs)
     variables["location"] = xr.DataArray(variables["location"], template.coords)
     version = 2 if {DAY_OF_YEAR, "time"} & set(stacked.dims) else 1
@@ -114,5 +114,11 @@ def _attributes(quantity: Quantity, method: str) -> dict[str, dict[str, Any]]:
         "n_obs": {"long_name": "number of values used", **number},
         "n_dropped": {"long_name": "number of values dropped as invalid", **number},
         "extrapolated": {"long_name": "a covariate lies outside the range of the stations"},
+        "dissimilarity": {
+            "long_name": "dissimilarity from the stations",
+            "comment": "The distance to the nearest station in standardised covariates, over the "
+            "largest usual such distance between stations. Above 1, cross-validation says nothing.",
+            **number,
+        },
         "location_se": {"long_name": "standard error of the median", **difference},
     }
