@@ -1,0 +1,1 @@
+"""The numerical steps of the joint climate and of daily weather, on NumPy arrays."""
