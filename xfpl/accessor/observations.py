@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from typing import Literal
 
 import xarray as xr
 
@@ -20,6 +21,11 @@ class ObservationMethods:
         It is ``dtr`` or ``tasrange`` if the data have one, and otherwise the daily maximum less
         the minimum. Values ≤ 0, missing-value marks and impossible values are NaN.
 
+        Returns
+        -------
+        xarray.DataArray
+            ``dtr``, with one value a day.
+
         Examples
         --------
         >>> import xfpl
@@ -36,10 +42,72 @@ class ObservationMethods:
 
         return daily_series.daily_range(self._data)
 
+    def daily(
+        self, day_starts: float | Literal["solar"] | None = None, *, keep: Iterable[str] = ()
+    ) -> xr.Dataset:
+        """The daily minimum, maximum and mean of sub-daily temperatures.
+
+        The extremes come from those of each interval (such as ``mn2t`` and ``mx2t``) where the
+        data have them, and otherwise from readings that are at most three hours apart. An
+        interval ends at its stamp, unless the time axis has bounds. Incomplete days are dropped.
+
+        Parameters
+        ----------
+        day_starts : float or "solar"
+            The hour on the data's own clock at which a day starts. With 6, the 1st of May runs
+            from 06:00 on that date; with -6, it runs from 18:00 on the evening before. With
+            ``"solar"`` it starts at local midnight by longitude, and the times must be in UTC.
+            There is no default, since the range depends on the choice.
+        keep : list of str, optional
+            Other variables to keep, as daily means. One whose ``cell_methods`` is
+            ``"time: sum"`` becomes a daily sum.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``tasmin`` and ``tasmax``, and ``tas`` if there are readings, with NaN on incomplete
+            days. ``n_incomplete`` counts those days at each place, among them the partial days
+            at either end, which are left out.
+
+        Examples
+        --------
+        >>> import numpy as np, xfpl
+        >>> time = xr.date_range("2020-05-01", periods=50, freq="h")
+        >>> hourly = xr.Dataset({"tas": ("time", np.arange(50), {"units": "degC"})}, {"time": time})
+        >>> daily = hourly.fpl.daily(day_starts=0)
+        >>> daily["tasmax"].values, int(daily["n_incomplete"])
+        (array([23., 47.]), 1)
+        """
+        from xfpl.observations.daily_extremes import daily_extremes
+
+        return daily_extremes(self._data, day_starts, [keep] if isinstance(keep, str) else keep)
+
     def autocorrelation(
         self, lags: int = 30, *, dim: Hashable = "time", seasons: SeasonSpec = DEFAULT
     ) -> xr.DataArray:
-        """The autocorrelation of the range within each season, at lags of 0 to `lags` days."""
+        """The autocorrelation of the range within each season, at lags of 0 to `lags` days.
+
+        Parameters
+        ----------
+        lags : int, default 30
+            The longest lag, in days.
+        dim : str, default "time"
+            The time dimension.
+        seasons : str, mapping or None, optional
+            The seasons, as for `fit`.
+
+        Returns
+        -------
+        xarray.DataArray
+            On ``season`` and ``lag``. It is NaN at a lag with under ten pairs of days.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> stations = xfpl.simulate_region(seed=1, stations=8, years=2, cells=30).stations
+        >>> stations.fpl.autocorrelation(5).sizes["lag"]
+        6
+        """
         from xfpl.observations import daily_series
         from xfpl.observations.autocorrelation import autocorrelate
 
@@ -51,7 +119,25 @@ class ObservationMethods:
     ) -> xr.Dataset:
         """The mean (``tas_mean``, °C) and standard deviation (``tas_sd``, K) of daily ``tas``.
 
-        They are NaN for a season with under `min_obs` days.
+        Parameters
+        ----------
+        seasons : str, mapping or None, optional
+            The seasons, as for `fit`.
+        min_obs : int, default 2
+            A season with fewer days gets NaN.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``tas_mean`` and ``tas_sd``, on ``season``.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> time = xr.date_range("2020-01-01", periods=3)
+        >>> ds = xr.Dataset({"tas": ("time", [1.0, 2.0, 3.0], {"units": "degC"})}, {"time": time})
+        >>> float(ds.fpl.temperature_statistics()["tas_mean"].sel(season="DJF"))
+        2.0
         """
         from xfpl.observations.temperature_statistics import seasonal_statistics
 

@@ -9,16 +9,23 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core.errors import InputError, listing, warn
-from xfpl.core.kernels.screening import MARKED
+from xfpl.core.kernels.screening import MARKED, merge_runs
 
 # The dimension of parameters that change daily, and the value of `seasons` that asks for them.
 DAY_OF_YEAR = "dayofyear"
 DAYS_PER_YEAR = 365
 DAY_OF_YEAR_ATTRS = {"long_name": "day of a year of 365 days"}
 
-_SHORTEST_MONTH, _LONGEST_MONTH, _HANDFUL = 28, 31, 5
+HOUR, DAY = 3600, 86_400  # in seconds
 # Stamps of daily data may wander with the hour of observation, but not by this much.
-_LONGEST_SUBDAILY_STEP = pd.Timedelta(hours=18)
+LONGEST_SUB_DAILY_STEP = 18 * HOUR
+SUB_DAILY = (
+    "the time steps are hourly or otherwise sub-daily, so say at which hour a day starts: with "
+    "day_starts= (--day-starts) on reading, or with ds.fpl.daily(day_starts=...); use 0 for "
+    'midnight on the data\'s own clock, or "solar" for local midnight where the times are in UTC'
+)
+
+_SHORTEST_MONTH, _LONGEST_MONTH, _HANDFUL = 28, 31, 5
 
 
 def is_dated(data: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
@@ -57,6 +64,34 @@ def day_numbers(index: Any) -> NDArray[np.int64]:
     if isinstance(index, xr.CFTimeIndex):
         return np.array([stamp.toordinal() for stamp in index], dtype=np.int64)
     return index.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
+
+
+def in_utc(index: Any) -> Any:
+    """The stamps without a time zone. Those that had one are in UTC."""
+    return index if getattr(index, "tz", None) is None else index.tz_convert(None)
+
+
+def seconds(index: Any) -> NDArray[np.int64]:
+    """Each stamp in whole seconds since the midnight at which `day_numbers` is zero."""
+    index = in_utc(index)
+    if isinstance(index, xr.CFTimeIndex):
+        clock = [HOUR * t.hour + 60 * t.minute + t.second + t.microsecond / 1e6 for t in index]
+        return DAY * day_numbers(index) + np.round(clock).astype(np.int64)
+    milliseconds = index.to_numpy().astype("datetime64[ms]").astype(np.int64)
+    return (milliseconds + 500) // 1000
+
+
+def usual_step(times: NDArray[np.int64]) -> int:
+    """The median of the steps between distinct `times` in seconds; a day if there is no step."""
+    steps = np.diff(np.unique(times))
+    return int(np.quantile(steps, 0.5, method="lower")) if steps.size else DAY
+
+
+def is_sub_daily(index: Any) -> bool:
+    """Whether days usually have several stamps."""
+    times = np.unique(seconds(index))
+    has_repeats = np.unique(times // DAY).size < times.size
+    return times.size > 2 and has_repeats and np.median(np.diff(times)) < LONGEST_SUB_DAILY_STEP
 
 
 def date_keys(index: Any) -> NDArray[np.int64]:
@@ -100,14 +135,8 @@ def check_daily(index: Any) -> None:
             "the time steps are monthly or longer, which says nothing of single days; "
             "use daily temperatures"
         )
-    if days.size < len(index):
-        stamps = np.unique(np.asarray(index))
-        steps = pd.to_timedelta(np.diff(stamps))
-        if stamps.size > 2 and steps.median() < _LONGEST_SUBDAILY_STEP:
-            raise InputError(
-                "the time steps are hourly or otherwise sub-daily, which is not a daily range; "
-                'take the daily minimum and maximum first, with resample(time="1D")'
-            )
+    if days.size < len(index) and is_sub_daily(index):
+        raise InputError(SUB_DAILY)
 
 
 def one_per_day(screened: xr.DataArray, dim: Hashable) -> xr.DataArray:
@@ -140,10 +169,7 @@ def one_per_day(screened: xr.DataArray, dim: Hashable) -> xr.DataArray:
 def _merge_repeats(values: NDArray[Any], day_of_stamp: NDArray[Any], labels: Any) -> NDArray[Any]:
     order = np.argsort(day_of_stamp, kind="stable")
     starts = np.searchsorted(day_of_stamp[order], np.arange(len(labels)))
-    values = values[..., order]
-    lowest = np.fmin.reduceat(values, starts, axis=-1)
-    highest = np.fmax.reduceat(values, starts, axis=-1)
-    conflict = ~np.isclose(lowest, highest, rtol=0, atol=1e-4, equal_nan=True)
+    lowest, conflict = merge_runs(values[..., order], starts, axis=-1)
     if conflict.any():
         days = labels[conflict.reshape(-1, len(labels)).any(axis=0)].strftime("%Y-%m-%d")
         warn(f"duplicate days have conflicting values, which are dropped: {listing(days, 3)}")

@@ -40,8 +40,19 @@ _TEMPERATURES = {
 _METRES = {
     **dict.fromkeys(["m", "meter", "meters", "metre", "metres", "masl", "gpm"], 1.0),
     **dict.fromkeys(["km", "kilometer", "kilometers", "kilometre", "kilometres"], 1000.0),
-    **dict.fromkeys(["ft", "foot", "feet"], 0.3048),
+    **dict.fromkeys(["dm", "decimeter", "decimeters", "decimetre", "decimetres"], 0.1),
+    **dict.fromkeys(["cm", "centimeter", "centimeters", "centimetre", "centimetres"], 0.01),
+    **dict.fromkeys(["ft", "foot", "feet", "internationalfoot", "internationalfeet"], 0.3048),
+    **dict.fromkeys(
+        ["usft", "ftus", "footus", "feetus", "ussurveyfoot", "ussurveyfeet"], 1200 / 3937
+    ),
 }
+# What may follow a unit of altitude, without its punctuation: the level that it is measured from.
+# "Above ground" is not among them, since that is no altitude.
+_DATUM = re.compile(
+    r"(above(?!(the)?(ground|surface)).*|a?msl|asl|(navd|ngvd|egm|wgs)\d*|a?od|ahd|nap"
+    r"|(u|ue|ü|über)?(nn|nhn)|(u|ü)m|[oø]h|öh|snm|slm|npm|nm)$"
+)
 
 
 def parse_temperature(spelling: object) -> TemperatureUnit | None:
@@ -51,7 +62,8 @@ def parse_temperature(spelling: object) -> TemperatureUnit | None:
 
 def parse_length(spelling: object) -> float | None:
     """Metres in the unit that `spelling` names, or None if it names no length."""
-    return _METRES.get(re.sub(r"above.*|[_.\s]", "", str(spelling).lower()))
+    letters = re.sub(r"[_.,()\s]|(?<=[a-z])-(?=[a-z])", "", str(spelling).lower())
+    return _METRES.get(letters) or _METRES.get(_DATUM.sub("", letters))
 
 
 def kilometres_per_unit(attrs: Mapping[Any, Any]) -> float:

@@ -1,7 +1,8 @@
 """Find the variable that plays a role: by xfpl's name, by CF attributes, then by usual names."""
 
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
 
 import xarray as xr
 
@@ -16,11 +17,13 @@ STATION_COORDINATES = ("lon", "lat", "alt", "station_name")
 USUAL_NAMES = {
     "tasmin": (
         "tasmin tmin tn tnk tan mn2t tmmn t2mmin tempmin mintemp mint temperaturemin "
-        "mintemperature minimumtemperature airtemperaturemin temperature2mmin tasminadjust"
+        "mintemperature minimumtemperature airtemperaturemin temperature2mmin tasminadjust "
+        "mn2t3 mn2t6 mn2t24 t2min"
     ),
     "tasmax": (
         "tasmax tmax tx txk tax mx2t tmmx t2mmax tempmax maxtemp maxt temperaturemax "
-        "maxtemperature maximumtemperature airtemperaturemax temperature2mmax tasmaxadjust"
+        "maxtemperature maximumtemperature airtemperaturemax temperature2mmax tasmaxadjust "
+        "mx2t3 mx2t6 mx2t24 t2max"
     ),
     "tas": (
         "tas tmean tavg tg tmk tam tm t2m 2mtemperature tempmean meantemp temperaturemean "
@@ -31,6 +34,11 @@ USUAL_NAMES = {
     "lat": "lat latitude navlat xlat geogrbreite",
     "alt": "alt altitude elevation elev orog orography hght hgt stationshoehe stationheight dem",
 }
+# Names of sub-daily readings. In daily data they would not say which statistic they are.
+_READING_NAMES = (
+    "t2 2t tair airtemperature airtemperature2m temperature2m airtemp temperature temp air "
+    "tmp2m tmp2maboveground"
+)
 _STATISTICS = {"minimum": "tasmin", "maximum": "tasmax", "range": "dtr", "mean": "tas"}
 _STANDARD_NAMES = {
     "longitude": "lon",
@@ -50,10 +58,20 @@ def role_by_name(name: Hashable) -> str | None:
     return next((role for role, names in USUAL_NAMES.items() if simple in names.split()), None)
 
 
+def time_methods(attrs: Mapping[Any, Any]) -> list[str]:
+    """What CF's `cell_methods` says was done along time, such as "maximum"."""
+    return re.findall(r"time:\s*(\w+)", str(attrs.get("cell_methods", "")))
+
+
+def is_instantaneous(attrs: Mapping[Any, Any]) -> bool:
+    """Whether values are declared to hold at their stamps, whatever bounds the time axis has."""
+    return time_methods(attrs) == ["point"] or attrs.get("GRIB_stepType") == "instant"
+
+
 def role_by_attributes(variable: xr.Variable) -> str | None:
     standard_name = str(variable.attrs.get("standard_name"))
     if standard_name == "air_temperature":
-        methods = re.findall(r"time:\s*(\w+)", str(variable.attrs.get("cell_methods", "")))
+        methods = time_methods(variable.attrs)
         return next((role for method, role in _STATISTICS.items() if method in methods), None)
     units = simplify(variable.attrs.get("units", ""))
     if re.fullmatch(r"degrees?e(ast)?", units) and standard_name != "grid_longitude":
@@ -78,6 +96,22 @@ def find(data: xr.Dataset | xr.DataArray, role: str) -> Hashable | None:
     by_attributes = [name for name in free if declared[name] == role]
     by_name = [name for name in free if declared[name] is None and role_by_name(name) == role]
     return _only(by_attributes or by_name, role)
+
+
+def find_readings(data: xr.Dataset) -> Hashable | None:
+    """The name of the air temperature in sub-daily data, or None."""
+    if (name := find(data, "tas")) is not None:
+        return name
+    free = [
+        name
+        for name, values in data.data_vars.variables.items()
+        if not (role_by_name(name) or role_by_attributes(values))
+    ]
+    for usual in _READING_NAMES.split():
+        if named := [name for name in free if simplify(name) == usual]:
+            return _only(named, "tas")
+    is_air = (name for name in free if data[name].attrs.get("standard_name") == "air_temperature")
+    return _only(is_air, "tas")
 
 
 def _only(candidates: Iterable[Hashable], role: str) -> Hashable | None:

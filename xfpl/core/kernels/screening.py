@@ -105,6 +105,15 @@ def screened_difference(high: NDArray[Any], low: NDArray[Any]) -> NDArray[Any]:
     return difference
 
 
+def merge_runs(
+    values: NDArray[Any], starts: NDArray[Any], axis: int
+) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    """One value for each run of repeats along `axis`, and whether the run's values conflict."""
+    lowest = np.fmin.reduceat(values, starts, axis=axis)
+    highest = np.fmax.reduceat(values, starts, axis=axis)
+    return lowest, ~np.isclose(lowest, highest, rtol=0, atol=RANGE_NOISE, equal_nan=True)
+
+
 def usable(screened: NDArray[Any], positive: bool) -> NDArray[np.bool_]:
     return (screened > (0 if positive else MARKED)) & (screened < IMPOSSIBLE)
 

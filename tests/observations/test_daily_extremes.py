@@ -1,0 +1,224 @@
+"""Daily extremes of sub-daily data, against pandas and against loops over the days."""
+
+import dask
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from xfpl.core.errors import InputError, XfplWarning
+from xfpl.observations import sub_daily
+from xfpl.observations.daily_extremes import daily_extremes
+
+LONGITUDES = [-170.0, -7.0, 0.0, 10.0, 135.0, 300.0]
+
+
+def readings(freq="h", days=8, start="2020-02-25", calendar="standard", seed=0):
+    count = pd.Timedelta(days=days) // pd.Timedelta(pd.tseries.frequencies.to_offset(freq))
+    time = xr.date_range(start, periods=count, freq=freq, calendar=calendar)
+    values = np.random.default_rng(seed).normal(280, 4, (count, len(LONGITUDES)))
+    return xr.Dataset(
+        {"tas": (("time", "station"), values, {"units": "K"})},
+        {"time": time, "lon": ("station", LONGITUDES)},
+    )
+
+
+def intervals(freq, **options):
+    """Extremes that are stamped at the end of their intervals, the first of which is at 00:00."""
+    data = readings(freq, **options)
+    data = data.assign_coords(time=data.indexes["time"].shift(1, freq))
+    return xr.Dataset({"mn2t": data["tas"] - 1, "mx2t": data["tas"] + 1}).map(
+        lambda values: values.assign_attrs(units="K")
+    )
+
+
+def by_pandas(values, hours, statistic, per_day=24):
+    """One station's whole days, which begin at `hours`."""
+    series = values.to_series()
+    days = series.groupby((series.index - pd.Timedelta(hours=hours)).floor("D"))
+    return days.agg(statistic)[days.count() >= per_day]
+
+
+def assert_days(found, expected):
+    found = found.to_series().dropna()
+    assert list(found.index) == list(expected.index)
+    np.testing.assert_allclose(found, expected)
+
+
+def no_computing():
+    def refuse(*_, **__):
+        raise AssertionError("something was computed")
+
+    return dask.config.set(scheduler=refuse)
+
+
+@pytest.mark.parametrize("day_starts", [0, 6, 18, -6, 5.5, "solar"])
+@pytest.mark.parametrize(("freq", "per_day"), [("h", 24), ("3h", 8), ("10min", 139)])
+def test_days_are_those_of_pandas(day_starts, freq, per_day):
+    """A day of ten-minute readings is whole if it has no gap of over an hour."""
+    data = readings(freq)
+    daily = daily_extremes(data, day_starts)
+    for station, lon in enumerate(LONGITUDES):
+        hours = -(lon - 360 * (lon > 180)) / 15 if day_starts == "solar" else day_starts
+        for name, statistic in [("tasmin", "min"), ("tasmax", "max"), ("tas", "mean")]:
+            expected = by_pandas(data["tas"][:, station], hours, statistic, per_day)
+            assert_days(daily[name][:, station], expected)
+        assert daily["n_incomplete"][station] == len(
+            by_pandas(data["tas"][:, station], hours, "min", 1)
+        ) - len(expected)
+    assert daily["tasmin"].notnull().any("station").all()
+
+
+@pytest.mark.parametrize("calendar", ["noleap", "360_day"])
+def test_any_calendar(calendar):
+    data = readings(calendar=calendar)
+    expected = data["tas"].resample(time="1D").max()
+    xr.testing.assert_equal(daily_extremes(data, 0)["tasmax"], expected)
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.integers(5, 200), st.integers(1, 6), st.sampled_from([0, 7, "solar"]), st.integers(0, 99))
+def test_gaps_drop_their_days_in_any_chunks(time_chunk, station_chunk, day_starts, seed):
+    data, random = readings(seed=seed), np.random.default_rng(seed)
+    data["tas"].values[random.random(data["tas"].shape) < 0.01] = np.nan
+    data = data.drop_isel(time=random.integers(192))
+    eager = daily_extremes(data, day_starts)
+    hours = 7 / 15 if day_starts == "solar" else day_starts
+    assert_days(eager["tasmin"][:, 1], by_pandas(data["tas"][:, 1], hours, "min"))
+    chunked = data.chunk(time=time_chunk, station=station_chunk).assign_coords(lon=data["lon"])
+    with no_computing():
+        lazy = daily_extremes(chunked, day_starts)
+    xr.testing.assert_identical(lazy.compute(scheduler="sync"), eager)
+
+
+def test_blocks_in_memory_change_nothing(monkeypatch):
+    whole = daily_extremes(readings(), "solar")
+    monkeypatch.setattr(sub_daily, "_VALUES_PER_BLOCK", 100)
+    xr.testing.assert_identical(daily_extremes(readings(), "solar"), whole)
+
+
+def test_order_repeats_and_marks():
+    data = readings()
+    expected = daily_extremes(data, 0)
+    shuffled = data.isel(time=np.random.default_rng(0).permutation(300) % 192)
+    xr.testing.assert_identical(daily_extremes(shuffled, 0), expected)
+    with pytest.warns(XfplWarning, match="conflicting"):
+        clashing = daily_extremes(xr.concat([data, data.isel(time=[30]) + 1], "time"), 0)
+    data["tas"][30] = -9999
+    for found in (clashing, daily_extremes(data, 0)):
+        assert np.flatnonzero(found["tasmin"][:, 0].isnull()).tolist() == [1]
+        assert (found["n_incomplete"] == 1).all()
+
+
+def test_each_station_is_judged_by_its_own_step():
+    data = readings()
+    for station, step in [(1, 3), (2, 6)]:
+        data["tas"][data["time"].dt.hour % step != 0, station] = np.nan
+    data["tas"][:, 3] = np.nan
+    daily = daily_extremes(data, 0)
+    assert daily["tasmax"].count("time").values.tolist() == [8, 8, 0, 0, 8, 8]
+    assert daily["n_incomplete"].values.tolist() == [0, 0, 8, 0, 0, 0]
+
+
+def test_extra_reports_between_the_hours_are_used():
+    hourly, extra = readings(start="2020-02-25 00:51"), readings("7min", 1, "2020-02-26 00:01")
+    data = xr.concat([hourly, extra.isel(time=slice(7, 40))], "time").sortby("time")
+    data = data.drop_duplicates("time")
+    expected = data["tas"].resample(time="1D").max()
+    xr.testing.assert_equal(daily_extremes(data, 0)["tasmax"], expected)
+
+
+@pytest.mark.parametrize("chunks", [None, 7])
+@pytest.mark.parametrize(("freq", "per_day"), [("h", 24), ("6h", 4), ("12h", 2)])
+def test_an_interval_that_ends_at_midnight_belongs_to_the_day_before(freq, per_day, chunks):
+    data = intervals(freq)
+    data["mx2t"][per_day * 2] = np.nan
+    data["mx2t"][per_day * 4 : per_day * 5 : 2] = np.nan
+    daily = daily_extremes(data.chunk(time=chunks) if chunks else data, 0)
+    expected = by_pandas(data["mx2t"][:, 0], 0.01, "max", per_day)
+    assert len(expected) == 6
+    assert_days(daily["tasmax"][:, 0], expected)
+    assert daily["tasmin"].notnull().all()
+    assert list(daily) == ["tasmin", "tasmax", "n_incomplete"]
+
+
+def test_interval_extremes_outrank_readings_at_the_stations_that_have_them():
+    celsius = (readings()["tas"] - 273.15).assign_attrs(units="degC")
+    data = xr.merge([intervals("h"), celsius], join="outer", compat="override")
+    data["mx2t"][:, 0] = np.nan
+    data["mx2t"][30, 1] = np.nan
+    found = daily_extremes(data, 0)["tasmax"]
+    assert_days(found[:, 0], by_pandas(readings()["tas"][:, 0], 0, "max"))
+    assert_days(found[:, 1], by_pandas(data["mx2t"][:, 1], 0.01, "max"))
+
+
+@pytest.mark.parametrize("stamped_at", [0, 0.5, 1])
+def test_bounds_say_what_an_interval_covers(stamped_at):
+    data = intervals("6h")
+    ends, length = data.indexes["time"], pd.Timedelta(hours=6)
+    bounded = data.assign_coords(time=("time", ends - (1 - stamped_at) * length, {"bounds": "b"}))
+    bounded["b"] = ("time", "side"), np.stack([ends - length, ends], axis=1)
+    xr.testing.assert_equal(daily_extremes(bounded, 6), daily_extremes(data, 6))
+    bounded["b"][:, 0] = ends - length / 6
+    bounded = bounded.assign_coords(time=("time", ends, {"bounds": "b"}))
+    assert daily_extremes(bounded, 6)["tasmax"].isnull().all()
+
+
+def test_a_day_that_cuts_long_intervals_is_reported():
+    with pytest.warns(XfplWarning, match="6 hours off"):
+        daily_extremes(intervals("12h"), 6)
+
+
+def test_forecasts_are_read_at_their_valid_times():
+    data = intervals("h", start="2020-02-25 06:00")
+    starts, steps = data.indexes["time"][::12] - pd.Timedelta(hours=1), np.arange(1, 13)
+    forecasts = xr.Dataset(
+        {
+            name: (("time", "step", "station"), x.values.reshape(-1, 12, 6), x.attrs)
+            for name, x in data.items()
+        },
+        {"time": starts, "step": pd.to_timedelta(steps, "h"), "lon": data["lon"]},
+    )
+    forecasts.coords["valid_time"] = forecasts["time"] + forecasts["step"]
+    xr.testing.assert_identical(daily_extremes(forecasts, 0), daily_extremes(data, 0))
+    forecasts.coords["valid_time"] = forecasts["time"] + 2 * forecasts["step"]
+    with pytest.raises(InputError, match="overlap"):
+        daily_extremes(forecasts, 0)
+
+
+def test_an_hour_is_on_the_clock_of_the_data_and_solar_time_is_not():
+    data = readings(start="2020-02-24 14:00")
+    declared = data.copy(deep=True)
+    declared["time"].encoding["units"] = "hours since 2020-01-01 00:00:00 +10:00"
+    local = data.indexes["time"].tz_localize("UTC").tz_convert("Australia/Brisbane")
+    for zoned in (declared, data.assign_coords(time=local)):
+        xr.testing.assert_equal(daily_extremes(zoned, 0), daily_extremes(readings(), 0))
+        xr.testing.assert_equal(daily_extremes(zoned, "solar"), daily_extremes(data, "solar"))
+
+
+def test_other_variables_become_means_or_declared_sums():
+    data = readings()
+    data["cloud"] = xr.ones_like(data["tas"]).assign_attrs(units="1")
+    data["rain"] = data["cloud"].assign_attrs(units="mm", cell_methods="time: sum")
+    daily = daily_extremes(data, 0, keep=["cloud", "rain"]).sel(time="2020-02-27")
+    assert (daily["cloud"] == 1).all()
+    assert (daily["rain"] == 24).all()
+
+
+@pytest.mark.parametrize(
+    ("data", "day_starts", "cause"),
+    [
+        (readings("6h"), 0, "6 hours apart.*mn2t"),
+        (intervals("24h"), 0, "not sub-daily"),
+        (readings().isel(time=slice(20)), 0, "no whole day"),
+        (readings().drop_vars("lon"), "solar", "longitude"),
+        (readings().drop_attrs(), 0, "no units"),
+        (readings().rename(tas="wind"), 0, "no temperature among wind"),
+        *((readings(), wrong, "day_starts is") for wrong in (24, "noon", None, True, np.nan)),
+    ],
+)
+def test_refusals(data, day_starts, cause):
+    with pytest.raises(InputError, match=cause):
+        daily_extremes(data, day_starts)

@@ -1,0 +1,272 @@
+"""The daily minimum, maximum and mean of sub-daily temperatures.
+
+A day's extremes are those of its intervals where the data have such (`mn2t`, `mx2t`), and
+otherwise its lowest and highest reading. A day with a gap is dropped, since the gap may hide an
+extreme. Each day of each place is judged by its own readings, so stations may have different steps,
+and a station may change its step.
+"""
+
+from collections.abc import Hashable, Iterable, Mapping
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from xfpl.core import calendar, declared, metadata, units, variables
+from xfpl.core.calendar import DAY, HOUR
+from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.types import Integers, Observations
+from xfpl.observations import time_axis
+from xfpl.observations.sub_daily import Readings
+
+DayStarts = float | Literal["solar"]
+Summary = Mapping[str, xr.Variable]
+
+# The number of days at each place that have readings, but too few to give both extremes.
+INCOMPLETE = "n_incomplete"
+
+# Readings further apart than this miss too much of the range.
+_LONGEST_STEP = 3 * HOUR
+# Reports come a few minutes early or late.
+_LATENESS = 10 * 60
+# One missing reading makes a gap of at least 4/3 of the day's mean step.
+_MOST_UNEVEN = 1.25
+_SECONDS_PER_DEGREE = DAY / 360
+# ECMWF's numbers for the extremes "since previous post-processing", which is an hour in ERA5.
+_SINCE_LAST_OUTPUT = (201, 202)
+
+
+def check_day_starts(day_starts: object) -> DayStarts:
+    """Refuse anything but an hour or "solar"."""
+    if isinstance(day_starts, str) and day_starts == "solar":
+        return "solar"
+    if (
+        isinstance(day_starts, Real)
+        and not isinstance(day_starts, bool)
+        and abs(float(day_starts)) < 24
+    ):
+        return float(day_starts)
+    raise InputError(
+        f"day_starts is {day_starts!r}; use an hour on the data's own clock that is below 24, "
+        'such as 0 or 6, or "solar" for local midnight where the times are in UTC'
+    )
+
+
+def daily_extremes(
+    data: Observations, day_starts: DayStarts | None, keep: Iterable[Hashable] = ()
+) -> xr.Dataset:
+    """Daily `tasmin`, `tasmax`, `tas` and `INCOMPLETE`, and the variables in `keep`."""
+    day_starts = check_day_starts(day_starts)
+    if isinstance(data, xr.DataArray):
+        role = variables.role_by_attributes(data.variable) or variables.role_by_name(data.name)
+        data = data.to_dataset(name=role if role in variables.TEMPERATURES else "tas")
+    data = time_axis.simplify_time(metadata.with_places_as_coordinates(data))
+    dim = calendar.time_dimension(data)
+    calendar.dates(data, dim)
+    names = {role: name for role in variables.TEMPERATURES if (name := _find(data, role))}
+    if not names:
+        raise InputError(
+            f"found no temperature among {listing(data.data_vars)}; name the readings tas, or the "
+            "extremes of each interval tasmin and tasmax"
+        )
+    bounds = time_axis.bounds_of(data, data[dim])
+    series: dict[Hashable, xr.DataArray] = {}
+    for role, name in (*names.items(), *((name, name) for name in keep)):
+        if dim not in data[name].dims:
+            raise InputError(f"{name} does not vary along {dim}; drop it, or rename it")
+        values = time_axis.with_intervals(declared.decode(data[name]), bounds, dim)
+        if dim != "time":
+            values = values.drop_vars("time", errors="ignore").rename({dim: "time"})
+        series[role] = values
+    return summarise_series(series, day_starts, time_axis.zone_offset(data[dim]))
+
+
+def summarise_series(
+    series: Mapping[Hashable, xr.DataArray], day_starts: DayStarts, zone: int = 0
+) -> xr.Dataset:
+    """`daily_extremes` of series by role, which may each have their own times.
+
+    The hour `day_starts` is on a clock that is `zone` seconds ahead of their stamps.
+    """
+    template = next(iter(series.values()))
+    readings = _as_readings(series)
+    starts = _starts(template, day_starts, zone)
+    _check_steps(readings, starts)
+    touched = (one.touched_days(starts) for one in readings.values())
+    days = np.unique(np.concatenate(list(touched)))
+    summaries = {role: one.summarise(days, starts) for role, one in readings.items()}
+    daily = {role: _daily_values(role, summaries, readings) for role in _results(readings)}
+
+    is_spanned = np.any([one.spans(days, starts) for one in readings.values()], axis=0)
+    if not is_spanned.any():
+        raise InputError("the times cover no whole day; add more data, or change day_starts")
+    kept = slice(is_spanned.argmax(), len(days) - is_spanned[::-1].argmax())
+    daily = {role: values.isel(time=kept) for role, values in daily.items()}
+    coords = {name: x.variable for name, x in template.coords.items() if "time" not in x.dims}
+    dates = _dates(days[kept], template.indexes["time"])
+    result = xr.Dataset(daily, coords | {"time": dates}).transpose(*template.dims)
+    result[INCOMPLETE] = _count_incomplete(daily, summaries)
+    described = {
+        str(role): metadata.with_attrs(values, role, **_attributes(role, series))
+        for role, values in result.items()
+    }
+    return metadata.build_dataset("Daily temperatures", described, day_starts=day_starts)
+
+
+def _find(data: xr.Dataset, role: str) -> Hashable | None:
+    return variables.find_readings(data) if role == "tas" else variables.find(data, role)
+
+
+def _as_readings(series: Mapping[Hashable, xr.DataArray]) -> dict[Hashable, Readings]:
+    template = next(iter(series.values()))
+    readings = {}
+    for role, values in series.items():
+        if set(values.dims) != set(template.dims):
+            raise InputError(
+                f"{values.name} is on {listing(values.dims)} and {template.name} on "
+                f"{listing(template.dims)}; put them on the same dimensions"
+            )
+        if values.dtype.kind not in "fiu" or not values.size:
+            raise InputError(f"{values.name} holds no numbers; pass temperatures")
+        if role in variables.TEMPERATURES:
+            units.temperature_unit(values)
+        covers_intervals = role in variables.EXTREMES or _is_sum(values)
+        readings[role] = Readings.from_series(values.transpose(*template.dims), covers_intervals)
+    return readings
+
+
+def _starts(values: xr.DataArray, day_starts: DayStarts, zone: int) -> xr.DataArray:
+    """The seconds from midnight on the stamps' clock to the start of the day, by place."""
+    if day_starts != "solar":
+        return xr.DataArray(float(round(float(day_starts) * HOUR) - zone))
+    name = variables.find(values, "lon")
+    if name is None or "time" in values[name].dims or values[name].isnull().all():
+        raise InputError(
+            'day_starts="solar" needs the longitude of each place, and the data have none; '
+            "add a coordinate lon, or give day_starts as an hour"
+        )
+    east = (values[name].variable.to_base_variable().compute().astype(float) + 180) % 360 - 180
+    return xr.DataArray(np.round(-east * _SECONDS_PER_DEGREE))
+
+
+def _check_steps(readings: Mapping[Hashable, Readings], starts: xr.DataArray) -> None:
+    extremes = [readings[role] for role in variables.EXTREMES if role in readings]
+    for one in extremes:
+        if one.step > calendar.LONGEST_SUB_DAILY_STEP or one.clock.lengths.max() > DAY:
+            raise InputError(
+                f"{one.values.name} has steps of {one.step / HOUR:g} hours, so it is not "
+                "sub-daily; daily extremes need no day_starts, so use them as they are"
+            )
+        _warn_of_doubtful_intervals(one, starts)
+    if len(extremes) < 2 and "tas" in readings:
+        step = readings["tas"].step
+        if step > _LONGEST_STEP + _LATENESS:
+            raise InputError(
+                f"the temperatures are {step / HOUR:g} hours apart, and steps over 3 hours "
+                "understate the daily range; use shorter steps, or add the minimum and maximum "
+                "of each interval (such as mn2t and mx2t)"
+            )
+
+
+def _warn_of_doubtful_intervals(one: Readings, starts: xr.DataArray) -> None:
+    name, hours = one.values.name, f"{one.step / HOUR:g} hours"
+    is_vague = one.values.attrs.get("GRIB_paramId") in _SINCE_LAST_OUTPUT and not one.has_bounds
+    if is_vague and one.step > HOUR:
+        warn(
+            f"{name} is taken to cover the {hours} between its steps; in ERA5 it covers one hour, "
+            "so there you need all 24 hours"
+        )
+    if not starts.ndim:
+        distances = (one.clock.times + one.half_interval - float(starts) + DAY / 2) % DAY - DAY / 2
+        if (miss := np.abs(distances).min()) > _LONGEST_STEP / 2:
+            warn(
+                f"{name} covers intervals of {hours}, and none ends at day_starts, so its days "
+                f"begin {miss / HOUR:g} hours off; choose an hour at which an interval ends"
+            )
+
+
+def _results(readings: Mapping[Hashable, Readings]) -> list[Hashable]:
+    roles = variables.TEMPERATURES if "tas" in readings else ()
+    return list(dict.fromkeys([*roles, *readings]))
+
+
+def _daily_values(
+    role: Hashable, summaries: Mapping[Hashable, Summary], readings: Mapping[Hashable, Readings]
+) -> xr.Variable:
+    """One variable's daily values, with NaN on its incomplete days."""
+    if role not in variables.EXTREMES:
+        day, one = summaries[role], readings[role]
+        if _is_sum(one.values):
+            return (day["mean"] * day["count"]).where(_intervals_fill(day, one))
+        return day["mean"].where(_readings_fill(day, one))
+    field = "lowest" if role == "tasmin" else "highest"
+    if "tas" in readings:
+        day, one = summaries["tas"], readings["tas"]
+        is_dense = day["gap"] + one.clock.lengths.max() <= _LONGEST_STEP + _LATENESS
+        of_readings = day[field].where(_readings_fill(day, one) & is_dense)
+        if role not in readings:
+            return of_readings
+    day = summaries[role]
+    of_intervals = day[field].where(_intervals_fill(day, readings[role]))
+    if "tas" not in readings:
+        return of_intervals
+    old, new = (units.temperature_unit(readings[key].values) for key in ("tas", role))
+    has_intervals = np.maximum(day["count"], np.maximum(*_neighbours(day["count"]))) > 1
+    return of_intervals.where(has_intervals | of_intervals.notnull(), old.convert(of_readings, new))
+
+
+def _readings_fill(day: Summary, readings: Readings) -> xr.Variable:
+    """Whether a day has a reading every hour, or readings that are evenly spread."""
+    if readings.has_bounds:
+        return _intervals_fill(day, readings)
+    return (day["gap"] <= HOUR + _LATENESS) | _is_even(day)
+
+
+def _intervals_fill(day: Summary, readings: Readings) -> xr.Variable:
+    """Whether a day's intervals leave no gap."""
+    if readings.has_bounds:
+        return day["gap"] < min(_LATENESS, readings.step / 2)
+    # With every second value lost, the rest look even, but the days on both sides have more.
+    return _is_even(day) & (day["count"] >= np.minimum(*_neighbours(day["count"])))
+
+
+def _is_even(day: Summary) -> xr.Variable:
+    return (day["count"] > 1) & (day["gap"] * day["count"] <= _MOST_UNEVEN * DAY)
+
+
+def _neighbours(count: xr.Variable) -> tuple[Any, Any]:
+    """The number of readings on the day before, and on the day after."""
+    return count.shift(time=1, fill_value=0), count.shift(time=-1, fill_value=0)
+
+
+def _count_incomplete(
+    daily: Mapping[Hashable, xr.Variable], summaries: Mapping[Hashable, Summary]
+) -> xr.Variable:
+    """The days that have a temperature, less those that are kept."""
+    counts = [summaries[role]["count"] for role in variables.TEMPERATURES if role in summaries]
+    extremes = [daily[role] for role in variables.EXTREMES if role in daily]
+    touched, whole = sum(counts[1:], counts[0]) > 0, sum(extremes[1:], extremes[0]).notnull()
+    return (touched.sum("time") - whole.sum("time")).astype(np.int32)
+
+
+def _dates(days: Integers, stamps: Any) -> Any:
+    """The midnights of numbered days, in the calendar of `stamps`."""
+    first = calendar.in_utc(stamps[:1]).floor("D")
+    origin = first[np.zeros(len(days), int)]
+    return time_axis.shift(origin, (days - calendar.day_numbers(first)) * DAY)
+
+
+def _is_sum(values: xr.DataArray) -> bool:
+    return "sum" in variables.time_methods(values.attrs)
+
+
+def _attributes(role: Hashable, series: Mapping[Hashable, xr.DataArray]) -> dict[str, Any]:
+    if role == INCOMPLETE:
+        return {"long_name": "number of incomplete days, which were dropped", "units": "1"}
+    source = series.get(role, series.get("tas"))
+    if role in variables.TEMPERATURES:
+        return variables.temperature_attrs(str(role), units.temperature_unit(source).name)
+    kept = {"standard_name", "long_name", "units", "units_metadata"} & source.attrs.keys()
+    method = "sum" if _is_sum(source) else "mean"
+    return {key: source.attrs[key] for key in sorted(kept)} | {"cell_methods": f"time: {method}"}

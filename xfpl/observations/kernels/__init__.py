@@ -1,0 +1,1 @@
+"""NumPy code behind the daily series."""

@@ -1,0 +1,154 @@
+"""One sub-daily series, cut into days: lazily, and whatever its chunks."""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfpl.core import calendar, units
+from xfpl.core.calendar import DAY, HOUR
+from xfpl.core.errors import listing, warn
+from xfpl.core.kernels import screening
+from xfpl.core.types import Floats, Integers
+from xfpl.observations.kernels.day_summaries import FIELDS, Clock, summarise_days
+from xfpl.observations.time_axis import INTERVAL
+
+# Data in memory are summarised in blocks of about this many values, which bounds the copies.
+_VALUES_PER_BLOCK = 2**22
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Values on (time, ...), in order of time.
+
+    `clock` puts each value at a moment that lies within its day: an interval's is half a step
+    before its end, so that an interval that ends at midnight belongs to the day before.
+    """
+
+    values: xr.DataArray
+    clock: Clock
+    step: int
+    half_interval: int
+    has_bounds: bool
+
+    @classmethod
+    def from_series(cls, values: xr.DataArray, covers_intervals: bool) -> "Readings":
+        times = calendar.seconds(values.indexes["time"])
+        if (np.diff(times) < 0).any():
+            order = np.argsort(times, kind="stable")
+            values, times = values.isel(time=order), times[order]
+        step = calendar.usual_step(times)
+        has_bounds = INTERVAL in values.coords
+        lengths = values[INTERVAL].to_numpy() if has_bounds else np.zeros_like(times)
+        length = min(step, int(np.median(lengths))) if has_bounds else step * covers_intervals
+        clock = Clock(times - length // 2, lengths)
+        return cls(values.transpose("time", ...), clock, step, length // 2, has_bounds)
+
+    def touched_days(self, starts: xr.DataArray) -> Integers:
+        """The numbers of the days that have a reading at some place."""
+        earliest, latest = np.nanmin(starts), np.nanmax(starts)
+        days = [(self.clock.times - start) // DAY for start in (earliest, latest)]
+        return np.union1d(*days).astype(np.int64)
+
+    def spans(self, days: Integers, starts: xr.DataArray) -> NDArray[np.bool_]:
+        """Whether each day lies between the first and the last reading, at some place."""
+        times = np.unique(self.clock.times)
+        step = max(np.quantile(np.diff(times), 0.75, method="lower"), HOUR) if times[1:].size else 0
+        offsets = np.unique(np.ceil(starts.to_numpy() / 60) * 60)
+        # The earliest beginning that the readings reach, for each day.
+        nearest = np.searchsorted(offsets, times[0] - step - days * DAY, side="right")
+        beginnings = days * DAY + np.append(offsets, np.nan)[nearest]
+        return beginnings + DAY <= times[-1] + step
+
+    def summarise(self, days: Integers, starts: xr.DataArray) -> dict[str, xr.Variable]:
+        """The `FIELDS` on (time, ...), for days that begin `starts` seconds after midnight."""
+        values = self.values.variable
+        places = {dim: size for dim, size in values.sizes.items() if dim != "time"}
+        offsets = starts.variable.set_dims(places).to_numpy()
+        unit = units.parse_temperature(values.attrs.get("units"))
+        function = partial(_summarise_block, unit=unit)
+        blocks = []
+        for chosen in self._blocks_of_days(days):
+            edges = chosen[0] * DAY + np.nanmin(starts), (chosen[-1] + 1) * DAY + np.nanmax(starts)
+            rows = slice(*np.searchsorted(self.clock.times, edges))
+            blocks.append((rows, Clock(self.clock.times[rows], self.clock.lengths[rows]), chosen))
+        if values.chunks:
+            stacked = _summarise_lazily(function, values.data, offsets, blocks)
+        else:
+            parts = [function(values[rows].values, offsets, *rest) for rows, *rest in blocks]
+            stacked = np.concatenate(parts, axis=1)
+        return {name: xr.Variable(values.dims, stacked[n]) for n, name in enumerate(FIELDS)}
+
+    def _blocks_of_days(self, days: Integers) -> list[Integers]:
+        """Runs of days that follow the chunks in time, so that each chunk is needed briefly."""
+        count = len(self.clock.times)
+        if self.values.chunks:
+            rows = np.cumsum(self.values.chunksizes["time"])[:-1]
+        else:
+            length = max(_VALUES_PER_BLOCK * count // max(self.values.size, 1), 1)
+            rows = np.arange(length, count, length)
+        cuts = np.searchsorted(days, self.clock.times[rows[rows < count]] // DAY)
+        return [days[a:b] for a, b in pairwise(np.unique([0, *cuts, len(days)]))]
+
+
+def _summarise_lazily(
+    function: Any, values: Any, offsets: Floats, blocks: list[tuple[slice, Clock, Integers]]
+) -> Any:
+    import dask.array as da  # Slow to import, and data in memory do without it.
+
+    starts = da.from_array(np.array(offsets), chunks=values.chunks[1:])
+    places = tuple(range(3, values.ndim + 2))
+    field, day, time = range(3)
+    dtype = screening.float_type(values.dtype)
+    parts = [
+        da.blockwise(
+            partial(function, clock=clock, days=days),
+            (field, day, *places),
+            *(values[rows], (time, *places)),
+            *(starts, places),
+            new_axes={field: len(FIELDS), day: len(days)},
+            concatenate=True,
+            meta=np.empty((0,) * (values.ndim + 1), dtype),
+            token="summarise-days",
+        )
+        for rows, clock, days in blocks
+    ]
+    return da.concatenate(parts, axis=1)
+
+
+def _summarise_block(
+    values: NDArray[Any],
+    starts: Floats,
+    clock: Clock,
+    days: Integers,
+    unit: units.TemperatureUnit | None,
+) -> NDArray[Any]:
+    values = _without_marks(screening.as_float(values), unit)
+    if (np.diff(clock.times) == 0).any():
+        values, clock = _merge_repeats(values, clock)
+    return summarise_days(values, np.asarray(starts), clock, days)
+
+
+def _without_marks(values: NDArray[Any], unit: units.TemperatureUnit | None) -> NDArray[Any]:
+    """Impossible values stay, since they show a fit that the units are wrong."""
+    if unit is None:
+        screened = screening.screen_marks(values)
+    else:
+        screened = screening.screen_temperature(values, unit.kelvins, unit.freezing)
+    return values if screened is values else np.where(screened == screening.MARKED, np.nan, values)
+
+
+def _merge_repeats(values: NDArray[Any], clock: Clock) -> tuple[NDArray[Any], Clock]:
+    times, first = np.unique(clock.times, return_index=True)
+    merged, conflicts = screening.merge_runs(values, first, axis=0)
+    if conflicts.any():
+        hours = times[conflicts.reshape(len(times), -1).any(axis=1)] % DAY // HOUR
+        warn(
+            f"{len(hours):,} repeated times have conflicting values, which are dropped; they are "
+            f"at about {listing((f'{hour:02}:00' for hour in np.unique(hours)), 3)}"
+        )
+    return np.where(conflicts, np.nan, merged), Clock(times, clock.lengths[first])
