@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import dask
 import xarray as xr
 
 from xfpl.cli import execution
@@ -79,7 +80,8 @@ def deliver(
 @contextmanager
 def stored(result: xr.Dataset, path: Path, console: Console, label: str) -> Iterator[xr.Dataset]:
     """Stream a lazy result into NetCDF, and open that."""
-    with console.progress(label):
+    # Scratch files go beside the output, whose disk is likelier to have room than the system's.
+    with console.progress(label), dask.config.set(temporary_directory=str(path.parent)):
         netcdf.write_netcdf(result, path)
     with execution.on_this_machine(), xr.open_dataset(path, engine="netcdf4", chunks={}) as data:
         yield data
