@@ -18,3 +18,4 @@ class Status(IntEnum):
     CONSTRAINT_VIOLATED = 6
     TOO_FEW_DISTINCT = 7
     IMPLAUSIBLE = 8
+    OUTSIDE_MODEL = 9
