@@ -14,6 +14,11 @@ from xfpl.core.status import Status
 from xfpl.core.types import Data
 from xfpl.distribution.options import PARAMETERS
 
+STATUS_ATTRS = {
+    "long_name": "status of the fit",
+    "flag_values": np.array(list(Status), dtype=np.int8),
+    "flag_meanings": " ".join(status.name.lower() for status in Status),
+}
 _LOSSES = {
     "quantiles": "mean absolute distance between the fitted and the given quantiles",
     "likelihood": "mean negative log-likelihood",
@@ -106,11 +111,7 @@ def _attributes(quantity: Quantity, method: str) -> dict[str, dict[str, Any]]:
         "left_shape": {"long_name": "shape of the left tail", **number},
         "right_shape": {"long_name": "shape of the right tail", **number},
         "loss": {"long_name": _LOSSES[method], **(difference if method == "quantiles" else number)},
-        "status": {
-            "long_name": "status of the fit",
-            "flag_values": np.array(list(Status), dtype=np.int8),
-            "flag_meanings": " ".join(status.name.lower() for status in Status),
-        },
+        "status": STATUS_ATTRS,
         "n_obs": {"long_name": "number of values used", **number},
         "n_dropped": {"long_name": "number of values dropped as invalid", **number},
         "extrapolated": {"long_name": "a covariate lies outside the range of the stations"},
