@@ -222,7 +222,9 @@ class PlotMethods:
         centred: bool | None = None,
         ax: Axes | None = None,
     ) -> Drawn:
-        """On a raster: a map for each season, or for each of a few days.
+        """On a raster: a map for each season, or for each of a few selected days.
+
+        The sea is pale blue, and land without a value is grey.
 
         Parameters
         ----------

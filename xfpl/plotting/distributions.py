@@ -59,7 +59,7 @@ def histogram(
     if np.isnan(rows).all():
         raise InputError("there are no valid values to draw; select another place")
     mixtures = [] if params is None else daily.seasonal_mixtures(params, values, dim)
-    edges = _bin_edges(rows[~np.isnan(rows)], bins)
+    edges = choose_bin_edges(rows[~np.isnan(rows)], bins)
     x, membership = np.linspace(edges[0], edges[-1], 400), seasons.membership(values, dim)
     lines: dict[str, object] = {}
     for axes, (row, season) in zip(panels.axes, np.ndindex(len(names), len(seasons)), strict=True):
@@ -145,8 +145,8 @@ def _mixture_percentiles(five: Floats) -> Floats:
     return np.concatenate([_empirical_quantiles(values) for values in pooled]).T
 
 
-def _bin_edges(values: Floats, bins: int) -> Floats:
-    """Whole steps of the data's rounding, as other widths draw a comb."""
+def choose_bin_edges(values: Floats, bins: int) -> Floats:
+    """The edges of about so many bins, each a whole number of rounding steps to avoid a comb."""
     distinct = np.unique(values.astype(float).round(3))
     step = np.median(np.diff(distinct)) if distinct.size > 1 else 1.0
     width = step * max(round(np.ptp(distinct) / bins / step), 1)
