@@ -152,7 +152,7 @@ def test_chunks_and_files_change_nothing(region, terrain, tmp_path):
     ("dem", "message"),
     [
         (utm(coast()).drop_vars("spatial_ref").drop_encoding(), "write_crs"),
-        (utm(coast()).rio.write_crs(4326), "no latitude"),
+        (utm(coast()).rio.write_crs(4326), "not a latitude"),
         (utm(0 * coast()), "no land"),
         (utm(coast()).expand_dims(band=3), "3 layers"),
         (coast(), "ndarray"),

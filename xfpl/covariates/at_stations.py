@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import dask
 import numpy as np
@@ -13,7 +13,7 @@ from xfpl.core import metadata, units, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.seasons import Seasons
 from xfpl.core.types import Floats, Observations
-from xfpl.covariates import terrain
+from xfpl.covariates import provenance, terrain
 from xfpl.covariates.kernels import coast, gaussian_window
 from xfpl.geography import grid, projection, regridding
 from xfpl.geography.grid import Grid, Indices
@@ -26,6 +26,7 @@ _OWN_RECORD = 30
 
 
 def covariates_at_stations(data: Observations, raster: xr.Dataset) -> xr.Dataset:
+    """The raster's covariates on the stations' dimension, without the stations outside it."""
     if not isinstance(raster, xr.Dataset):
         raise InputError("raster must be a Dataset, such as that of xfpl.raster_covariates(dem)")
     data = metadata.with_places_as_coordinates(data)
@@ -35,6 +36,9 @@ def covariates_at_stations(data: Observations, raster: xr.Dataset) -> xr.Dataset
     raster = grid.join_at_seam(metadata.with_places_as_coordinates(raster))
     geometry = Grid.from_dataset(raster)
     raster = raster[[name for name in raster if set(geometry.dims) <= set(raster[name].dims)]]
+    has_altitude = "altitude" in raster
+    if not has_altitude and provenance.CELL_ALTITUDE in raster.coords and raster.data_vars:
+        raster = raster.assign(altitude=raster[provenance.CELL_ALTITUDE].variable)
     sites = _Sites.from_observations(data, raster, geometry)
 
     at_cells = {
@@ -50,7 +54,7 @@ def covariates_at_stations(data: Observations, raster: xr.Dataset) -> xr.Dataset
     own = {name: v for name, v in sites.data.coords.variables.items() if v.dims == (sites.dim,)}
     result = result.assign_coords(own | seasonal).drop_attrs(deep=False)
     _use_own_temperature(result, sites)
-    return result
+    return result if has_altitude else result.drop_vars("altitude", errors="ignore")
 
 
 @dataclass(frozen=True)
@@ -62,8 +66,8 @@ class _Sites:
     lon: Floats
     lat: Floats
     cells: tuple[Indices, Indices]
-    land_cells: tuple[Indices, Indices]  # the nearest, for a station in a sea cell
-    offshore: Floats  # km to those
+    land_cells: tuple[Indices, Indices]  # the nearest land cell, for a station in a sea cell
+    offshore: Floats  # the distance to that cell, in km
 
     @classmethod
     def from_observations(cls, data: Observations, raster: xr.Dataset, geometry: Grid) -> Self:
@@ -73,10 +77,8 @@ class _Sites:
                 "the stations need the coordinates lon and lat, along one dimension; assign them, "
                 "or give a station table (stations=, --stations)"
             )
-        (dim,), (lon, lat) = (
-            located[0].dims,
-            (values.to_numpy().astype(float) for values in located),
-        )
+        (dim,) = located[0].dims
+        lon, lat = (values.to_numpy().astype(float) for values in located)
         rows, columns = geometry.locate(lon, lat)
         inside = geometry.contains(rows, columns)
         if not inside.any():
@@ -115,71 +117,88 @@ def _land(raster: xr.Dataset, geometry: Grid) -> coast.Mask:
 def _move_to_own_place(
     result: xr.Dataset, sites: _Sites, raster: xr.Dataset, geometry: Grid
 ) -> None:
-    has_position = {"easting", "northing"} <= set(result)
-    if has_position and (plane := result["easting"].attrs.get(projection.ATTRIBUTE)):
-        _move_position(result, plane, sites, geometry)
-    if "distance_to_sea" in result and sites.at_sea.any():
-        offshore = sites.offshore / units.kilometres_per_unit(result["distance_to_sea"].attrs)
-        distance = result["distance_to_sea"].data
-        distance[:] = np.maximum(distance - np.where(sites.at_sea, offshore, 0), 0)
-        if "log_distance_to_sea" in result:
-            result["log_distance_to_sea"].data[sites.at_sea] = np.log1p(distance[sites.at_sea])
+    for axis, name in enumerate(("easting", "northing")):
+        if name in result and (plane := result[name].attrs.get(projection.ATTRIBUTE)):
+            own = projection.kilometres_from_lonlat(plane, sites.lon, sites.lat)
+            of_cells = projection.kilometres_from_lonlat(plane, *geometry.lonlat(*sites.land_cells))
+            kilometres = units.metres_per_unit(result[name]) / 1000
+            result[name].data[:] += (own[axis] - of_cells[axis]) / kilometres
+    if sites.at_sea.any():
+        _move_out_to_sea(result, sites)
     if "altitude" in result:
         _move_to_own_altitude(result, sites)
         _terrain_at_sea(result, sites, raster["altitude"].transpose(*geometry.dims), geometry)
+        return
+    fixed = [name for name in result if provenance.change_per_metre(name, result[name].attrs)]
+    if fixed and variables.find(sites.data, "alt") is not None:
+        warn(
+            f"the raster has no altitude, so {listing(fixed)} cannot follow the stations' own; "
+            f"keep altitude or the coordinate {provenance.CELL_ALTITUDE} in it"
+        )
 
 
-def _move_position(result: xr.Dataset, plane: str, sites: _Sites, geometry: Grid) -> None:
-    own = projection.kilometres_from_lonlat(plane, sites.lon, sites.lat)
-    of_cells = projection.kilometres_from_lonlat(plane, *geometry.lonlat(*sites.land_cells))
-    for name, here, there in zip(("easting", "northing"), own, of_cells, strict=True):
-        result[name].data[:] += (here - there) * 1000 / units.metres_per_unit(result[name])
+def _move_out_to_sea(result: xr.Dataset, sites: _Sites) -> None:
+    """A station in a sea cell is that much nearer to the open sea than its land cell is."""
+    at_sea, offshore = sites.at_sea, sites.offshore[sites.at_sea]
+    if "distance_to_sea" in result:
+        distance = result["distance_to_sea"]
+        nearer = distance.data[at_sea] - offshore / units.kilometres_per_unit(distance.attrs)
+        distance.data[at_sea] = np.maximum(nearer, 0)
+    if "log_distance_to_sea" in result:
+        logarithm = result["log_distance_to_sea"].data
+        logarithm[at_sea] = np.log1p(np.maximum(np.expm1(logarithm[at_sea]) - offshore, 0))
 
 
 def _move_to_own_altitude(result: xr.Dataset, sites: _Sites) -> None:
     metres = units.metres_per_unit(result["altitude"])
-    of_cells = result["altitude"].variable * metres
-    own = of_cells.where(xr.Variable(sites.dim, ~sites.at_sea), 0)
+    of_cells = result["altitude"].to_numpy() * metres
+    own = np.where(sites.at_sea, 0, of_cells)
     name = variables.find(sites.data, "alt")
     if name is not None and sites.data[name].dims == (sites.dim,):
-        given = units.to_metres(sites.data[name]).variable.compute()
-        own = own.where(given.copy(data=np.isnan(coast.blank_nodata(given.to_numpy()))), given)
-    rise = own - of_cells
-    result["altitude"].data = own.to_numpy() / metres
+        given = units.to_metres(sites.data[name]).to_numpy()
+        own = np.where(np.isnan(coast.blank_nodata(given)), own, given)
+    rise = xr.Variable(sites.dim, own - of_cells)
+    result["altitude"].data = own / metres
     for covariate, values in result.data_vars.variables.items():
-        if (terrain.parse(covariate) or "?")[0] == "relative_altitude":
-            values += rise
-        elif "lapse_rate" in values.attrs:
-            values -= rise * values.attrs["lapse_rate"] / 1000
+        if change := provenance.change_per_metre(covariate, values.attrs):
+            values += change * rise
 
 
 def _terrain_at_sea(
     result: xr.Dataset, sites: _Sites, altitude: xr.DataArray, geometry: Grid
 ) -> None:
     """The raster is NaN at sea, so the means around a lighthouse are taken afresh."""
-    wanted = {name: parsed for name in result if (parsed := terrain.parse(name))}
+    wanted = {name: window for name in result if (window := terrain.parse(name))}
     if not wanted or not sites.at_sea.any():
         return
     height, widths = geometry.cell_sizes()
-    widest = max(scale for _, scale in wanted.values())
+    widest = max(window.scale for window in wanted.values())
     down = gaussian_window.reach(widest, height, geometry.shape[0])
-    spots = [(i, sites.cells[0][i], sites.cells[1][i]) for i in np.flatnonzero(sites.at_sea)]
-    windows: list[Any] = []
-    for _, row, column in spots:
-        across = gaussian_window.reach(widest, widths[row], geometry.shape[1])
-        windows.append(
-            np.s_[
-                max(row - down, 0) : row + down + 1, max(column - across, 0) : column + across + 1
-            ]
+    stations = np.flatnonzero(sites.at_sea)
+    rows, columns = (index[stations] for index in sites.cells)
+    areas = [
+        (
+            _around(row, down),
+            _around(column, gaussian_window.reach(widest, widths[row], geometry.shape[1])),
         )
-    patches = dask.compute(*(altitude.variable[window].data for window in windows))
-    for (i, row, column), window, patch in zip(spots, windows, patches, strict=True):
+        for row, column in zip(rows, columns, strict=True)
+    ]
+    patches = dask.compute(*(altitude.variable[area].data for area in areas))
+    for station, row, column, area, patch in zip(
+        stations, rows, columns, areas, patches, strict=True
+    ):
+        own_row, sizes = _around(row - area[0].start, 0), (height, widths[area[0]])
         for name, (kind, scale) in wanted.items():
-            means = terrain.smoothed(patch, kind, scale, height, widths[window[0]])
-            mean = means[row - window[0].start, column - window[1].start]
-            result[name].data[i] = (
-                mean if kind == "land_fraction" else result["altitude"].data[i] - mean
+            means = terrain.window_means(patch, [kind], scale, sizes, own_row)
+            mean = means[0, 0, column - area[1].start]
+            is_share = kind == terrain.LAND_FRACTION
+            result[name].data[station] = (
+                mean if is_share else result["altitude"].data[station] - mean
             )
+
+
+def _around(index: int, cells: int) -> slice:
+    return slice(max(index - cells, 0), index + cells + 1)
 
 
 def _use_own_temperature(result: xr.Dataset, sites: _Sites) -> None:

@@ -37,6 +37,14 @@ def is_built_in(name: Hashable) -> bool:
     return name in (*_FROM_DEM, *_FROM_TEMPERATURE) or terrain.parse(name) is not None
 
 
+def change_per_metre(name: Hashable, attrs: Mapping[Any, Any]) -> float:
+    """How much a covariate other than `altitude` grows for each metre that a place is raised."""
+    window = terrain.parse(name)
+    if window and window.kind == terrain.RELATIVE_ALTITUDE:
+        return 1.0
+    return -attrs.get(LAPSE_RATE, 0.0) / 1000
+
+
 def needed_layers(covariates: Mapping[str, Attributes]) -> list[str]:
     """The covariates that `raster_covariates` gives only if they are among its `layers`."""
     return [name for name in covariates if not is_built_in(name)]

@@ -6,14 +6,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import calendar, metadata, units, variables
+from xfpl.core import calendar, declared, metadata, units, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.seasons import Seasons, check_same_months, with_season_dimension
-from xfpl.covariates import dem
+from xfpl.covariates import dem, provenance
 from xfpl.covariates.kernels.coast import Mask
 from xfpl.geography import cells, georeference, grid, regridding
 from xfpl.geography.grid import Grid, Indices
 from xfpl.observations import temperature_statistics
+
+# No seasonal mean in °C, and no standard deviation in K, is as large as this.
+_IMPOSSIBLE = 90.0
 
 
 def temperature_covariates(
@@ -24,7 +27,7 @@ def temperature_covariates(
     seasons: Seasons,
     lapse_rate: float,
 ) -> dict[str, xr.Variable]:
-    """`tas_mean` and `tas_sd` on (season, y, x), lazily."""
+    """The lazy covariates `tas_mean` and `tas_sd`, on (season, y, x)."""
     data = grid.join_at_seam(metadata.with_places_as_coordinates(given))
     probes = regridding.probes(target)
     lon, lat = target.lonlat(*probes)
@@ -34,9 +37,10 @@ def temperature_covariates(
     attrs: dict[str, dict[str, Any]] = {
         k: dict(v) for k, v in temperature_statistics.STATISTIC_ATTRS.items()
     }
-    rate = attrs["tas_mean"]["lapse_rate"] = 0.0
-    if lapse_rate and (name := dem.altitude_name(data, source.dims)) is not None:
-        rate, attrs["tas_mean"]["lapse_rate"] = lapse_rate / 1000, lapse_rate
+    name = dem.altitude_name(data, source.dims) if lapse_rate else None
+    attrs["tas_mean"][provenance.LAPSE_RATE] = 0.0 if name is None else float(lapse_rate)
+    rate = attrs["tas_mean"][provenance.LAPSE_RATE] / 1000
+    if name is not None:
         # Interpolated at sea level, the field is free of the coarse grid's mountains.
         mean = mean + rate * dem.decode_altitude(data[name], source.dims).to_numpy().clip(0)
     layers = np.array([regridding.fill_gaps(layer, source) for layer in (*mean, *sd)])
@@ -59,12 +63,13 @@ def _statistics(
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """The mean in °C and the standard deviation in K, on (season, y, x)."""
     if isinstance(data, xr.Dataset) and {"tas_mean", "tas_sd"} <= set(data):
-        mean = units.to_celsius(data["tas_mean"])
-        sd = data["tas_sd"] * units.temperature_unit(data["tas_sd"]).kelvins
+        mean = units.to_celsius(declared.decode(data["tas_mean"]))
+        sd = declared.decode(data["tas_sd"], is_difference=True)
+        sd = sd * units.temperature_unit(data["tas_sd"]).kelvins
         if not seasons.pooled:
             check_same_months(seasons, Seasons.from_dataset(data), "temperature statistics")
             mean, sd = (with_season_dimension(v).sel(season=seasons.labels) for v in (mean, sd))
-        mean, sd = mean.where(abs(mean) < 90), sd.where((sd >= 0) & (sd < 90))
+        mean, sd = mean.where(abs(mean) < _IMPOSSIBLE), sd.where((sd >= 0) & (sd < _IMPOSSIBLE))
     else:
         mean, sd = _from_days(_daily(data), seasons).values()
     wanted = ("season", *source.dims)

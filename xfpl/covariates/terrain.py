@@ -1,21 +1,26 @@
 """Covariates that describe the surroundings of a place, at scales given in kilometres."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core.checks import check_positive
 from xfpl.core.errors import InputError
-from xfpl.covariates.kernels.gaussian_window import gaussian_mean
+from xfpl.core.types import Floats
+from xfpl.covariates.kernels.gaussian_window import gaussian_means, reach
 from xfpl.geography.grid import Grid
 
 DEFAULT_SCALES = (1.0, 3.0, 10.0)
-KINDS = ("land_fraction", "relative_altitude")
+LAND_FRACTION, RELATIVE_ALTITUDE = KINDS = ("land_fraction", "relative_altitude")
+
+# The fewest rows that one task smooths.
+_BAND = 256
 
 
 class Window(NamedTuple):
@@ -26,6 +31,7 @@ class Window(NamedTuple):
 
 
 def scales(terrain: bool | Sequence[float]) -> list[float]:
+    """The scales in km that the option `terrain` asks for, in rising order."""
     if isinstance(terrain, bool | np.bool_):
         return list(DEFAULT_SCALES) if terrain else []
     given = [terrain] if isinstance(terrain, Real) else terrain
@@ -37,6 +43,7 @@ def scales(terrain: bool | Sequence[float]) -> list[float]:
 
 
 def name(kind: str, scale: float) -> str:
+    """The name of the covariate of one of `KINDS` at a scale."""
     return f"{kind}_{np.format_float_positional(scale, trim='-')}km"
 
 
@@ -46,25 +53,81 @@ def parse(covariate: Hashable) -> Window | None:
     return Window(match[1], float(match[2])) if match else None
 
 
-def attributes(kind: str, scale: float) -> dict[str, str]:
+def terrain_covariates(
+    altitude: da.Array,
+    grid: Grid,
+    kinds: Sequence[str],
+    scales: Sequence[float],
+    attrs: Mapping[str, str],
+) -> dict[str, xr.Variable]:
+    """Each kind at each scale, lazily, from altitudes that are NaN off the land."""
+    by_scale = {scale: _at_scale(altitude, grid, kinds, scale) for scale in scales}
+    return {
+        name(kind, scale): xr.Variable(
+            grid.dims, by_scale[scale][position], {**_attributes(kind, scale), **attrs}
+        )
+        for position, kind in enumerate(kinds)
+        for scale in scales
+    }
+
+
+def window_means(
+    altitude: NDArray[Any],
+    kinds: Sequence[str],
+    scale: float,
+    sizes: tuple[float, Floats],
+    rows: slice,
+) -> NDArray[np.float32]:
+    """By kind, the mean around each cell of `rows`: of the land mask, or of the altitude.
+
+    The sea counts as 0 m. `sizes` are the cells' height and each row's width, in km.
+    """
+    land = ~np.isnan(altitude)
+    fields = [land if kind == LAND_FRACTION else np.where(land, altitude, 0) for kind in kinds]
+    return gaussian_means(fields, scale, *sizes, rows)
+
+
+def _attributes(kind: str, scale: float) -> dict[str, str]:
     window = f"under a Gaussian window of {scale:g} km"
-    if kind == "land_fraction":
+    if kind == LAND_FRACTION:
         return {"long_name": f"share of land {window}", "units": "1"}
     return {"long_name": f"altitude above the mean {window}", "units": "m"}
 
 
-def smoothed(
-    altitude: NDArray[Any], kind: str, scale: float, height: float, widths: NDArray[Any]
+def _at_scale(altitude: da.Array, grid: Grid, kinds: Sequence[str], scale: float) -> da.Array:
+    """The covariates on (kind, y, x), made in bands of whole rows.
+
+    On a fine DEM the window is wider than any chunk, so the bands do not follow the chunks.
+    """
+    (count, width), (height, widths) = grid.shape, grid.cell_sizes()
+    border = reach(scale, height, count)
+    whole_rows, step, bands = altitude.rechunk({1: -1}), max(_BAND, border), []
+    for top in range(0, count, step):
+        bottom = min(top + step, count)
+        around = slice(max(top - border, 0), bottom + border)
+        band = da.map_blocks(
+            _of_band,
+            whole_rows[around].rechunk(-1),
+            kinds=tuple(kinds),
+            scale=scale,
+            sizes=(height, widths[around]),
+            rows=slice(top - around.start, bottom - around.start),
+            new_axis=0,
+            chunks=(len(kinds), bottom - top, width),
+            meta=np.empty((0, 0, 0), np.float32),
+        )
+        bands.append(band)
+    return da.concatenate(bands, axis=1).rechunk((-1, *altitude.chunks))
+
+
+def _of_band(
+    altitude: NDArray[Any],
+    kinds: Sequence[str],
+    scale: float,
+    sizes: tuple[float, Floats],
+    rows: slice,
 ) -> NDArray[np.float32]:
-    """The mean around each cell of the land mask, or of the altitude with the sea at zero."""
-    field = ~np.isnan(altitude) if kind == "land_fraction" else np.nan_to_num(altitude)
-    return gaussian_mean(field, scale, height, widths)
-
-
-def covariate(altitude: da.Array, grid: Grid, kind: str, scale: float) -> da.Array:
-    # In one task, since on a fine DEM the window is wider than any chunk.
-    mean = altitude.rechunk(-1).map_blocks(
-        smoothed, kind, scale, *grid.cell_sizes(), meta=np.empty((0, 0), np.float32)
-    )
-    mean = mean.rechunk(altitude.chunks)
-    return altitude - mean if kind == "relative_altitude" else mean + 0 * altitude
+    result, own = window_means(altitude, kinds, scale, sizes, rows), altitude[rows]
+    for kind, mean in zip(kinds, result, strict=True):
+        mean[:] = own - mean if kind == RELATIVE_ALTITUDE else np.where(np.isnan(own), own, mean)
+    return result

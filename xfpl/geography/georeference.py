@@ -7,25 +7,24 @@ from affine import Affine
 
 from xfpl.core import metadata
 from xfpl.core.types import Data
-from xfpl.geography import projection
+from xfpl.geography import declared_crs, projection, regridding
 from xfpl.geography.grid import Grid
-
-# The share of a cell by which the axes of a regular grid may be off, from rounding.
-_ROUNDING = 0.02
 
 
 def transform(grid: Grid) -> Affine | None:
-    """From column and row to the CRS, or None if the grid is not regular."""
+    """The transform from column and row to the CRS, or None if the grid is not regular."""
     for axis, step in zip((grid.y, grid.x), grid.steps, strict=True):
-        if abs(axis - axis[0] - step * np.arange(axis.size)).max() > _ROUNDING * abs(step):
+        if abs(axis - axis[0] - step * np.arange(axis.size)).max() > regridding.ROUNDING * abs(
+            step
+        ):
             return None
     dy, dx = grid.steps
     return (grid.wkt and Affine(dx, 0, grid.x[0] - dx / 2, 0, dy, grid.y[0] - dy / 2)) or None
 
 
 def add_georeference(data: Data, grid: Grid) -> Data:
-    """With the grid's CRS and transform as its only grid mapping, and CF attributes on the axes."""
-    crs, old = grid.crs, metadata.grid_mapping(data)
+    """Make the grid's CRS and transform the only grid mapping, and give the axes CF attributes."""
+    crs, old = grid.crs, declared_crs.mapping_name(data, grid.dims)
     stored = None if old is None else data[old].attrs.get("GeoTransform")
     result = data.drop_vars(metadata.grid_mappings(data.coords))
     result = result.copy(deep=False)
@@ -36,7 +35,10 @@ def add_georeference(data: Data, grid: Grid) -> Data:
             mapping.attrs["GeoTransform"] = _geotransform(affine, stored)
         result.coords[name] = mapping
         for dim, attrs in zip(grid.dims, _axis_attributes(grid), strict=True):
-            result.coords[dim] = dim, result[dim].to_numpy(), attrs
+            axis = result[dim]
+            if (bounds := (axis.encoding | axis.attrs).get("bounds")) in result.coords:
+                attrs["bounds"] = bounds
+            result.coords[dim] = dim, axis.to_numpy(), attrs
     for values in (
         result.data_vars.variables.values() if isinstance(result, xr.Dataset) else [result.variable]
     ):
@@ -67,6 +69,9 @@ def _axis_attributes(grid: Grid) -> list[dict[str, str]]:
         metres = crs.axis_info[0].unit_conversion_factor
         unit = {1.0: "m", 1000.0: "km"}.get(metres, f"{metres} m")
         described = [("projection_y_coordinate", unit), ("projection_x_coordinate", unit)]
+        if unit != "m":
+            # GDAL takes an "X" axis in any other unit for longitude, and moves it by 360.
+            return [{"standard_name": name, "units": unit} for name, unit in described]
     return [
         {"axis": axis, "standard_name": name, "units": unit}
         for axis, (name, unit) in zip("YX", described, strict=True)

@@ -9,13 +9,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
-from scipy.spatial import KDTree
 
-from xfpl.core import units, variables
+from xfpl.core import variables
 from xfpl.core.errors import InputError, listing
 from xfpl.core.types import Data, Floats
-from xfpl.geography import projection
-from xfpl.geography.kernels import sphere
+from xfpl.geography import declared_crs, projection
+from xfpl.geography.kernels import curvilinear, sphere
 
 Indices = NDArray[np.integer[Any]]
 
@@ -23,6 +22,8 @@ _AXIS_NAMES = {
     "Y": "y lat latitude rlat northing yc projectionycoordinate gridlatitude",
     "X": "x lon longitude long rlon easting xc projectionxcoordinate gridlongitude",
 }
+# The share of a cell by which an axis may jitter and still be used as it is.
+_NEGLIGIBLE = 1e-3
 _NO_CRS = (
     "the raster has no CRS and no longitude and latitude; set one with rioxarray, as in "
     'raster.rio.write_crs("EPSG:32633"), or on a file with: gdal_edit -a_srs EPSG:32633 FILE'
@@ -42,6 +43,7 @@ class Grid:
 
     @classmethod
     def from_dataset(cls, data: xr.Dataset | xr.DataArray) -> Self:
+        """The grid of a raster. Its axes are used unless its longitudes and latitudes disagree."""
         dims = dimensions(data)
         if dims is None:
             raise InputError(
@@ -50,7 +52,13 @@ class Grid:
             )
         if max(data.sizes[dim] for dim in dims) < 2 or min(data.sizes[dim] for dim in dims) < 1:
             raise InputError("the raster is empty or a single cell; use a larger one")
-        by_axes, places = cls._by_axes(data, dims), _places_of_cells(data, dims)
+        places = _places_of_cells(data, dims)
+        try:
+            by_axes = cls._by_axes(data, dims)
+        except InputError:
+            if places is None:
+                raise
+            by_axes = None  # each cell's own place is enough
         if by_axes and (places is None or by_axes._agrees_with(*places)):
             return by_axes
         if places is None:
@@ -58,41 +66,33 @@ class Grid:
         lon, lat = (np.asarray(values, dtype=float) for values in places)
         if not np.isfinite(lon + lat).all():
             raise InputError("some cells have no longitude or latitude; fill them in, or set a CRS")
-        return cls(
-            dims,
-            np.arange(len(lon), dtype=float),
-            np.arange(len(lon.T), dtype=float),
-            None,
-            lon,
-            lat,
-        )
+        rows, columns = (np.arange(size, dtype=float) for size in lon.shape)
+        return cls(dims, rows, columns, None, lon, lat)
 
     @classmethod
     def _by_axes(
         cls, data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, Hashable]
     ) -> Self | None:
-        crs = _crs(data, dims)
+        crs = declared_crs.horizontal_crs(data, dims)
         if crs is None or not all(dim in data.coords for dim in dims):
             return None
-        y, x = (data[dim].to_numpy().astype(float) for dim in dims)
-        if crs.is_geographic:
-            x = np.unwrap(x, period=360)
-            if abs(y).max() > 90.001:
-                raise InputError(
-                    f"{dims[0]} reaches {abs(y).max():g}, which is not a latitude; set the "
-                    'true CRS of the raster, as in raster.rio.write_crs("EPSG:32633")'
-                )
-        for dim, steps in zip(dims, (np.diff(y), np.diff(x)), strict=True):
-            if not ((steps > 0).all() or (steps < 0).all()):
-                raise InputError(f"{dim} is not in order; sort it with raster.sortby({dim!r})")
+        y = _read_axis(data[dims[0]], is_longitude=False)
+        if crs.is_geographic and abs(y).max() > 90.001:
+            raise InputError(
+                f"{dims[0]} reaches {abs(y).max():g}, which is not a latitude; set the "
+                'true CRS of the raster, as in raster.rio.write_crs("EPSG:32633")'
+            )
+        x = _read_axis(data[dims[1]], is_longitude=crs.is_geographic)
         return cls(dims, y, x, crs.to_wkt())
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of rows and columns."""
         return self.y.size, self.x.size
 
     @property
     def crs(self) -> CRS | None:
+        """The CRS of the axes, or None if only the place of each cell is known."""
         return None if self.wkt is None else projection.parse(self.wkt)
 
     @cached_property
@@ -118,11 +118,13 @@ class Grid:
         return projection.local(*sphere.centre(self.points(*corners))).to_wkt()
 
     def lonlat(self, rows: Indices, columns: Indices) -> tuple[Floats, Floats]:
+        """Longitude and latitude of the cells at rows and columns, which broadcast."""
         if self.wkt is not None:
             return projection.to_lonlat(self.wkt, self.x[columns], self.y[rows])
         return np.asarray(self.lon)[rows, columns], np.asarray(self.lat)[rows, columns]
 
     def points(self, rows: Indices, columns: Indices) -> Floats:
+        """The `sphere.points` of the cells at rows and columns, which broadcast."""
         return sphere.points(*self.lonlat(rows, columns))
 
     def cell_sizes(self) -> tuple[float, Floats]:
@@ -134,11 +136,14 @@ class Grid:
         return float(heights.mean()), widths if self.x.size > 1 else np.full(rows.size, heights[0])
 
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
-        """Fractional rows and columns, which go on beyond the edges."""
+        """The fractional rows and columns of places. They go on beyond the edges."""
         if self.wkt is None:
-            return self._locate_among_cells(sphere.points(lon, lat))
-        x, y = projection.from_lonlat(self.wkt, lon, lat)
-        if projection.parse(self.wkt).is_geographic:
+            return self._finder.locate(sphere.points(lon, lat))
+        return self.locate_in_crs(*projection.from_lonlat(self.wkt, lon, lat))
+
+    def locate_in_crs(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The fractional rows of some `y`, and columns of some `x`, in the grid's own CRS."""
+        if self.crs is not None and self.crs.is_geographic:
             west = (self.x[0] + self.x[-1]) / 2 - 180
             x = (x - west) % 360 + west
         return _position(y, self.y, self.steps[0]), _position(x, self.x, self.steps[1])
@@ -152,6 +157,7 @@ class Grid:
         return down & across
 
     def nearest(self, rows: Floats, columns: Floats) -> tuple[Indices, Indices]:
+        """The cells nearest to fractional rows and columns."""
         row, column = (
             np.clip(np.nan_to_num(np.rint(position)), 0, size - 1).astype(np.intp)
             for position, size in zip((rows, columns), self.shape, strict=True)
@@ -167,30 +173,12 @@ class Grid:
         return not (np.hypot(rows - expected[0], columns - expected[1]) > 1).any()
 
     @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(sphere.points(np.ravel(self.lon), np.ravel(self.lat)))  # type: ignore[arg-type]
-
-    def _locate_among_cells(self, places: Floats) -> tuple[Floats, Floats]:
-        """The nearest cell, plus the offset from it in the directions of its neighbours."""
-        row, column = np.unravel_index(self._tree.query(np.nan_to_num(places))[1], self.shape)
-        here = self.points(row, column)
-        down, across = np.where(row > 0, -1, 1), np.where(column > 0, -1, 1)
-        u = (self.points((row + down) % self.y.size, column) - here) * down[..., None]
-        v = (self.points(row, (column + across) % self.x.size) - here) * across[..., None]
-        offset = places - here
-        uu, uv, vv, uo, vo = (
-            np.vecdot(*pair) for pair in ((u, u), (u, v), (v, v), (u, offset), (v, offset))
-        )
-        with np.errstate(invalid="ignore", divide="ignore"):
-            rows, columns = np.array([vv * uo - uv * vo, uu * vo - uv * uo]) / (uu * vv - uv**2)
-        # A place on the far side of the earth lies straight below some cell.
-        along = np.linalg.norm(rows[..., None] * u + columns[..., None] * v, axis=-1)
-        is_near = np.linalg.norm(offset, axis=-1) < 2 * along + np.sqrt(uu)
-        return np.where(is_near, row + rows, np.nan), np.where(is_near, column + columns, np.nan)
+    def _finder(self) -> curvilinear.CellFinder:
+        return curvilinear.CellFinder(sphere.points(np.asarray(self.lon), np.asarray(self.lat)))
 
 
 def dimensions(data: xr.Dataset | xr.DataArray) -> tuple[Hashable, Hashable] | None:
-    """The y and x dimensions, or None if this is no raster."""
+    """The y and x dimensions, or None if this is not a raster."""
     found = {_axis(data, dim): dim for dim in data.dims}
     if "Y" in found and "X" in found:
         return found["Y"], found["X"]
@@ -201,8 +189,7 @@ def dimensions(data: xr.Dataset | xr.DataArray) -> tuple[Hashable, Hashable] | N
 def join_at_seam(data: Data) -> Data:
     """Rejoin a region that sorting by longitude has cut at the seam, as in 0…10, 350…359."""
     dims = dimensions(data)
-    crs = dims and _crs(data, dims)
-    if not (dims and crs and crs.is_geographic and dims[1] in data.coords):
+    if dims is None or not _has_longitude_axis(data, dims):
         return data
     jumps = abs(np.diff(data[dims[1]].to_numpy()))
     if jumps.size < 2:
@@ -211,6 +198,14 @@ def join_at_seam(data: Data) -> Data:
     if 0 < across_seam < usual < jumps.max() < 360 - usual:
         return data.roll({dims[1]: -int(jumps.argmax()) - 1}, roll_coords=True)
     return data
+
+
+def _has_longitude_axis(data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, Hashable]) -> bool:
+    try:
+        crs = declared_crs.horizontal_crs(data, dims)
+    except InputError:  # only a projection's axes can be at fault
+        return False
+    return crs is not None and crs.is_geographic and dims[1] in data.coords
 
 
 def _axis(data: xr.Dataset | xr.DataArray, dim: Hashable) -> str | None:
@@ -223,14 +218,21 @@ def _axis(data: xr.Dataset | xr.DataArray, dim: Hashable) -> str | None:
     return next((axis for axis, names in _AXIS_NAMES.items() if clues & set(names.split())), None)
 
 
-def _crs(data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, Hashable]) -> CRS | None:
-    x = data[dims[1]]
-    crs = projection.declared(data)
-    role = variables.role_by_attributes(x.variable) or variables.role_by_name(x.name)
-    if role == "lon" and (crs is None or (crs.is_projected and abs(x).max() <= 360)):
-        return projection.LONLAT
-    metres = units.parse_length(x.attrs.get("units"))
-    return projection.with_unit(crs, metres) if crs and crs.is_projected and metres else crs
+def _read_axis(axis: xr.DataArray, is_longitude: bool) -> Floats:
+    """The values of an axis, without the jump at a seam or the jitter of single precision."""
+    stored = axis.to_numpy().astype(float)
+    values = np.unwrap(stored, period=360) if is_longitude else stored
+    steps = np.diff(values)
+    if not ((steps > 0).all() or (steps < 0).all()):
+        raise InputError(f"{axis.name} is not in order; sort it with raster.sortby({axis.name!r})")
+    if values.size > 2 and (stored == stored.astype(np.float32)).all():
+        index = np.arange(values.size) - (values.size - 1) / 2
+        step = index @ (values - values.mean()) / (index @ index)
+        line = values.mean() + step * index
+        precision = np.spacing(np.float32(abs(stored).max()))
+        if _NEGLIGIBLE * abs(step) < abs(values - line).max() <= precision:
+            return line
+    return values
 
 
 def _places_of_cells(

@@ -4,8 +4,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
-from scipy.spatial import KDTree
 
 from xfpl.core.errors import InputError
 from xfpl.core.types import Data, Floats
@@ -16,7 +14,9 @@ from xfpl.geography.kernels import sphere
 MARGIN = 1.0
 # A gap takes the nearest value within this many cells or this many kilometres. That spans the
 # coast and its islands, and stops short of filling a neighbouring country.
-_GAP_CELLS, _GAP_KILOMETRES = 3, 50.0
+GAP_CELLS, _GAP_KILOMETRES = 3, 50.0
+# The share of a cell by which the axes of a grid may be off, from rounding.
+ROUNDING = 0.02
 _PROBES = 200
 
 
@@ -26,16 +26,22 @@ def probes(grid: Grid) -> tuple[Indices, ...]:
     return np.ix_(*spread)
 
 
-def crop_around(data: Data, lon: Floats, lat: Floats, what: str) -> Data:
-    """The part of a raster that surrounds some places, so that the rest is never read."""
-    source = Grid.from_dataset(data)
-    rows, columns = source.locate(lon, lat)
-    inside = source.contains(rows, columns, MARGIN)
+def check_overlap(source: Grid, lon: Floats, lat: Floats, what: str) -> NDArray[np.bool_]:
+    """Which places a grid reaches. If it reaches none, the error calls the grid `what`."""
+    inside = source.contains(*source.locate(lon, lat), MARGIN)
     if not inside.any():
         raise InputError(
             f"{what} lies wholly outside the region around longitude {np.nanmedian(lon):.1f}, "
             f"latitude {np.nanmedian(lat):.1f}; check both CRSs, or use a grid that covers it"
         )
+    return inside
+
+
+def crop_around(data: Data, lon: Floats, lat: Floats, what: str) -> Data:
+    """The part of a raster that surrounds some places, so that the rest is never read."""
+    source = Grid.from_dataset(data)
+    inside = check_overlap(source, lon, lat, what)
+    rows, columns = source.locate(lon, lat)
     height, widths = source.cell_sizes()
     border = 2 + int(longest_gap(source) / min(height, np.median(widths)))
     down, across = (
@@ -58,8 +64,10 @@ def nearest_with_value(has_value: NDArray[np.bool_], grid: Grid) -> Indices:
     own = np.arange(has_value.size).reshape(has_value.shape)
     if has_value.all() or not has_value.any():
         return own
+    from scipy import ndimage, spatial  # slow to import, and seldom needed
+
     shore = has_value & ~ndimage.binary_erosion(has_value, np.ones((3, 3)))
-    tree = KDTree(grid.points(*np.nonzero(shore)))
+    tree = spatial.KDTree(grid.points(*np.nonzero(shore)))
     chords, found = tree.query(grid.points(*np.nonzero(~has_value)))
     is_near = sphere.arc(chords) <= longest_gap(grid)
     own[~has_value] = np.where(is_near, own[shore][found], own[~has_value])
@@ -67,6 +75,7 @@ def nearest_with_value(has_value: NDArray[np.bool_], grid: Grid) -> Indices:
 
 
 def fill_gaps(layer: NDArray[Any], grid: Grid) -> NDArray[Any]:
+    """A layer on (y, x) in which each gap has the nearest value, if one is near enough."""
     return layer.ravel()[nearest_with_value(np.isfinite(layer), grid)]
 
 
@@ -91,8 +100,9 @@ def bilinear(layers: NDArray[Any], grid: Grid, lon: Floats, lat: Floats) -> Floa
 
 
 def longest_gap(grid: Grid) -> float:
+    """The distance in km over which a gap in a grid is filled."""
     height, widths = grid.cell_sizes()
-    return max(_GAP_CELLS * height, _GAP_CELLS * widths.max(), _GAP_KILOMETRES)
+    return max(GAP_CELLS * height, GAP_CELLS * widths.max(), _GAP_KILOMETRES)
 
 
 def _span(indices: Indices, border: int) -> slice:

@@ -1,32 +1,48 @@
-"""DEMs, masks and temperature grids from GeoTIFF, NetCDF or Zarr."""
+"""DEMs, masks, layers and temperature grids from GeoTIFF, NetCDF or Zarr."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import rasterio
 import rioxarray
 import xarray as xr
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.enums import ColorInterp
+from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOError
 
 from xfpl.core.errors import InputError, listing
 from xfpl.core.paths import PathLike, Paths, expand, single
+from xfpl.core.seasons import Seasons
 from xfpl.core.types import Raster
 from xfpl.geography import grid
 from xfpl.readers.netcdf.files import chunked, is_netcdf, open_file, open_files
 
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+# About so many cells of a GeoTIFF are read at a time.
+_CELLS_PER_READ = 2**20
 
 
-def open_raster(path: PathLike, chunk: int) -> Raster:
-    """One raster file, lazily, in square chunks."""
+def open_raster(path: PathLike, chunk: int | None = None) -> Raster:
+    """Open one raster file lazily, in square chunks or else in chunks that suit the file."""
     file = single(path, "merge them into one raster")
-    if is_netcdf(file):
-        # Read as it is stored and only then cut, so that nothing is decompressed twice.
-        data = chunked(open_file(file), file)
-        return data.chunk(dict.fromkeys(grid.dimensions(data) or (), chunk))
-    return _open_tiff(file, chunk)
+    data = chunked(open_file(file), file) if is_netcdf(file) else _open_tiff(file)
+    # Read as it is stored and only then cut, so that nothing is decompressed twice.
+    return data if chunk is None else data.chunk(dict.fromkeys(grid.dimensions(data) or (), chunk))
+
+
+@contextmanager
+def reading() -> Iterator[None]:
+    """Explain a damaged block of a GeoTIFF, which shows only when its values are read."""
+    try:
+        yield
+    except RasterioIOError as error:
+        cause = error.__cause__ or error
+        raise InputError(f"a GeoTIFF is damaged ({cause}); fetch it again") from error
 
 
 def open_temperature(paths: Paths) -> xr.Dataset:
+    """Open the files of a temperature grid as one lazy Dataset."""
     files = expand(paths)
     if others := [path.name for path in files if not is_netcdf(path)]:
         raise InputError(
@@ -36,7 +52,7 @@ def open_temperature(paths: Paths) -> xr.Dataset:
     return open_files(files)
 
 
-def _open_tiff(path: Path, chunk: int) -> xr.DataArray:
+def _open_tiff(path: Path) -> xr.DataArray:
     with path.open("rb") as file:
         # GDAL has formats that point to other files and hosts, so only GeoTIFF gets through.
         if file.read(4) not in _TIFF_SIGNATURES:
@@ -49,12 +65,45 @@ def _open_tiff(path: Path, chunk: int) -> xr.DataArray:
             # The first has its own error later; the second is between rioxarray and affine.
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             warnings.simplefilter("ignore", PendingDeprecationWarning)
-            chunks = {"y": chunk, "x": chunk}
-            raster = rioxarray.open_rasterio(path.resolve(), chunks=chunks, driver="GTiff")
+            with rasterio.open(path.resolve(), driver="GTiff") as file:
+                _check_placed(file, path)
+                chunks, colours, names = _whole_blocks(file), file.colorinterp, file.descriptions
+            # Without a lock each read opens the file anew, so GDAL keeps no blocks in memory.
+            raster = rioxarray.open_rasterio(
+                path.resolve(), chunks=chunks, masked=True, lock=False, driver="GTiff"
+            )
     except RasterioError as error:
         raise InputError(f"{path.name} is a damaged GeoTIFF ({error}); fetch it again") from error
     if not isinstance(raster, xr.DataArray) or "x" not in raster.coords:
         raise InputError(
             f"{path.name} is rotated or nested; make a plain raster of it with gdalwarp"
         )
-    return raster.rename(path.stem)
+    if colours[1:] == (ColorInterp.alpha,):  # it is the mask, which has been applied
+        raster = raster.isel(band=[0])
+    return _label_seasons(raster, names).rename(path.stem)
+
+
+def _check_placed(file: rasterio.DatasetReader, path: Path) -> None:
+    # A file without a transform reads as if it had this one.
+    if file.transform.is_identity:
+        raise InputError(
+            f"{path.name} does not say where its cells lie; set its corners with "
+            "gdal_edit -a_ullr, or if it has control points, apply them with gdalwarp"
+        )
+
+
+def _whole_blocks(file: rasterio.DatasetReader) -> dict[str, int]:
+    """Chunks made of the file's own tiles or strips."""
+    height, width = file.block_shapes[0]
+    width *= max(int(_CELLS_PER_READ**0.5) // width, 1)
+    height *= max(_CELLS_PER_READ // (width * height), 1)
+    return {"band": -1, "y": height, "x": width}
+
+
+def _label_seasons(raster: xr.DataArray, names: tuple[str | None, ...]) -> xr.DataArray:
+    """Bands whose names end in seasons, as in "forest DJF", become the dimension season."""
+    if raster.sizes["band"] > 1:
+        with suppress(InputError):
+            seasons = Seasons.parse([str(name).rpartition(" ")[2] for name in names])
+            return seasons.label(raster.rename(band="season"))
+    return raster

@@ -1,66 +1,78 @@
 """Find the sea in an elevation model, and the shore of the open sea.
 
 Open sea is what a disc of a given radius can sweep without touching land (a morphological
-opening), which leaves out fjords and sounds. Distances come from KD-trees of the cells on a
-region's border, so they are true kilometres on any grid.
+opening), which leaves out fjords and sounds. Distances are measured between points in space, so
+they are true kilometres on any grid.
 """
 
+import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
-from scipy.spatial import KDTree
 
 from xfpl.core.types import Floats
-from xfpl.geography.kernels import sphere
+from xfpl.covariates.kernels.nearest import distance_to_nearest
 
 Mask = NDArray[np.bool_]
 Cells = tuple[NDArray[Any], NDArray[Any]]
-Places = Callable[[NDArray[Any], NDArray[Any]], Floats]  # rows and columns to `sphere.points`
+# From rows and columns to `sphere.points`.
+Places = Callable[[NDArray[Any], NDArray[Any]], Floats]
 
 # Below the deepest trench and above the highest summit: nodata that was not declared.
 LOWEST, HIGHEST = -11_100.0, 9_000.0
 NODATA_MARKS = (-9999.0, -999.0)
+# Where a cell lies with respect to sea level. One byte a cell is all that finding the sea needs.
+ABOVE, AT_ZERO, BELOW, NODATA = range(4)
 
-_CELLS_PER_BAND = 500_000
-_EIGHT_NEIGHBOURS = np.ones((3, 3), dtype=bool)
+_TILE = 512
+# A cell at exactly the radius is within it, whatever the rounding.
+_ROUNDING = 1.000001
+
+
+class Geometry(NamedTuple):
+    """Two ways to the places of a grid's cells."""
+
+    of_cells: Places  # for pairs of a row and a column, on (cell, 3)
+    of_block: Places  # for all combinations, on (3, row, column)
 
 
 def blank_nodata(altitude: NDArray[Any]) -> NDArray[np.float32]:
+    """Altitudes in metres, with NaN for those that can only be marks of missing values."""
     real = (altitude >= LOWEST) & (altitude <= HIGHEST) & ~np.isin(altitude, NODATA_MARKS)
-    return np.where(real, altitude, np.nan).astype(np.float32)
+    return np.where(real, altitude, np.nan).astype(np.float32, copy=False)
 
 
-def land_and_sea(altitude: NDArray[Any]) -> tuple[Mask, Mask]:
+def classify(altitude: NDArray[Any]) -> NDArray[np.int8]:
+    """Each cell's level: ABOVE, AT_ZERO, BELOW or NODATA."""
+    levels = np.full(altitude.shape, NODATA, np.int8)
+    levels[altitude > 0] = ABOVE
+    levels[altitude == 0] = AT_ZERO
+    levels[altitude < 0] = BELOW
+    return levels
+
+
+def land_and_sea(levels: NDArray[np.int8]) -> tuple[Mask, Mask]:
     """The land, and the sea that reaches the raster's edge.
 
     An enclosed patch is a hollow in the land if it dips below zero. One that is only zero or
     nodata is neither: a fjord whose mouth the grid has closed, a lake or a void.
     """
-    patches, count = ndimage.label(~(altitude > 0), _EIGHT_NEIGHBOURS)
+    patches, count = ndimage.label(levels != ABOVE, np.ones((3, 3)))
     at_edge, dips = np.zeros((2, count + 1), dtype=bool)
     at_edge[patches[[0, -1]]] = at_edge[patches[:, [0, -1]]] = True
-    dips[patches[altitude < 0]] = True
+    dips[patches[levels == BELOW]] = True
     at_edge[0], dips[0] = False, True  # patch 0 is all that lies above sea level
-    return (dips & ~at_edge)[patches] & ~np.isnan(altitude), at_edge[patches]
+    return (dips & ~at_edge)[patches] & (levels != NODATA), at_edge[patches]
 
 
-def open_shore(sea: Mask, places: Places, radius: float) -> Floats:
-    """The places of the cells at the border of the open sea; none if there is no open sea."""
-    offshore = sea & ~_within(radius, of=~sea, among=sea, places=places)
-    open_sea = offshore | _within(radius, of=offshore, among=sea & ~offshore, places=places)
-    return _border(open_sea, places)
-
-
-def tree_of(places: Floats) -> KDTree:
-    # With points along a line and queries far from it, uncompacted nodes are far quicker.
-    return KDTree(places, leafsize=32, compact_nodes=False, balanced_tree=False)
-
-
-def distance_to(shore: KDTree, places: Floats) -> Floats:
-    return sphere.arc(shore.query(places)[0])
+def open_shore(sea: Mask, geometry: Geometry, radius: float) -> Floats:
+    """The places on (3, n) of the cells at the border of the open sea, if there is any."""
+    offshore = sea & ~_within(radius, geometry, of=~sea, among=sea)
+    open_sea = offshore | _within(radius, geometry, of=offshore, among=sea & ~offshore)
+    return _border_places(open_sea, geometry)
 
 
 def nearest_land(land: Mask, cells: Cells, targets: Floats, places: Places) -> Cells:
@@ -68,29 +80,34 @@ def nearest_land(land: Mask, cells: Cells, targets: Floats, places: Places) -> C
     rows, columns = (index.copy() for index in cells)
     at_sea = ~land[cells]
     if at_sea.any():
-        shore = _border_cells(land)
-        _, found = tree_of(places(*shore)).query(targets[at_sea])
+        shore = np.nonzero(border(land))
+        points = places(*shore)
+        found = [np.nanargmin(np.vecdot(points - at, points - at)) for at in targets[at_sea]]
         rows[at_sea], columns[at_sea] = shore[0][found], shore[1][found]
     return rows, columns
 
 
-def _border_cells(region: Mask) -> tuple[NDArray[Any], ...]:
-    return np.nonzero(region & ~ndimage.binary_erosion(region, _EIGHT_NEIGHBOURS, border_value=1))
+def border(region: Mask) -> Mask:
+    """The cells of a region that touch a cell outside it, by a side or a corner."""
+    outside = np.pad(~region, 1)
+    outside = outside[:-2] | outside[1:-1] | outside[2:]
+    return region & (outside[:, :-2] | outside[:, 1:-1] | outside[:, 2:])
 
 
-def _border(region: Mask, places: Places) -> Floats:
-    return places(*_border_cells(region))
+def _border_places(region: Mask, geometry: Geometry) -> Floats:
+    places = geometry.of_cells(*np.nonzero(border(region)))
+    return np.ascontiguousarray(places[np.isfinite(places[:, 0])].T)
 
 
-def _within(radius: float, *, of: Mask, among: Mask, places: Places) -> Mask:
+def _within(radius: float, geometry: Geometry, *, of: Mask, among: Mask) -> Mask:
     """The cells of `among` that lie within `radius` km of a cell of `of`."""
     near = np.zeros(among.shape, dtype=bool)
-    border = _border(of, places)
-    if not len(border):
+    if not radius or not (points := _border_places(of, geometry)).size:
         return near
-    tree, band = tree_of(border), max(1, _CELLS_PER_BAND // among.shape[1])
-    for top in range(0, len(among), band):
-        rows, columns = np.nonzero(among[top : top + band])
-        chords, _ = tree.query(places(rows + top, columns), distance_upper_bound=radius * 1.000001)
-        near[rows + top, columns] = np.isfinite(chords)
+    limit, (rows, columns) = radius * _ROUNDING, (np.arange(size) for size in among.shape)
+    for top, left in itertools.product(rows[::_TILE], columns[::_TILE]):
+        tile = np.s_[top : top + _TILE, left : left + _TILE]
+        if among[tile].any():
+            cells = geometry.of_block(rows[tile[0]], columns[tile[1]])
+            near[tile] = distance_to_nearest(cells, among[tile], points, limit) <= limit
     return near

@@ -11,14 +11,14 @@ _ECCENTRICITY_SQUARED = 6.69437999014e-3
 MEAN_RADIUS = 6371.0088
 
 
-def points(lon: ArrayLike, lat: ArrayLike) -> Floats:
-    """Earth-centred coordinates in km, along a new last axis."""
-    east, north = np.broadcast_arrays(np.radians(lon, dtype=float), np.radians(lat, dtype=float))
+def points(lon: ArrayLike, lat: ArrayLike, axis: int = -1) -> Floats:
+    """Earth-centred coordinates in km, along a new axis."""
+    east, north = np.radians(lon, dtype=float), np.radians(lat, dtype=float)
     sine = np.sin(north)
     normal = _EQUATORIAL_RADIUS / np.sqrt(1 - _ECCENTRICITY_SQUARED * sine**2)
     ring = normal * np.cos(north)
     height = normal * (1 - _ECCENTRICITY_SQUARED) * sine
-    return np.stack([ring * np.cos(east), ring * np.sin(east), height], axis=-1)
+    return np.stack(np.broadcast_arrays(ring * np.cos(east), ring * np.sin(east), height), axis)
 
 
 def arc(chord: Floats) -> Floats:
@@ -27,6 +27,7 @@ def arc(chord: Floats) -> Floats:
 
 
 def distance(here: Floats, there: Floats) -> Floats:
+    """The distance over the surface, in km, between two arrays of `points`."""
     return arc(np.linalg.norm(here - there, axis=-1))
 
 
