@@ -61,7 +61,10 @@ def test_coefficients_give_the_quantiles(region, raster):
 
 def test_predictions_are_fits_to_the_quantiles(model, raster):
     small = raster.thin(x=6, y=6)
-    fields, expected = model.predict(small), xfpl.fit_quantiles(model.quantiles(small))
+    fields, expected = (
+        model.predict(small, shapes="exact"),
+        xfpl.fit_quantiles(model.quantiles(small)),
+    )
     xr.testing.assert_equal(fields[PARAMETERS], expected[PARAMETERS])
     assert ((fields["status"] == Status.NO_DATA) == small["altitude"].isnull()).all()
 
@@ -113,7 +116,7 @@ def test_short_records_are_left_out_and_named(region, raster):
     [
         (lambda c: c.assign(twice=2 * c["altitude"] + 1), "twice is collinear with altitude"),
         (lambda c: c.assign(flat=0 * c["altitude"] + 0.1), "flat is the same"),
-        (lambda c: c.assign(kind=c["station_name"]), "kind is no covariate"),
+        (lambda c: c.assign(kind=c["station_name"]), "kind is not a covariate"),
         (lambda c: c.sel(season=["DJF"]), "season MAM"),
     ],
 )
@@ -131,7 +134,7 @@ def test_too_few_stations_and_missing_covariates(model, region, raster):
 
 def test_a_file_that_is_no_model_is_refused(region, tmp_path):
     region.truth.to_netcdf(tmp_path / "fields.nc")
-    with pytest.raises(InputError, match=r"fields\.nc: this is not an xfpl model"):
+    with pytest.raises(InputError, match=r"fields\.nc: it holds xfpl's parameters"):
         xfpl.Regression.load(tmp_path / "fields.nc")
 
 

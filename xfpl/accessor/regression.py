@@ -24,6 +24,24 @@ class RegressionMethods:
         A station's own altitude and its own ``tas`` record win over the raster's. One in a sea
         cell, such as a lighthouse, gets covariates for its own place. One outside the raster is
         left out, with a warning that names it.
+
+        Parameters
+        ----------
+        raster : xarray.Dataset
+            Covariates on a grid, as from `xfpl.raster_covariates`.
+
+        Returns
+        -------
+        xarray.Dataset
+            The same variables, on the stations.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> region = xfpl.simulate_region(stations=20, years=4, cells=60)
+        >>> raster = xfpl.raster_covariates(region.dem)
+        >>> region.stations.fpl.covariates(raster)["altitude"].shape
+        (20,)
         """
         from xfpl.covariates import at_stations
 
@@ -38,6 +56,7 @@ class RegressionMethods:
         spatial: bool = False,
         engine: str = "native",
         seasons: SeasonSpec = DEFAULT,
+        harmonics: int = 3,
         max_shape: float = 1.5,
     ) -> Regression:
         """Train a model that predicts the distribution of the range from covariates.
@@ -48,7 +67,8 @@ class RegressionMethods:
             A raster, as from `xfpl.raster_covariates`, or a Dataset on the stations. Each data
             variable is one covariate, with or without ``season``.
         levels : list of float, default 0.01, 0.02 … 0.99
-            The levels whose quantiles are predicted, and then fitted by an FPL distribution.
+            The levels whose quantiles are predicted, and then fitted by an FPL distribution. An
+            annual cycle has 23 by default, from 0.01 to 0.99.
         min_obs : int, default 180
             A station with fewer days in any season is left out, with a warning that names it.
         spatial : bool, default False
@@ -57,20 +77,31 @@ class RegressionMethods:
         engine : {"native", "statsmodels"}, default "native"
             What solves the quantile regressions. The native solver is exact; statsmodels is a
             slow reference.
-        seasons, max_shape
-            As in `fit`.
+        seasons, harmonics, max_shape
+            As in `fit`. With ``seasons="dayofyear"`` the model predicts each day of the year;
+            `min_obs` and seasonal covariates then go by the four usual seasons.
 
         Returns
         -------
         xfpl.Regression
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> region = xfpl.simulate_region(stations=20, years=4, cells=60)
+        >>> raster = xfpl.raster_covariates(region.dem)
+        >>> model = region.stations.fpl.regress(raster, seasons="dayofyear", spatial=True)
+        >>> model.predict(raster).sel(dayofyear=200)["location"].dims
+        ('y', 'x')
         """
         from xfpl.regression import model_file
         from xfpl.regression.regression import Regression
         from xfpl.regression.trainer import Trainer
-        from xfpl.regression.training_data import TrainingData
+        from xfpl.regression.training_data import TrainingData, parse_steps
 
+        months, cycle_harmonics = parse_steps(seasons, harmonics)
         training = TrainingData.from_observations(
-            self._data, covariates, Seasons.parse(seasons), min_obs
+            self._data, covariates, months, min_obs, cycle_harmonics, levels
         )
         trainer = Trainer.from_options(training, levels, spatial, engine, max_shape)
         return Regression(model_file.to_dataset(trainer.train(), training))
@@ -88,9 +119,12 @@ class RegressionMethods:
         spatial: bool = False,
         engine: str = "native",
         seasons: SeasonSpec = DEFAULT,
+        harmonics: int = 3,
         max_shape: float = 1.5,
+        shapes: str = "steady",
+        uncertainty: bool = False,
     ) -> xr.Dataset:
-        """Predict each station's parameters from the others. Other options as in `regress`.
+        """Predict each station's parameters from the others.
 
         Nothing of a held-out station's range reaches its prediction. As in the paper, it keeps
         its own ``tas_mean`` and ``tas_sd``, which no map cell has; to score a map, drop ``tas``
@@ -98,6 +132,8 @@ class RegressionMethods:
 
         Parameters
         ----------
+        covariates : xarray.Dataset
+            As in `regress`.
         folds : int, str or array_like, optional
             A number of random folds, or each station's fold as labels or as the name of a
             coordinate. By default each station, or each block, is left out in turn.
@@ -107,6 +143,10 @@ class RegressionMethods:
             Seeds the random folds.
         coefficients : bool, default False
             Add the variable ``coefficients``, on (fold, season, quantile, covariate).
+        levels, min_obs, spatial, engine, seasons, harmonics, max_shape
+            As in `regress`.
+        shapes, uncertainty
+            As in `Regression.predict`.
 
         Returns
         -------
@@ -124,14 +164,15 @@ class RegressionMethods:
         """
         from xfpl.regression import cross_validation
         from xfpl.regression.trainer import Trainer
-        from xfpl.regression.training_data import TrainingData
+        from xfpl.regression.training_data import TrainingData, parse_steps
 
+        months, cycle_harmonics = parse_steps(seasons, harmonics)
         training = TrainingData.from_observations(
-            self._data, covariates, Seasons.parse(seasons), min_obs
+            self._data, covariates, months, min_obs, cycle_harmonics, levels
         )
         trainer = Trainer.from_options(training, levels, spatial, engine, max_shape)
         assigned = cross_validation.assign_folds(self._data, training, folds, block_size, seed)
-        return cross_validation.cross_validate(trainer, assigned, coefficients)
+        return cross_validation.cross_validate(trainer, assigned, coefficients, shapes, uncertainty)
 
     def screen_covariates(
         self,
@@ -143,11 +184,28 @@ class RegressionMethods:
     ) -> xr.Dataset:
         """Fit a line to the stations' quantile at `level` against each covariate alone.
 
+        Parameters
+        ----------
+        covariates, min_obs
+            As in `regress`.
+        level : float, default 0.5
+            The level of the quantile.
+        seasons : optional
+            Groups of months, as in `fit`.
+
         Returns
         -------
         xarray.Dataset
             ``slope`` in K per standard deviation, ``intercept``, ``p_value`` and ``r_squared``,
             on (covariate, season).
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> region = xfpl.simulate_region(stations=20, years=4, cells=60)
+        >>> raster = xfpl.raster_covariates(region.dem)
+        >>> region.stations.fpl.screen_covariates(raster)["slope"].dims
+        ('covariate', 'season')
         """
         from xfpl.regression import covariate_screening
         from xfpl.regression.training_data import TrainingData

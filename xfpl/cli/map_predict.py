@@ -1,5 +1,6 @@
 """`xfpl map` and `xfpl predict`."""
 
+import math
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -9,14 +10,19 @@ import xarray as xr
 from xfpl import report
 from xfpl.cli import outputs
 from xfpl.cli.console import Console
+from xfpl.cli.flags.map_predict import MOST_CELLS_FOR_ALL_DAYS
+from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.errors import InputError, listing
-from xfpl.core.seasons import Seasons
+from xfpl.covariates import provenance
 from xfpl.covariates.from_files import raster_covariates
 from xfpl.geography import grid
 from xfpl.parameters import tallies
-from xfpl.regression import model_file
+from xfpl.regression import model_file, prediction
+from xfpl.regression.covariate_schema import CovariateSchema
 from xfpl.regression.model_choice import ModelComparison
-from xfpl.regression.regression import Regression, raster_options
+from xfpl.regression.predictor import check_options
+from xfpl.regression.regression import Regression, unwrap
+from xfpl.regression.training_data import parse_steps
 from xfpl.writers.write import write
 
 RESULTS = (*report.PICTURES, "scores.csv", "model.nc", "fields.nc", "report.html")
@@ -24,11 +30,16 @@ RESULTS = (*report.PICTURES, "scores.csv", "model.nc", "fields.nc", "report.html
 # Small enough to keep every core busy, and a progress bar moving, on a regional DEM.
 _CHUNK = 256
 _MOST_CELLS_KEPT = 4_000_000
+_MID_MONTHS = (15, 46, 74, 105, 135, 166, 196, 227, 258, 288, 319, 349)
+# The days of a chunk share their covariances, and so many take about 60 MB.
+_DAYS_PER_CHUNK = 12
 
 
 def run_map(options: Namespace, console: Console, comment: str = "") -> None:
-    """`comment` goes on every result."""
-    folder, seasons = check_folder(options, RESULTS), Seasons.parse(options.seasons)
+    """Cross-validate, train, map and report. `comment` goes on every result."""
+    folder, forced = check_folder(options, RESULTS), _forced_model(options)
+    seasons, harmonics = parse_steps(options.seasons, options.harmonics)
+    _check_days(options, is_cycle=harmonics is not None)
     with (
         outputs.read_observations(options, console) as data,
         outputs.filling(folder, RESULTS) as scratch,
@@ -37,11 +48,17 @@ def run_map(options: Namespace, console: Console, comment: str = "") -> None:
             raise InputError(
                 "the observations are a grid, and xfpl map needs stations; see xfpl fit"
             )
-        raster = _covariates(options, console, terrain=True, seasons=options.seasons)
+        raster = _make_covariates(options, console, terrain=True, seasons=options.seasons)
         console.say("cross-validating the models")
-        forced = None if options.model == "auto" else options.model
         comparison = ModelComparison.from_observations(
-            data, raster, seasons, options.min_obs, forced
+            data,
+            raster,
+            seasons,
+            options.min_obs,
+            forced,
+            harmonics=harmonics,
+            shapes=options.shapes,
+            uncertainty=options.uncertainty,
         )
         console.say(*report.describe_stations(data, comparison))
         console.say(f"mean CRPS in K of {comparison.scheme} cross-validation (lower is better):")
@@ -55,40 +72,47 @@ def run_map(options: Namespace, console: Console, comment: str = "") -> None:
         )
         model.save(scratch / "model.nc")
         write(comparison.scores, scratch / "scores.csv")
-        fields = model.predict(raster).assign_attrs(attrs)
+        fields = _predict(model, raster, options, console).assign_attrs(attrs)
         with outputs.stored(fields, scratch / "fields.nc", console, "predicting") as fields:
             console.say(*_describe_fields(fields))
             run = report.Run(
                 options.command_line, data, console.notes, comment, options.temperature
             )
-            report.write(scratch, run, comparison, fields)
+            land = raster["altitude"].notnull().variable
+            report.write(scratch, run, comparison, fields.assign(land=land))
     console.say(
         f"wrote fields.nc, model.nc, scores.csv and pictures; open {folder / 'report.html'}"
     )
 
 
 def run_predict(options: Namespace, console: Console) -> None:
+    """Apply a saved model to a DEM, with covariates that are made as the model's were."""
     targets, model = outputs.result_files(options), Regression.load(options.saved_model)
     console.say(
         f"read a model of {model.stations.size} stations on {listing(model.covariates, 20)}"
     )
-    needs_temperature = not {"tas_mean", "tas_sd"}.isdisjoint(model.covariates)
-    if needs_temperature and not options.temperature:
-        raise InputError("the model was trained with gridded temperature; pass --temperature")
-    if options.temperature and not needs_temperature:
-        console.note("the model does not use temperature, so --temperature is ignored")
-        options.temperature = None
-    raster = _covariates(options, console, **raster_options(model))
+    trained, _ = unwrap(model)
+    check_options(trained.levels, trained.is_spatial, options.shapes, options.uncertainty)
+    _check_days(options, trained.is_cycle)
+    _keep_needed_rasters(options, trained.schema, console)
+    seasons = trained.schema.seasons
+    raster = _make_covariates(
+        options,
+        console,
+        seasons=None if seasons.pooled else seasons.months,
+        **provenance.raster_options(trained.schema.attrs),
+    )
     if missing := [name for name in model.covariates if name not in raster]:
         raise InputError(
             f"the model needs {listing(missing)}, which this DEM does not give; use one that "
             "reaches the open sea, or pass your own covariates to Regression.predict in Python"
         )
-    fields = model.predict(raster).assign_attrs(history=options.command_line)
+    fields = _predict(model, raster, options, console).assign_attrs(history=options.command_line)
     outputs.deliver(fields, targets, _describe_fields, console, "predicting")
 
 
 def check_folder(options: Namespace, names: tuple[str, ...]) -> Path:
+    """The folder that --output names, after checking that these files can be written there."""
     folder: Path = options.output.expanduser()
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; name a folder with --output")
@@ -96,24 +120,86 @@ def check_folder(options: Namespace, names: tuple[str, ...]) -> Path:
     return folder
 
 
-def _covariates(options: Namespace, console: Console, **settings: Any) -> xr.Dataset:
+def _forced_model(options: Namespace) -> str | None:
+    if options.uncertainty and options.model == "linear":
+        raise InputError("--uncertainty needs the spatial model; leave out --model linear")
+    if options.uncertainty:
+        return "spatial"
+    return None if options.model == "auto" else str(options.model)
+
+
+def _check_days(options: Namespace, is_cycle: bool) -> None:
+    if options.days and not is_cycle:
+        raise InputError(
+            "--days selects days of an annual cycle, and this model is by season; leave it out, "
+            "or train with --seasons dayofyear"
+        )
+
+
+def _keep_needed_rasters(options: Namespace, schema: CovariateSchema, console: Console) -> None:
+    """Ask for the rasters that a model needs, and take the others out of `options`."""
+    needs_temperature = provenance.needs_temperature(schema.attrs)
+    if needs_temperature and not options.temperature:
+        raise InputError("the model was trained with gridded temperature; pass --temperature")
+    if options.temperature and not needs_temperature:
+        console.note("the model does not use temperature, so --temperature is ignored")
+        options.temperature = None
+    needed, given = provenance.needed_layers(schema.attrs), _layers(options)
+    if missing := [name for name in needed if name not in given]:
+        flags = " ".join(f"--layer {name}=FILE" for name in missing)
+        raise InputError(f"the model was trained with {listing(missing)}; pass {flags}")
+    if unused := [name for name in given if name not in needed]:
+        console.note(f"the model does not use {listing(unused)}, so that --layer is ignored")
+    options.layer = [(name, given[name]) for name in needed]
+
+
+def _layers(options: Namespace) -> dict[str, str]:
+    names = [name for name, _ in options.layer or ()]
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise InputError(f"--layer names {listing(repeated)} more than once; give each one file")
+    return dict(options.layer or ())
+
+
+def _make_covariates(options: Namespace, console: Console, **settings: Any) -> xr.Dataset:
+    if layers := _layers(options):
+        settings["layers"] = layers
     raster = raster_covariates(
         options.dem, options.temperature, sea=options.sea, chunks=_CHUNK, **settings
     )
-    rows, columns = (raster.sizes[dim] for dim in grid.dimensions(raster) or ())
+    rows, columns = _shape(raster)
     console.say(f"read {Path(options.dem).name} as a DEM of {rows:,} × {columns:,} cells")
     return raster.persist() if rows * columns <= _MOST_CELLS_KEPT else raster
 
 
+def _shape(raster: xr.Dataset) -> list[int]:
+    return [raster.sizes[dim] for dim in grid.dimensions(raster) or ()]
+
+
+def _predict(
+    model: Regression, raster: xr.Dataset, options: Namespace, console: Console
+) -> xr.Dataset:
+    (trained, state), days = unwrap(model), options.days
+    if trained.is_cycle and days is None and math.prod(_shape(raster)) > MOST_CELLS_FOR_ALL_DAYS:
+        days = _MID_MONTHS
+        console.note(
+            "only the 15th of each month is written, since the DEM is large; the model holds "
+            "every day, and xfpl predict --days writes others or all"
+        )
+    return prediction.predict(
+        trained, raster, state, options.shapes, options.uncertainty, days, _DAYS_PER_CHUNK
+    )
+
+
 def _describe_fields(fields: xr.Dataset) -> list[str]:
     counts = tallies.mapped_statuses(fields)
-    total, beyond = sum(counts.values()), int(fields["extrapolated"].sum())
+    total, unlike = sum(counts.values()), int((fields["dissimilarity"] > 1).sum())
     if not total:
         raise InputError(
-            "no land cell has all its covariates; the temperature grid must cover the DEM, and for "
-            "a spatial model every season"
+            "no land cell has all its covariates; the temperature grid and the layers must cover "
+            "the DEM, and for a spatial model every season"
         )
+    cells = "cell-days" if DAY_OF_YEAR in fields.dims else "cell-seasons"
     return [
-        f"{total:,} cell-seasons have covariates: {tallies.in_words(counts)}",
-        f"{beyond / total:.0%} of them are extrapolated, beyond the stations' covariates",
+        f"{total:,} {cells} have covariates: {tallies.in_words(counts)}",
+        f"{unlike / total:.0%} of them have a dissimilarity above 1, where the scores say nothing",
     ]

@@ -7,30 +7,28 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
+from xfpl.core import units
 from xfpl.core.seasons import Seasons
 from xfpl.core.types import Floats
+from xfpl.covariates import provenance
 from xfpl.geography import projection
 
 POSITION = ("easting", "northing")
 # The attributes that say how a covariate was measured.
-_KEPT = {
-    "long_name",
-    "units",
-    "units_metadata",
-    "lapse_rate",
-    "open_sea_radius",
-    projection.ATTRIBUTE,
-}
+_KEPT = {"long_name", "units", "units_metadata", *provenance.ATTRIBUTES}
 
 
 @dataclass(frozen=True)
 class CovariateSchema:
+    """The names and attributes of a model's covariates, and which of them vary by season."""
+
     seasons: Seasons
     attrs: Mapping[str, Mapping[str, Any]]  # by covariate
     seasonal: tuple[bool, ...]
 
     @classmethod
     def from_dataset(cls, table: xr.Dataset, seasons: Seasons) -> Self:
+        """The schema of a Dataset in which each data variable is a covariate."""
         attrs = {
             str(name): {
                 key: np.asarray(v).item() for key, v in values.attrs.items() if key in _KEPT
@@ -41,6 +39,7 @@ class CovariateSchema:
 
     @property
     def names(self) -> list[str]:
+        """The covariates, in the order of the last axis of their values."""
         return list(self.attrs)
 
     @property
@@ -56,7 +55,13 @@ class CovariateSchema:
         declared = (self.attrs.get(name, {}).get(projection.ATTRIBUTE) for name in POSITION)
         return next(filter(None, declared), None)
 
+    @property
+    def kilometres_per_unit(self) -> list[float]:
+        """The length of one unit of easting, and of one unit of northing."""
+        return [units.kilometres_per_unit(self.attrs.get(name, {})) for name in POSITION]
+
     def subset(self, names: list[str]) -> Self:
+        """The schema of some of the covariates."""
         seasonal = tuple(self.seasonal[self.names.index(name)] for name in names)
         return replace(self, attrs={name: self.attrs[name] for name in names}, seasonal=seasonal)
 

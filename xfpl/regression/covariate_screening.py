@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from statsmodels.regression.linear_model import OLS
 
-from xfpl.core import metadata, units
+from xfpl.core import metadata
 from xfpl.core.errors import InputError
 from xfpl.core.types import Floats
 from xfpl.regression.kernels import design
@@ -14,6 +14,7 @@ from xfpl.regression.training_data import TrainingData
 
 
 def screen_covariates(training: TrainingData, level: float) -> xr.Dataset:
+    """The least-squares line of the stations' quantile on each covariate, in each season."""
     if not (isinstance(level, Real) and 0 < level < 1):
         raise InputError(f"level is {level!r}; use a probability strictly between 0 and 1")
     if len(training) < 3:
@@ -21,21 +22,23 @@ def screen_covariates(training: TrainingData, level: float) -> xr.Dataset:
     quantiles = training.quantiles(np.array([level]))[..., 0]
     tables = training.values.transpose(1, 2, 0)
     lines = np.array(
-        [[_line(x, y) for x in table] for table, y in zip(tables, quantiles, strict=True)]
+        [[_fit_line(x, y) for x in table] for table, y in zip(tables, quantiles, strict=True)]
     )
+    quantity = training.quantity
     described = {
-        "intercept": {"long_name": "quantile at the covariate's mean", **units.DIFFERENCE},
+        "intercept": {"long_name": "quantile at the covariate's mean", **quantity.units},
         "slope": {
             "long_name": "change per standard deviation of the covariate",
-            **units.DIFFERENCE,
+            **quantity.difference_units,
         },
         "p_value": {"long_name": "two-sided p-value of the slope", "units": "1"},
         "r_squared": {"long_name": "share of the variance explained", "units": "1"},
     }
     coords = {"covariate": training.schema.names, "quantile": float(level)}
     stacked = xr.DataArray(lines, coords, ("season", "covariate", "column"))
+    subject = "the diurnal temperature range" if training.is_range else quantity.variable
     result = metadata.build_dataset(
-        "Each covariate against a quantile of the diurnal temperature range",
+        f"Each covariate against a quantile of {subject}",
         {
             name: stacked[..., i].assign_attrs(attrs)
             for i, (name, attrs) in enumerate(described.items())
@@ -44,7 +47,7 @@ def screen_covariates(training: TrainingData, level: float) -> xr.Dataset:
     return training.schema.seasons.label(result).transpose("covariate", ...)
 
 
-def _line(covariate: Floats, quantile: Floats) -> list[float]:
+def _fit_line(covariate: Floats, quantile: Floats) -> list[float]:
     centre, spread = design.centre_and_spread(covariate[:, None], abs(covariate).max())
     if np.isinf(spread[0]) or np.ptp(quantile) == 0:
         return [np.nan] * 4

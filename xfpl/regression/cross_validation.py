@@ -12,18 +12,24 @@ from xfpl.core import alignment, chunks
 from xfpl.core.checks import check_count, check_positive
 from xfpl.core.errors import InputError
 from xfpl.core.types import Floats, Observations
-from xfpl.fitting import from_quantiles
 from xfpl.geography import projection, stations
 from xfpl.geography.kernels import sphere
 from xfpl.regression import model_file, prediction
-from xfpl.regression.model import kilometres_per_unit
+from xfpl.regression.predictor import Predictor, check_options
 from xfpl.regression.trainer import Trainer, check_enough
 from xfpl.regression.training_data import TrainingData
 
 
-def cross_validate(trainer: Trainer, folds: NDArray[Any], keep_coefficients: bool) -> xr.Dataset:
-    training, seasons = trainer.training, trainer.training.schema.seasons
-    from_quantiles.check_enough_levels(trainer.levels)
+def cross_validate(
+    trainer: Trainer,
+    folds: NDArray[Any],
+    keep_coefficients: bool = False,
+    shapes: str = "steady",
+    uncertainty: bool = False,
+) -> xr.Dataset:
+    """The parameters of each station, from a model of the stations in the other folds."""
+    training = trainer.training
+    check_options(trainer.levels, trainer.spatial, shapes, uncertainty)
     values, places = training.values, trainer.places
     codes, labels = pd.factorize(folds, sort=True)
     fewest = len(training) - np.bincount(codes).max()
@@ -34,18 +40,20 @@ def cross_validate(trainer: Trainer, folds: NDArray[Any], keep_coefficients: boo
     for code in range(labels.size):
         held_out = np.flatnonzero(codes == code)
         model = trainer.train(np.flatnonzero(codes != code))
-        rows = model.parameters(values[held_out], places[held_out], range(len(seasons)))
+        predictor = Predictor(model, shapes, uncertainty)
+        rows = predictor.parameters(values[held_out], places[held_out], range(model.step_count))
         predicted |= dict(zip(held_out, rows, strict=True))
-        coefficients.append(model.coefficients.transpose(0, 2, 1))
+        if keep_coefficients:
+            coefficients.append(model_file.coefficients(model))
     stacked = xr.DataArray(
-        np.array([predicted[station] for station in range(len(training))]),
+        np.array([predicted[station] for station in range(len(training))], predictor.dtype),
         training.stations.assign_coords(station_fold=(training.dim, folds)).coords,
-        (training.dim, "season", "column"),
+        (training.dim, model.step_dim, "column"),
     )
-    result = prediction.assemble(seasons.label(stacked), model)
+    result = prediction.assemble(model.label_steps(stacked), predictor)
     if keep_coefficients:
-        by_fold = model_file.coefficients(model).expand_dims(fold=labels)
-        result["coefficients"] = seasons.label(by_fold.copy(data=coefficients))
+        by_fold = coefficients[0].expand_dims(fold=labels)
+        result["coefficients"] = model.label_steps(by_fold.copy(data=np.array(coefficients)))
     return result
 
 
@@ -82,7 +90,7 @@ def _blocks(training: TrainingData, size: float) -> NDArray[np.intp]:
         plane = projection.local(*sphere.centre(sphere.points(*located))).to_wkt()
         places = np.column_stack(projection.kilometres_from_lonlat(plane, *located))
     elif schema.position is not None:
-        places = training.values[:, 0, schema.position] * kilometres_per_unit(schema)
+        places = training.values[:, 0, schema.position] * schema.kilometres_per_unit
     else:
         raise InputError("spatial blocks need every station's place; assign lon and lat")
     return np.unique((places - places.min(axis=0)) // size, axis=0, return_inverse=True)[1].ravel()

@@ -4,32 +4,40 @@ import numpy as np
 import xarray as xr
 
 from xfpl.core import chunks, metadata, units
-from xfpl.core.errors import InputError, listing
+from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.seasons import Seasons, check_same_months, with_season_dimension
 from xfpl.core.types import Floats
+from xfpl.covariates import provenance
 from xfpl.geography import projection, stations
 from xfpl.regression.covariate_schema import POSITION, CovariateSchema
-from xfpl.regression.model import TrainedModel, kilometres_per_unit
+from xfpl.regression.covariate_space import CovariateSpace
 
 # Places that differ by more than this, in km and as a share of the network, are in other planes.
 _APART_KM, _APART_SHARE = 5.0, 0.02
 
 
 def convert_to_model_units(
-    covariates: object, model: TrainedModel, trained_at: xr.Dataset
+    covariates: object,
+    space: CovariateSpace,
+    trained_at: xr.Dataset,
+    needs_all_seasons: bool = True,
 ) -> tuple[xr.Dataset, Seasons]:
     """The model's covariates in its order, and the seasons that they allow."""
     if not isinstance(covariates, xr.Dataset):
         raise InputError("covariates must be a Dataset, such as xfpl.raster_covariates(dem) gives")
-    schema = model.schema
+    schema = space.schema
     if missing := [name for name in schema.names if name not in covariates]:
         raise InputError(
             f"the model needs the covariates {listing(missing)}; make them as in training, "
-            "with the same temperature= and terrain= in xfpl.raster_covariates"
+            "with the same temperature=, terrain= and layers= in xfpl.raster_covariates"
         )
     everything = metadata.with_places_as_coordinates(covariates)
+    everything = everything.drop_vars(provenance.CELL_ALTITUDE, errors="ignore")
     table = everything[schema.names]
-    seasons = _usable_seasons(table, model)
+    given = {name: table[name].attrs for name in schema.names}
+    for message in provenance.describe_differences(schema.attrs, given):
+        warn(message)
+    seasons = _usable_seasons(table, schema, needs_all_seasons)
     if any(schema.seasonal):
         table = table if "season" in table.dims else _with_seasons(table, schema)
         table = table.sel(season=seasons.labels).drop_vars("season")
@@ -41,17 +49,16 @@ def convert_to_model_units(
         if (factor, offset) != (1, 0):
             table[name] = table[name].copy(data=factor * table[name].data.astype(float) + offset)
     table = table.drop_vars("season", errors="ignore")
-    return _in_plane_of_model(table, everything, model, trained_at), seasons
+    return _in_plane_of_model(table, everything, space, trained_at), seasons
 
 
-def _usable_seasons(table: xr.Dataset, model: TrainedModel) -> Seasons:
-    wanted = model.schema.seasons
-    if not any(model.schema.seasonal):
+def _usable_seasons(table: xr.Dataset, schema: CovariateSchema, needs_all: bool) -> Seasons:
+    wanted = schema.seasons
+    if not any(schema.seasonal):
         return wanted
     offered = Seasons.from_dataset(table)
     shared = {label: months for label, months in wanted.months.items() if label in offered.months}
-    # The spatial model draws on the whole annual cycle.
-    seasons = Seasons(shared) if shared and not model.is_spatial else wanted
+    seasons = Seasons(shared) if shared and not needs_all else wanted
     check_same_months(seasons, offered, "covariates")
     return seasons
 
@@ -65,9 +72,9 @@ def _with_seasons(table: xr.Dataset, schema: CovariateSchema) -> xr.Dataset:
 
 
 def _in_plane_of_model(
-    table: xr.Dataset, everything: xr.Dataset, model: TrainedModel, trained_at: xr.Dataset
+    table: xr.Dataset, everything: xr.Dataset, space: CovariateSpace, trained_at: xr.Dataset
 ) -> xr.Dataset:
-    schema = model.schema
+    schema = space.schema
     used = [name for name in POSITION if name in schema.names]
     declared = (everything[name].attrs.get(projection.ATTRIBUTE) for name in used)
     plane = next(filter(None, declared), None)
@@ -80,16 +87,14 @@ def _in_plane_of_model(
             everything[name].variable * units.kilometres_per_unit(everything[name].attrs)
             for name in POSITION
         ]
-        for axis, (name, size) in enumerate(
-            zip(POSITION, kilometres_per_unit(schema), strict=True)
-        ):
+        for axis, (name, size) in enumerate(zip(POSITION, schema.kilometres_per_unit, strict=True)):
             if name in used:
                 moved = chunks.elementwise(
                     _reproject, *given, old=plane, new=schema.plane, axis=axis
                 )
                 table[name] = moved / size
     elif plane and not schema.plane:
-        seen = {name: model.station_values[:, 0, schema.names.index(name)] for name in used}
+        seen = {name: space.station_values[:, 0, schema.names.index(name)] for name in used}
         _check_plane(plane, trained_at, seen, schema, "the training covariates")
     elif schema.plane and not plane and not table.chunks:
         _check_plane(
@@ -115,7 +120,7 @@ def _check_plane(
     if located is None or located[0].dims != located[1].dims:
         return
     expected = projection.kilometres_from_lonlat(plane, *(values.to_numpy() for values in located))
-    for name, place, size in zip(POSITION, expected, kilometres_per_unit(schema), strict=True):
+    for name, place, size in zip(POSITION, expected, schema.kilometres_per_unit, strict=True):
         if name in given and given[name].shape == place.shape and np.isfinite(place).any():
             tolerance = _APART_KM + _APART_SHARE * (np.nanmax(place) - np.nanmin(place))
             if (abs(given[name] * size - place) > tolerance).mean() > 0.5:

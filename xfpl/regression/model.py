@@ -1,148 +1,132 @@
-"""A trained regression, which turns rows of covariates into quantiles and parameters."""
+"""A trained regression: its numbers, and the terms that it makes of covariates.
 
-from collections.abc import Iterator, Sequence
+A model predicts in *steps*, which are its seasons or the 365 days of the year.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from xfpl.core import units
-from xfpl.core.status import Status
-from xfpl.core.types import Floats, Integers
-from xfpl.distribution.estimators import estimator
+from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
+from xfpl.core.types import Data, Floats
+from xfpl.distribution.estimators.steady import ShapePrior
+from xfpl.fitting.cycle import DAY_LABELS
+from xfpl.fitting.time_basis import YEAR_FRACTIONS, harmonic_basis
 from xfpl.geography import projection
 from xfpl.geography.kernels import sphere
-from xfpl.regression.covariate_schema import POSITION, CovariateSchema
-from xfpl.regression.kernels import design
-from xfpl.regression.kernels.gaussian_process import GaussianProcess, Sites
+from xfpl.parameters.dataset import Quantity
+from xfpl.regression.covariate_schema import CovariateSchema
+from xfpl.regression.covariate_space import CovariateSpace, hold_near_stations
+from xfpl.regression.kernels.gaussian_process import GaussianProcess
 
-# Quantiles and covariances exist for only so many values at a time.
-_VALUES_PER_BATCH, _FEWEST_ROWS = 2**16, 256
-# A change of units or of projection may move a covariate by this share of its range.
-_ROUNDING = 1e-6
-# The spatial model follows a term this far beyond the stations, as a share of their range, and
-# then holds it. A term that hardly varies among them would otherwise run away.
-_LONGEST_EXTRAPOLATION = 0.5
+
+class Part(NamedTuple):
+    """The regression of one season, or of the whole annual cycle.
+
+    Its columns are the levels. For an annual cycle they run over (harmonic term, level).
+    """
+
+    centre: Floats  # of each term over the stations
+    spread: Floats
+    coefficients: Floats  # on (1 + term, column)
+    process: GaussianProcess | None  # if the model is spatial
+
+    def standardise(self, raw: Floats) -> Floats:
+        """Terms on (place, term), from a table of `raw_terms`."""
+        terms = (raw - self.centre) / self.spread
+        if self.process is None:
+            return terms
+        return hold_near_stations(terms, self.process.stations.terms)
 
 
 @dataclass(frozen=True)
 class TrainedModel:
-    """Its methods take covariates on (place, season, covariate), and `positions` if spatial."""
+    """All that a prediction needs."""
 
-    schema: CovariateSchema
+    space: CovariateSpace
     levels: Floats
     max_shape: float
-    station_values: Floats
-    centre: Floats  # on (season, term)
-    spread: Floats
-    coefficients: Floats  # on (season, 1 + term, level)
-    processes: Sequence[GaussianProcess] = ()  # by season, if the model is spatial
+    parts: Sequence[Part]  # one for each season, or one for the annual cycle
+    prior: ShapePrior
+    quantity: Quantity
+    is_range: bool
+    harmonics: int | None  # None if the steps are seasons
+
+    @property
+    def schema(self) -> CovariateSchema:
+        """The covariates that the model takes."""
+        return self.space.schema
 
     @property
     def is_spatial(self) -> bool:
-        return bool(self.processes)
+        """Whether this is the Gaussian process, and not the paper's linear model."""
+        return self.parts[0].process is not None
+
+    @property
+    def is_cycle(self) -> bool:
+        """Whether the steps are the days of the year."""
+        return self.harmonics is not None
+
+    @property
+    def needs_all_seasons(self) -> bool:
+        """Whether each step draws on the covariates of every season."""
+        return self.is_spatial or self.is_cycle
+
+    @property
+    def kind(self) -> str:
+        """The name of the model in files and messages."""
+        return "spatial" if self.is_spatial else "linear"
 
     @property
     def terms(self) -> list[str]:
-        return (
-            [name for name, _ in self.schema.yearly_terms()]
-            if self.is_spatial
-            else self.schema.names
-        )
+        """The names of the terms that have a linear effect."""
+        if self.is_spatial:
+            return [name for name, _ in self.schema.yearly_terms()]
+        return self.schema.names
 
     @property
-    def outputs(self) -> tuple[str, ...]:
-        return *estimator.COLUMNS, "extrapolated", *(["location_se"] if self.is_spatial else [])
+    def step_dim(self) -> str:
+        """The dimension of the steps in results."""
+        return DAY_OF_YEAR if self.is_cycle else "season"
 
-    def quantiles(self, values: Floats, places: Floats, seasons: Sequence[int]) -> Floats:
-        """On (place, season, level), for the seasons at these positions."""
-        result = np.full((len(values), len(seasons), self.levels.size), np.nan)
-        for slot, season in enumerate(seasons):
-            for rows, sites in self._batches(values, places, season):
-                result[rows, slot] = self._quantiles(sites, season)[0]
-        return result
+    @property
+    def step_count(self) -> int:
+        """The number of seasons or days."""
+        return DAYS_PER_YEAR if self.is_cycle else len(self.parts)
 
-    def parameters(self, values: Floats, places: Floats, seasons: Sequence[int]) -> Floats:
-        """On (place, season, output). The quantiles of all places are never held at once."""
-        result = np.full((len(values), len(seasons), len(self.outputs)), np.nan)
-        fitted, flag = len(estimator.COLUMNS), self.outputs.index("extrapolated")
-        result[..., estimator.STATUS], result[..., flag] = Status.NO_DATA, False
-        for slot, season in enumerate(seasons):
-            for rows, sites in self._batches(values, places, season):
-                quantiles, covariances = self._quantiles(sites, season)
-                fits = estimator.fit_quantile_rows(quantiles, self.levels, True, self.max_shape)
-                result[rows, slot, :fitted] = estimator.blank_impossible_ranges(fits)
-                result[rows, slot, flag] = self._is_beyond_stations(values[rows, season], season)
-                if self.is_spatial:
-                    error = self.processes[season].standard_error(
-                        sites, covariances, self._whiteners[season]
-                    )
-                    # BLAS rounds differently in blocks of other sizes; float32 hides that.
-                    result[rows, slot, -1] = np.where(
-                        np.isnan(fits[:, 0]), np.nan, np.float32(error)
-                    )
-        return result
+    def label_steps(self, data: Data) -> Data:
+        """Finish a result that is on all steps."""
+        if self.is_cycle:
+            return data.assign_coords({DAY_OF_YEAR: DAY_LABELS})
+        return self.schema.seasons.label(data)
 
-    @cached_property
-    def _whiteners(self) -> list[Floats]:
-        return [process.whitener() for process in self.processes]
-
-    def __getstate__(self) -> dict[str, object]:
-        # They grow with the square of the stations, so workers make their own.
-        return {name: value for name, value in vars(self).items() if name != "_whiteners"}
-
-    def _batches(
-        self, values: Floats, places: Floats, season: int
-    ) -> Iterator[tuple[Integers, Sites]]:
-        """The places that have all their covariates, with their standardised terms."""
-        needed = values if self.is_spatial else values[:, [season]]
-        complete = np.flatnonzero(
-            np.isfinite(needed).all(axis=(1, 2)) & np.isfinite(places).all(axis=1)
-        )
-        width = max(self.levels.size, len(self.station_values) if self.is_spatial else 0)
-        step = max(_VALUES_PER_BATCH // width, _FEWEST_ROWS)
-        for start in range(0, complete.size, step):
-            rows = complete[start : start + step]
-            yield rows, Sites(self._standardised(values[rows], season), places[rows])
-
-    def _standardised(self, values: Floats, season: int) -> Floats:
-        raw = self.schema.across_seasons(values) if self.is_spatial else values[:, season]
-        terms = (raw - self.centre[season]) / self.spread[season]
-        if not self.is_spatial:
-            return terms
-        seen = self.processes[season].stations.terms
-        margin = _LONGEST_EXTRAPOLATION * np.ptp(seen, axis=0)
-        return terms.clip(seen.min(axis=0) - margin, seen.max(axis=0) + margin)
-
-    def _quantiles(self, sites: Sites, season: int) -> tuple[Floats, Floats]:
-        """The quantiles, and the covariances with the stations that went into them."""
-        coefficients = np.ascontiguousarray(self.coefficients[season])
-        quantiles = np.tile(coefficients[0], (len(sites.terms), 1))
-        design.add_product(np.ascontiguousarray(sites.terms), coefficients[1:], quantiles)
-        if not self.is_spatial:
-            return quantiles, np.empty(0)
-        covariances = self.processes[season].covariances(sites)
-        design.add_product(covariances, self.processes[season].weights, quantiles)
-        return quantiles, covariances
-
-    def _is_beyond_stations(self, values: Floats, season: int) -> Floats:
-        seen = self.station_values[:, season]
-        margin = _ROUNDING * np.ptp(seen, axis=0)
-        return ((values < seen.min(axis=0) - margin) | (values > seen.max(axis=0) + margin)).any(
-            axis=1
-        )
+    def on_steps(self, columns: Floats, steps: Sequence[int]) -> Floats:
+        """A part's numbers on (row, column), with columns that run over (its step, level)."""
+        if self.harmonics is None:
+            return columns
+        basis = harmonic_basis(YEAR_FRACTIONS, self.harmonics)[steps]
+        by_term = columns.reshape(len(columns), -1, self.levels.size)
+        # Term by term, so that a day is rounded alike whichever days are asked for with it.
+        by_day = sum(wave[:, None] * by_term[:, [term]] for term, wave in enumerate(basis.T))
+        return np.reshape(by_day, (len(columns), -1))
 
 
-def kilometres_per_unit(schema: CovariateSchema) -> list[float]:
-    """Of easting and northing."""
-    return [units.kilometres_per_unit(schema.attrs.get(name, {})) for name in POSITION]
+def raw_terms(
+    schema: CovariateSchema, values: Floats, is_spatial: bool, is_cycle: bool
+) -> list[Floats]:
+    """For each part of a model, its terms on (place, term) before they are standardised."""
+    if is_spatial:
+        return [schema.across_seasons(values)] * (1 if is_cycle else len(schema.seasons))
+    return [values.mean(axis=1)] if is_cycle else list(values.transpose(1, 0, 2))
 
 
 def positions(schema: CovariateSchema, values: Floats, lonlat: Sequence[Floats] = ()) -> Floats:
     """Points in km on (place, 3): from easting and northing if they are covariates."""
     if schema.position is None:
         return sphere.points(*lonlat)
-    easting, northing = (values[:, 0, schema.position] * kilometres_per_unit(schema)).T
+    easting, northing = (values[:, 0, schema.position] * schema.kilometres_per_unit).T
     if schema.plane is None:
         return np.column_stack([easting, northing, np.zeros_like(easting)])
     return sphere.points(*projection.kilometres_to_lonlat(schema.plane, easting, northing))

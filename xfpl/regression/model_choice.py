@@ -10,7 +10,7 @@ from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.seasons import Seasons, with_season_dimension
 from xfpl.covariates import terrain
 from xfpl.distribution.estimators.estimator import Estimator
-from xfpl.fitting import seasonal
+from xfpl.fitting import cycle, seasonal
 from xfpl.observations import daily_series
 from xfpl.regression import cross_validation
 from xfpl.regression.trainer import Trainer, check_enough, redundant_covariates
@@ -43,10 +43,18 @@ class ModelComparison:
         seasons: Seasons,
         min_obs: int,
         forced: str | None,
+        *,
+        harmonics: int | None = None,
+        shapes: str = "steady",
+        uncertainty: bool = False,
     ) -> Self:
+        """Score both models, and choose the better unless one is `forced`.
+
+        `harmonics` asks for annual cycles. `uncertainty` widens the spatial model's distributions.
+        """
         # A map cell has no temperature record of its own, so no station may use one.
         data = data.drop_vars([variables.find(data, "tas")], errors="ignore")
-        training = TrainingData.from_observations(data, raster, seasons, min_obs)
+        training = TrainingData.from_observations(data, raster, seasons, min_obs, harmonics)
         data = data.sel({training.dim: training.stations[training.dim].variable}).compute()
         count = None if len(training) <= _MOST_SINGLY else _FOLDS
         folds = cross_validation.assign_folds(data, training, count, None, seed=0)
@@ -56,16 +64,14 @@ class ModelComparison:
             try:
                 trainer = _make_trainer(training, name)
                 params[name] = cross_validation.cross_validate(
-                    trainer, folds, keep_coefficients=False
+                    trainer, folds, shapes=shapes, uncertainty=uncertainty and trainer.spatial
                 )
                 trainers[name] = trainer
             except InputError as error:
                 if name == forced or (name == MODELS[-1] and not trainers):
                     raise
-                warn(f"the {name} model is left out: {str(error).split(';')[0]}")
-        params[OWN_FITS] = seasonal.fit_seasons(
-            daily_series.select_series(data), seasons, Estimator(), min_obs=1
-        )
+                warn(f"the {name} model is left out, since {error}")
+        params[OWN_FITS] = _fit_each_station(data, training, Estimator(shapes=shapes))
         by_model = [
             score_table(Pairing.from_observations(data, p, None, "time")) for p in params.values()
         ]
@@ -73,15 +79,22 @@ class ModelComparison:
         scores = scores.assign_coords(model=list(params))
         scheme = "leave-one-out" if count is None else f"{count}-fold"
         return cls(
-            data, scheme, trainers, params, scores, forced or _better(scores, list(trainers))
+            data, scheme, trainers, params, scores, forced or _choose_better(scores, list(trainers))
         )
 
     @property
     def mean_crps(self) -> xr.DataArray:
-        """On (model, season), over the stations that every model has a distribution for."""
+        """The CRPS on (model, season), over the stations that every model has a distribution for."""
         crps = with_season_dimension(self.scores["crps"])
         others = set(crps.dims) - {"model", "season"}
         return crps.where(crps.notnull().all("model")).mean(others).transpose("model", ...)
+
+
+def _fit_each_station(data: xr.Dataset, training: TrainingData, estimator: Estimator) -> xr.Dataset:
+    series = daily_series.select_series(data)
+    if training.cycles is None:
+        return seasonal.fit_seasons(series, training.schema.seasons, estimator, min_obs=1)
+    return cycle.fit_cycle(series, training.cycles.harmonics, estimator, min_obs=1)
 
 
 def _make_trainer(training: TrainingData, name: str) -> Trainer:
@@ -103,7 +116,7 @@ def _is_terrain(covariate: str) -> bool:
     return covariate == "log_distance_to_sea" or terrain.parse(covariate) is not None
 
 
-def _better(scores: xr.Dataset, names: list[str]) -> str:
+def _choose_better(scores: xr.Dataset, names: list[str]) -> str:
     """The model that leaves fewer stations without a distribution, or else has the lower CRPS."""
     crps = scores["crps"].sel(model=names)
     failures = {name: int(crps.sel(model=name).isnull().sum()) for name in names}

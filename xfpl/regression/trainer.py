@@ -7,23 +7,28 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from xfpl.core.checks import check_choice
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import estimator
+from xfpl.distribution.estimators.steady import ShapePrior
 from xfpl.distribution.options import PERCENTILES
 from xfpl.fitting.from_quantiles import validate_levels
 from xfpl.geography import stations
+from xfpl.regression.covariate_space import CovariateSpace
 from xfpl.regression.kernels import design, gaussian_process, quantile_regression
+from xfpl.regression.kernels.design import one_blas_thread
+from xfpl.regression.kernels.gaussian_process import GaussianProcess, Sites
 from xfpl.regression.kernels.quantile_regression import Knots
-from xfpl.regression.model import TrainedModel, positions
+from xfpl.regression.model import Part, TrainedModel, positions, raw_terms
 from xfpl.regression.training_data import TrainingData
 
 # A spatial model holds matrices of this many stations squared.
 MOST_SPATIAL_STATIONS = 5000
 _FEWEST_SPATIAL_STATIONS = 4
+# The stations' own fits set the prior of the map, so they must be free to leave the default one.
+_WIDE_PRIOR = ShapePrior(left_sd=0.4, right_sd=0.34)
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,9 @@ class Trainer:
         engine: str = "native",
         max_shape: float = 1.5,
     ) -> Self:
+        """The trainer for the options of `regress`. Annual cycles bring their own levels."""
+        if training.cycles is not None:
+            levels = training.cycles.levels
         levels = PERCENTILES if levels is None else levels
         return cls(training, validate_levels(levels), bool(spatial), engine, max_shape)
 
@@ -73,6 +81,7 @@ class Trainer:
 
     @cached_property
     def places(self) -> Floats:
+        """The stations' points in km, on (station, axis). The linear model needs no axis."""
         training = self.training
         if not self.spatial:
             return np.empty((len(training), 0))
@@ -85,69 +94,92 @@ class Trainer:
         return positions(training.schema, training.values, lonlat)
 
     def train(self, chosen: Integers | None = None) -> TrainedModel:
-        chosen = np.arange(len(self.training)) if chosen is None else chosen
-        schema, values = self.training.schema, self.training.values[chosen]
-        sizes = abs(values).max(axis=(0, 1))
-        if self.spatial:
-            raw = [schema.across_seasons(values)] * len(schema.seasons)
-            sizes = sizes[[column for _, column in schema.yearly_terms()]]
-        else:
-            raw = list(values.transpose(1, 0, 2))
-        centre, spread = np.stack([design.centre_and_spread(table, sizes) for table in raw], axis=1)
-        terms = (np.array(raw) - centre[:, None]) / spread[:, None]
-        processes: tuple[gaussian_process.GaussianProcess, ...] = ()
-        if self.spatial:
-            # On matrices this small, threads cost more than they give.
-            with threadpool_limits(1, "blas"):
-                coefficients, processes = zip(
-                    *(self._krige(z, s, chosen) for s, z in enumerate(terms)), strict=True
-                )
-        else:
-            coefficients = tuple(self._regress(z, season, chosen) for season, z in enumerate(terms))
+        """The model of the stations at these positions, or of all."""
+        training = self.training
+        chosen = np.arange(len(training)) if chosen is None else chosen
+        values, cycles = training.values[chosen], training.cycles
+        tables = raw_terms(training.schema, values, self.spatial, cycles is not None)
+        space = CovariateSpace(training.schema, values)
+        sizes = space.term_sizes(self.spatial)
+        parts = []
+        # On matrices this small, threads cost more than they give.
+        with one_blas_thread():
+            for position, table in enumerate(tables):
+                centre, spread = design.centre_and_spread(table, sizes)
+                solution = self._solve((table - centre) / spread, position, chosen)
+                parts.append(Part(centre, spread, *solution))
         return TrainedModel(
-            schema,
+            space,
             self.levels,
             self.max_shape,
-            values,
-            centre,
-            spread,
-            np.array(coefficients),
-            processes,
+            parts,
+            ShapePrior.from_fits(*self._own_shapes[..., chosen].reshape(2, -1)),
+            training.quantity,
+            training.is_range,
+            None if cycles is None else cycles.harmonics,
         )
 
     @cached_property
+    def _own_shapes(self) -> Floats:
+        """The shapes of each station's own fits, on (side, season, station)."""
+        quantiles = self.training.quantiles(PERCENTILES)
+        rows = quantiles.reshape(-1, PERCENTILES.size)
+        fits = estimator.fit_quantile_rows(
+            rows, PERCENTILES, True, self.max_shape, "steady", _WIDE_PRIOR
+        )
+        shapes = fits[:, [estimator.COLUMNS.index(name) for name in ("left_shape", "right_shape")]]
+        return shapes.T.reshape(2, *quantiles.shape[:2])
+
+    @cached_property
+    def _samples(self) -> list[list[Floats]]:
+        """What the linear model regresses, by season or anchor day, and by station."""
+        cycles = self.training.cycles
+        return self.training.samples if cycles is None else cycles.anchor_samples()
+
+    @cached_property
     def _knots(self) -> list[Knots]:
-        return [Knots.from_samples(samples) for samples in self.training.samples]
+        return [Knots.from_samples(samples) for samples in self._samples]
 
     @cached_property
     def _quantiles(self) -> Floats:
         """On (season, station, level), with the median last."""
         return self.training.quantiles(np.append(self.levels, 0.5))
 
-    def _krige(
-        self, terms: Floats, season: int, chosen: Integers
-    ) -> tuple[Floats, gaussian_process.GaussianProcess]:
-        quantiles, counts = self._quantiles[season, chosen], self.training.counts[season, chosen]
-        sites = gaussian_process.Sites(terms, self.places[chosen])
-        return gaussian_process.train(
-            sites, counts.astype(float), quantiles[:, :-1], quantiles[:, -1]
-        )
+    @cached_property
+    def _counts(self) -> Floats:
+        return self.training.counts.astype(float)
 
-    def _regress(self, terms: Floats, season: int, chosen: Integers) -> Floats:
+    def _solve(
+        self, terms: Floats, season: int, chosen: Integers
+    ) -> tuple[Floats, GaussianProcess | None]:
+        """The coefficients and the process of one part of the model."""
+        cycles, sites = self.training.cycles, Sites(terms, self.places[chosen])
+        if self.spatial and cycles is not None:
+            return cycles.take(chosen).krige(sites, self._counts[:, chosen].sum(axis=0))
+        if self.spatial:
+            quantiles, counts = self._quantiles[season, chosen], self._counts[season, chosen]
+            return gaussian_process.train(sites, counts, quantiles[:, :-1], quantiles[:, -1])
+        if cycles is not None:
+            by_anchor = [self._regress(terms, day, chosen) for day in range(len(self._samples))]
+            return cycles.through_anchors(np.array(by_anchor)), None
+        return self._regress(terms, season, chosen), None
+
+    def _regress(self, terms: Floats, step: int, chosen: Integers) -> Floats:
         # A fold may lack the one station that sets a covariate apart, which then has no effect.
         used = np.append(True, design.independent(terms))
         rows = np.column_stack([np.ones(len(terms)), terms])[:, used]
         coefficients = np.zeros((used.size, self.levels.size))
         if self.engine == "native":
-            knots = self._knots[season].of_stations(chosen)
+            knots = self._knots[step].of_stations(chosen)
             coefficients[used] = quantile_regression.solve(rows, knots, self.levels).T
         else:
-            samples = [self.training.samples[season][station] for station in chosen]
+            samples = [self._samples[step][station] for station in chosen]
             coefficients[used] = _by_statsmodels(rows, samples, self.levels).T
         return coefficients
 
 
 def check_enough(training: TrainingData, spatial: bool, count: int, lead: str) -> None:
+    """Refuse `count` stations if they are too few. The message starts with `lead`."""
     names = training.schema.names
     if spatial and count < _FEWEST_SPATIAL_STATIONS:
         raise InputError(
@@ -166,7 +198,7 @@ def redundant_covariates(training: TrainingData) -> tuple[list[str], dict[str, l
     names, sizes = np.array(training.schema.names), abs(training.values).max(axis=(0, 1))
     constant: dict[str, None] = {}
     collinear: dict[str, list[str]] = {}
-    for table in training.values.transpose(1, 0, 2):
+    for table in raw_terms(training.schema, training.values, False, training.cycles is not None):
         centre, spread = design.centre_and_spread(table, sizes)
         terms = (table - centre) / spread
         constant |= dict.fromkeys(names[np.isinf(spread)].tolist())

@@ -1,9 +1,15 @@
 """The terms of a regression: standardising them, and finding those that add nothing."""
 
-import numpy as np
-from numpy.typing import NDArray
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any
 
-from xfpl.core.kernels.jit import kernel
+import numpy as np
+import scipy.linalg  # noqa: F401 (loads the BLAS that `one_blas_thread` must find)
+from numpy.typing import NDArray
+from threadpoolctl import ThreadpoolController
+
+from xfpl.core.kernels.jit import kernel, multiply_add
 from xfpl.core.types import Floats
 
 # Covariates are often float32, so variation below this share of their size is rounding.
@@ -13,13 +19,17 @@ _COLLINEAR = 1e-5
 
 
 def centre_and_spread(values: Floats, sizes: Floats) -> tuple[Floats, Floats]:
-    """Of each column, whose rounding is relative to `sizes`. A constant has an infinite spread."""
+    """The mean and standard deviation of each column.
+
+    A column that varies only by the rounding of numbers as large as `sizes` is constant. It gets an
+    infinite spread, which makes it zero once it is standardised.
+    """
     spread = values.std(axis=0, ddof=1) if len(values) > 1 else np.zeros(values.shape[1])
     return values.mean(axis=0), np.where(spread > _ROUNDING * sizes, spread, np.inf)
 
 
 def independent(terms: Floats) -> NDArray[np.bool_]:
-    """Which centred columns are no combination of those before them."""
+    """Which centred columns are not a combination of those before them."""
     kept = np.zeros(terms.shape[1], dtype=bool)
     basis = np.empty((len(terms), 0))
     for position, column in enumerate(terms.T):
@@ -37,11 +47,41 @@ def partners(terms: Floats, position: int) -> NDArray[np.intp]:
     return others[abs(weights) > np.sqrt(_COLLINEAR)]
 
 
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """A context in which BLAS starts no threads."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()  # it searches all loaded libraries, which is slow
+
+
+def combine(factors: Floats, *tables: Floats) -> Floats:
+    """The first row of `factors`, plus the columns of all tables times the other rows."""
+    return product(np.column_stack([np.ones(len(tables[0])), *tables]), factors)
+
+
+def product(left: Floats, right: Floats) -> Floats:
+    """``left @ right``. Unlike BLAS, it rounds a row alike in a block of any size."""
+    out = np.zeros((len(left), right.shape[1]))
+    add_product(np.require(left, float, "CW"), np.require(right, float, "CW"), out)
+    return out
+
+
 @kernel
 def add_product(left: Floats, right: Floats, out: Floats) -> None:
-    """``out += left @ right``. Unlike BLAS, it rounds a row alike in a block of any size."""
+    """``out += left @ right``, four terms at a time so that `out` is stored less often."""
+    in_fours = len(right) // 4 * 4
     for row in range(len(left)):
-        for inner in range(len(right)):
-            factor = left[row, inner]
+        for i in range(0, in_fours, 4):
+            a, b, c, d = left[row, i], left[row, i + 1], left[row, i + 2], left[row, i + 3]
             for column in range(right.shape[1]):
-                out[row, column] += factor * right[inner, column]
+                total = multiply_add(a, right[i, column], out[row, column])
+                total = multiply_add(b, right[i + 1, column], total)
+                total = multiply_add(c, right[i + 2, column], total)
+                out[row, column] = multiply_add(d, right[i + 3, column], total)
+        for i in range(in_fours, len(right)):
+            a = left[row, i]
+            for column in range(right.shape[1]):
+                out[row, column] = multiply_add(a, right[i, column], out[row, column])

@@ -1,4 +1,4 @@
-"""A Gaussian process on the stations' quantiles.
+"""A Gaussian process on columns of numbers at stations, such as their quantiles.
 
 With z the standardised terms, of which there are p, and d the distance in km, the covariance is
 
@@ -6,21 +6,23 @@ With z the standardised terms, of which there are p, and d the distance in km, t
 
 with M the Matérn function of order 3/2. The linear part shrinks the covariates' effects, and the
 smooth part lets them bend and interact. Each station adds a variance of its own (`site`), and a
-sampling variance that falls as 1/n. All levels share these hyperparameters, so one factorisation
+sampling variance that falls as 1/n. All columns share these hyperparameters, so one factorisation
 serves them all. They maximise the marginal likelihood, under a weak log-normal prior.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
-from xfpl.core.types import Floats
-from xfpl.regression.kernels.design import add_product
+from xfpl.core.kernels.jit import kernel, multiply_add
+from xfpl.core.types import Floats, Integers
+from xfpl.distribution.formulae.fast_math import exp_and_expm1
+from xfpl.regression.kernels.design import combine, product
 
-# The quantiles are scaled to unit variance, so this leaves their mean free.
+# The columns are scaled to unit variance, so this leaves their mean free.
 _CONSTANT = 10.0
 # Keeps the covariance positive definite for co-located stations with equal covariates.
 _JITTER = 1e-6
@@ -28,10 +30,13 @@ _JITTER = 1e-6
 _GROUP = 300
 # A quantile function is smooth, so a few principal components carry all of its variation.
 _COMPONENTS = 8
+# The search stays within so many standard deviations of the prior's centre.
 _PRIOR_REACH = 4.0
 
 
 class Hyperparameters(NamedTuple):
+    """The variances and lengths in the covariance."""
+
     linear: float
     smooth: float
     smoothness: float
@@ -46,8 +51,14 @@ _PRIOR_SD = np.array(Hyperparameters(1.5, 1.5, 0.7, 1.5, 1.0, 1.5, 1.5))
 
 
 class Sites(NamedTuple):
-    terms: Floats  # on (site, term)
+    """Stations or targets, as the process sees them."""
+
+    terms: Floats  # on (site, term), standardised
     places: Floats  # on (site, axis), in km
+
+    def take(self, chosen: Integers | slice) -> Self:
+        """Some of the sites."""
+        return type(self)(self.terms[chosen], self.places[chosen])
 
 
 class GaussianProcess(NamedTuple):
@@ -56,83 +67,131 @@ class GaussianProcess(NamedTuple):
     stations: Sites
     counts: Floats
     hyperparameters: Hyperparameters
-    weights: Floats  # on (station, level)
-    median_variance: float  # from unit variance to that of the median
+    weights: Floats  # on (station, column)
+    # The factor from unit variance to that of the median; one for each median given to `train`.
+    median_variance: float | Floats
 
     def covariances(self, targets: Sites) -> Floats:
-        """Of the smooth and the spatial effect, on (target, station)."""
-        return _Pairs.between(targets, self.stations).nonlinear(self.hyperparameters)
+        """The covariance of the smooth and the spatial effect, on (target, station)."""
+        return _nonlinear_covariance(targets, self.stations, self.hyperparameters)
+
+    def predict(self, coefficients: Floats, targets: Sites) -> tuple[Floats, Floats]:
+        """The columns on (target, column), and the `covariances` that went into them."""
+        covariances = self.covariances(targets)
+        factors = np.vstack([coefficients, self.weights])
+        return combine(factors, targets.terms, covariances), covariances
 
     def whitener(self) -> Floats:
         """W such that W Wᵀ inverts the stations' covariance."""
-        factor = linalg.cholesky(_covariance(self.stations, self.counts, self.hyperparameters))
-        return np.ascontiguousarray(linalg.lapack.dtrtri(factor)[0])
+        return _whitener(_covariance(self.stations, self.counts, self.hyperparameters))
 
-    def standard_error(self, targets: Sites, covariances: Floats, whitener: Floats) -> Floats:
-        """Of the median that a record of the usual length would show at each target."""
+    def unit_variance(self, targets: Sites, covariances: Floats, whitener: Floats) -> Floats:
+        """The variance left at each target, for a column that has a variance of one."""
         h, terms = self.hyperparameters, targets.terms
         linear = h.linear / terms.shape[1]
-        whole = covariances + _CONSTANT + _product(linear * terms, self.stations.terms.T)
+        whole = covariances + _CONSTANT + product(linear * terms, self.stations.terms.T)
         own = h.site + h.sampling / np.median(self.counts)
         prior = _CONSTANT + linear * (terms**2).sum(axis=1) + h.smooth + h.spatial + own
-        explained = (_product(whole, whitener) ** 2).sum(axis=1)
-        return np.sqrt(self.median_variance * np.maximum(prior - explained, 0))
+        # With so many stations, the speed of BLAS is worth its rounding.
+        whitened = whole @ whitener if len(whitener) > _GROUP else product(whole, whitener)
+        return np.maximum(prior - np.square(whitened, out=whitened).sum(axis=1), 0)
 
-
-def _product(left: Floats, right: Floats) -> Floats:
-    if len(right) > _GROUP:
-        return left @ right
-    # On small matrices the threads of BLAS only take the cores from dask's.
-    result = np.zeros((len(left), right.shape[1]))
-    add_product(np.ascontiguousarray(left), np.ascontiguousarray(right), result)
-    return result
+    def standard_error(self, targets: Sites, covariances: Floats, whitener: Floats) -> Floats:
+        """The error of the median that a record of the usual length would show at each target."""
+        return np.sqrt(self.median_variance * self.unit_variance(targets, covariances, whitener))
 
 
 def train(
-    stations: Sites, counts: Floats, quantiles: Floats, medians: Floats
+    stations: Sites, counts: Floats, columns: Floats, medians: Floats
 ) -> tuple[Floats, GaussianProcess]:
-    """The linear coefficients on (1 + term, level), and the process."""
-    means = quantiles.mean(axis=0)
-    h = _estimate(stations, counts, quantiles - means)
-    factor = linalg.cho_factor(_covariance(stations, counts, h))
-    weights = linalg.cho_solve(factor, quantiles - means)
+    """The linear coefficients on (1 + term, column), and the process.
+
+    `columns` are on (station, column), and `counts` are the stations' numbers of days. `medians`
+    are the values that standard errors refer to, on (station,) or on (station, any).
+    """
+    means = columns.mean(axis=0)
+    h = _estimate(stations, counts, columns - means)
+    whitener = _whitener(_covariance(stations, counts, h))
+    weights = whitener @ (whitener.T @ (columns - means))
     intercepts = means + _CONSTANT * weights.sum(axis=0)
     slopes = h.linear / stations.terms.shape[1] * stations.terms.T @ weights
-    variance = _median_variance(linalg.cho_solve(factor, np.eye(medians.size)), medians)
-    process = GaussianProcess(stations, counts, h, np.ascontiguousarray(weights), variance)
+    process = GaussianProcess(stations, counts, h, weights, _median_variance(whitener, medians))
     return np.vstack([intercepts, slopes]), process
 
 
-def _median_variance(precision: Floats, medians: Floats) -> float:
+def _median_variance(whitener: Floats, medians: Floats) -> float | Floats:
     """The factor that gives the stations' leave-one-out errors unit variance.
 
     Those errors flatter the model, whose hyperparameters saw every station. Akaike's correction
     for k fitted parameters, exp(2k/n), makes up for that.
     """
-    squares = (precision @ (medians - medians.mean())) ** 2 / precision.diagonal()
-    return float(squares.mean() * math.exp(2 * len(Hyperparameters._fields) / medians.size))
+    weights = whitener @ (whitener.T @ (medians - medians.mean(axis=0)))
+    squares = weights.T**2 / np.einsum("ij,ij->i", whitener, whitener)
+    return squares.mean(axis=-1) * math.exp(2 * len(Hyperparameters._fields) / len(medians))
 
 
-class _Pairs(NamedTuple):
-    """How far apart sites are, in their terms and on the ground."""
-
-    contrast: Floats
-    distance: Floats
-
-    @classmethod
-    def between(cls, one: Sites, other: Sites) -> "_Pairs":
-        contrast = cdist(one.terms, other.terms) * math.sqrt(3 / one.terms.shape[1])
-        return cls(contrast, cdist(one.places, other.places))
-
-    def nonlinear(self, h: Hyperparameters) -> Floats:
-        r = self.contrast / h.smoothness
-        return h.smooth * (1 + r) * np.exp(-r) + h.spatial * np.exp(self.distance / -h.range)
+def _whitener(covariance: Floats) -> Floats:
+    """The inverse of the Cholesky factor. It takes the place of `covariance` in memory."""
+    factor = linalg.cholesky(covariance.T, lower=True, overwrite_a=True)
+    return linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0].T
 
 
 def _covariance(stations: Sites, counts: Floats, h: Hyperparameters) -> Floats:
-    products = stations.terms @ stations.terms.T / stations.terms.shape[1]
-    own = np.diag(h.site + h.sampling / counts + _JITTER)
-    return _CONSTANT + h.linear * products + _Pairs.between(stations, stations).nonlinear(h) + own
+    covariance = _nonlinear_covariance(stations, stations, h)
+    covariance += (h.linear / stations.terms.shape[1] * stations.terms) @ stations.terms.T
+    covariance += _CONSTANT
+    covariance[np.diag_indices(len(counts))] += h.site + h.sampling / counts + _JITTER
+    return covariance
+
+
+def _nonlinear_covariance(targets: Sites, stations: Sites, h: Hyperparameters) -> Floats:
+    out = np.empty((len(targets.terms), len(stations.terms)))
+    arrays = targets.terms, targets.places, stations.terms.T, stations.places.T
+    per_contrast = _contrast_factor(stations) / h.smoothness
+    scales = float(h.smooth), per_contrast, float(h.spatial), 1 / h.range
+    _fill_covariances(*(np.require(array, float, "CW") for array in arrays), *scales, out)
+    return out
+
+
+def _contrast_factor(sites: Sites) -> float:
+    """From a distance between terms to the argument of the Matérn function, at unit smoothness."""
+    return math.sqrt(3 / sites.terms.shape[1])
+
+
+@kernel
+def _fill_covariances(
+    terms: Floats,
+    places: Floats,
+    station_terms: Floats,
+    station_places: Floats,
+    smooth: float,
+    per_contrast: float,
+    spatial: float,
+    per_kilometre: float,
+    out: Floats,
+) -> None:
+    """The stations are along the last axis of their arrays, so that the loops vectorise."""
+    contrasts, distances = np.empty(out.shape[1]), np.empty(out.shape[1])
+    for row in range(len(out)):
+        _fill_distances(terms, row, station_terms, contrasts)
+        _fill_distances(places, row, station_places, distances)
+        for station in range(out.shape[1]):
+            r = contrasts[station] * per_contrast
+            near = exp_and_expm1(-distances[station] * per_kilometre)[0]
+            out[row, station] = smooth * (1 + r) * exp_and_expm1(-r)[0] + spatial * near
+
+
+@kernel
+def _fill_distances(points: Floats, row: int, others: Floats, out: Floats) -> None:
+    for other in range(out.size):
+        out[other] = 0
+    for axis in range(len(others)):
+        here = points[row, axis]
+        for other in range(out.size):
+            step = here - others[axis, other]
+            out[other] = multiply_add(step, step, out[other])
+    for other in range(out.size):
+        out[other] = math.sqrt(out[other])
 
 
 class _Group:
@@ -140,17 +199,17 @@ class _Group:
 
     def __init__(self, stations: Sites, counts: Floats, scores: Floats) -> None:
         self.products = stations.terms @ stations.terms.T / stations.terms.shape[1]
-        self.pairs, self.counts, self.scores = _Pairs.between(stations, stations), counts, scores
+        self.contrasts = cdist(stations.terms, stations.terms) * _contrast_factor(stations)
+        self.distances = cdist(stations.places, stations.places)
+        self.counts = counts
+        self.scores = scores
 
     def deviance(self, h: Hyperparameters) -> tuple[float, Floats]:
         """Minus the log-likelihood, and its gradient by the logarithms of the hyperparameters."""
-        r, reach = self.pairs.contrast / h.smoothness, self.pairs.distance / h.range
+        r, reach = self.contrasts / h.smoothness, self.distances / h.range
         decay, spatial = h.smooth * np.exp(-r), h.spatial * np.exp(-reach)
-        linear, smooth, sampling = (
-            h.linear * self.products,
-            (1 + r) * decay,
-            h.sampling / self.counts,
-        )
+        linear, smooth = h.linear * self.products, (1 + r) * decay
+        sampling = h.sampling / self.counts
         covariance = _CONSTANT + linear + smooth + spatial + np.diag(h.site + sampling + _JITTER)
         factor = linalg.cho_factor(covariance, check_finite=False)
         inverse = linalg.cho_solve(factor, np.eye(len(covariance)), check_finite=False)
@@ -161,27 +220,22 @@ class _Group:
             for part in (linear, smooth, r * r * decay, spatial, reach * spatial)
         ]
         slopes += [h.site * pull.trace(), pull.diagonal() @ sampling]
-        return np.vdot(weights, self.scores) / 2 + np.log(factor[0].diagonal()).sum(), np.array(
-            slopes
-        )
+        deviance = np.vdot(weights, self.scores) / 2 + np.log(factor[0].diagonal()).sum()
+        return deviance, np.array(slopes)
 
 
 def _estimate(stations: Sites, counts: Floats, anomalies: Floats) -> Hyperparameters:
     vectors, values, _ = linalg.svd(anomalies, full_matrices=False)
     scores = (vectors * values)[:, :_COMPONENTS]
-    # The levels move together, so all of them count as one observation of each station.
+    # The columns move together, so all of them count as one observation of each station.
     scores /= math.sqrt((scores**2).sum() / len(scores)) or 1
     count = math.ceil(len(scores) / _GROUP)
     groups = [
-        _Group(
-            Sites(stations.terms[i::count], stations.places[i::count]),
-            counts[i::count],
-            scores[i::count],
-        )
+        _Group(stations.take(np.s_[i::count]), counts[i::count], scores[i::count])
         for i in range(count)
     ]
     # A priori the covariates explain most of the variance, and the range is that of the network.
-    extent = groups[0].pairs.distance.mean() or 1.0
+    extent = groups[0].distances.mean() or 1.0
     centre = np.log(Hyperparameters(0.5, 0.2, 1.5, 0.2, extent / 2, 0.05, 0.02 * np.median(counts)))
 
     def objective(standardised: Floats) -> tuple[float, Floats]:

@@ -1,0 +1,162 @@
+"""From rows of covariates to quantiles, and on to parameters."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from xfpl.core.checks import check_choice
+from xfpl.core.errors import InputError
+from xfpl.core.status import Status
+from xfpl.core.types import Floats, Integers
+from xfpl.distribution.estimators import estimator
+from xfpl.distribution.options import SHAPES
+from xfpl.fitting.from_quantiles import check_enough_levels
+from xfpl.regression import applicability
+from xfpl.regression.kernels import design, patches, widening
+from xfpl.regression.kernels.gaussian_process import Sites
+from xfpl.regression.model import Part, TrainedModel, raw_terms
+
+# Quantiles and covariances exist for only so many values at a time.
+_VALUES_PER_BATCH, _FEWEST_ROWS = 2**17, 64
+_FITTED = len(estimator.COLUMNS)
+
+
+class _Batch(NamedTuple):
+    """The predictions for some places, on those of the wanted steps that share a part."""
+
+    rows: Integers
+    slots: slice  # among the wanted steps
+    quantiles: Floats  # on (place, step, level)
+    errors: Floats | None  # of the median, on (place, step)
+    error_ratios: Floats | None  # of each level's error to the median's, on (step, level)
+
+
+def check_options(levels: Floats, is_spatial: bool, shapes: str, uncertainty: bool) -> None:
+    """Refuse options with which a model cannot predict parameters."""
+    check_enough_levels(levels)
+    check_choice("shapes", shapes, SHAPES)
+    if uncertainty and not is_spatial:
+        raise InputError(
+            "uncertainty needs the spatial model's own error, and this model is linear; "
+            "train with spatial=True (--model spatial)"
+        )
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """A model with the options of `predict`.
+
+    Its methods take covariates on (place, season, covariate), the `positions` of the places, and
+    the wanted steps, counted from zero.
+    """
+
+    model: TrainedModel
+    shapes: str = "steady"
+    uncertainty: bool = False
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the columns of `parameters`."""
+        errors = ["location_se"] if self.model.is_spatial else []
+        return *estimator.COLUMNS, *applicability.COLUMNS, *errors
+
+    @property
+    def dtype(self) -> type:
+        """Exact fits lie right on their constraints, which rounding would break."""
+        return np.float32 if self.shapes == "steady" else np.float64
+
+    def quantiles(self, values: Floats, places: Floats, steps: Sequence[int]) -> Floats:
+        """The quantiles on (place, step, level)."""
+        result = np.full((len(values), len(steps), self.model.levels.size), np.nan)
+        for batch in self._batches(values, places, steps, with_errors=False):
+            result[batch.rows, batch.slots] = batch.quantiles
+        return result
+
+    def parameters(self, values: Floats, places: Floats, steps: Sequence[int]) -> Floats:
+        """The `outputs` on (place, step, output). Never are all places' quantiles held at once."""
+        result = np.full((len(values), len(steps), len(self.outputs)), np.nan)
+        result[..., estimator.STATUS] = Status.NO_DATA
+        for batch in self._batches(values, places, steps, with_errors=True):
+            fits = self._fit(batch)
+            result[batch.rows, batch.slots, :_FITTED] = fits
+            if batch.errors is not None:
+                # BLAS rounds differently in blocks of other sizes; float32 hides that.
+                errors = np.where(np.isnan(fits[..., 0]), np.nan, np.float32(batch.errors))
+                result[batch.rows, batch.slots, -1] = errors
+        has_data = result[..., [estimator.STATUS]] != Status.NO_DATA
+        assessed = applicability.assess(self.model, values, steps) if has_data.any() else 0
+        result[..., _FITTED : _FITTED + 2] = np.where(has_data, assessed, (False, np.nan))
+        return result
+
+    def _fit(self, batch: _Batch) -> Floats:
+        model, quantiles = self.model, batch.quantiles
+        if self.uncertainty and batch.errors is not None:
+            errors = batch.errors[..., None] * batch.error_ratios
+            quantiles = widening.widen(quantiles, errors, model.levels)
+        rows = quantiles.reshape(-1, model.levels.size)
+        fits = estimator.fit_quantile_rows(
+            rows, model.levels, True, model.max_shape, self.shapes, model.prior
+        )
+        fits = estimator.blank_impossible_ranges(fits) if model.is_range else fits
+        return fits.reshape(*quantiles.shape[:2], -1)
+
+    def _batches(
+        self, values: Floats, places: Floats, steps: Sequence[int], with_errors: bool
+    ) -> Iterator[_Batch]:
+        """The predictions for the places that have all their covariates."""
+        model = self.model
+        tables = raw_terms(model.schema, values, model.is_spatial, model.is_cycle)
+        is_placed = np.isfinite(places).all(axis=1)
+        if model.is_cycle:
+            wanted = [(0, slice(None))]
+        else:
+            wanted = [(season, slice(slot, slot + 1)) for slot, season in enumerate(steps)]
+        for position, slots in wanted:
+            part, table = model.parts[position], tables[position]
+            complete = np.flatnonzero(np.isfinite(table).all(axis=1) & is_placed)
+            if not complete.size:
+                continue
+            sites = Sites(part.standardise(table[complete]), places[complete])
+            method = self._spatial_batches if model.is_spatial else self._linear_batches
+            for batch in method(part, sites, steps[slots], with_errors):
+                yield batch._replace(rows=complete[batch.rows], slots=slots)
+
+    def _linear_batches(
+        self, part: Part, sites: Sites, steps: Sequence[int], with_errors: bool
+    ) -> Iterator[_Batch]:
+        coefficients = self.model.on_steps(part.coefficients, steps)
+        for rows in _in_batches(np.arange(len(sites.terms)), coefficients.shape[1]):
+            quantiles = design.combine(coefficients, sites.terms[rows])
+            yield _Batch(rows, slice(None), _split_steps(quantiles, steps), None, None)
+
+    def _spatial_batches(
+        self, part: Part, sites: Sites, steps: Sequence[int], with_errors: bool
+    ) -> Iterator[_Batch]:
+        model, whole = self.model, part.process
+        assert whole is not None
+        coefficients = model.on_steps(part.coefficients, steps)
+        whole = whole._replace(weights=model.on_steps(whole.weights, steps))
+        ratios = widening.error_ratios(_split_steps(whole.weights, steps), model.levels)
+        variances = np.take(whole.median_variance, steps if model.is_cycle else [0])
+        everywhere = [(np.arange(len(sites.terms)), whole)]
+        groups = everywhere if self.shapes == "exact" else patches.split(whole, sites.places)
+        for inside, process in groups:
+            whitener = process.whitener() if with_errors else None
+            for rows in _in_batches(inside, max(process.weights.shape)):
+                targets, errors = sites.take(rows), None
+                quantiles, covariances = process.predict(coefficients, targets)
+                if whitener is not None:
+                    unit_variance = process.unit_variance(targets, covariances, whitener)
+                    errors = np.sqrt(np.outer(unit_variance, variances))
+                yield _Batch(rows, slice(None), _split_steps(quantiles, steps), errors, ratios)
+
+
+def _in_batches(rows: Integers, width: int) -> list[Integers]:
+    size = max(_VALUES_PER_BATCH // width, _FEWEST_ROWS)
+    return [rows[start : start + size] for start in range(0, rows.size, size)]
+
+
+def _split_steps(columns: Floats, steps: Sequence[int]) -> Floats:
+    return columns.reshape(len(columns), len(steps), -1)
