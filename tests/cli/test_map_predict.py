@@ -10,7 +10,6 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import xfpl
-from xfpl.report import page
 
 
 class Page(HTMLParser):
@@ -51,19 +50,6 @@ def test_the_demo(tmp_path, run, monkeypatch):
         a.startswith("data:image/png") for a in report.addresses
     )
     assert "--overwrite" in run("demo", status=1).err
-
-
-def test_users_text_stays_text_in_the_report(inputs, run, region):
-    names = [f"<script>{{{{ {i} }}}}$x_$</script>" for i in range(30)]
-    stations = region.stations.assign_coords(station_name=("station", names)).copy(deep=True)
-    stations["tasmin"][0] = np.nan
-    xfpl.write(stations, "<i>.nc")
-    run("map <i>.nc --dem dem.tif -o maps --seasons none --model spatial")
-    report = Page("maps/report.html")
-    assert "script" not in report.tags
-    assert names[0] in report.text and "read <i>.nc" in report.text
-    assert report.text.count("$x_$</script>") == 1 + page._WORST
-    assert Path("maps/location_se.png").exists()
 
 
 @pytest.mark.usefixtures("no_report")

@@ -49,7 +49,7 @@ class TrainedModel:
     levels: Floats
     max_shape: float
     parts: Sequence[Part]  # one for each season, or one for the annual cycle
-    prior: ShapePrior
+    prior: ShapePrior | None  # None in a file of xfpl 1.0
     quantity: Quantity
     is_range: bool
     harmonics: int | None  # None if the steps are seasons

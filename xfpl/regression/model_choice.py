@@ -84,7 +84,7 @@ class ModelComparison:
 
     @property
     def mean_crps(self) -> xr.DataArray:
-        """The CRPS on (model, season), over the stations that every model has a distribution for."""
+        """The CRPS on (model, season), over the stations that every model can predict."""
         crps = with_season_dimension(self.scores["crps"])
         others = set(crps.dims) - {"model", "season"}
         return crps.where(crps.notnull().all("model")).mean(others).transpose("model", ...)

@@ -110,7 +110,7 @@ def _global_attributes(model: TrainedModel) -> dict[str, Any]:
         **metadata.version_attributes(CONTENT, version),
         "model": model.kind,
         "max_shape": float(model.max_shape),
-        "shape_prior": np.array(model.prior),
+        "shape_prior": np.array(model.prior or DEFAULT_PRIOR),
         "fitted_variable": model.quantity.variable,
         "fitted_kind": "range" if model.is_range else "other",
     }
@@ -161,7 +161,7 @@ def _read(data: xr.Dataset) -> TrainedModel:
         data["quantile"].to_numpy(),
         float(data.attrs["max_shape"]),
         [_read_part(state, table) for state, table in zip(states, tables, strict=True)],
-        ShapePrior(*map(float, data.attrs.get("shape_prior", DEFAULT_PRIOR))),
+        ShapePrior(*map(float, data.attrs["shape_prior"])) if "shape_prior" in data.attrs else None,
         Quantity(variable, units=metadata.units_of(data["coefficients"])),
         data.attrs.get("fitted_kind", "range") == "range",
         harmonics,

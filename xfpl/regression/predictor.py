@@ -11,7 +11,9 @@ from xfpl.core.errors import InputError
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import estimator
-from xfpl.distribution.options import SHAPES
+from xfpl.distribution.estimators.steady import DEFAULT_PRIOR
+from xfpl.distribution.fpl import FPL
+from xfpl.distribution.options import PARAMETERS, SHAPES
 from xfpl.fitting.from_quantiles import check_enough_levels
 from xfpl.regression import applicability
 from xfpl.regression.kernels import design, patches, widening
@@ -20,6 +22,8 @@ from xfpl.regression.model import Part, TrainedModel, raw_terms
 
 # Quantiles and covariances exist for only so many values at a time.
 _VALUES_PER_BATCH, _FEWEST_ROWS = 2**17, 64
+# With fewer levels, the medians of steady and exact fits can differ by a tenth of a kelvin.
+_MANY_LEVELS = 20
 _FITTED = len(estimator.COLUMNS)
 
 
@@ -97,8 +101,10 @@ class Predictor:
             quantiles = widening.widen(quantiles, errors, model.levels)
         rows = quantiles.reshape(-1, model.levels.size)
         fits = estimator.fit_quantile_rows(
-            rows, model.levels, True, model.max_shape, self.shapes, model.prior
+            rows, model.levels, True, model.max_shape, self.shapes, model.prior or DEFAULT_PRIOR
         )
+        if self.shapes == "steady" and model.prior is None and model.levels.size < _MANY_LEVELS:
+            _restore_exact_medians(fits, rows, model)
         fits = estimator.blank_impossible_ranges(fits) if model.is_range else fits
         return fits.reshape(*quantiles.shape[:2], -1)
 
@@ -151,6 +157,16 @@ class Predictor:
                     unit_variance = process.unit_variance(targets, covariances, whitener)
                     errors = np.sqrt(np.outer(unit_variance, variances))
                 yield _Batch(rows, slice(None), _split_steps(quantiles, steps), errors, ratios)
+
+
+def _restore_exact_medians(fits: Floats, quantiles: Floats, model: TrainedModel) -> None:
+    """Stretch steady fits from zero to the medians that xfpl 1.0 predicted with the same file."""
+    exact = estimator.fit_quantile_rows(quantiles, model.levels, True, model.max_shape)
+    location, scale = PARAMETERS.index("location"), PARAMETERS.index("scale")
+    stretch = np.nan_to_num(exact[:, location] / fits[:, location], nan=1)
+    fits[:, [location, scale]] *= stretch[:, None]
+    fitted = FPL(*fits.T[: len(PARAMETERS), :, None]).quantile(model.levels)
+    fits[:, estimator.LOSS] = abs(fitted - quantiles).mean(axis=1)
 
 
 def _in_batches(rows: Integers, width: int) -> list[Integers]:
