@@ -1,36 +1,35 @@
-"""Fill the template of report.html. It escapes all text, and needs no other file."""
+"""Fill the template of the report of `xfpl map`."""
 
-import base64
-import io
 from collections.abc import Sequence
-from importlib import resources
 from pathlib import Path
 from typing import NamedTuple
 
-import jinja2
 import numpy as np
 import xarray as xr
-from PIL import Image
 
-from xfpl._version import __version__
-from xfpl.core import metadata
 from xfpl.core.seasons import Seasons, with_season_dimension
+from xfpl.core.status import Status
 from xfpl.geography import stations
 from xfpl.parameters import tallies
 from xfpl.regression.model_choice import OWN_FITS, ModelComparison
-from xfpl.report import pictures
+from xfpl.report.explorer_data import Stations, describe_map
+from xfpl.report.overview import Overview
+from xfpl.report.pictures import save_pictures
+from xfpl.report.rendering import MOST_DATA_BYTES, Table, render_page
 
-Table = list[list[str]]
-
-_WORST = 8
-_ROWS = {
+_WORST_STATIONS_LISTED = 8
+_MODEL_NAMES = {
     "linear": "linear model (the paper's)",
     "spatial": "spatial model",
     OWN_FITS: "stations' own fits",
 }
+# Base64 writes three bytes as four.
+_GROWTH_IN_PAGE = 4 / 3
 
 
 class Run(NamedTuple):
+    """What the report tells of the command that made it."""
+
     command_line: str
     observations: xr.Dataset
     notes: Sequence[str]
@@ -39,43 +38,37 @@ class Run(NamedTuple):
 
 
 def write(folder: Path, run: Run, comparison: ModelComparison, fields: xr.Dataset) -> None:
-    pictures.save(folder, comparison, fields, run.comment)
-    text = resources.files(__package__).joinpath("templates", "report.html").read_text("utf-8")
-    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(
-        text
+    """Write report.html and its pictures."""
+    overview = Overview.from_dataset(fields)
+    pictures = save_pictures(folder, comparison, overview, run.comment)
+    room = MOST_DATA_BYTES - _GROWTH_IN_PAGE * sum(map(len, pictures.values()))
+    shown = Stations(
+        comparison.params[OWN_FITS], comparison.observations, comparison.params[comparison.chosen]
     )
-    trainer, shares = comparison.trainers[comparison.chosen], tallies.shares(fields)
-    page = template.render(
+    training = comparison.trainers[comparison.chosen].training
+    page = render_page(
+        "report.html",
         run=run,
         comparison=comparison,
-        count=len(trainer.training),
-        covariates=trainer.training.schema.names,
+        count=len(training),
+        covariates=training.schema.names,
         read=[
             *run.observations.attrs["history"].splitlines(),
             *describe_stations(run.observations, comparison),
         ],
+        map_data=describe_map(overview, shown, max(room, MOST_DATA_BYTES / 3)),
+        overview=overview,
         scores=score_table(comparison),
         worst=_worst_stations(comparison),
-        flags=[
-            ["share of the mapped land", *shares["flagged"]],
-            *([name, *(f"{share:.1%}" for share in row.values())] for name, row in shares.items()),
-        ],
+        shares=_share_table(overview),
         statuses=tallies.mapped_statuses(fields),
-        images={path.stem: _embedded(path) for path in folder.glob("*.png")},
-        version=__version__,
-        reference=metadata.REFERENCE,
+        pictures=pictures,
     )
-    (folder / "report.html").write_text(page, "utf-8", errors="replace")
-
-
-def _embedded(path: Path) -> str:
-    """In 256 colours, which keeps the page small enough to send by mail."""
-    with Image.open(path) as image, io.BytesIO() as buffer:
-        image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE).save(buffer, "PNG")
-        return base64.b64encode(buffer.getvalue()).decode()
+    (folder / "report.html").write_bytes(page.encode())
 
 
 def describe_stations(data: xr.Dataset, comparison: ModelComparison) -> list[str]:
+    """Say how many stations and days were kept."""
     own = comparison.params[OWN_FITS]
     used, dropped = (int(own[name].sum()) for name in ("n_obs", "n_dropped"))
     return [
@@ -85,9 +78,10 @@ def describe_stations(data: xr.Dataset, comparison: ModelComparison) -> list[str
 
 
 def score_table(comparison: ModelComparison) -> Table:
+    """The mean CRPS of each model in each season."""
     rows = [
         [
-            _ROWS[row["model"].item()],
+            _MODEL_NAMES[row["model"].item()],
             *(f"{score:.3f}" for score in (*row.values, row.values.mean())),
         ]
         for row in comparison.mean_crps
@@ -95,10 +89,25 @@ def score_table(comparison: ModelComparison) -> Table:
     return [["", *Seasons.from_dataset(comparison.scores).labels, "mean"], *rows]
 
 
-def _worst_stations(comparison: ModelComparison) -> Table:
-    """Those that lose the most CRPS against their own fit, each in its worst season."""
+def _share_table(overview: Overview) -> Table:
+    """The shares of the land on which the map needs care."""
+    marks = {
+        "without a prediction": ~overview.has_distribution,
+        "flagged": overview.has_distribution & (overview.status != Status.GOOD),
+        "dissimilarity above 1": overview.is_dissimilar,
+    }
+    steps = overview.steps.in_print
+    rows = [
+        [name, *(f"{layer[overview.land].mean():.1%}" for layer in layers[steps])]
+        for name, layers in marks.items()
+    ]
+    return [["share of the land", *overview.steps.describe()["names"][steps]], *rows]
 
-    def of(data: xr.DataArray) -> np.ndarray:
+
+def _worst_stations(comparison: ModelComparison) -> Table:
+    """The stations that lose the most CRPS against their own fit, each in its worst season."""
+
+    def by_station(data: xr.DataArray) -> np.ndarray:
         return with_season_dimension(data).transpose("station", "season").to_numpy()
 
     names, seasons = (
@@ -106,8 +115,8 @@ def _worst_stations(comparison: ModelComparison) -> Table:
         Seasons.from_dataset(comparison.scores).labels,
     )
     models = comparison.chosen, OWN_FITS
-    crps = [of(comparison.scores["crps"].sel(model=model)) for model in models]
-    medians = [of(comparison.params[model]["location"]) for model in models]
+    crps = [by_station(comparison.scores["crps"].sel(model=model)) for model in models]
+    medians = [by_station(comparison.params[model]["location"]) for model in models]
     excess = np.where(np.isnan(crps[1]), -np.inf, np.nan_to_num(crps[0] - crps[1], nan=np.inf))
     rows = [
         [
@@ -119,7 +128,7 @@ def _worst_stations(comparison: ModelComparison) -> Table:
             "median, own fit",
         ]
     ]
-    for station in np.argsort(-excess.max(axis=1), kind="stable")[:_WORST]:
+    for station in np.argsort(-excess.max(axis=1), kind="stable")[:_WORST_STATIONS_LISTED]:
         season = excess[station].argmax()
         numbers = (table[station, season] for table in (*crps, *medians))
         rows.append(

@@ -16,7 +16,7 @@ import jinja2
 from matplotlib import pyplot as plt
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
+from PIL import Image, ImageOps
 
 from xfpl._version import __version__
 from xfpl.core import metadata
@@ -25,7 +25,11 @@ from xfpl.plotting.panels import Drawn
 # The first row holds the headings, and the first column names the rows.
 Table = list[list[str]]
 
-_DOTS_PER_INCH = 120
+# A page stays under 8 MB, which most mail services take, if its data and pictures stay under this.
+MOST_DATA_BYTES = 7_800_000
+
+DOTS_PER_INCH = 100
+_MARGIN_PIXELS = 6
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./[\w-]+\.js";\n', re.MULTILINE)
 
 
@@ -40,12 +44,19 @@ def render_page(template: str, **values: Any) -> str:
 def render_picture(drawn: Drawn) -> bytes:
     """Draw a figure as a PNG of 256 colours, which is small enough to send by mail."""
     figure = figure_of(drawn)
-    figure.set_dpi(_DOTS_PER_INCH)
+    figure.set_dpi(DOTS_PER_INCH)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())
+    return encode_picture(canvas)
+
+
+def encode_picture(canvas: FigureCanvasAgg) -> bytes:
+    """What a canvas shows now as a PNG, without the blank space around it."""
+    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
+    drawn_part = image.crop(ImageOps.invert(image).getbbox())
+    image = ImageOps.expand(drawn_part, _MARGIN_PIXELS, "white")
     with io.BytesIO() as file:
-        image.convert("RGB").quantize(method=Image.Quantize.FASTOCTREE).save(file, "PNG")
+        image.quantize(method=Image.Quantize.FASTOCTREE).save(file, "PNG", compress_level=3)
         return file.getvalue()
 
 
