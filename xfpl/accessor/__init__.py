@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import xarray as xr
 
+from xfpl.accessor.explore import ExploreMethods
 from xfpl.accessor.fitting import FittingMethods
 from xfpl.accessor.observations import ObservationMethods
 from xfpl.accessor.parameters import ParameterMethods
@@ -22,7 +23,12 @@ if TYPE_CHECKING:
 @xr.register_dataset_accessor("fpl")
 @xr.register_dataarray_accessor("fpl")
 class FPLAccessor(
-    ObservationMethods, FittingMethods, ScoringMethods, RegressionMethods, ParameterMethods
+    ObservationMethods,
+    FittingMethods,
+    ScoringMethods,
+    RegressionMethods,
+    ParameterMethods,
+    ExploreMethods,
 ):
     """The five-parameter lambda distribution, on observations and on parameters."""
 
