@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import signal, stats
 
 import xfpl
 from xfpl.core import calendar
 from xfpl.weather import climate_dataset
 from xfpl.weather.climate import Climate, fit_climate
 from xfpl.weather.copula import Margin, add_correlation, remove_correlation
+from xfpl.weather.kernels.harmonics import evaluate_cycle, fit_cycle
 
 YEAR = np.arange(1, 366)
 DAYS = np.tile(YEAR, 60)
@@ -111,3 +112,18 @@ def test_the_dataset_is_the_same_in_any_units_and_chunks_and_can_be_saved(name, 
         columns, fit_climate(midpoints, ranges, days).to_columns(), atol=1e-4
     )
     np.testing.assert_array_equal(Climate.from_columns(columns).to_columns(), columns)
+
+
+def test_higher_harmonics_are_kept_only_where_the_data_show_them():
+    days = DAYS[: 365 * 15]
+    weather = signal.lfilter(
+        [0.6], [1, -0.8], np.random.default_rng(0).normal(size=(20, days.size))
+    )
+    monsoon = -6 * ((days > 160) & (days < 270))
+    smooth, sudden = (fit_cycle(weather + step, days, 8) for step in (0, monsoon))
+    assert abs(smooth[:, 7:]).max() < 1e-6
+    errors = [
+        abs(evaluate_cycle(cycle, YEAR) - monsoon[:365]).mean()
+        for cycle in (sudden, fit_cycle(weather + monsoon, days, 3))
+    ]
+    assert errors[0] < 0.8 * errors[1]

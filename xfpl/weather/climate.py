@@ -1,7 +1,7 @@
 """The joint climate of the midpoint and the range of a day, through the year.
 
-1. The midpoint is standardised by a mean of three harmonics and a spread of two. The range is
-   divided by its mean of three harmonics.
+1. The midpoint is standardised by its mean and spread, and the range is divided by its mean. The
+   spread has two harmonics. The means have three, and up to eight where the data show them.
 2. The FPL is fitted to each of the two in twelve windows of 61 days.
 3. The correlation of their normal scores is smoothed with two harmonics.
 
@@ -22,10 +22,11 @@ from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators.estimator import STATUS, Estimator, sort_usable
 from xfpl.distribution.estimators.steady import ShapePrior
 from xfpl.distribution.options import PARAMETERS
-from xfpl.weather.copula import WINDOW_CENTRES, WINDOWS, Margin
+from xfpl.weather.copula import WINDOW_CENTRES, WINDOW_OF_DAY, WINDOWS, Margin
 from xfpl.weather.kernels import harmonics
+from xfpl.weather.kernels.harmonics import YEAR, evaluate_on_days
 
-MEAN_HARMONICS, SPREAD_HARMONICS = 3, 2
+MEAN_HARMONICS, SPREAD_HARMONICS = 8, 2
 WINDOW_DAYS = 61
 # The fewest days in a window for a fit. One whole year has twice as many.
 MIN_OBS = 30
@@ -47,7 +48,6 @@ COLUMN_COUNT = sum(map(math.prod, SHAPES.values()))
 
 _MIDPOINT_ESTIMATOR = Estimator(shapes="steady", positive=False, prior=MIDPOINT_PRIOR)
 _RANGE_ESTIMATOR = Estimator(shapes="steady")
-_YEAR = np.arange(1, DAYS_PER_YEAR + 1)
 # One wild day counts as no more than this many standard deviations in a spread or a correlation.
 _WILDEST_ANOMALY, _WILDEST_SCORE = 8.0, 3.3
 _STRONGEST_CORRELATION = 0.95
@@ -106,16 +106,23 @@ def fit_climate(
 
     A day counts only if it has a midpoint and a range above zero.
     """
+    return fit_climate_and_scores(midpoints, ranges, days, min_obs)[0]
+
+
+def fit_climate_and_scores(
+    midpoints: Floats, ranges: Floats, days: Integers, min_obs: int = MIN_OBS
+) -> tuple[Climate, Floats, Floats]:
+    """As `fit_climate`, with the normal scores of the midpoints and of the ranges."""
     is_usable = np.isfinite(midpoints) & screening.usable(ranges, positive=True)
     midpoints, ranges = (np.where(is_usable, x, np.float64(np.nan)) for x in (midpoints, ranges))
-    members = _days_in_windows(days)
+    members = days_in_windows(days)
 
     mean = harmonics.fit_cycle(midpoints, days, MEAN_HARMONICS)
-    anomalies = midpoints - _evaluate_on_days(mean, days)
+    anomalies = midpoints - evaluate_on_days(mean, days)
     log_spread = _fit_log_spread(anomalies, days)
     log_mean_range = harmonics.fit_log_cycle(ranges, days, MEAN_HARMONICS)
-    standard_midpoints = anomalies / _evaluate_on_days(log_spread, days, is_log=True)
-    standard_ranges = ranges / _evaluate_on_days(log_mean_range, days, is_log=True)
+    standard_midpoints = anomalies / evaluate_on_days(log_spread, days, is_log=True)
+    standard_ranges = ranges / evaluate_on_days(log_mean_range, days, is_log=True)
     # A series that never varies would be all rounding error, or all cycle, once standardised.
     standard_midpoints[_is_constant(midpoints)] *= 0
     standard_ranges[_is_constant(ranges)] **= 0
@@ -132,17 +139,12 @@ def fit_climate(
     fpls = (fits[..., : len(PARAMETERS)] for fits in (midpoint_fits, range_fits))
     correlation = np.empty_like(log_spread)
     climate = Climate(mean, log_spread, log_mean_range, *fpls, correlation, counts, status)
-    correlation[:] = _fit_correlation(
-        climate.midpoint.to_scores(midpoints, days), climate.range.to_scores(ranges, days), days
-    )
+    midpoint_scores = climate.midpoint.to_scores(midpoints, days)
+    range_scores = climate.range.to_scores(ranges, days)
+    correlation[:] = _fit_correlation(midpoint_scores, range_scores, days)
     for cycle in (mean, log_spread, log_mean_range, correlation):
         cycle[(window_status != Status.GOOD).all(axis=1)] = np.nan
-    return climate
-
-
-def _evaluate_on_days(cycle: Floats, days: Integers, is_log: bool = False) -> Floats:
-    year = harmonics.evaluate_cycle(cycle, _YEAR)
-    return (np.exp(year) if is_log else year).take(days - 1, axis=1)
+    return climate, midpoint_scores, range_scores
 
 
 def _is_constant(values: Floats) -> NDArray[np.bool_]:
@@ -158,10 +160,10 @@ def _fit_log_spread(anomalies: Floats, days: Integers) -> Floats:
     return harmonics.fit_log_cycle(squares, days, SPREAD_HARMONICS) / 2
 
 
-def _days_in_windows(days: Integers) -> Integers:
+def days_in_windows(days: Integers) -> Integers:
     """The positions of each window's days, filled up with the position after the last day."""
     half_year = DAYS_PER_YEAR / 2
-    distance = abs((_YEAR - WINDOW_CENTRES[:, None] + half_year) % DAYS_PER_YEAR - half_year)
+    distance = abs((YEAR - WINDOW_CENTRES[:, None] + half_year) % DAYS_PER_YEAR - half_year)
     inside = [np.flatnonzero(near[days - 1]) for near in distance <= WINDOW_DAYS / 2]
     members = np.full((WINDOWS, max(1, *map(len, inside))), days.size)
     for row, positions in zip(members, inside, strict=True):
@@ -185,11 +187,12 @@ def _fit_windows(
 def _fit_correlation(midpoint_scores: Floats, range_scores: Floats, days: Integers) -> Floats:
     """The cycle of Fisher's transform, fitted to the correlations of twelve parts of the year."""
     x, y = (z.clip(-_WILDEST_SCORE, _WILDEST_SCORE) for z in (midpoint_scores, range_scores))
-    part_of_year = (_YEAR - 1) * WINDOWS // DAYS_PER_YEAR
-    parts = part_of_year[days - 1]
+    parts = WINDOW_OF_DAY[days - 1]
     xy, counts = harmonics.sum_by_bin(x * y, parts, WINDOWS)
     xx, yy = (harmonics.sum_by_bin(z * z, parts, WINDOWS)[0] for z in (x, y))
     correlation = xy / np.maximum(np.sqrt(xx * yy), np.finfo(float).tiny)
     fisher = np.arctanh(correlation.clip(-_STRONGEST_CORRELATION, _STRONGEST_CORRELATION))
-    weights = (counts / np.bincount(part_of_year))[:, part_of_year]
-    return harmonics.fit_cycle_to_sums(fisher[:, part_of_year] * weights, weights, SPREAD_HARMONICS)
+    weights = (counts / np.bincount(WINDOW_OF_DAY))[:, WINDOW_OF_DAY]
+    return harmonics.fit_cycle_to_sums(
+        fisher[:, WINDOW_OF_DAY] * weights, weights, SPREAD_HARMONICS
+    )

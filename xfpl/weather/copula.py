@@ -19,6 +19,8 @@ from xfpl.weather.kernels.score_tables import Blend, DailyTables
 WINDOWS = 12
 # The day of the year in the middle of each window, which is about the middle of a month.
 WINDOW_CENTRES = (np.arange(WINDOWS) + 0.5) * DAYS_PER_YEAR / WINDOWS + 0.5
+# The nearest window to each of the 365 days.
+WINDOW_OF_DAY = np.arange(DAYS_PER_YEAR) * WINDOWS // DAYS_PER_YEAR
 # The least range, as a share of the mean range. The FPL is only sure to be positive above 10⁻⁴.
 _LEAST_SHARE = 1e-3
 
