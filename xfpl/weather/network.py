@@ -1,0 +1,146 @@
+"""A network of stations, as plain arrays: their climates, and how their days depend on each other."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfpl.core.types import Floats, Integers
+from xfpl.regression.kernels.design import one_blas_thread
+from xfpl.weather.climate import Climate
+from xfpl.weather.dependence.correlation import Correlogram, QuarterCorrelations
+from xfpl.weather.dependence.days import MIDPOINT, QUARTERS, RANGE, Days, Scores
+from xfpl.weather.dependence.generator import Generator, QuarterGenerator, order_stations
+from xfpl.weather.dependence.neighbours import NeighbourModel, Prior
+
+# One day in 2,000 has a wider score. A day beyond a short record's range must not count for more.
+_WIDEST_SCORE = 3.3
+_STATIONS_PER_BATCH = 64
+
+# The dimensions and the long name of each array in a saved file.
+_SAVED = {
+    "places": (("station", "axis"), "point in space and altitude, in km"),
+    "correlograms": (("quarter", "variable", "constant"), ", ".join(Correlogram._fields)),
+    "typical_correlation": (("quarter", "variable"), "mean correlation between stations"),
+    "neighbours": (("station", "rank"), "position of the station and of its neighbours"),
+    "moments": (("station", "quarter", "term", "other_term"), "second moments of the terms"),
+    "day_counts": (("station", "quarter"), "number of days used"),
+    "generator_order": (("station",), "positions of the stations in the order of drawing"),
+    "spectrum": (("quarter", "row", "kind"), "weights of the basic autocorrelations"),
+    "parents": (("quarter", "row", "parent"), "rows on which each row is regressed"),
+    "parent_weights": (("quarter", "row", "weight"), "weights of the parents and the own noise"),
+}
+
+
+@dataclass(frozen=True)
+class Network:
+    """All that is known of the stations. One without a climate has NaN for its scores."""
+
+    climate: Climate
+    prior: Prior
+    neighbours: NeighbourModel
+    generator: Generator
+
+    def __len__(self) -> int:
+        return len(self.prior.places)
+
+    @classmethod
+    def fit(cls, climate: Climate, scores: Scores, days: Days, places: Floats) -> Self:
+        """Fit the dependence of the scores that `to_scores` gives."""
+        order, quarters = order_stations(scores), dict(days.by_quarter())
+        closeness = np.zeros((len(scores), len(scores)), np.float32)
+        correlograms, typical, generators = [], [], []
+        for quarter in range(QUARTERS):
+            positions = quarters.get(quarter, np.empty(0, np.int64))
+            own = scores[..., positions]
+            pairs = QuarterCorrelations.from_scores(own, places)
+            correlograms.append(pairs.correlograms)
+            typical.append(pairs.typical)
+            for variable in (MIDPOINT, RANGE):
+                closeness += pairs.matrix[:, variable, :, variable] / (2 * QUARTERS)
+            # On matrices this small, the threads of BLAS cost more than they give.
+            with one_blas_thread():
+                generators.append(
+                    QuarterGenerator.fit(own, days.select(positions), pairs.matrix, order)
+                )
+        closeness[:, np.isnan(scores[:, RANGE]).all(axis=1)] = -1
+        prior = Prior(places, correlograms, np.array(typical))
+        with one_blas_thread():
+            neighbours = NeighbourModel.fit(scores, days, closeness, prior)
+        return cls(climate, prior, neighbours, Generator(order, generators))
+
+    def to_state(self) -> xr.Dataset:
+        """All but the climate, as a Dataset."""
+        by_quarter = map(np.array, zip(*self.generator.quarters, strict=True))
+        arrays = (*map(np.array, self.prior), *self.neighbours, self.generator.order, *by_quarter)
+        return xr.Dataset(
+            {
+                name: (dims, array, {"long_name": text})
+                for (name, (dims, text)), array in zip(_SAVED.items(), arrays, strict=True)
+            }
+        )
+
+    @classmethod
+    def from_state(cls, state: xr.Dataset, climate: Climate) -> Self:
+        """Undo `to_state`."""
+        saved = {name: state[name].transpose(*dims).values for name, (dims, _) in _SAVED.items()}
+        size = len(saved["places"])
+        correlograms = [[Correlogram(*row) for row in rows] for rows in saved["correlograms"]]
+        parents = _check_positions(saved["parents"], -1, 2 * size)
+        weights = np.ascontiguousarray(saved["parent_weights"], np.float32)
+        if parents.shape[:2] != (QUARTERS, 2 * size) or weights.shape[2] != parents.shape[2] + 1:
+            raise ValueError("the generator does not match the stations")
+        return cls(
+            climate,
+            Prior(saved["places"], correlograms, saved["typical_correlation"]),
+            NeighbourModel(
+                _check_positions(saved["neighbours"], 0, size),
+                saved["moments"],
+                saved["day_counts"],
+            ),
+            Generator(
+                _check_positions(saved["generator_order"], 0, size),
+                list(map(QuarterGenerator, saved["spectrum"], parents, weights)),
+            ),
+        )
+
+
+def _check_positions(positions: NDArray[Any], least: int, size: int) -> Integers:
+    """Compiled code does not check its indices, so those from a file are checked here."""
+    if not ((positions >= least) & (positions < size)).all():
+        raise ValueError("it refers to stations that it does not have")
+    return np.ascontiguousarray(positions, np.int64)
+
+
+def select_places(climate: Climate, places: slice | Integers) -> Climate:
+    """The climate of some of the places."""
+    return Climate(*(part[places] for part in climate))
+
+
+def to_scores(climate: Climate, extremes: NDArray[Any], days: Days) -> Scores:
+    """The scores of minima and maxima in °C, on (2, station, day). A day needs both, in order."""
+    scores = np.empty((extremes.shape[1], 2, days.size), np.float32)
+    for start in range(0, len(scores), _STATIONS_PER_BATCH):
+        batch = slice(start, start + _STATIONS_PER_BATCH)
+        own, (low, high) = select_places(climate, batch), extremes[:, batch]
+        scores[batch, MIDPOINT] = own.midpoint.to_scores((low + high) / 2, days.of_year)
+        ranges = np.where(high > low, high - low, np.nan)
+        scores[batch, RANGE] = own.range.to_scores(ranges, days.of_year)
+    np.copyto(scores, np.nan, where=np.isnan(scores).any(axis=1, keepdims=True))
+    return scores.clip(-_WIDEST_SCORE, _WIDEST_SCORE, out=scores)
+
+
+class Margins:
+    """The distributions of some places on some days, which turn scores into temperatures."""
+
+    def __init__(self, climate: Climate, days: Days) -> None:
+        self.midpoint = climate.midpoint.on_days(days.of_year)
+        self.range = climate.range.on_days(days.of_year)
+
+    def to_extremes(self, midpoint_scores: Any, range_scores: Any) -> Floats:
+        """The minimum and the maximum in °C, on (2, place, day)."""
+        midpoints = self.midpoint.from_scores(midpoint_scores)
+        halves = self.range.from_scores(range_scores) / 2
+        return np.array([midpoints - halves, midpoints + halves])

@@ -1,0 +1,138 @@
+"""Train the weather model, and turn it into a plain Dataset and back."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from xfpl.core import metadata, units, variables
+from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.status import Status
+from xfpl.core.types import Floats
+from xfpl.geography.kernels import sphere
+from xfpl.geography.stations import station_labels, station_lonlat
+from xfpl.weather.climate import MIN_OBS, Climate, fit_climate
+from xfpl.weather.climate_dataset import COLUMN, climate_from_columns, load_climate
+from xfpl.weather.dependence.days import Days
+from xfpl.weather.mapped_climate import MappedClimate
+from xfpl.weather.network import Network, to_scores
+from xfpl.weather.station_days import StationDays
+
+CONTENT = "weather"
+# Training holds all days in memory, at about 60 bytes each, and one matrix of the stations squared.
+MOST_STATIONS, MOST_STATION_DAYS = 5000, 100_000_000
+_STATIONS_PER_BATCH = 32
+_LABEL = "label_"
+
+
+@dataclass(frozen=True)
+class TrainedWeather:
+    """A network with the labels of its stations, and its mapped climate if it has covariates."""
+
+    network: Network
+    mapped: MappedClimate | None
+    stations: xr.DataArray  # whose dimension and coordinates are the user's
+    spellings: list[str]  # the units of the minimum and the maximum
+
+    @classmethod
+    def train(cls, data: object, covariates: object = None) -> Self:
+        """Learn from the user's observations. It reads them all."""
+        given = StationDays.from_dataset(data)
+        _check_size(given)
+        extremes, days = np.asarray(given.to_celsius()), given.days
+        climate = _fit_climates(extremes, days)
+        _report_short_records(given, climate)
+        labels = given.stations.compute()
+        places, mapped = _locate(labels, len(climate.status)), None
+        if covariates is not None:
+            mapped = MappedClimate.train(data, climate, covariates)  # type: ignore[arg-type]
+            # Kriging must measure distances between stations as it does to the new places.
+            places = np.full_like(places, np.nan)
+            places[mapped.station_positions] = mapped.station_places
+        network = Network.fit(climate, to_scores(climate, extremes, days), days, places)
+        stations = xr.DataArray(np.arange(len(network)), labels.coords, (given.dim,))
+        return cls(network, mapped, stations, given.spellings)
+
+    def to_state(self) -> xr.Dataset:
+        """The Dataset that is saved."""
+        columns = xr.DataArray(self.network.climate.to_columns(), dims=("station", COLUMN))
+        state = climate_from_columns(columns).merge(self.network.to_state())
+        for name, values in self.stations.coords.items():
+            labels = values.to_numpy()
+            labels = labels.astype(str) if labels.dtype == object else labels
+            state[f"{_LABEL}{name}"] = "station", labels, values.attrs
+        if self.mapped is not None:
+            state = state.merge(self.mapped.to_state())
+        state.attrs = metadata.global_attributes("Daily weather of a network of stations")
+        return state.assign_attrs(
+            metadata.version_attributes(CONTENT),
+            station_dimension=str(self.stations.dims[0]),
+            tasmin_units=self.spellings[0],
+            tasmax_units=self.spellings[1],
+        )
+
+    @classmethod
+    def from_state(cls, state: xr.Dataset) -> Self:
+        """Undo `to_state`."""
+        network, dim = (
+            Network.from_state(state, load_climate(state)),
+            state.attrs["station_dimension"],
+        )
+        labels = {
+            str(name).removeprefix(_LABEL): (dim, values.to_numpy(), values.attrs)
+            for name, values in state.variables.items()
+            if str(name).startswith(_LABEL)
+        }
+        return cls(
+            network,
+            MappedClimate.from_state(state) if MappedClimate.is_in(state) else None,
+            xr.DataArray(np.arange(len(network)), labels, (dim,)),
+            [state.attrs[f"{name}_units"] for name in variables.EXTREMES],
+        )
+
+
+def _check_size(given: StationDays) -> None:
+    stations, days = given.extremes["tasmin"].shape
+    if stations > MOST_STATIONS or stations * days > MOST_STATION_DAYS:
+        raise InputError(
+            f"there are {stations:,} stations and {days:,} days, and the weather model takes "
+            f"{MOST_STATIONS:,} stations and {MOST_STATION_DAYS:,} station-days; split the region, "
+            "or train on fewer years"
+        )
+    given.check_unique()
+
+
+def _fit_climates(extremes: Floats, days: Days) -> Climate:
+    batches = np.array_split(extremes, -(-extremes.shape[1] // _STATIONS_PER_BATCH), axis=1)
+    parts = [fit_climate((low + high) / 2, high - low, days.of_year) for low, high in batches]
+    return Climate(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _report_short_records(given: StationDays, climate: Climate) -> None:
+    if np.isnan(climate.range_fpl).all():
+        raise InputError(
+            f"no station has {MIN_OBS} days with a minimum and a higher maximum at any time of "
+            "year, or all are constant; train on longer records, best of three years or more"
+        )
+    if (is_short := climate.status != Status.GOOD).any():
+        names = station_labels(given.extremes, given.dim)[is_short]
+        warn(
+            f"{names.size} of {is_short.size} stations have too few days, or constant ones, for a "
+            f"climate in all or part of the year, and get no estimates there: {listing(names)}"
+        )
+
+
+def _locate(stations: xr.Dataset, count: int) -> Floats:
+    """On (station, 4): a point in space and the altitude, in km. An unknown point is NaN."""
+    places = np.full((count, 4), np.nan)
+    if located := station_lonlat(stations):
+        places[:, :3] = sphere.points(*located)
+    name = variables.find(stations, "alt")
+    altitudes = places[:, 3] if name is None else units.to_metres(stations[name]).to_numpy() / 1000
+    # Anything else is a missing-value mark.
+    is_known = (altitudes > -0.5) & (altitudes < 9)
+    places[:, 3] = np.where(
+        is_known, altitudes, np.median(altitudes[is_known]) if is_known.any() else 0
+    )
+    return places
