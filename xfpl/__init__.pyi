@@ -16,4 +16,5 @@ from .regression.regression import Regression as Regression
 from .scoring.comparison import permutation_test as permutation_test
 from .synthetic.estimator_study import simulation_study as simulation_study
 from .synthetic.region import simulate_region as simulate_region
+from .weather.weather import Weather as Weather
 from .writers.write import write as write

@@ -15,6 +15,7 @@ from xfpl.accessor.observations import ObservationMethods
 from xfpl.accessor.parameters import ParameterMethods
 from xfpl.accessor.regression import RegressionMethods
 from xfpl.accessor.scoring import ScoringMethods
+from xfpl.accessor.weather import WeatherMethods
 
 if TYPE_CHECKING:
     from xfpl.accessor.plotting import PlotMethods
@@ -29,6 +30,7 @@ class FPLAccessor(
     RegressionMethods,
     ParameterMethods,
     ExploreMethods,
+    WeatherMethods,
 ):
     """The five-parameter lambda distribution, on observations and on parameters."""
 
