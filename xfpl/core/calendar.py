@@ -29,14 +29,20 @@ _SHORTEST_MONTH, _LONGEST_MONTH, _HANDFUL = 28, 31, 5
 
 
 def is_dated(data: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
+    """Whether a dimension is labelled with dates, of any calendar."""
     return isinstance(data.indexes.get(dim), pd.DatetimeIndex | xr.CFTimeIndex)
+
+
+def dated_dimensions(data: xr.Dataset | xr.DataArray) -> list[Hashable]:
+    """The dimensions that are labelled with dates."""
+    return [dim for dim in data.dims if is_dated(data, dim)]
 
 
 def time_dimension(data: xr.Dataset | xr.DataArray, dim: Hashable = "time") -> Hashable:
     """`dim`, or the only dated dimension when the default name is absent."""
     if dim in data.dims:
         return dim
-    dated = [name for name in data.dims if is_dated(data, name)]
+    dated = dated_dimensions(data)
     if dim == "time" and len(dated) == 1:
         return dated[0]
     raise InputError(
@@ -89,7 +95,7 @@ def usual_step(times: NDArray[np.int64]) -> int:
 
 def is_sub_daily(index: Any) -> bool:
     """Whether days usually have several stamps."""
-    times = np.unique(seconds(index))
+    times = np.unique(seconds(index[pd.notna(index)]))
     has_repeats = np.unique(times // DAY).size < times.size
     return times.size > 2 and has_repeats and np.median(np.diff(times)) < LONGEST_SUB_DAILY_STEP
 
@@ -146,8 +152,27 @@ def one_per_day(screened: xr.DataArray, dim: Hashable) -> xr.DataArray:
     if days.size > 1 and np.diff(days).min() == 1:  # in order, daily and without repeats
         return screened
     check_daily(index)
-    _, first, day_of_stamp = np.unique(days, return_index=True, return_inverse=True)
-    if first.size == days.size:
+    return _merge_equal_keys(screened, dim, days)
+
+
+def merge_repeated_stamps(screened: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    """Like `one_per_day`, for a variable that need not be daily.
+
+    In sub-daily data, only equal stamps are repeats.
+    """
+    index = screened.indexes[dim]
+    if pd.isna(index).any():
+        return screened
+    days = day_numbers(index)
+    if (np.diff(days) > 0).all():
+        return screened
+    return _merge_equal_keys(screened, dim, seconds(index) if is_sub_daily(index) else days)
+
+
+def _merge_equal_keys(screened: xr.DataArray, dim: Hashable, keys: NDArray[Any]) -> xr.DataArray:
+    index = screened.indexes[dim]
+    _, first, day_of_stamp = np.unique(keys, return_index=True, return_inverse=True)
+    if first.size == keys.size:
         return screened
     if screened.chunks:
         screened = screened.chunk(dict.fromkeys(screened.dims, "auto") | {dim: -1})

@@ -20,16 +20,12 @@ _MARKS = ("_FillValue", "missing_value", "nodata")
 _PACKING = ("scale_factor", "add_offset", "_Unsigned")
 _LIMITS = ("valid_range", "valid_min", "valid_max")
 _NO_LIMITS = (-np.inf, np.inf)
-# NetCDF puts a number just outside these limits in each cell that was never written.
-_WRITTEN = {
-    "i2": (-(2**15) + 2, np.inf),
-    "i4": (-(2**31) + 2, np.inf),
-    "i8": (-(2.0**62), np.inf),
-    "u2": (-np.inf, 2**16 - 2),
-    "u4": (-np.inf, 2**32 - 2),
-    "u8": (-np.inf, 2.0**63),
-    "f4": (-np.inf, 9.9e36),
-    "f8": (-np.inf, 9.9e36),
+_DEFAULT_FILLS = {
+    **{f"i{size}": 1 - 2 ** (8 * size - 1) for size in (2, 4)},
+    **{f"u{size}": 2 ** (8 * size) - 1 for size in (2, 4)},
+    **dict.fromkeys(["f4", "f8"], 9.969209968386869e36),
+    "i8": 2 - 2**63,
+    "u8": 2**64 - 2,
 }
 # True limits admit some of these temperatures (°C), and some of these differences (K).
 _ORDINARY_TEMPERATURES, _ORDINARY_DIFFERENCES = (-40.0, 40.0), (1.0, 20.0)
@@ -94,6 +90,12 @@ def packing_step(values: xr.DataArray) -> float:
     return abs(_Packing.from_attributes(values.encoding | values.attrs).scale)
 
 
+def default_fill(dtype: np.dtype[Any]) -> Any:
+    """What NetCDF puts in a cell that was never written. None for bytes and for text."""
+    fill = _DEFAULT_FILLS.get(dtype.str[1:])
+    return None if fill is None else dtype.type(fill)
+
+
 def _decode_block(
     block: NDArray[Any], marks: NDArray[Any], is_unsigned: bool, packing: _Packing, limits: Limits
 ) -> NDArray[Any]:
@@ -129,10 +131,20 @@ def _limits(values: xr.DataArray, is_difference: bool) -> Limits:
     found = [_declared_limits(values)]
     storage = values.encoding | values.attrs
     if storage.get("_FillValue") is None and not _is_unsigned(storage):
-        found.append(_unpacked(_WRITTEN.get(_stored_type(values).str[1:], _NO_LIMITS), values))
+        found.append(_unpacked(_written_limits(_stored_type(values)), values))
     true = [pair for pair in found if not _is_in_other_units(pair, values.attrs, is_difference)]
     lowest, highest = zip(_NO_LIMITS, *true, strict=True)
     return max(lowest), min(highest)
+
+
+def _written_limits(dtype: np.dtype[Any]) -> Limits:
+    """The default fill lies at one end of its type, and all that was written lies before it."""
+    fill = default_fill(dtype)
+    if fill is None:
+        return _NO_LIMITS
+    # One step of a small type, and more than the rounding error of a large one.
+    margin = max(1.0, abs(float(fill)) * 1e-6)
+    return (float(fill) + margin, np.inf) if fill < 0 else (-np.inf, float(fill) - margin)
 
 
 def _declared_limits(values: xr.DataArray) -> Limits:

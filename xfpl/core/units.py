@@ -1,5 +1,6 @@
 """Units of temperature and length, in the spellings that files use."""
 
+import math
 import re
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
@@ -103,9 +104,20 @@ def metres_per_unit(values: xr.DataArray) -> float:
 
 
 def to_metres(values: xr.DataArray) -> xr.DataArray:
+    """A length or an altitude in metres."""
     metres = metres_per_unit(values)
     converted = values if metres == 1 else values * metres
     return converted.drop_attrs(deep=False).assign_attrs(units="m")
+
+
+def to_degrees_east_or_north(values: xr.DataArray) -> xr.DataArray:
+    """A longitude or latitude, also from radians or from degrees west or south."""
+    spelling = re.sub(r"[_\s]", "", str(values.attrs.get("units")).lower())
+    if spelling in ("rad", "radian", "radians"):
+        return values * (180 / math.pi)
+    is_reversed = re.fullmatch(r"degrees?(w|west|s|south)", spelling)
+    # Values that are negative already have the sign that such a unit stands for.
+    return -values if is_reversed and not (values < 0).any() else values
 
 
 def conversion(
@@ -124,4 +136,5 @@ def conversion(
 
 
 def is_difference(attrs: Mapping[str, Any]) -> bool:
+    """Whether attributes declare a difference of temperatures."""
     return attrs.get("units_metadata") == DIFFERENCE["units_metadata"]

@@ -18,12 +18,12 @@ USUAL_NAMES = {
     "tasmin": (
         "tasmin tmin tn tnk tan mn2t tmmn t2mmin tempmin mintemp mint temperaturemin "
         "mintemperature minimumtemperature airtemperaturemin temperature2mmin tasminadjust "
-        "mn2t3 mn2t6 mn2t24 t2min"
+        "mn2t3 mn2t6 mn2t24 t2min min2t"
     ),
     "tasmax": (
         "tasmax tmax tx txk tax mx2t tmmx t2mmax tempmax maxtemp maxt temperaturemax "
         "maxtemperature maximumtemperature airtemperaturemax temperature2mmax tasmaxadjust "
-        "mx2t3 mx2t6 mx2t24 t2max"
+        "mx2t3 mx2t6 mx2t24 t2max max2t"
     ),
     "tas": (
         "tas tmean tavg tg tmk tam tm t2m 2mtemperature tempmean meantemp temperaturemean "
@@ -39,6 +39,8 @@ _READING_NAMES = (
     "t2 2t tair airtemperature airtemperature2m temperature2m airtemp temperature temp air "
     "tmp2m tmp2maboveground"
 )
+# Many files misuse the standard name "height" for altitudes. No thermometer is this far up.
+_HIGHEST_SENSOR = 100
 _STATISTICS = {"minimum": "tasmin", "maximum": "tasmax", "range": "dtr", "mean": "tas"}
 _STANDARD_NAMES = {
     "longitude": "lon",
@@ -50,10 +52,12 @@ _STANDARD_NAMES = {
 
 
 def simplify(name: Hashable) -> str:
+    """A name in lower case, with only its letters and digits."""
     return re.sub(r"[^a-z0-9]", "", str(name).lower())
 
 
 def role_by_name(name: Hashable) -> str | None:
+    """The role among whose `USUAL_NAMES` a name is, or None."""
     simple = simplify(name)
     return next((role for role, names in USUAL_NAMES.items() if simple in names.split()), None)
 
@@ -69,7 +73,8 @@ def is_instantaneous(attrs: Mapping[Any, Any]) -> bool:
 
 
 def role_by_attributes(variable: xr.Variable) -> str | None:
-    standard_name = str(variable.attrs.get("standard_name"))
+    """The role that a variable's CF attributes give it, or None."""
+    standard_name = _standard_name(variable)
     if standard_name == "air_temperature":
         methods = time_methods(variable.attrs)
         return next((role for method, role in _STATISTICS.items() if method in methods), None)
@@ -84,6 +89,8 @@ def role_by_attributes(variable: xr.Variable) -> str | None:
 def find(data: xr.Dataset | xr.DataArray, role: str) -> Hashable | None:
     """The name of the variable or coordinate with a role of `USUAL_NAMES`, or None."""
     variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    if role == "alt":
+        variables = {name: v for name, v in variables.items() if not is_sensor_height(v)}
     if role in variables:
         return role
     bounds = {v.attrs.get("bounds") or v.encoding.get("bounds") for v in variables.values()}
@@ -95,7 +102,24 @@ def find(data: xr.Dataset | xr.DataArray, role: str) -> Hashable | None:
     }
     by_attributes = [name for name in free if declared[name] == role]
     by_name = [name for name in free if declared[name] is None and role_by_name(name) == role]
-    return _only(by_attributes or by_name, role)
+    # Beside the altitude of the ground, any other is that of an instrument or a level.
+    of_ground = [n for n in by_attributes if _standard_name(variables[n]) == "surface_altitude"]
+    return _only(of_ground or by_attributes or by_name, role)
+
+
+def is_sensor_height(variable: xr.Variable) -> bool:
+    """Whether this is a height above the ground, which CF calls "height", and so no altitude."""
+    if (
+        _standard_name(variable) != "height"
+        or variable.ndim > 1
+        or variable.dtype.kind not in "fiu"
+    ):
+        return False
+    return not (variable.values > _HIGHEST_SENSOR).any()
+
+
+def _standard_name(variable: xr.Variable) -> str:
+    return str(variable.attrs.get("standard_name"))
 
 
 def find_readings(data: xr.Dataset) -> Hashable | None:

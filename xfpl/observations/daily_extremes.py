@@ -70,12 +70,14 @@ def daily_extremes(
             f"found no temperature among {listing(data.data_vars)}; name the readings tas, or the "
             "extremes of each interval tasmin and tasmax"
         )
-    bounds = time_axis.bounds_of(data, data[dim])
+    data = time_axis.with_bounds(data, time_axis.bounds_of(data, data[dim]), dim)
     series: dict[Hashable, xr.DataArray] = {}
     for role, name in (*names.items(), *((name, name) for name in keep)):
+        if name not in data:
+            raise InputError(f"there is no variable {name!r}; choose from {listing(data)}")
         if dim not in data[name].dims:
             raise InputError(f"{name} does not vary along {dim}; drop it, or rename it")
-        values = time_axis.with_intervals(declared.decode(data[name]), bounds, dim)
+        values = declared.decode(data[name])
         if dim != "time":
             values = values.drop_vars("time", errors="ignore").rename({dim: "time"})
         series[role] = values

@@ -1,6 +1,7 @@
 """From a user's Dataset or DataArray to the screened daily values that are fitted and scored."""
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -8,10 +9,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import calendar, chunks, metadata, units, variables
+from xfpl.core import calendar, chunks, declared, metadata, units, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
 from xfpl.core.types import Observations
+from xfpl.observations import time_axis
 
 DTR_ATTRS = {"long_name": "diurnal temperature range", **units.DIFFERENCE}
 
@@ -59,6 +61,7 @@ def select_series(
     data = metadata.with_places_as_coordinates(data)
     if not all(data.sizes.values()):
         data = data.compute()  # there is nothing to compute, and dask trips over that
+    data = _on_covered_days(data, dim)
     if isinstance(data, xr.Dataset) and var is None:
         return _range_series(_range_of_dataset(data), dim)
     values = data if isinstance(data, xr.DataArray) else _variable(data, var)
@@ -67,15 +70,20 @@ def select_series(
     role = variables.role_by_name(values.name)
     is_temperature = units.parse_temperature(values.attrs.get("units")) is not None
     if positive and role in variables.TEMPERATURES:
+        _refuse_sub_daily(values.to_dataset())
         raise InputError(
-            f"{values.name} is a temperature, not a range; pass positive=False to fit it as it "
-            'is, or call .rename("dtr") if it is a range'
+            f"{values.name} is a temperature, not a range; pass the minimum and the maximum "
+            'together, or call .rename("dtr") if it is a range; only ds.fpl.fit and '
+            f'ds.fpl.bootstrap take a temperature as it is: ds.fpl.fit("{values.name}", '
+            "positive=False)"
         )
     variable = "dtr" if values.name is None else str(values.name)
     if positive and (role == "dtr" or is_temperature):
         return replace(_range_series(_screen_range(values), dim), variable=variable)
     dim = calendar.time_dimension(values, dim)
-    screened = _elementwise(screening.screen_marks, values)
+    screened = _elementwise(screening.screen_marks, declared.decode(values))
+    if calendar.is_dated(screened, dim):
+        screened = calendar.merge_repeated_stamps(screened, dim)
     screened.attrs = {"units_metadata": "temperature: on_scale"} if is_temperature else {}
     for key in {"long_name", "units", "units_metadata"} & values.attrs.keys():
         screened.attrs[key] = values.attrs[key]
@@ -83,6 +91,7 @@ def select_series(
 
 
 def daily_range(data: Observations) -> xr.DataArray:
+    """The daily range in K, with NaN for all that is not used."""
     if isinstance(data, xr.DataArray):
         units.temperature_unit(data)
     if "time" in data.coords and not data["time"].ndim:
@@ -96,7 +105,7 @@ def mean_temperature(data: Observations) -> xr.DataArray | None:
         name = variables.find(data, "tas")
         if name is None:
             return None
-        data = metadata.with_places_as_coordinates(data)[name]
+        data = _on_covered_days(metadata.with_places_as_coordinates(data), "time")[name]
     screened = screen_temperature(data)
     dim = calendar.time_dimension(screened)
     if not screened.chunks:
@@ -126,6 +135,11 @@ def diagnose_ranges(ranges: NDArray[Any]) -> str | None:
         if np.sum(suspects) > np.sum(has_data) / 2:
             return message
     return None
+
+
+def _on_covered_days(data: Observations, dim: Hashable) -> Observations:
+    dated = calendar.dated_dimensions(data)
+    return time_axis.on_covered_days(data, dated[0] if len(dated) == 1 else dim)
 
 
 def _range_series(screened: xr.DataArray, dim: Hashable) -> DailySeries:
@@ -160,13 +174,36 @@ def _range_of_dataset(data: xr.Dataset) -> xr.DataArray:
         return _screen_range(data[name])
     names = {role: variables.find(data, role) for role in variables.EXTREMES}
     if missing := [role for role, name in names.items() if name is None]:
+        _refuse_sub_daily(data)
         raise InputError(
             f"found no {' or '.join(missing)} and no dtr among the variables "
             f"({listing(data.data_vars)}); name the daily minimum and maximum tasmin and tasmax"
         )
-    low, high = data[names["tasmin"]], data[names["tasmax"]]
+    if any(dim in data.dims for dim in time_axis.FORECAST_STEPS):
+        _refuse_sub_daily(data)
+    low, high = (declared.decode(data[names[role]]) for role in variables.EXTREMES)
+    check_same_axes(low, high)
     scales = {"low_unit": units.temperature_unit(low), "high_unit": units.temperature_unit(high)}
     return _elementwise(_difference, low, high, **scales)
+
+
+def _refuse_sub_daily(data: xr.Dataset) -> None:
+    with suppress(InputError):  # Forecasts that overlap can still be fitted step by step.
+        data = time_axis.simplify_time(data)
+    if any(calendar.is_sub_daily(data.indexes[dim]) for dim in calendar.dated_dimensions(data)):
+        raise InputError(calendar.SUB_DAILY)
+
+
+def check_same_axes(one: xr.DataArray, other: xr.DataArray) -> None:
+    """Refuse axes under two spellings, which arithmetic would cross with each other."""
+    own, others = (
+        [dim for dim in a.dims if dim not in b.dims] for a, b in [(one, other), (other, one)]
+    )
+    if own and others:
+        raise InputError(
+            f"{one.name} is on {listing(own)} and {other.name} on {listing(others)}; give the "
+            "axes the same names in both, with rename, before you merge them"
+        )
 
 
 def _difference(
@@ -190,14 +227,16 @@ def _screen_range(values: xr.DataArray) -> xr.DataArray:
     kelvins = units.temperature_unit(values).kelvins
     widest = screening.WIDEST_RANGE / kelvins
     limits = {"lowest": max(-widest, screening.ABOVE_MINUS_99), "highest": widest}
+    values = declared.decode(values, is_difference=True)
     screened = _elementwise(screening.screen_limits, values, **limits)
     return screened if kelvins == 1 else screened * kelvins
 
 
 def screen_temperature(values: xr.DataArray) -> xr.DataArray:
+    """A temperature in its own unit, with each unusable value replaced by its reason."""
     unit = units.temperature_unit(values)
     scale = {"kelvins": unit.kelvins, "freezing": unit.freezing}
-    return _elementwise(screening.screen_temperature, values, **scale)
+    return _elementwise(screening.screen_temperature, declared.decode(values), **scale)
 
 
 def _elementwise(

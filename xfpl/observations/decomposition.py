@@ -43,6 +43,8 @@ def decompose(data: xr.Dataset) -> xr.Dataset:
     names = {role: variables.find(data, role) for role in variables.TEMPERATURES}
     if missing := [role for role in variables.EXTREMES if names[role] is None]:
         raise InputError(f"found no {' or '.join(missing)} among {listing(data)}; add or rename it")
+    for name in filter(None, names.values()):
+        daily_series.check_same_axes(data[names["tasmin"]], data[name])
     unit = units.temperature_unit(data[names["tas"] or names["tasmin"]])
     low, high = (_in_unit(data[names[role]], unit) for role in variables.EXTREMES)
     mean = (
@@ -77,6 +79,13 @@ def recompose(data: xr.Dataset) -> xr.Dataset:
     -------
     xarray.Dataset
         ``tasmin``, ``tas`` and ``tasmax``, in the units of ``tas``.
+
+    Examples
+    --------
+    >>> parts = {"tas": ((), 4.0, {"units": "degC"}), "dtr": ((), 8.0, {"units": "K"})}
+    >>> ds = recompose(xr.Dataset(parts | {"position": 0.25}))
+    >>> {name: float(values) for name, values in ds.items()}
+    {'tasmin': 2.0, 'tas': 4.0, 'tasmax': 10.0}
     """
     data = metadata.with_places_as_coordinates(_dataset(data))
     if missing := [name for name in ("tas", "dtr", "position") if name not in data]:

@@ -9,13 +9,13 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import calendar, units
+from xfpl.core import calendar, units, variables
 from xfpl.core.calendar import DAY, HOUR
 from xfpl.core.errors import listing, warn
 from xfpl.core.kernels import screening
 from xfpl.core.types import Floats, Integers
 from xfpl.observations.kernels.day_summaries import FIELDS, Clock, summarise_days
-from xfpl.observations.time_axis import INTERVAL
+from xfpl.observations.time_axis import BOUNDS
 
 # Data in memory are summarised in blocks of about this many values, which bounds the copies.
 _VALUES_PER_BLOCK = 2**22
@@ -38,12 +38,15 @@ class Readings:
     @classmethod
     def from_series(cls, values: xr.DataArray, covers_intervals: bool) -> "Readings":
         times = calendar.seconds(values.indexes["time"])
+        lengths = np.zeros_like(times)
+        has_bounds = BOUNDS[0] in values.coords and not variables.is_instantaneous(values.attrs)
+        if has_bounds:
+            starts, ends = (values[name].to_numpy() for name in BOUNDS)
+            times, lengths = times + ends, ends - starts
         if (np.diff(times) < 0).any():
             order = np.argsort(times, kind="stable")
-            values, times = values.isel(time=order), times[order]
+            values, times, lengths = values.isel(time=order), times[order], lengths[order]
         step = calendar.usual_step(times)
-        has_bounds = INTERVAL in values.coords
-        lengths = values[INTERVAL].to_numpy() if has_bounds else np.zeros_like(times)
         length = min(step, int(np.median(lengths))) if has_bounds else step * covers_intervals
         clock = Clock(times - length // 2, lengths)
         return cls(values.transpose("time", ...), clock, step, length // 2, has_bounds)

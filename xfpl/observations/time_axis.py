@@ -10,21 +10,31 @@ import pandas as pd
 import xarray as xr
 
 from xfpl.core import calendar, variables
-from xfpl.core.errors import InputError, listing
-from xfpl.core.types import Integers
+from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.types import Data, Integers
 
-# A coordinate of the seconds that each value covers. Its stamp is then the end of that interval.
-INTERVAL = "xfpl_interval"
+# Coordinates that carry time bounds through joins: the seconds from each stamp to the start of
+# its interval, and to the end.
+BOUNDS = ("xfpl_interval_start", "xfpl_interval_end")
+
+Bounds = tuple[Integers, Integers]
+
+# A day that is observed an hour or two late is still a day.
+_LONGEST_DAY = 30 * calendar.HOUR
+# Resampling keeps the bounds of one of the original steps, which are at most this long.
+_LONGEST_LEFTOVER = 3 * calendar.HOUR
 
 _ZONE = re.compile(r"since.*[ T]\d+:[\d:.]+\s*(?:UTC|GMT)?\s*([+-])(\d\d?):?(\d\d)?\s*$")
+_WRF_TIMES, _WRF_TERRAIN = ("Times", "XTIME"), "HGT"
 _VALID_TIME = "valid_time"
 # The dimensions of a forecast, as cfgrib and the Copernicus services name them.
-_STARTS, _STEPS = ("time", "forecast_reference_time"), ("step", "forecast_period")
+_FORECAST_STARTS = ("time", "forecast_reference_time")
+FORECAST_STEPS = ("step", "forecast_period")
 
 
 def simplify_time(data: xr.Dataset) -> xr.Dataset:
     """The data on one dimension of the times at which they hold. Others come back as they are."""
-    return _along_valid_time(_merge_experiments(_with_wrf_times(data)))
+    return _along_valid_time(_merge_experiments(_with_fixed_positions(_with_wrf_times(data))))
 
 
 def zone_offset(time: xr.DataArray) -> int:
@@ -59,10 +69,10 @@ def as_index(stamps: Any) -> Any:
     return pd.DatetimeIndex(stamps) if stamps.dtype.kind == "M" else xr.CFTimeIndex(stamps)
 
 
-def bounds_of(data: xr.Dataset, time: xr.DataArray) -> tuple[Integers, Integers] | None:
+def bounds_of(data: xr.Dataset, time: xr.DataArray) -> Bounds | None:
     """The seconds from each stamp to the start and to the end of its interval, if declared."""
-    name = time.attrs.get("bounds") or time.encoding.get("bounds")
-    if not isinstance(name, str) or name not in data.variables or not time.size:
+    name = _bounds_name(time.variable)
+    if name not in data.variables or not time.size:
         return None
     bounds = data.variables[name]
     is_usable = set(time.dims) < set(bounds.dims) and bounds.size == 2 * time.size
@@ -81,31 +91,97 @@ def bounds_of(data: xr.Dataset, time: xr.DataArray) -> tuple[Integers, Integers]
     return None if is_stale or (starts == ends).all() else (starts, ends)
 
 
-def with_intervals(
-    values: xr.DataArray, bounds: tuple[Integers, Integers] | None, dim: Hashable = "time"
-) -> xr.DataArray:
-    """Values that cover intervals, stamped at the end of each, with the coordinate `INTERVAL`."""
-    if bounds is None or variables.is_instantaneous(values.attrs):
-        return values
+def with_bounds(data: xr.Dataset, bounds: Bounds | None, dim: Hashable = "time") -> xr.Dataset:
+    """The data with their bounds, if there are any, as the coordinates `BOUNDS`."""
+    if bounds is None:
+        return data
+    return data.assign_coords({name: (dim, x) for name, x in zip(BOUNDS, bounds, strict=True)})
+
+
+def are_sub_daily(bounds: Bounds | None) -> bool:
+    """Whether the intervals are usually shorter than a day."""
+    return bounds is not None and _usual_length(bounds) < calendar.LONGEST_SUB_DAILY_STEP
+
+
+def seconds_to_covered_day(bounds: Bounds | None) -> Integers | int:
+    """How far to move the stamps of daily values, to put each in the day that it mostly covers."""
+    if bounds is None:
+        return 0
+    length, hours = _usual_length(bounds), f"{_usual_length(bounds) / calendar.HOUR:g} h"
+    if length <= _LONGEST_LEFTOVER:
+        warn(
+            f"the time bounds say that each daily value covers only {hours}; they are taken to "
+            "be left over from resampling, but if they are true, the daily range is understated"
+        )
+        return 0
+    if are_sub_daily(bounds):
+        raise InputError(
+            f"the time bounds say that each value covers {hours}, which is not a whole day; use "
+            "daily extremes, or those of all intervals of each day together with day_starts"
+        )
+    if length > _LONGEST_DAY:
+        raise InputError(
+            f"the time bounds say that each value covers {length / calendar.DAY:g} days, as weekly "
+            "or monthly values do, which says nothing of single days; use daily temperatures"
+        )
     starts, ends = bounds
-    return values.assign_coords(
-        {dim: shift(values.indexes[dim], ends), INTERVAL: (dim, ends - starts)}
-    )
+    # From noon to noon, a day keeps the date on which it starts.
+    return np.where(starts < ends, (starts + ends) // 2 - 1, 0)
+
+
+def on_covered_days(data: Data, dim: Hashable) -> Data:
+    """Daily data in memory, on the dates that their bounds and their time zone give them."""
+    index = data.indexes.get(dim)
+    if not calendar.is_dated(data, dim) or getattr(index, "tz", None) is not None:
+        return data
+    seconds, name = zone_offset(data[dim]), _bounds_name(data[dim].variable)
+    if isinstance(data, xr.Dataset) and name in data.variables and pd.notna(index).all():
+        times = calendar.seconds(index)
+        # Daily stamps at noon are plain enough, so lazy bounds are not read for them.
+        is_plain = (times % calendar.DAY == calendar.DAY // 2).all() and (
+            calendar.usual_step(times) == calendar.DAY
+        )
+        if not calendar.is_sub_daily(index) and not (is_plain and data[name].chunks):
+            seconds = seconds + seconds_to_covered_day(bounds_of(data, data[dim]))
+    moved = shift(index, seconds)
+    if moved is index or (calendar.day_numbers(moved) == calendar.day_numbers(index)).all():
+        return data
+    return data.assign_coords({dim: moved if calendar.is_sub_daily(index) else moved.floor("D")})
+
+
+def _usual_length(bounds: Bounds) -> float:
+    starts, ends = bounds
+    return float(np.median((ends - starts)[starts < ends]))
+
+
+def _bounds_name(time: xr.Variable) -> str:
+    return str(time.attrs.get("bounds") or time.encoding.get("bounds") or "")
 
 
 def _with_wrf_times(data: xr.Dataset) -> xr.Dataset:
-    """WRF writes its dates as text, and repeats its positions at every step."""
-    text = data.variables.get("Times")
-    if text is not None and text.ndim == 1 and text.dtype.kind in "SUO":
-        written = pd.Index(text.values.astype(str)).str.strip().str.replace("_", " ")
-        dates = pd.to_datetime(written, format="ISO8601", errors="coerce")
+    """WRF writes its dates as text in `Times`, and as minutes in `XTIME`."""
+    for name in _WRF_TIMES:
+        time = data.variables.get(name)
+        if time is None or time.ndim != 1 or name in data.dims:
+            continue
+        if time.dtype.kind in "SUO":
+            written = pd.Index(time.values.astype(str)).str.strip().str.replace("_", " ")
+            dates = pd.to_datetime(written, format="ISO8601", errors="coerce")
+        elif time.dtype.kind == "M":
+            dates = pd.DatetimeIndex(time.values).round("min")
+        else:
+            continue
         if dates.notna().any():
-            data = data.drop_vars(["Times", "XTIME"], errors="ignore")
-            data = data.assign_coords({text.dims[0]: dates})
+            return data.drop_vars(_WRF_TIMES, errors="ignore").assign_coords({time.dims[0]: dates})
+    return data
+
+
+def _with_fixed_positions(data: xr.Dataset) -> xr.Dataset:
+    """Some models repeat the positions of their grid at every step."""
     for name, variable in dict(data.variables).items():
-        is_position = variables.role_by_name(name) in ("lon", "lat", "alt")
         dated = [dim for dim in variable.dims if calendar.is_dated(data, dim)]
-        if is_position and dated and variable.ndim > len(dated) + 1 and variable.size:
+        is_repeated = dated and variable.ndim == 3 and variable.size
+        if is_repeated and (variables.role_by_name(name) in ("lon", "lat") or name == _WRF_TERRAIN):
             data = data.assign_coords({name: _fixed_position(name, variable, dated[0])})
     return data
 
@@ -134,10 +210,15 @@ def _along_valid_time(data: xr.Dataset) -> xr.Dataset:
     """A forecast is stored by its start and its step, and holds at their sum."""
     if _VALID_TIME not in data.variables or _VALID_TIME in data.dims:
         return data
-    valid = data.variables[_VALID_TIME].to_base_variable().compute()
-    if valid.dtype.kind != "M" or not set(valid.dims) <= {*_STARTS, *_STEPS}:
+    valid = data.variables[_VALID_TIME].to_base_variable()
+    is_forecast = (
+        set(valid.dims) <= {*_FORECAST_STARTS, *FORECAST_STEPS}
+        if valid.ndim
+        else "time" not in data.dims
+    )
+    if valid.dtype.kind != "M" or not is_forecast:
         return data
-    dims = sorted(valid.dims, key=lambda dim: dim in _STEPS)
+    dims = sorted(valid.dims, key=lambda dim: dim in FORECAST_STEPS)
     stamps = pd.DatetimeIndex(valid.transpose(*dims).values.ravel())
     if len(dims) > 1 and not stamps.dropna().is_unique:
         raise InputError(
@@ -145,7 +226,7 @@ def _along_valid_time(data: xr.Dataset) -> xr.Dataset:
             f"select the steps up to the start of the next forecast, with ds.isel({dims[1]}=...)"
         )
     described = {"time", "step", _VALID_TIME, *dims}
-    bounds = valid.attrs.get("bounds") or valid.encoding.get("bounds")
+    bounds = _bounds_name(valid)
 
     def flatten(variable: xr.Variable) -> xr.Variable:
         if not dims:

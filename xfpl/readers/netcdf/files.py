@@ -3,7 +3,7 @@
 import itertools
 import math
 import warnings
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xfpl.core import calendar, units
+from xfpl.core import calendar, declared, units, variables
 from xfpl.core.errors import InputError, listing, require
 from xfpl.core.paths import Paths, blaming, expand, is_zarr
+from xfpl.observations import time_axis
 from xfpl.readers.netcdf import integrity
 
 CHUNK_BYTES = 64 * 2**20
@@ -25,7 +26,7 @@ _ROUNDING = 1e-6
 
 def open_files(paths: Paths) -> xr.Dataset:
     """NetCDF or Zarr files, split by variable or in time, as one lazy Dataset."""
-    files = {str(path): chunked(open_file(path), path) for path in expand(paths)}
+    files = {str(path): _open_decoded(path) for path in expand(paths)}
     if len(files) == 1:
         return next(iter(files.values()))
     groups: dict[frozenset[Hashable], dict[str, xr.Dataset]] = {}
@@ -48,12 +49,16 @@ def open_file(path: Path) -> xr.Dataset:
         require("zarr", "reading Zarr")
         options = {"engine": "zarr", "chunks": None}
     try:
-        (integrity.check_no_pickles if is_zarr(path) else integrity.check_complete)(path)
+        if is_zarr(path):
+            integrity.check_no_pickles(path)
+        else:
+            integrity.check_complete(path)
+            integrity.check_axes(path)
         try:
             return _decode(path, options)
         except (ValueError, OverflowError):
             # An elevation model is no worse for a time axis in "months since".
-            return _decode(path, options | {"decode_times": False})
+            return _decode(path, options, decode_times=False)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError) as error:
@@ -75,8 +80,12 @@ def reading() -> Iterator[None]:
 
 def chunked(data: xr.Dataset, path: Path) -> xr.Dataset:
     """An open file in dask chunks that follow its storage. Coordinates are read on first use."""
-    token = f"{path.resolve()}{path.stat().st_mtime_ns}"
-    fixed = {name: values.variable for name, values in data.coords.items() if not _dated(values)}
+    token = f"{path.resolve()}{path.stat().st_mtime_ns}{list(data)}"
+    fixed = {
+        name: values.variable
+        for name, values in data.coords.items()
+        if not calendar.dated_dimensions(values) or values.dtype.kind in "MO"
+    }
     lazy = data.chunk(_chunks(data), token=token)
     unindexed = {name: values for name, values in fixed.items() if name not in data.indexes}
     return closing_all(lazy.assign_coords(unindexed), [data])
@@ -99,6 +108,7 @@ class _Closer(list[xr.Dataset]):
 def on_one_grid(files: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """The files with the coordinates of the first, from which they may differ by rounding."""
     (first_name, first), *_ = files.items()
+    files = {name: _with_axes_of(first, data) for name, data in files.items()}
     for name, data in files.items():
         if differing := grid_differences(first, data):
             raise InputError(
@@ -128,7 +138,8 @@ def end_to_end(files: Mapping[str, xr.Dataset]) -> xr.Dataset:
             return parts[0]
         raise InputError("they hold the same variables, but no dates to join them by; pass one")
     _check_units(parts)
-    parts = _in_one_calendar(parts)
+    check_same_dimensions([[part[name] for part in parts] for name in parts[0].data_vars])
+    parts = in_one_calendar(parts)
     parts.sort(key=lambda part: list(part.indexes[dim][:1]))
     joined = xr.concat(
         parts, dim, data_vars="minimal", coords="minimal", compat="override", join="exact"
@@ -138,17 +149,50 @@ def end_to_end(files: Mapping[str, xr.Dataset]) -> xr.Dataset:
 
 def side_by_side(parts: list[xr.Dataset]) -> xr.Dataset:
     """Datasets on one grid and with different variables, over all their days."""
-    parts = _in_one_calendar(parts)
+    parts = in_one_calendar(parts)
     for one, other in itertools.combinations(parts, 2):
         for name in one.data_vars.keys() & other.data_vars.keys():
             if not all(
-                dim in other.dims and one[dim].equals(other[dim]) for dim in _dated(one[name])
+                dim in other.dims and one[dim].equals(other[dim])
+                for dim in calendar.dated_dimensions(one[name])
             ):
                 raise InputError(f"the files with {name} differ in their other variables")
     try:
         return xr.merge(parts, compat="override", join="outer", combine_attrs="override")
     except ValueError as error:
         raise InputError(f"they cannot be merged ({error}); open them one by one") from error
+
+
+def check_same_dimensions(groups: Iterable[Sequence[xr.DataArray]]) -> None:
+    """Refuse to join arrays on different dimensions, since xarray would cross those."""
+    for first, *others in groups:
+        for other in others:
+            if set(other.dims) != set(first.dims):
+                raise InputError(
+                    f"{first.name} is on {listing(first.dims)} in one file, and {other.name} on "
+                    f"{listing(other.dims)} in another; give them the same dimensions"
+                )
+
+
+def _open_decoded(path: Path) -> xr.Dataset:
+    """Joining keeps only the first file's declarations, so each file's are applied before."""
+    file = chunked(open_file(path), path)
+    with blaming(path.name), reading():
+        data = time_axis.simplify_time(file)
+    fields = {name: declared.decode(x).variable for name, x in data.items() if x.ndim}
+    return closing_all(data.assign(fields), [file])
+
+
+def _with_axes_of(first: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
+    """`data` with its longitude, latitude and time under the names that `first` uses."""
+    if set(data.dims) == set(first.dims):
+        return data
+    pairs = [(variables.find(data, role), variables.find(first, role)) for role in ("lon", "lat")]
+    pairs += zip(
+        calendar.dated_dimensions(data)[:1], calendar.dated_dimensions(first), strict=False
+    )
+    taken = {*data.variables, *data.dims}
+    return data.rename({old: new for old, new in pairs if old and new and new not in taken})
 
 
 def _signature(path: Path) -> bytes:
@@ -159,13 +203,34 @@ def _signature(path: Path) -> bytes:
         raise InputError(f"{path.name} cannot be read: {error.strerror}") from error
 
 
-def _decode(path: Path, options: dict[str, Any]) -> xr.Dataset:
+def _decode(path: Path, options: dict[str, Any], decode_times: bool = True) -> xr.Dataset:
     with warnings.catch_warnings():
         # Remarks on absent cell areas, twin fill values and the like, which change no value.
         warnings.simplefilter("ignore")
-        return xr.open_dataset(
-            path.resolve(), decode_coords="all", decode_timedelta=False, **options
-        )
+        stored = xr.open_dataset(path.resolve(), decode_cf=False, cache=False, **options)
+        try:
+            _mark_unwritten_times(stored)
+            return xr.decode_cf(
+                stored, decode_coords="all", decode_timedelta=False, decode_times=decode_times
+            )
+        except BaseException:
+            stored.close()
+            raise
+
+
+def _mark_unwritten_times(stored: xr.Dataset) -> None:
+    """A time that was never written holds NetCDF's default fill value, which is no date."""
+    for name, variable in stored.variables.items():
+        is_time = " since " in str(variable.attrs.get("units"))
+        is_marked = variable.attrs.keys() & {"_FillValue", "missing_value"}
+        fill = declared.default_fill(variable.dtype)
+        if (
+            is_time
+            and not is_marked
+            and fill
+            and (name not in stored.dims or fill in variable.values)
+        ):
+            variable.attrs["_FillValue"] = fill
 
 
 def _chunks(data: xr.Dataset) -> dict[Hashable, int]:
@@ -181,16 +246,12 @@ def _chunks(data: xr.Dataset) -> dict[Hashable, int]:
     return sizes
 
 
-def _dated(data: xr.Dataset | xr.DataArray) -> list[Hashable]:
-    return [dim for dim in data.dims if calendar.is_dated(data, dim)]
-
-
 def _shared(one: xr.Dataset, other: xr.Dataset) -> list[Hashable]:
     """The coordinates of both that say where a value lies."""
     return [
         name
         for name, values in one.coords.items()
-        if name in other.coords and values.ndim and not _dated(values)
+        if name in other.coords and values.ndim and not calendar.dated_dimensions(values)
     ]
 
 
@@ -206,9 +267,9 @@ def _agree(one: xr.DataArray, other: xr.DataArray) -> bool:
     return np.array_equal(one, other)
 
 
-def _in_one_calendar(parts: list[xr.Dataset]) -> list[xr.Dataset]:
+def in_one_calendar(parts: list[xr.Dataset]) -> list[xr.Dataset]:
     """The years of a standard calendar beyond 2262 are decoded to cftime, and the others not."""
-    indexes = [part.indexes[dim] for part in parts for dim in _dated(part)]
+    indexes = [part.indexes[dim] for part in parts for dim in calendar.dated_dimensions(part)]
     kinds = {getattr(index, "calendar", None) for index in indexes}
     if len(kinds) <= 1:
         return parts
@@ -217,7 +278,7 @@ def _in_one_calendar(parts: list[xr.Dataset]) -> list[xr.Dataset]:
         raise InputError(f"the calendars differ ({listing(calendars)}); convert to one")
 
     def converted(part: xr.Dataset) -> xr.Dataset:
-        for dim in _dated(part):
+        for dim in calendar.dated_dimensions(part):
             part = part.convert_calendar("proleptic_gregorian", dim, use_cftime=True)
         return part
 

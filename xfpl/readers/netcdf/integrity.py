@@ -1,4 +1,4 @@
-"""What the NetCDF and Zarr libraries would do without a word: pad a cut file, or unpickle."""
+"""What the NetCDF and Zarr libraries would do without a word: pad, overload or unpickle."""
 
 import json
 import math
@@ -8,6 +8,9 @@ from typing import Any, BinaryIO
 from xfpl.core.errors import InputError
 
 CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+
+# Over 5,000 years of hours, or every cell of a global grid of 0.04°.
+LONGEST_AXIS = 50_000_000
 
 _TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
 _ZARR_METADATA = (".zmetadata", "zarr.json", ".zarray", "*/zarr.json", "*/.zarray")
@@ -23,6 +26,20 @@ def check_complete(path: Path) -> None:
             whole = False
     if not whole:
         raise InputError(f"{path.name} is cut short or damaged; fetch it again")
+
+
+def check_axes(path: Path) -> None:
+    """Refuse an axis that would fill the memory, since xarray loads each one on opening."""
+    import netCDF4  # Slow to import, and text files do without it.
+
+    with netCDF4.Dataset(path) as file:
+        sizes = {name: len(dim) for name, dim in file.dimensions.items() if name in file.variables}
+    for name, size in sizes.items():
+        if size > LONGEST_AXIS:
+            raise InputError(
+                f"{path.name} has {size:,} values along {name}, and the limit is "
+                f"{LONGEST_AXIS:,}; split it into smaller files"
+            )
 
 
 def check_no_pickles(path: Path) -> None:

@@ -1,17 +1,29 @@
 """Join arranged NetCDF and Zarr files into one Dataset, without reading them."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from xfpl.core import calendar, units
-from xfpl.core.errors import InputError
+from xfpl.core.errors import InputError, listing
 from xfpl.core.kernels.screening import MARKED
+from xfpl.core.variables import EXTREMES
+from xfpl.observations.daily_extremes import summarise_series
+from xfpl.observations.time_axis import BOUNDS
 from xfpl.readers import temperature_scales
-from xfpl.readers.netcdf.files import end_to_end, grid_differences, on_one_grid, side_by_side
-from xfpl.readers.options import Log
+from xfpl.readers.netcdf.files import (
+    check_same_dimensions,
+    end_to_end,
+    grid_differences,
+    in_one_calendar,
+    on_one_grid,
+    side_by_side,
+)
+from xfpl.readers.options import Log, Request
+from xfpl.readers.temperature_scales import TEMPERATURES
 
 _SAMPLE_DAYS, _SAMPLE_CELLS = 90, 16
 
@@ -23,21 +35,44 @@ def can_join(files: Mapping[str, xr.Dataset]) -> bool:
     return unique and not any(grid_differences(first, other) for other in others)
 
 
-def join_files(files: Mapping[str, xr.Dataset], log: Log, *, whole: bool = True) -> xr.Dataset:
-    """`whole` is false for samples, whose minima and maxima need not overlap."""
+def join_files(files: Mapping[str, xr.Dataset], request: Request) -> xr.Dataset:
+    """The files as one Dataset of daily values."""
+    series = series_by_name(files)
+    attrs = next(iter(files.values())).attrs
+    sub_daily = {name: values for name, values in series.items() if is_sub_daily(values)}
+    daily = {
+        name: _one_per_day(x, request.log) for name, x in series.items() if name not in sub_daily
+    }
+    if sub_daily:
+        daily = _to_daily(sub_daily, request) | daily
+    # As in memory, a range outranks the extremes. It cannot where it lacks some of their days.
+    if {"dtr", *EXTREMES} <= daily.keys() and not _is_on_days_of(
+        daily["tasmin"], daily["dtr"]
+    ).all():
+        request.log.remark("left out, since the extremes have more days", [daily.pop("dtr").name])
+    if set(EXTREMES) <= daily.keys() and not _is_on_days_of(daily["tasmin"], daily["tasmax"]).any():
+        raise InputError("the minima and the maxima share no day; pass the same years of both")
+    parts = [_described(values, name).to_dataset(name=name) for name, values in daily.items()]
+    return _storable(side_by_side(parts).assign_attrs(attrs))
+
+
+def series_by_name(files: Mapping[str, xr.Dataset]) -> dict[Hashable, xr.DataArray]:
+    """Each variable from all the files that have it, with the temperatures first."""
     files = on_one_grid(files)
+    names = dict.fromkeys([*TEMPERATURES, *(name for data in files.values() for name in data)])
     series = {}
-    for role in temperature_scales.TEMPERATURES:
-        if having := {name: data[[role]] for name, data in files.items() if role in data}:
-            series[role] = _series(having, role, log)
-    joined = side_by_side(list(series.values()))
-    if whole and {"tasmin", "tasmax"} <= series.keys():
-        low, high = (
-            calendar.day_numbers(series[role].indexes["time"]) for role in ("tasmin", "tasmax")
-        )
-        if not np.isin(low, high).any():
-            raise InputError("the minima and the maxima share no day; pass the same years of both")
-    return _storable(joined)
+    for name in names:
+        if having := {source: data[[name]] for source, data in files.items() if name in data}:
+            series[name] = _end_to_end(having, name)
+    check_same_dimensions([[values for values in series.values() if "time" in values.dims]])
+    return series
+
+
+def is_sub_daily(values: xr.DataArray) -> bool:
+    """Whether a joined variable has several values a day, or covers only part of each day."""
+    if "time" not in values.dims:
+        return False
+    return BOUNDS[0] in values.coords or calendar.is_sub_daily(values.indexes["time"])
 
 
 def window(file: xr.Dataset) -> xr.Dataset:
@@ -52,20 +87,93 @@ def window(file: xr.Dataset) -> xr.Dataset:
     return file.isel({dim: part(dim, size) for dim, size in file.sizes.items()})
 
 
-def _series(files: dict[str, xr.Dataset], role: str, log: Log) -> xr.Dataset:
-    """One temperature from all the files that have it, stamped at the start of each day."""
-    first = next(iter(files.values()))[role]
-    unit = temperature_scales.common_unit(
-        units.temperature_unit(data[role]) for data in files.values()
-    )
-    joined = end_to_end({name: _in_unit(data, role, unit) for name, data in files.items()})
-    values = calendar.one_per_day(joined[role], "time")
+def sample_of(windows: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Windows by role, side by side. Readings stand in for extremes that are not there."""
+    parts = []
+    for role, data in on_one_grid(windows).items():
+        data = data.drop_vars(BOUNDS, errors="ignore")
+        is_daily = not calendar.is_sub_daily(data.indexes["time"])
+        days = data.indexes["time"].floor("D") if is_daily else data.indexes["time"]
+        parts.append(data[[role]].assign_coords(time=days).drop_duplicates("time"))
+    sample = side_by_side(parts).drop_vars("time")
+    if "tas" in sample and "dtr" not in sample and not set(EXTREMES) <= sample.keys():
+        return sample.assign(dict.fromkeys(EXTREMES, sample["tas"]))
+    return sample
+
+
+def _end_to_end(files: dict[str, xr.Dataset], name: Hashable) -> xr.DataArray:
+    first = next(iter(files.values()))[name]
+    if "time" not in first.dims:
+        return first
+    _check_one_kind_of_step(files, name)
+    if not all(BOUNDS[0] in data.coords for data in files.values()):
+        files = {source: data.drop_vars(BOUNDS, errors="ignore") for source, data in files.items()}
+    attrs = dict(first.attrs)
+    if name in TEMPERATURES:
+        found = (units.temperature_unit(data[name]) for data in files.values())
+        unit = temperature_scales.common_unit(found)
+        files = {source: _in_unit(data, str(name), unit) for source, data in files.items()}
+        attrs["units"] = unit.name
+    values = end_to_end(files)[name]
+    values.attrs, values.encoding = attrs, dict(first.encoding)
+    return values
+
+
+def _check_one_kind_of_step(files: dict[str, xr.Dataset], name: Hashable) -> None:
+    kinds = {is_sub_daily(x[name]): source for source, x in files.items() if x.sizes["time"] > 2}
+    if len(kinds) > 1:
+        raise InputError(
+            f"{name} is daily in {kinds[False]} and sub-daily in {kinds[True]}; open them apart"
+        )
+
+
+def _one_per_day(joined: xr.DataArray, log: Log) -> xr.DataArray:
+    """Daily values, stamped at the start of each day."""
+    if "time" not in joined.dims:
+        return joined
+    values = calendar.one_per_day(joined, "time")
     if repeats := joined.sizes["time"] - values.sizes["time"]:
-        log.count(f"duplicate days of {role} merged, or dropped where they conflict", repeats)
+        what = f"duplicate days of {joined.name} merged, or dropped where they conflict"
+        log.count(what, repeats)
         values = values.where(values != MARKED)
     values = values.assign_coords(time=values.indexes["time"].floor("D"))
-    values.attrs, values.encoding = temperature_scales.attributes(role, unit), dict(first.encoding)
-    return values.to_dataset(name=role).assign_attrs(joined.attrs)
+    values.attrs, values.encoding = joined.attrs, joined.encoding
+    return values
+
+
+def _to_daily(
+    series: dict[Hashable, xr.DataArray], request: Request
+) -> dict[Hashable, xr.DataArray]:
+    if request.day_starts is None:
+        raise InputError(calendar.SUB_DAILY)
+    if "dtr" in series or not series.keys() & set(TEMPERATURES):
+        raise InputError(
+            f"{listing(series)} is sub-daily, and only temperatures with the variables that go "
+            "with them can be made daily; make it daily with xarray's resample"
+        )
+    aligned = in_one_calendar([values.to_dataset(name=name) for name, values in series.items()])
+    series = {name: data[name] for name, data in zip(series, aligned, strict=True)}
+    daily = summarise_series(series, request.day_starts)
+    first, hour = next(iter(series.values())), request.day_starts
+    start = "local midnight" if hour == "solar" else f"hour {hour:g}"
+    request.log.remark(f"made daily, with days that start at {start}", series)
+    return {name: _with_encoding(values, first.encoding) for name, values in daily.items()}
+
+
+def _with_encoding(values: xr.DataArray, encoding: Mapping[Any, Any]) -> xr.DataArray:
+    values.attrs.pop("grid_mapping", None)
+    values.encoding = dict(encoding)
+    return values
+
+
+def _is_on_days_of(values: xr.DataArray, other: xr.DataArray) -> NDArray[np.bool_]:
+    return np.isin(*(calendar.day_numbers(x.indexes["time"]) for x in (values, other)))
+
+
+def _described(values: xr.DataArray, name: Hashable) -> xr.DataArray:
+    if name in TEMPERATURES:
+        values.attrs = temperature_scales.attributes(str(name), units.temperature_unit(values))
+    return values
 
 
 def _in_unit(data: xr.Dataset, role: str, unit: units.TemperatureUnit) -> xr.Dataset:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,47 +10,64 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import calendar, units
-from xfpl.core.errors import InputError, listing
-from xfpl.core.variables import STATION_COORDINATES
+from xfpl.core import calendar, chunks, declared, units
+from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.kernels import screening
+from xfpl.core.variables import EXTREMES, STATION_COORDINATES
+from xfpl.observations import time_axis
 from xfpl.readers import temperature_scales
-from xfpl.readers.netcdf import variables
+from xfpl.readers.netcdf import integrity, variables
 from xfpl.readers.options import Request, naming
 from xfpl.readers.places import latest
 from xfpl.readers.records import Records
 from xfpl.readers.text.headings import station_of_file
 from xfpl.readers.text.split import MOST_CELLS
 
-_UNWRITTEN_SHORT = -32767
+# Real temperatures never compress to less than a byte for this many samples. A file with more
+# has left most of them unwritten, and would fill the memory with nothing.
+_MOST_SAMPLES_PER_BYTE, _FEW_SAMPLES = 20, 10_000_000
+# Extremes of five days and more are common products, and few files of them have bounds.
+_PENTAD, _SEVERAL_STEPS = 5, 10
+# Joining sub-daily data needs to know what their values cover.
+_TIMING = ("cell_methods", "GRIB_stepType", "GRIB_paramId")
 
 
 def arrange(file: xr.Dataset, source: str, request: Request) -> xr.Dataset | Records | None:
-    """The temperatures along `time`, as lazy as the file; None if it has none.
+    """The temperatures and kept variables along `time`, as lazy as the file; None if it has none.
 
     Station data are on (station, time), unless the stations share no time axis: the incomplete
-    and ragged layouts come back as rows.
+    and ragged layouts come back as rows. Daily values are stamped within the day that they cover.
     """
+    if "time" not in request.named(file.variables):
+        file = time_axis.simplify_time(file)
     found = variables.temperatures(file, source, request)
-    if not found:
+    kept = variables.kept_variables(file, found, request)
+    if not found and not kept:
         return None
     data = xr.Dataset({role: _in_degrees(values, role, request) for role, values in found.items()})
+    data = data.assign({name: _without_marks(values) for name, values in kept.items()})
     dims = set(data.dims)
-    time, located = variables.time_variable(file, dims, request), variables.locators(file, request)
+    time = variables.time_variable(file, dims, request)
+    if time.ndim > 1 or variables.is_ragged(file):
+        _check_size(data, file.encoding.get("source"))
+    located = variables.locators(file, dims, request)
     dim = variables.station_dimension(located, dims)
     if dim is None and dims - set(time.dims):
-        grid = _along_time(_with_positions(data, located, request), time)
-        return grid.assign_attrs(file.attrs)
+        grid = _with_positions(data, located, request)
+        return _along_time(grid, time, file, request).assign_attrs(file.attrs)
+    if dim in time.dims:
+        _check_size(data, file.encoding.get("source"))
     data = data.drop_vars(list(data.coords))
-    places = variables.station_places(located, dim, file.sizes.get(dim, 1))
+    places = variables.station_places(located, dim, _count_stations(file, dim))
     owners = variables.ragged_owners(file, time)
     if dim in time.dims and (time.ndim > 1 or "station" in places):
         owners = xr.Variable([dim], places.index)
     if owners is not None:
-        return _as_rows(data, time, places, owners)
-    return _on_stations(_along_time(data, time), places, dim, source)
+        return _as_rows(data, _row_times(time, file, owners, request), places, owners, request)
+    return _on_stations(_along_time(data, time, file, request), places, dim, source)
 
 
-def to_records(data: xr.Dataset) -> Records:
+def to_records(data: xr.Dataset, request: Request | None = None) -> Records:
     """Station data as rows, to be merged with those of other stations."""
     if "station" not in data.coords:
         raise InputError(
@@ -60,7 +78,10 @@ def to_records(data: xr.Dataset) -> Records:
         name: data[name].values for name in ("station", *STATION_COORDINATES) if name in data.coords
     }
     owners = xr.Variable("station", np.arange(data.sizes["station"]))
-    return _as_rows(data, data["time"], pd.DataFrame(places), owners)
+    time = data["time"]
+    if time_axis.BOUNDS[1] in data.coords and data.keys() & set(EXTREMES):
+        time = time + data[time_axis.BOUNDS[1]].astype("timedelta64[s]")
+    return _as_rows(data, time, pd.DataFrame(places), owners, request or Request())
 
 
 def _in_degrees(stored: xr.DataArray, role: str, request: Request) -> xr.DataArray:
@@ -69,31 +90,51 @@ def _in_degrees(stored: xr.DataArray, role: str, request: Request) -> xr.DataArr
     scale = request.scale(stored.attrs.get("units"), stored.name)
     values = xr.apply_ufunc(
         temperature_scales.to_degrees,
-        _without_invalid(stored),
+        declared.decode(stored, is_difference=role == "dtr"),
         kwargs={"scale": scale, "role": role},
         dask="parallelized",
         output_dtypes=[np.float32 if stored.dtype == np.float32 else np.float64],
         keep_attrs=True,
     )
     values.attrs = temperature_scales.attributes(role, scale.unit)
+    values.attrs |= {key: stored.attrs[key] for key in _TIMING if key in stored.attrs}
     if stored.encoding.get("grid_mapping"):
         values.encoding["grid_mapping"] = stored.encoding["grid_mapping"]
     return values
 
 
-def _without_invalid(stored: xr.DataArray) -> xr.DataArray:
-    """Packed values that are unwritten or outside `valid_range` can unpack to possible ones."""
-    packing, attrs = stored.encoding, stored.attrs
-    if "scale_factor" not in packing or np.dtype(packing["dtype"]) != np.int16:
-        return stored
-    limits = np.ravel(attrs.get("valid_range", [attrs.get("valid_min"), attrs.get("valid_max")]))
-    # Limits of another type are in unpacked units, and often left over from other ones.
-    is_limited = limits.size == 2 and limits.dtype == np.int16
-    if "_Unsigned" in packing or (not is_limited and "_FillValue" in packing):
-        return stored
-    lowest, highest = limits if is_limited else (_UNWRITTEN_SHORT + 1, np.inf)
-    packed = ((stored - packing.get("add_offset", 0)) / packing["scale_factor"]).round()
-    return stored.where((packed >= lowest) & (packed <= highest))
+def _without_marks(stored: xr.DataArray) -> xr.DataArray:
+    """A kept variable, with NaN where it is declared missing or holds a usual missing mark."""
+    decoded = declared.decode(stored)
+    dtype = screening.float_type(decoded.dtype)
+    screened = chunks.elementwise(screening.screen_marks, decoded, dtype=dtype)
+    values = chunks.elementwise(screening.blank_unusable, screened, positive=False, dtype=dtype)
+    return values.assign_attrs(decoded.attrs)
+
+
+def _count_stations(file: xr.Dataset, dim: Hashable | None) -> int:
+    count = file.sizes.get(dim, 1)
+    if count > integrity.LONGEST_AXIS:
+        raise InputError(
+            f"it has {count:,} stations, and the limit is {integrity.LONGEST_AXIS:,}; split it"
+        )
+    return count
+
+
+def _check_size(data: xr.Dataset, path: str | None = None) -> None:
+    """Refuse rows that would fill the memory, before any is read."""
+    samples = math.prod(data.sizes.values())
+    if samples > MOST_CELLS:
+        raise InputError(
+            f"merging it would load more than the limit of {MOST_CELLS:,} cells; read fewer "
+            "stations at a time, or put them on one time axis"
+        )
+    stored = Path(path).stat().st_size if path and Path(path).is_file() else math.inf
+    if samples > max(_FEW_SAMPLES, _MOST_SAMPLES_PER_BYTE * stored):
+        raise InputError(
+            f"it declares {samples:,} samples in {stored:,} bytes, which is beyond the limit of "
+            f"{_MOST_SAMPLES_PER_BYTE} a byte; write it again without the samples that are empty"
+        )
 
 
 def _with_positions(data: xr.Dataset, located: variables.Roles, request: Request) -> xr.Dataset:
@@ -106,7 +147,9 @@ def _with_positions(data: xr.Dataset, located: variables.Roles, request: Request
     return data
 
 
-def _along_time(data: xr.Dataset, time: xr.DataArray) -> xr.Dataset:
+def _along_time(
+    data: xr.Dataset, time: xr.DataArray, file: xr.Dataset, request: Request
+) -> xr.Dataset:
     """Make the dates the index of a dimension `time`."""
     if time.ndim > 1:
         raise InputError(f"{time.name} varies over {listing(time.dims)}; give it one dimension")
@@ -117,12 +160,56 @@ def _along_time(data: xr.Dataset, time: xr.DataArray) -> xr.Dataset:
     elif time.dims != ("time",):
         data = data.rename_dims({time.dims[0]: "time"})
     stamps = np.atleast_1d(time.values)
-    data, known = data.assign_coords(time=stamps), pd.notna(stamps)
+    known = pd.notna(stamps)
     if not known.any():
         raise InputError("it holds no days")
     data = data if known.all() else data.isel(time=known)
-    calendar.check_daily(data.indexes["time"])
-    return data
+    index, bounds = time_axis.as_index(stamps[known]), time_axis.bounds_of(file, time)
+    bounds = bounds and (bounds[0][known], bounds[1][known])
+    # One or two stamps do not show the step, as when each hour has its own file.
+    is_short = len(index) <= 2 and (bounds is None or time_axis.are_sub_daily(bounds))
+    is_sub_daily = calendar.is_sub_daily(index) or (is_short and request.day_starts is not None)
+    if is_sub_daily and request.day_starts is None:
+        raise InputError(calendar.SUB_DAILY)
+    index = time_axis.shift(index, _seconds_to_move(time, bounds, is_sub_daily, request))
+    if not is_sub_daily:
+        calendar.check_daily(index)
+        _warn_of_long_steps(index, has_bounds=bounds is not None)
+    return time_axis.with_bounds(data.assign_coords(time=index), bounds if is_sub_daily else None)
+
+
+def _row_times(
+    time: xr.DataArray, file: xr.Dataset, owners: xr.Variable, request: Request
+) -> xr.DataArray:
+    """The stamp of each sample: within the day that it covers, or at the end of its interval."""
+    if time.dtype.kind != "M":
+        return time
+    time, bounds = time.compute(), time_axis.bounds_of(file, time)
+    stamps, owner = time.values.ravel(), owners.set_dims(dict(time.sizes)).values.ravel()
+    longest = np.bincount(owner[(owner >= 0) & ~np.isnat(stamps)], minlength=1).argmax()
+    is_sub_daily = calendar.is_sub_daily(pd.DatetimeIndex(stamps[owner == longest]))
+    seconds = _seconds_to_move(time, bounds, is_sub_daily, request)
+    if is_sub_daily and bounds is not None:
+        seconds = seconds + bounds[1]
+    return time.copy(data=(stamps + np.asarray(seconds, "timedelta64[s]")).reshape(time.shape))
+
+
+def _seconds_to_move(
+    time: xr.DataArray, bounds: time_axis.Bounds | None, is_sub_daily: bool, request: Request
+) -> Any:
+    """From the stamps that xarray shows to the file's own clock. Solar days need UTC instead."""
+    if is_sub_daily:
+        return 0 if request.day_starts == "solar" else time_axis.zone_offset(time)
+    return time_axis.zone_offset(time) + time_axis.seconds_to_covered_day(bounds)
+
+
+def _warn_of_long_steps(index: Any, has_bounds: bool) -> None:
+    steps = np.diff(np.unique(calendar.day_numbers(index)))
+    if not has_bounds and steps.size >= _SEVERAL_STEPS and steps.min() >= _PENTAD:
+        warn(
+            f"the time steps are {np.median(steps):g} days; each value is taken to be of one day, "
+            "but if they are extremes of the whole step, they overstate the daily range"
+        )
 
 
 def _on_stations(
@@ -142,32 +229,37 @@ def _on_stations(
 
 
 def _as_rows(
-    data: xr.Dataset, time: xr.DataArray, places: pd.DataFrame, owners: xr.Variable
+    data: xr.Dataset,
+    time: xr.DataArray,
+    places: pd.DataFrame,
+    owners: xr.Variable,
+    request: Request,
 ) -> Records:
     if time.dtype.kind != "M" or set(data.dims) != {*owners.dims, *time.dims}:
         raise InputError(
             "stations can be merged only in the standard calendar, and with no dimensions but "
             "station and time; put them in one file, on one time axis"
         )
-    if math.prod(data.sizes.values()) > MOST_CELLS:
-        raise InputError(
-            f"merging it would load more than the limit of {MOST_CELLS:,} cells; read fewer "
-            "stations at a time, or put them on one time axis"
-        )
+    _check_size(data)
     if owners.values.max(initial=0) >= len(places):
         raise InputError("its station index points beyond its stations; fetch it again")
 
     def flat(variable: xr.Variable) -> NDArray[Any]:
         return variable.to_base_variable().set_dims(dict(data.sizes)).values.ravel()
 
-    used = (flat(owners) >= 0) & ~np.isnat(flat(time.variable))
+    stamps = flat(time.variable)
+    used = (flat(owners) >= 0) & ~np.isnat(stamps)
     labels = places.pop("station") if "station" in places else places.index
     records = Records(
         pd.Categorical(labels)[flat(owners)[used]],
-        flat(time.variable)[used],
+        stamps[used],
         latest(places.set_axis(np.asarray(labels))),
-        {str(role): flat(values.variable)[used] for role, values in data.items()},
-        {str(role): units.temperature_unit(values) for role, values in data.items()},
     )
-    records.check_daily()
+    for name, values in data.items():
+        if name in temperature_scales.TEMPERATURES:
+            records.values[name] = flat(values.variable)[used]
+            records.units[name] = units.temperature_unit(values)
+        else:
+            records.others[name], records.attrs[name] = flat(values.variable)[used], values.attrs
+    records.check_steps(request)
     return records

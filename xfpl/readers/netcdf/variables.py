@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import units, variables
+from xfpl.core import calendar, declared, units, variables
 from xfpl.core.errors import InputError, listing
 from xfpl.readers.options import Request, naming
 from xfpl.readers.places import known_altitudes
@@ -19,10 +19,14 @@ Roles = dict[str, xr.DataArray]
 
 
 def temperatures(file: xr.Dataset, source: str, request: Request) -> Roles:
+    """The temperatures that a file holds, by role."""
     named = request.named(file.variables)
     free = file.drop_vars(set(named.values()))
     names = {role: named.get(role) or variables.find(free, role) for role in TEMPERATURES}
-    if not (names["tasmin"] or names["tasmax"] or names["dtr"]):
+    has_extremes = names["tasmin"] or names["tasmax"] or names["dtr"]
+    if not has_extremes and _may_hold_readings(file, request):
+        names["tas"] = names["tas"] or variables.find_readings(free)
+    elif not has_extremes:
         # Some archives call every statistic "t2m", and let the name of the file say which it is.
         role = role_of_file(source, request)
         scaled = [name for name in file if parse_scale(file[name].attrs.get("units"))]
@@ -42,6 +46,21 @@ def temperatures(file: xr.Dataset, source: str, request: Request) -> Roles:
         shapes = (f"{values.name} {values.dims}" for values in found.values())
         raise InputError(f"the dimensions differ between {listing(shapes)}; keep one set")
     return found
+
+
+def kept_variables(file: xr.Dataset, found: Roles, request: Request) -> Roles:
+    """The other variables that `keep=` asks for. Coordinates stay without being asked for."""
+    used = {*TEMPERATURES, *(values.name for values in found.values())}
+    names = [name for name in request.kept(file.variables) if name in file.data_vars]
+    kept = {name: file[name] for name in names if name not in used}
+    dims = set(next(iter((found or kept).values())).dims) if kept else set()
+    for name, values in kept.items():
+        if values.dtype.kind not in "fiub" or not set(values.dims) <= dims:
+            raise InputError(
+                f"{name} holds {values.dtype} values on {listing(values.dims)}, and keep= (--keep) "
+                f"takes numbers on {listing(sorted(dims, key=str))}; open it with xarray instead"
+            )
+    return kept
 
 
 def time_variable(file: xr.Dataset, dims: set[Hashable], request: Request) -> xr.DataArray:
@@ -65,16 +84,23 @@ def time_variable(file: xr.Dataset, dims: set[Hashable], request: Request) -> xr
     return file[candidates[0]]
 
 
-def locators(file: xr.Dataset, request: Request) -> Roles:
-    """The variables that say where the values were taken."""
+def locators(file: xr.Dataset, dims: set[Hashable], request: Request) -> Roles:
+    """The variables that say where the values on `dims` were taken."""
     named = request.named(file.variables)
-    names = {role: named.get(role) or variables.find(file, role) for role in ("lon", "lat", "alt")}
+    # A staggered grid has further positions, on dimensions that the temperatures lack.
+    staggered = [name for name, x in file.variables.items() if x.ndim > 1 and set(x.dims) - dims]
+    own = file.drop_vars(staggered)
+    names = {role: named.get(role) or variables.find(own, role) for role in ("lon", "lat", "alt")}
+    if names["alt"] is None:
+        heights = [name for name, x in own.variables.items() if _is_mistakable_height(name, x)]
+        request.log.remark("not taken for altitudes, being heights above the ground", heights)
     simple = {variables.simplify(name): name for name in file.variables}
     for role in ("station", "station_name"):
         usual = (simple[name] for name in PREFERRED_NAMES[role].split() if name in simple)
         names[role] = next(usual, None)
-    declared = (n for n, v in file.variables.items() if v.attrs.get("cf_role") == "timeseries_id")
-    names["station"] = named.get("station") or next(declared, names["station"])
+    marked = (n for n, v in file.variables.items() if v.attrs.get("cf_role") == "timeseries_id")
+    names["station"] = named.get("station") or next(marked, names["station"])
+    names["station_name"] = named.get("station_name") or names["station_name"]
     return {role: file[name] for role, name in names.items() if name is not None}
 
 
@@ -96,27 +122,57 @@ def station_places(located: Roles, dim: Hashable | None, size: int) -> pd.DataFr
     places = pd.DataFrame(index=range(size))
     for role, variable in located.items():
         if variable.dims == (dim,) or variable.size == 1:
-            values = (units.to_metres(variable) if role == "alt" else variable).values.ravel()
-            values = known_altitudes(values) if role == "alt" else _labels(values, role)
-            places[role] = np.broadcast_to(values, size)
+            places[role] = np.broadcast_to(_place_values(variable, role), size)
     if "station" not in places and "station_name" in places and places["station_name"].is_unique:
         places["station"] = places["station_name"]
     return places
 
 
+def is_ragged(file: xr.Dataset) -> bool:
+    """Whether the samples of all stations lie along one dimension. Nothing is read."""
+    marks = {"instance_dimension", "sample_dimension"}
+    return any(marks & variable.attrs.keys() for variable in file.variables.values())
+
+
 def ragged_owners(file: xr.Dataset, time: xr.DataArray) -> xr.Variable | None:
     """In a ragged layout, the position of each sample's station; −1 for unused samples."""
-    for variable in file.variables.values():
+    for name, variable in file.variables.items():
         if "instance_dimension" in variable.attrs and variable.dims == time.dims:
-            return xr.Variable(time.dims, np.nan_to_num(variable.values, nan=-1).astype(int))
+            return xr.Variable(time.dims, _whole_numbers(file[name], missing=-1))
         if (variable.attrs.get("sample_dimension"),) == time.dims:
-            counts = np.nan_to_num(variable.values).astype(int)
+            counts = _whole_numbers(file[name], missing=0)
             if counts.min(initial=0) < 0 or counts.sum() > time.size:
                 raise InputError("its row sizes do not add up to its samples; fetch it again")
             owners = np.full(time.size, -1)
             owners[: counts.sum()] = np.repeat(np.arange(counts.size), counts)
             return xr.Variable(time.dims, owners)
     return None
+
+
+def _may_hold_readings(file: xr.Dataset, request: Request) -> bool:
+    """Whether a plain air temperature in this file is a reading, and not a daily statistic."""
+    indexes = [file.indexes[dim] for dim in calendar.dated_dimensions(file)]
+    if any(len(index) > 2 for index in indexes):
+        return any(calendar.is_sub_daily(index) for index in indexes)
+    return request.day_starts is not None
+
+
+def _is_mistakable_height(name: Hashable, variable: xr.Variable) -> bool:
+    return variables.role_by_name(name) == "alt" and variables.is_sensor_height(variable)
+
+
+def _place_values(variable: xr.DataArray, role: str) -> NDArray[Any]:
+    if role not in ("lon", "lat", "alt") or variable.dtype.kind not in "fiu":
+        return _labels(variable.values.ravel(), role)
+    values = declared.decode(variable)
+    if role != "alt":
+        return units.to_degrees_east_or_north(values).values.ravel()
+    sign = -1 if str(variable.attrs.get("positive")).lower() == "down" else 1
+    return known_altitudes(sign * units.to_metres(values).values.ravel())
+
+
+def _whole_numbers(variable: xr.DataArray, missing: int) -> NDArray[np.int64]:
+    return np.nan_to_num(declared.decode(variable).values, nan=missing).astype(np.int64)
 
 
 def _holds_dates(variable: xr.Variable) -> bool:

@@ -1,0 +1,175 @@
+"""Open GRIB through cfgrib, one variable at a time and along the times at which it holds.
+
+A GRIB file is a heap of messages, each with one field. Analyses and forecasts in one file share no
+time axis, so cfgrib cannot open them together. Given a path, it also keeps a pickled index beside
+the file, and loads any that it finds there. So the messages are sorted here, and cfgrib gets those
+of each variable in place of the path.
+"""
+
+import datetime
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xfpl.core import variables
+from xfpl.core.errors import InputError, listing, require
+from xfpl.readers.options import Request
+from xfpl.readers.temperature_scales import TEMPERATURES
+
+_START, _END = b"GRIB", b"7777"
+_EDITIONS = (b"\x01", b"\x02")
+# A bulletin's heading may come before the first message, and padding after the last.
+_MARGIN_BYTES = 1024
+_SCREEN_LEVEL = "heightAboveGround 2"
+# Some centres call every temperature "t", and tell them apart by level and by kind of step.
+_PLAIN_TEMPERATURES = ("t", "t2m")
+_BY_STEP_TYPE = {"instant": "t2m", "avg": "t2m", "min": "mn2t", "max": "mx2t"}
+# These differ within one series: between a control and its ensemble, or from year to year.
+_IGNORED_KEYS = ("dataType", "edition", "subCentre", "stepUnits")
+
+
+class _Header(NamedTuple):
+    """Where a message lies in its file, and the times that its field covers."""
+
+    offset: Any
+    member: int
+    issued: np.datetime64
+    start: np.datetime64
+    end: np.datetime64
+
+
+@dataclass(frozen=True)
+class _Messages(Mapping[Any, Any]):
+    """Some messages of a file, by offset. cfgrib calls this a fieldset."""
+
+    stream: Any
+    offsets: tuple[Any, ...]
+
+    def __getitem__(self, offset: Any) -> Any:
+        return self.stream[offset]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.offsets)
+
+    def __len__(self) -> int:
+        return len(self.offsets)
+
+
+def is_grib(path: Path) -> bool:
+    """Whether this is GRIB, by content."""
+    with path.open("rb") as file:
+        head = file.read(_MARGIN_BYTES)
+    start = head.find(_START)
+    # An archive of GRIB files may show one too, but no heading holds a zero byte.
+    return start >= 0 and head[start + 7 : start + 8] in _EDITIONS and b"\0" not in head[:start]
+
+
+def open_variables(path: Path, request: Request) -> tuple[list[xr.Dataset], list[str]]:
+    """A lazy Dataset for each temperature and kept variable, and the names of all variables."""
+    cfgrib = require("cfgrib", "reading GRIB")
+    eccodes = require("eccodes", "reading GRIB")
+    stream = cfgrib.FileStream(str(path.resolve()), errors="raise")
+    try:
+        _check_ending(path)
+        found = _sort_messages(stream)
+        asked = {*request.named(found).values(), *request.kept(found)}
+        wanted = [name for name in found if name in asked or _is_temperature(name)]
+        opened = [_open_variable(stream, name, _one_level(name, found[name])) for name in wanted]
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+    except (eccodes.GribInternalError, EOFError, KeyError, ValueError) as error:
+        raise InputError(
+            f"{path.name} cannot be read as GRIB ({error}); if it is damaged, fetch it again, and "
+            "if it mixes grids, split it with grib_copy"
+        ) from error
+    return opened, list(found)
+
+
+def _check_ending(path: Path) -> None:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - _MARGIN_BYTES, 0))
+        if _END not in file.read():
+            raise InputError("it is cut short or damaged; fetch it again")
+
+
+def _sort_messages(stream: Any) -> dict[str, dict[str, list[_Header]]]:
+    """The headers by variable and level."""
+    found: dict[str, dict[str, list[_Header]]] = defaultdict(lambda: defaultdict(list))
+    for offset, message in stream.items():
+        level = f"{message['typeOfLevel']} {message['level']}"
+        found[_name(message, level)][level].append(_header(offset, message))
+    return dict(found)
+
+
+def _name(message: Any, level: str) -> str:
+    name = message["cfVarName"]
+    if name in _PLAIN_TEMPERATURES and (level == _SCREEN_LEVEL or name == "t2m"):
+        return _BY_STEP_TYPE.get(message["stepType"], name)
+    return f"p{message['paramId']}" if name == "unknown" else name
+
+
+def _header(offset: Any, message: Any) -> _Header:
+    issued = _moment(message["dataDate"], message["dataTime"])
+    end = _moment(message["validityDate"], message["validityTime"])
+    first, last = (message.message_get(key, int) for key in ("startStep", "endStep"))
+    # The steps may be in any unit, but the last one lasts from `issued` to `end`.
+    start = issued + (end - issued) * first // last if last else end
+    return _Header(offset, message.get("number", 0), issued, start, end)
+
+
+def _moment(date: int, time: int) -> np.datetime64:
+    """From the numbers YYYYMMDD and HHMM."""
+    day = date // 10_000, date // 100 % 100, date % 100
+    return np.datetime64(datetime.datetime(*day, *divmod(time, 100)), "s")
+
+
+def _is_temperature(name: str) -> bool:
+    return variables.role_by_name(name) in TEMPERATURES
+
+
+def _one_level(name: str, levels: Mapping[str, list[_Header]]) -> list[_Header]:
+    if len(levels) > 1 and _SCREEN_LEVEL not in levels:
+        raise InputError(f"{name} is on the levels {listing(levels)}; keep one, with grib_copy")
+    return levels.get(_SCREEN_LEVEL) or next(iter(levels.values()))
+
+
+def _open_variable(stream: Any, name: str, headers: list[_Header]) -> xr.Dataset:
+    _check_one_field_a_time(name, headers)
+    stored = xr.open_dataset(
+        _Messages(stream, tuple(header.offset for header in headers)),  # type: ignore[arg-type]
+        engine="cfgrib",
+        indexpath=None,
+        time_dims=("valid_time",),
+        ignore_keys=_IGNORED_KEYS,
+        errors="raise",
+        decode_timedelta=False,
+        cache=False,
+    )
+    (values,) = stored.values()
+    levels = [coord for coord in values.coords if not values[coord].ndim and coord != "valid_time"]
+    data = values.drop_vars(levels).to_dataset(name=name).rename(valid_time="time")
+    data.attrs = {key: text for key, text in stored.attrs.items() if key != "history"}
+    if all(header.start < header.end for header in headers):
+        starts = {header.end: header.start for header in headers}
+        ends = data["time"].values.astype("datetime64[s]")
+        pairs = np.reshape([(starts[end], end) for end in ends.ravel()], (*ends.shape, 2))
+        data.coords["time_bounds"] = (*data["time"].dims, "side"), pairs
+        data["time"].attrs["bounds"] = "time_bounds"
+    return data
+
+
+def _check_one_field_a_time(name: str, headers: list[_Header]) -> None:
+    """cfgrib would take the first of several fields without a word."""
+    seen: dict[tuple[int, np.datetime64], _Header] = {}
+    for header in headers:
+        other = seen.setdefault((header.member, header.end), header)
+        if (other.issued, other.start) != (header.issued, header.start):
+            raise InputError(
+                f"{name} has several fields for {header.end}, from forecasts or intervals that "
+                "overlap; keep one for each time, with grib_copy"
+            )
