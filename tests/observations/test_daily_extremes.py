@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from array_files import no_computing
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -45,13 +46,6 @@ def assert_days(found, expected):
     found = found.to_series().dropna()
     assert list(found.index) == list(expected.index)
     np.testing.assert_allclose(found, expected)
-
-
-def no_computing():
-    def refuse(*_, **__):
-        raise AssertionError("something was computed")
-
-    return dask.config.set(scheduler=refuse)
 
 
 @pytest.mark.parametrize("day_starts", [0, 6, 18, -6, 5.5, "solar"])

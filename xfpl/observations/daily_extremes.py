@@ -160,6 +160,11 @@ def _check_steps(readings: Mapping[Hashable, Readings], starts: xr.DataArray) ->
                 f"{one.values.name} has steps of {one.step / HOUR:g} hours, so it is not "
                 "sub-daily; daily extremes need no day_starts, so use them as they are"
             )
+        if one.has_bounds and (length := one.clock.lengths.max()) < one.step - _LATENESS:
+            raise InputError(
+                f"the values of {one.values.name} cover {length / HOUR:g} h each and are "
+                f"{one.step / HOUR:g} h apart, so they miss part of every day; add the other hours"
+            )
         _warn_of_doubtful_intervals(one, starts)
     if len(extremes) < 2 and "tas" in readings:
         step = readings["tas"].step

@@ -8,58 +8,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from array_files import GRID, assert_range, grid, no_computing
 from made_up import assert_places, assert_values
 
 from xfpl.core.errors import InputError, XfplWarning
 from xfpl.observations.daily_series import daily_range
-from xfpl.readers import contents
+from xfpl.readers.netcdf import collection
 from xfpl.readers.netcdf.files import open_files
 from xfpl.readers.open_observations import open_observations
 
 STATIONS = made_up.observations()
-
-
-def grid(start="2019-12-20", days=24, freq="D", calendar="standard", cftime=None):
-    time = xr.date_range(start, periods=days, freq=freq, calendar=calendar, use_cftime=cftime)
-    low = np.random.default_rng(0).uniform(265, 280, (days, 2, 3))
-    dims, attrs = ("time", "lat", "lon"), {"units": "K"}
-    return xr.Dataset(
-        {"tasmin": (dims, low, attrs), "tasmax": (dims, low + low % 5 + 1, attrs)},
-        {"time": time, "lat": [60.0, 59.9], "lon": [0.1, 0.2, 0.3]},
-    )
-
-
-GRID = grid()
-
-
-def assert_range(found, expected=GRID):
-    ranges = daily_range(found).transpose("time", ...)
-    np.testing.assert_allclose(ranges, expected["tasmax"] - expected["tasmin"], atol=1e-2)
-
-
-def no_computing():
-    def refuse(*_, **__):
-        raise AssertionError("something was computed")
-
-    return dask.config.set(scheduler=refuse)
-
-
-@pytest.fixture
-def read(tmp_path):
-    """Write each Dataset to a file, and open them together."""
-    opened = []
-
-    def read(*files, names=None, **options):
-        folder = tmp_path / str(len(list(tmp_path.iterdir())))
-        folder.mkdir()
-        for name, data in zip(names or "abcdefgh", files, strict=False):
-            data.to_netcdf(folder / f"{name}.nc")
-        opened.append(open_observations(folder / "*.nc", **options))
-        return opened[-1]
-
-    yield read
-    for data in opened:
-        data.close()
 
 
 def by_variable_and_year(data):
@@ -75,7 +33,7 @@ def test_files_by_variable_and_year_stay_lazy(read):
 
 
 def test_large_station_files_stay_lazy(read, monkeypatch):
-    monkeypatch.setattr(contents, "_SMALL_BYTES", 0)
+    monkeypatch.setattr(collection, "_SMALL_BYTES", 0)
     with no_computing():
         found = read(STATIONS[["tasmin"]], STATIONS[["tasmax"]])
     assert found["tasmin"].chunks
