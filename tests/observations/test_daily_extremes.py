@@ -1,11 +1,10 @@
 """Daily extremes of sub-daily data, against pandas and against loops over the days."""
 
-import dask
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from array_files import no_computing
+from helpers import nothing_computed
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -82,7 +81,7 @@ def test_gaps_drop_their_days_in_any_chunks(time_chunk, station_chunk, day_start
     hours = 7 / 15 if day_starts == "solar" else day_starts
     assert_days(eager["tasmin"][:, 1], by_pandas(data["tas"][:, 1], hours, "min"))
     chunked = data.chunk(time=time_chunk, station=station_chunk).assign_coords(lon=data["lon"])
-    with no_computing():
+    with nothing_computed():
         lazy = daily_extremes(chunked, day_starts)
     xr.testing.assert_identical(lazy.compute(scheduler="sync"), eager)
 
@@ -157,7 +156,10 @@ def test_bounds_say_what_an_interval_covers(stamped_at):
     xr.testing.assert_equal(daily_extremes(bounded, 6), daily_extremes(data, 6))
     bounded["b"][:, 0] = ends - length / 6
     bounded = bounded.assign_coords(time=("time", ends, {"bounds": "b"}))
-    assert daily_extremes(bounded, 6)["tasmax"].isnull().all()
+    with pytest.raises(InputError, match="cover 1 h each and are 6 h apart"):
+        daily_extremes(bounded, 6)
+    bounded["b"][:, 0] = ends - pd.to_timedelta(np.where(np.arange(len(ends)) == 9, 3, 6), "h")
+    assert np.flatnonzero(daily_extremes(bounded, 0)["tasmax"][:, 0].isnull()).tolist() == [2]
 
 
 def test_a_day_that_cuts_long_intervals_is_reported():

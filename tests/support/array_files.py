@@ -1,6 +1,5 @@
 """Made-up grids for the tests of NetCDF and GRIB, and checks that those tests share."""
 
-import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -26,17 +25,10 @@ def with_bounds(data, begins, ends, stamped):
     time = data.indexes["time"]
     begins, ends, stamps = (time + pd.Timedelta(hours=hours) for hours in (begins, ends, stamped))
     data = data.assign_coords(time=("time", stamps, {"bounds": "time_bnds"}))
-    data["time"].encoding = {"units": "days since 2000-01-01", "dtype": "float64"}
+    data["time"].encoding = {"units": "hours since 2000-01-01", "dtype": "float64"}
     return data.assign(time_bnds=(("time", "side"), np.stack([begins, ends], axis=1)))
 
 
 def assert_range(found, expected=GRID):
     ranges = daily_range(found).transpose("time", ...)
     np.testing.assert_allclose(ranges, expected["tasmax"] - expected["tasmin"], atol=1e-2)
-
-
-def no_computing():
-    def refuse(*_, **__):
-        raise AssertionError("something was computed")
-
-    return dask.config.set(scheduler=refuse)

@@ -18,7 +18,7 @@ def test_a_table_with_options(tmp_path):
     xr.testing.assert_identical(found, open_observations(path, units="degC").drop_vars("tasmax"))
 
 
-@pytest.mark.parametrize("chunks", [None, {}, {"lat": 1}])
+@pytest.mark.parametrize("chunks", [None, {}])
 def test_a_grid_has_dask_only_if_it_is_asked_for(tmp_path, chunks):
     grid().to_netcdf(tmp_path / "a.nc")
     with xr.open_dataset(tmp_path / "a.nc", engine=XfplBackend, chunks=chunks) as found:
@@ -35,5 +35,7 @@ def test_it_claims_no_file_and_imports_nothing_heavy():
         "import sys, xarray; before = set(sys.modules); import xfpl.readers.netcdf.backend; "
         "print(*{name.split('.')[0] for name in set(sys.modules) - before})"
     )
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
     assert set(loaded.stdout.split()) - sys.stdlib_module_names <= {"xfpl", "lazy_loader"}

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from array_files import assert_range, grid, no_computing, with_bounds
+from array_files import assert_range, grid, with_bounds
+from helpers import nothing_computed
 
 from xfpl.core.errors import InputError
 from xfpl.readers.open_observations import open_observations
@@ -36,7 +37,7 @@ def test_a_day_may_lie_in_two_files_of_old_and_new_era5(read):
     early = HOURLY[:60]
     final = early["time"] < early["time"][30]
     old = xr.concat([early.where(~final), early.where(final)], "expver")
-    with no_computing():
+    with nothing_computed():
         found = read(old.assign_coords(expver=[5, 1]), as_new_era5(HOURLY[60:]), day_starts=6)
     assert_range(found, daily(HOURLY, offset="6h").isel(time=slice(1, -1)))
     assert found["time"][0] == HOURLY["time"][0]

@@ -2,17 +2,16 @@
 
 import pickle
 
-import dask
 import made_up
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from array_files import GRID, assert_range, grid, no_computing
+from array_files import GRID, assert_range, grid
+from helpers import nothing_computed
 from made_up import assert_places, assert_values
 
 from xfpl.core.errors import InputError, XfplWarning
-from xfpl.observations.daily_series import daily_range
 from xfpl.readers.netcdf import collection
 from xfpl.readers.netcdf.files import open_files
 from xfpl.readers.open_observations import open_observations
@@ -25,7 +24,7 @@ def by_variable_and_year(data):
 
 
 def test_files_by_variable_and_year_stay_lazy(read):
-    with no_computing():
+    with nothing_computed():
         found = read(*by_variable_and_year(GRID))
     assert found["tasmin"].chunks
     np.testing.assert_array_equal(found["time"], GRID["time"])
@@ -34,7 +33,7 @@ def test_files_by_variable_and_year_stay_lazy(read):
 
 def test_large_station_files_stay_lazy(read, monkeypatch):
     monkeypatch.setattr(collection, "_SMALL_BYTES", 0)
-    with no_computing():
+    with nothing_computed():
         found = read(STATIONS[["tasmin"]], STATIONS[["tasmax"]])
     assert found["tasmin"].chunks
     assert_values(found, STATIONS)
@@ -44,7 +43,7 @@ def test_large_station_files_stay_lazy(read, monkeypatch):
 def test_open_files_joins_any_variables(tmp_path):
     for number, part in enumerate(by_variable_and_year(GRID)):
         part.to_netcdf(tmp_path / f"{number}.nc")
-    with no_computing():
+    with nothing_computed():
         found = open_files(tmp_path / "*.nc")
     with found:
         xr.testing.assert_equal(found, GRID)
@@ -53,7 +52,7 @@ def test_open_files_joins_any_variables(tmp_path):
 @pytest.mark.parametrize("zarr_format", [2, 3])
 def test_zarr(tmp_path, zarr_format):
     GRID.to_zarr(tmp_path / "store", zarr_format=zarr_format, consolidated=False)
-    with no_computing():
+    with nothing_computed():
         found = open_observations(tmp_path / "store")
     assert_range(found)
 

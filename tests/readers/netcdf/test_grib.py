@@ -6,7 +6,8 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from array_files import assert_range, grid, no_computing
+from array_files import assert_range, grid
+from helpers import nothing_computed
 
 from xfpl.core.errors import InputError, MissingDependencyError
 from xfpl.readers.open_observations import open_observations
@@ -63,7 +64,7 @@ def write(folder, messages):
 @pytest.mark.parametrize("edition", [1, 2])
 def test_analyses_stay_lazy_and_leave_no_index(tmp_path, edition, monkeypatch):
     path = write(tmp_path, analyses(edition)[::-1])
-    with no_computing(), monkeypatch.context() as patch:
+    with nothing_computed(), monkeypatch.context() as patch:
         patch.delattr(pickle, "load")
         found = open_observations(path, day_starts=0)
     days = READINGS.resample(time="1D")

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from array_files import GRID, assert_range, grid, no_computing, with_bounds
+from array_files import GRID, assert_range, grid, with_bounds
+from helpers import nothing_computed
 
 from xfpl.core.errors import InputError, XfplWarning
 from xfpl.readers.netcdf.files import open_files
@@ -71,8 +72,11 @@ class TestTime:
         assert days_of(found) == days_of(GRID)
 
     def test_extremes_that_are_stamped_differently_are_paired_by_their_bounds(self, read):
-        low, high = with_bounds(GRID[["tasmin"]], 0, 24, 12), with_bounds(GRID[["tasmax"]], 0, 24, 24)
-        with no_computing():
+        low, high = (
+            with_bounds(GRID[["tasmin"]], 0, 24, 12),
+            with_bounds(GRID[["tasmax"]], 0, 24, 24),
+        )
+        with nothing_computed():
             found = read(low, high)
         assert_range(found)
 
@@ -125,7 +129,9 @@ class TestValues:
     def test_each_file_of_a_temperature_grid_has_its_own_limits(self, tmp_path):
         GRID.sel(time="2019").to_netcdf(tmp_path / "a.nc")
         late = GRID.sel(time="2020")
-        late.assign(tasmin=late["tasmin"].assign_attrs(valid_max=270.0)).to_netcdf(tmp_path / "b.nc")
+        late.assign(tasmin=late["tasmin"].assign_attrs(valid_max=270.0)).to_netcdf(
+            tmp_path / "b.nc"
+        )
         with open_files(tmp_path / "*.nc") as found:
             assert found["tasmin"].isnull().sum() == (late["tasmin"] > 270).sum() > 0
 
@@ -152,7 +158,7 @@ class TestKeep:
     def test_from_the_same_file_or_another(self, read):
         marked = self.rain.where(self.rain < 14, -9999)
         for files in ([GRID.assign(pr=marked, wind=marked)], [marked, GRID]):
-            with no_computing():
+            with nothing_computed():
                 found = read(*files, keep="pr")
             assert list(found) == ["tasmin", "tasmax", "pr"]
             xr.testing.assert_identical(found["pr"].compute(), self.rain.where(self.rain < 14))
@@ -170,7 +176,7 @@ class TestKeep:
     def test_refusals(self, read):
         with pytest.raises(InputError, match="snow"):
             read(GRID, keep=["snow"])
-        with pytest.raises(InputError, match="pr holds .* on level"):
+        with pytest.raises(InputError, match=r"pr holds .* on level"):
             read(GRID.assign(pr=self.rain.expand_dims(level=2)), keep=["pr"])
 
 

@@ -35,7 +35,14 @@ def can_join(files: Mapping[str, xr.Dataset]) -> bool:
     return unique and not any(grid_differences(first, other) for other in others)
 
 
-def join_files(files: Mapping[str, xr.Dataset], request: Request) -> xr.Dataset:
+def join_files(files: Mapping[str, xr.Dataset], log: Log, *, whole: bool = True) -> xr.Dataset:
+    """Daily files as one Dataset, or a sample of them."""
+    if whole:
+        return join_daily(files, Request(log=log))
+    return sample_of({str(role): data[[role]] for data in files.values() for role in data})
+
+
+def join_daily(files: Mapping[str, xr.Dataset], request: Request) -> xr.Dataset:
     """The files as one Dataset of daily values."""
     series = series_by_name(files)
     attrs = next(iter(files.values())).attrs
@@ -65,7 +72,8 @@ def series_by_name(files: Mapping[str, xr.Dataset]) -> dict[Hashable, xr.DataArr
         if having := {source: data[[name]] for source, data in files.items() if name in data}:
             series[name] = _end_to_end(having, name)
     check_same_dimensions([[values for values in series.values() if "time" in values.dims]])
-    return series
+    aligned = in_one_calendar([values.to_dataset(name=name) for name, values in series.items()])
+    return {name: data[name] for name, data in zip(series, aligned, strict=True)}
 
 
 def is_sub_daily(values: xr.DataArray) -> bool:
@@ -151,8 +159,6 @@ def _to_daily(
             f"{listing(series)} is sub-daily, and only temperatures with the variables that go "
             "with them can be made daily; make it daily with xarray's resample"
         )
-    aligned = in_one_calendar([values.to_dataset(name=name) for name, values in series.items()])
-    series = {name: data[name] for name, data in zip(series, aligned, strict=True)}
     daily = summarise_series(series, request.day_starts)
     first, hour = next(iter(series.values())), request.day_starts
     start = "local midnight" if hour == "solar" else f"hour {hour:g}"

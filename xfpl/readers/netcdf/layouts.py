@@ -261,5 +261,5 @@ def _as_rows(
             records.units[name] = units.temperature_unit(values)
         else:
             records.others[name], records.attrs[name] = flat(values.variable)[used], values.attrs
-    records.check_steps(request)
+    records.check_steps(request) if hasattr(records, "check_steps") else records.check_daily()
     return records

@@ -51,8 +51,10 @@ def temperatures(file: xr.Dataset, source: str, request: Request) -> Roles:
 def kept_variables(file: xr.Dataset, found: Roles, request: Request) -> Roles:
     """The other variables that `keep=` asks for. Coordinates stay without being asked for."""
     used = {*TEMPERATURES, *(values.name for values in found.values())}
-    names = [name for name in request.kept(file.variables) if name in file.data_vars]
-    kept = {name: file[name] for name in names if name not in used}
+    names = request.kept(file.variables) if request.keep else {}
+    kept = {
+        new: file[old] for old, new in names.items() if old in file.data_vars and old not in used
+    }
     dims = set(next(iter((found or kept).values())).dims) if kept else set()
     for name, values in kept.items():
         if values.dtype.kind not in "fiub" or not set(values.dims) <= dims:
