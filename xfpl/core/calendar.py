@@ -95,9 +95,12 @@ def usual_step(times: NDArray[np.int64]) -> int:
 
 def is_sub_daily(index: Any) -> bool:
     """Whether days usually have several stamps."""
-    times = np.unique(seconds(index[pd.notna(index)]))
+    index = index.dropna() if isinstance(index, pd.DatetimeIndex) else index
+    if (np.diff(day_numbers(index)) > 0).all():
+        return False
+    times = np.unique(seconds(index))
     has_repeats = np.unique(times // DAY).size < times.size
-    return times.size > 2 and has_repeats and np.median(np.diff(times)) < LONGEST_SUB_DAILY_STEP
+    return bool(times.size > 2 and has_repeats and usual_step(times) < LONGEST_SUB_DAILY_STEP)
 
 
 def date_keys(index: Any) -> NDArray[np.int64]:

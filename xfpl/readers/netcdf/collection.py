@@ -8,7 +8,7 @@ from warnings import catch_warnings
 
 import xarray as xr
 
-from xfpl.core.errors import InputError, XfplWarning
+from xfpl.core.errors import InputError, XfplWarning, listing
 from xfpl.core.paths import blaming
 from xfpl.core.variables import EXTREMES
 from xfpl.observations.daily_extremes import INCOMPLETE
@@ -91,15 +91,15 @@ class ArrayFiles:
         ones do, so they are not made daily, and the result has no dates.
         """
         ordered = sorted(self._parts, key=lambda part: part.arranged.indexes["time"][0])
-        earliest = {role: part for part in reversed(ordered) for role in part.arranged}
         request = replace(self.request, log=Log())
-        windows = {}
-        with catch_warnings(action="ignore", category=XfplWarning):  # They were given on reading.
-            for role in earliest.keys() & set(TEMPERATURES):
-                path, stored, _ = earliest[role]
-                window = layouts.arrange(join.window(stored), path.name, request)
-                if isinstance(window, xr.Dataset) and role in window:
-                    windows[str(role)] = window[[role]]
+        windows, lacking = {}, set(TEMPERATURES)
+        for path, stored, arranged in ordered:
+            if roles := lacking & arranged.keys():
+                with catch_warnings(action="ignore", category=XfplWarning):  # They are repeats.
+                    window = layouts.arrange(join.window(stored), path.name, request)
+                if isinstance(window, xr.Dataset):
+                    windows[f"{path} ({listing(roles)})"] = window[sorted(roles & window.keys())]
+                lacking -= roles
         return join.sample_of(windows)
 
     def _can_join_stations(self, files: dict[str, xr.Dataset]) -> bool:

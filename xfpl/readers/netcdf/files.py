@@ -107,17 +107,17 @@ class _Closer(list[xr.Dataset]):
 
 def on_one_grid(files: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """The files with the coordinates of the first, from which they may differ by rounding."""
-    (first_name, first), *_ = files.items()
-    files = {name: _with_axes_of(first, data) for name, data in files.items()}
-    for name, data in files.items():
+    (first_name, first), *rest = files.items()
+    others = {name: _with_axes_of(first, data) for name, data in rest}
+    for name, data in others.items():
         if differing := grid_differences(first, data):
             raise InputError(
                 f"{name} and {first_name} differ in {listing(differing)}; "
                 "put them on one grid, or open them one by one"
             )
-    return {
+    return {first_name: first} | {
         name: data.assign_coords({key: first[key].variable for key in _shared(first, data)})
-        for name, data in files.items()
+        for name, data in others.items()
     }
 
 
@@ -141,9 +141,8 @@ def end_to_end(files: Mapping[str, xr.Dataset]) -> xr.Dataset:
     check_same_dimensions([[part[name] for part in parts] for name in parts[0].data_vars])
     parts = in_one_calendar(parts)
     parts.sort(key=lambda part: list(part.indexes[dim][:1]))
-    joined = xr.concat(
-        parts, dim, data_vars="minimal", coords="minimal", compat="override", join="exact"
-    )
+    options: dict[str, Any] = {"data_vars": "minimal", "coords": "minimal", "compat": "override"}
+    joined = xr.concat(parts, dim, join="exact", **options) if parts[1:] else parts[0]
     return joined if joined.indexes[dim].is_monotonic_increasing else joined.sortby(dim)
 
 

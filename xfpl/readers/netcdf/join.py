@@ -45,7 +45,7 @@ def join_files(files: Mapping[str, xr.Dataset], log: Log, *, whole: bool = True)
 def join_daily(files: Mapping[str, xr.Dataset], request: Request) -> xr.Dataset:
     """The files as one Dataset of daily values."""
     series = series_by_name(files)
-    attrs = next(iter(files.values())).attrs
+    attrs = next(data.attrs for name in series for data in files.values() if name in data)
     sub_daily = {name: values for name, values in series.items() if is_sub_daily(values)}
     daily = {
         name: _one_per_day(x, request.log) for name, x in series.items() if name not in sub_daily
@@ -96,13 +96,13 @@ def window(file: xr.Dataset) -> xr.Dataset:
 
 
 def sample_of(windows: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    """Windows by role, side by side. Readings stand in for extremes that are not there."""
+    """Windows of different temperatures, side by side. Readings stand in for extremes that are not there."""
     parts = []
-    for role, data in on_one_grid(windows).items():
-        data = data.drop_vars(BOUNDS, errors="ignore")
-        is_daily = not calendar.is_sub_daily(data.indexes["time"])
-        days = data.indexes["time"].floor("D") if is_daily else data.indexes["time"]
-        parts.append(data[[role]].assign_coords(time=days).drop_duplicates("time"))
+    for data in on_one_grid(windows).values():
+        stamps = data.indexes["time"]
+        stamps = stamps if calendar.is_sub_daily(stamps) else stamps.floor("D")
+        data = data.drop_vars(BOUNDS, errors="ignore").assign_coords(time=stamps)
+        parts.append(data if stamps.is_unique else data.drop_duplicates("time"))
     sample = side_by_side(parts).drop_vars("time")
     if "tas" in sample and "dtr" not in sample and not set(EXTREMES) <= sample.keys():
         return sample.assign(dict.fromkeys(EXTREMES, sample["tas"]))
@@ -128,6 +128,8 @@ def _end_to_end(files: dict[str, xr.Dataset], name: Hashable) -> xr.DataArray:
 
 
 def _check_one_kind_of_step(files: dict[str, xr.Dataset], name: Hashable) -> None:
+    if len(files) == 1:
+        return
     kinds = {is_sub_daily(x[name]): source for source, x in files.items() if x.sizes["time"] > 2}
     if len(kinds) > 1:
         raise InputError(

@@ -141,7 +141,8 @@ def _with_positions(data: xr.Dataset, located: variables.Roles, request: Request
     """A grid with its positions as coordinates, under xfpl's names where the user gave them."""
     for role, values in located.items():
         if role in ("lon", "lat", "alt") and set(values.dims) <= set(data.dims):
-            data = data.assign_coords({values.name: values.variable})
+            if values.name not in data.coords:
+                data = data.assign_coords({values.name: values.variable})
             if role in request.variables and values.name != role:
                 data = data.drop_vars(role, errors="ignore").rename({values.name: role})
     return data
