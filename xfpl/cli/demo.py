@@ -18,19 +18,26 @@ _FILES = (
     "simulated_truth.nc",
 )
 _COMMENT = "The region and its observations are simulated. Nothing here is a real place."
+_COMPILING = (
+    "A first run waits for the solvers to be compiled, mostly while it cross-validates. "
+    "Later runs find them ready."
+)
+# Enough for a good map, and few enough to leave each station out in turn within seconds.
+_STATIONS, _YEARS = 36, 12
 
 
 def run_demo(options: Namespace, console: Console) -> None:
+    """Simulate a region, save it as a user's files would be, and map those."""
     folder = map_predict.check_folder(options, (*_FILES, *map_predict.RESULTS))
-    region = simulate_region(options.seed)
-    console.say(_COMMENT, "A first run compiles the solvers, which takes about half a minute.")
+    console.say(_COMMENT, _COMPILING, f"simulating {_YEARS} years at {_STATIONS} stations")
+    region = simulate_region(options.seed, stations=_STATIONS, years=_YEARS)
     paths = [folder / name for name in _FILES]
-    for position, path in enumerate(paths):
-        write(region[position], path)
+    for part, path in zip(region, paths, strict=True):
+        write(part, path)
 
     # A leading hyphen would pass for a flag.
     stations, dem, temperature, _, output = (
-        f"./{p}" if str(p)[0] == "-" else str(p) for p in (*paths, folder)
+        f"./{path}" if str(path).startswith("-") else str(path) for path in (*paths, folder)
     )
     argv = ["map", stations, "--dem", dem, "--temperature", temperature, "--output", output]
     as_map = arguments.parser().parse_args([*argv, "--overwrite"])
