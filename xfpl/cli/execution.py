@@ -1,5 +1,6 @@
 """Where a command computes, and how it stops."""
 
+import gc
 import os
 import signal
 import threading
@@ -17,6 +18,7 @@ from xfpl.writers import atomic
 
 # Seconds to wait for a scheduler, and for an interrupted run to unwind.
 _CONNECTING, _UNWINDING = 10, 2
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 @contextmanager
@@ -48,6 +50,17 @@ def small_file_caches() -> Iterator[None]:
         yield
     finally:
         netCDF4.set_chunk_cache(*usual)
+
+
+@contextmanager
+def rare_garbage_collection() -> Iterator[None]:
+    """Importing and compiling make millions of objects that stay, so collecting often is wasted."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def on_this_machine() -> Any:

@@ -17,7 +17,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     options.command_line = shlex.join(["xfpl", *argv])
     console = Console(options.quiet)
     try:
-        with execution.interruptible(), console.noting_warnings():
+        with (
+            execution.interruptible(),
+            execution.rare_garbage_collection(),
+            console.noting_warnings(),
+        ):
             run = _load_command(options.run)
             with (
                 execution.scheduler(options.scheduler, options.workers),

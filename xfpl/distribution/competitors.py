@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from typing import Protocol, Self
 
 import numpy as np
-from scipy import special, stats
+import scipy  # which loads scipy.stats, a slow import, only when it is used
+from scipy import special
 
 from xfpl.core.types import Floats
 from xfpl.distribution.estimators.estimator import Estimator
@@ -30,11 +31,11 @@ class Gamma:
 
     @classmethod
     def fit(cls, y: Floats) -> Self:
-        shape, _, scale = stats.gamma.fit(y, floc=0)
+        shape, _, scale = scipy.stats.gamma.fit(y, floc=0)
         return cls(shape, scale)
 
     def pdf(self, x: Floats) -> Floats:
-        return stats.gamma.pdf(x, self.shape, scale=self.scale)
+        return scipy.stats.gamma.pdf(x, self.shape, scale=self.scale)
 
     def crps(self, y: Floats) -> Floats:
         below, mass_below = (special.gammainc(self.shape + i, y / self.scale) for i in (0, 1))
@@ -54,7 +55,7 @@ class Lognormal:
         return cls(float(np.log(y).mean()), float(np.log(y).std()))
 
     def pdf(self, x: Floats) -> Floats:
-        return stats.lognorm.pdf(x, self.sigma, scale=np.exp(self.mu))
+        return scipy.stats.lognorm.pdf(x, self.sigma, scale=np.exp(self.mu))
 
     def crps(self, y: Floats) -> Floats:
         z = (np.log(y) - self.mu) / self.sigma

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy import ndimage, signal, special
+from scipy import ndimage, special
 
 from xfpl.core import chunks, metadata
 from xfpl.core.checks import check_count
@@ -218,4 +218,6 @@ def _weather(generator: np.random.Generator, count: int, days: int) -> Floats:
     rho = _LAG_ONE_CORRELATION
     shocks = generator.standard_normal((count, days))
     shocks[:, 1:] *= np.sqrt(1 - rho**2)
-    return signal.lfilter([1], [1, -rho], shocks)
+    for day in range(1, days):
+        shocks[:, day] += rho * shocks[:, day - 1]
+    return shocks
