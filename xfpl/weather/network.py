@@ -1,4 +1,4 @@
-"""A network of stations, as plain arrays: their climates, and how their days depend on each other."""
+"""A network of stations as plain arrays: their climates, and the dependence of their days."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -14,9 +14,11 @@ from xfpl.weather.dependence.correlation import Correlogram, QuarterCorrelations
 from xfpl.weather.dependence.days import MIDPOINT, QUARTERS, RANGE, Days, Scores
 from xfpl.weather.dependence.generator import Generator, QuarterGenerator, order_stations
 from xfpl.weather.dependence.neighbours import NeighbourModel, Prior
+from xfpl.weather.kernels.harmonics import evaluate_cycle
 
 # One day in 2,000 has a wider score. A day beyond a short record's range must not count for more.
 _WIDEST_SCORE = 3.3
+_WIDEST_ANOMALY = 5.0
 _STATIONS_PER_BATCH = 64
 
 # The dimensions and the long name of each array in a saved file.
@@ -28,7 +30,7 @@ _SAVED = {
     "moments": (("station", "quarter", "term", "other_term"), "second moments of the terms"),
     "day_counts": (("station", "quarter"), "number of days used"),
     "generator_order": (("station",), "positions of the stations in the order of drawing"),
-    "spectrum": (("quarter", "row", "kind"), "weights of the basic autocorrelations"),
+    "spectra": (("quarter", "station", "entry", "kind"), "weights of the basic autocorrelations"),
     "parents": (("quarter", "row", "parent"), "rows on which each row is regressed"),
     "parent_weights": (("quarter", "row", "weight"), "weights of the parents and the own noise"),
 }
@@ -47,14 +49,16 @@ class Network:
         return len(self.prior.places)
 
     @classmethod
-    def fit(cls, climate: Climate, scores: Scores, days: Days, places: Floats) -> Self:
-        """Fit the dependence of the scores that `to_scores` gives."""
+    def fit(cls, climate: Climate, extremes: NDArray[Any], days: Days, places: Floats) -> Self:
+        """Fit the dependence of minima and maxima in °C, on (2, station, day)."""
+        scores = to_scores(climate, extremes, days)
         order, quarters = order_stations(scores), dict(days.by_quarter())
         closeness = np.zeros((len(scores), len(scores)), np.float32)
         correlograms, typical, generators = [], [], []
         for quarter in range(QUARTERS):
             positions = quarters.get(quarter, np.empty(0, np.int64))
-            own = scores[..., positions]
+            own = _to_anomalies(climate, extremes[..., positions], days.select(positions))
+            own[np.isnan(scores[..., positions])] = np.nan
             pairs = QuarterCorrelations.from_scores(own, places)
             correlograms.append(pairs.correlograms)
             typical.append(pairs.typical)
@@ -102,7 +106,7 @@ class Network:
             ),
             Generator(
                 _check_positions(saved["generator_order"], 0, size),
-                list(map(QuarterGenerator, saved["spectrum"], parents, weights)),
+                list(map(QuarterGenerator, saved["spectra"], parents, weights)),
             ),
         )
 
@@ -130,6 +134,25 @@ def to_scores(climate: Climate, extremes: NDArray[Any], days: Days) -> Scores:
         scores[batch, RANGE] = own.range.to_scores(ranges, days.of_year)
     np.copyto(scores, np.nan, where=np.isnan(scores).any(axis=1, keepdims=True))
     return scores.clip(-_WIDEST_SCORE, _WIDEST_SCORE, out=scores)
+
+
+def _to_anomalies(climate: Climate, extremes: NDArray[Any], days: Days) -> Scores:
+    """Like scores, but linear in the temperatures.
+
+    Correlations are measured on these. The largest anomalies, such as cold spells, last longest and
+    reach furthest. They count for less as scores, and simulated days would then persist too little.
+    """
+    low, high = extremes
+    mean, log_spread, log_range = (
+        evaluate_cycle(cycle, days.of_year)
+        for cycle in (climate.midpoint_mean, climate.midpoint_log_spread, climate.range_log_mean)
+    )
+    midpoints = ((low + high) / 2 - mean) / np.exp(log_spread)
+    ranges = (high - low) / np.exp(log_range) - 1
+    anomalies = np.stack([midpoints, ranges], axis=1, dtype=np.float32)
+    squares, counts = np.nansum(anomalies**2, axis=-1), np.isfinite(anomalies).sum(axis=-1)
+    anomalies /= np.sqrt(np.maximum(squares / np.maximum(counts, 1), 1e-6))[..., None]
+    return anomalies.clip(-_WIDEST_ANOMALY, _WIDEST_ANOMALY, out=anomalies)
 
 
 class Margins:

@@ -144,7 +144,7 @@ def _find_crossed(
 
 
 def place_in_network(extremes: NDArray[Any], positions: Integers, size: int) -> Floats:
-    """Extremes on (2, station, day) for all `size` stations of a network, with NaN for the absent."""
+    """Extremes on (2, station, day) for all `size` stations of a network; the absent are NaN."""
     whole = np.full((2, size, extremes.shape[-1]), np.nan)
     whole[:, positions[positions >= 0]] = extremes[:, positions >= 0]
     return whole

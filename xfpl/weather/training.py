@@ -16,7 +16,7 @@ from xfpl.weather.climate import MIN_OBS, Climate, fit_climate
 from xfpl.weather.climate_dataset import COLUMN, climate_from_columns, load_climate
 from xfpl.weather.dependence.days import Days
 from xfpl.weather.mapped_climate import MappedClimate
-from xfpl.weather.network import Network, to_scores
+from xfpl.weather.network import Network
 from xfpl.weather.station_days import StationDays
 
 CONTENT = "weather"
@@ -50,7 +50,7 @@ class TrainedWeather:
             # Kriging must measure distances between stations as it does to the new places.
             places = np.full_like(places, np.nan)
             places[mapped.station_positions] = mapped.station_places
-        network = Network.fit(climate, to_scores(climate, extremes, days), days, places)
+        network = Network.fit(climate, extremes, days, places)
         stations = xr.DataArray(np.arange(len(network)), labels.coords, (given.dim,))
         return cls(network, mapped, stations, given.spellings)
 

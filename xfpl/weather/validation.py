@@ -74,7 +74,7 @@ def validate_fields(trained: TrainedWeather, data: xr.Dataset, raster: xr.Datase
     """Estimate the training stations from the others, a tenth of them at a time.
 
     The climate is mapped again without them, and none of their days is used. The dependence between
-    stations is not fitted again, which leaves them a small say in the four numbers of a correlogram.
+    stations is not fitted again, which leaves them a small say in the correlograms.
     """
     assert trained.mapped is not None
     given, network = StationDays.from_dataset(data), trained.network

@@ -2,9 +2,8 @@
 
 White noise is first correlated between stations. They are taken in order of record length, and each
 is a regression on its closest predecessors (Vecchia's approximation), so the cost is linear in
-their number. Each series is then smoothed in time by a filter of its own, whose spectrum is fitted
-to the observed autocorrelation out to a whole quarter. That gives monthly and seasonal means their
-variance. The noise depends only on the seed and the date, so any run of days can be drawn alone.
+their number. Each station's noise is then smoothed in time by its own filter; see `persistence`.
+The noise depends only on the seed and the date, so any run of days can be drawn alone.
 """
 
 from collections.abc import Sequence
@@ -12,50 +11,38 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, optimize, signal, special
+from scipy import special
 
 from xfpl.core.kernels import random
 from xfpl.core.types import Floats, Integers
-from xfpl.weather.dependence.days import Days, Scores
+from xfpl.weather.dependence import persistence
+from xfpl.weather.dependence.days import VARIABLES, Days, Scores
+from xfpl.weather.dependence.persistence import REACH
 from xfpl.weather.kernels import gaussian
 
-# A filter reaches so many days to each side.
-REACH = 512
-_LONGEST_LAG = 80
-_PARENT_STATIONS = 24
-# The network's autocorrelation counts for as much as this many days of a station's own.
-_PRIOR_DAYS = 300
+# A small network can afford more parents, and the cubic cost of reconciling all pairs.
+_SMALL_NETWORK, _PARENTS_IF_SMALL, _PARENTS_IF_LARGE = 150, 48, 24
+_PROJECTIONS = 10
 # Each series keeps at least this share of variance of its own, and a regression this much ridge.
 _LEAST_OWN_VARIANCE, _RIDGES = 0.003, np.geomspace(0.003, 100, 60)
 # How members and days are spaced among the positions of the random numbers.
 _PER_MEMBER, _PER_DAY = 2**42, 2**16
-_ROWS_PER_BATCH = 64
-
-
-def _basic_autocorrelations(lags: Integers) -> Floats:
-    """On (kind, lag): valid autocorrelations, of which a series' own is a weighted mean."""
-    decays = [0.0, 0.3, 0.55, 0.75, 0.88, 0.95, 0.98, 0.995]
-    # A midpoint is smoother from one day to the next than any mix of exponentials.
-    smooth = [(1 + lags / days) * np.exp(-lags / days) for days in (0.6, 1.2, 2.4)]
-    return np.array([decay**lags for decay in decays] + smooth)
-
-
-_LAGS_AROUND = np.minimum(np.arange(2 * REACH + 1), np.arange(2 * REACH + 1, 0, -1))
-_SPECTRA = np.maximum(fft.rfft(_basic_autocorrelations(_LAGS_AROUND)).real, 0)
 
 
 class QuarterGenerator(NamedTuple):
-    """The generator for one quarter of the year. A *row* is one variable at one station."""
+    """The generator for one quarter of the year. Each station has two *rows* of noise."""
 
-    spectrum: Floats  # on (row, kind): the weights of the basic autocorrelations
+    spectra: Floats  # as from `persistence.fit_spectra`
     parents: Integers  # on (row, rank), padded with −1
     weights: NDArray[np.float32]  # on (row, rank + 1): of the parents, then of the row's own noise
 
     @classmethod
     def fit(cls, scores: Scores, days: Days, correlations: Scores, order: Integers) -> Self:
         """From one quarter's scores, their correlations, and the order of the stations."""
-        spectrum = _fit_spectra(scores.reshape(2 * len(scores), days.size), days)
-        return cls(spectrum, *_fit_regressions(correlations, _filters(spectrum), order))
+        spectra = persistence.fit_spectra(scores, days)
+        return cls(
+            spectra, *_fit_regressions(correlations, persistence.make_filters(spectra), order)
+        )
 
 
 class Generator(NamedTuple):
@@ -65,20 +52,20 @@ class Generator(NamedTuple):
     quarters: Sequence[QuarterGenerator]
 
     def draw(self, days: Days, key: int, member: int, together: bool = True) -> Scores:
-        """Standard normal scores. Unless `together`, the rows are independent of each other."""
-        first = days.numbers[0]
+        """Standard normal scores. Unless `together`, the stations are independent."""
+        first, size = days.numbers[0], self.order.size
         dates = np.arange(first - REACH, days.numbers[-1] + REACH + 1)
-        rows = np.arange(2 * self.order.size)
-        noise = normal_noise(rows, dates, key, member)
-        scores = np.empty((rows.size, days.size), np.float32)
+        noise = normal_noise(np.arange(2 * size), dates, key, member)
+        scores = np.empty((size, 2, days.size), np.float32)
         for quarter, positions in days.by_quarter():
-            spectrum, parents, weights = self.quarters[quarter]
+            spectra, parents, weights = self.quarters[quarter]
             mixed = noise.copy()
             if together:
                 gaussian.correlate(mixed, _rows_of(self.order), parents, weights)
-            smoothed = signal.fftconvolve(mixed, _filters(spectrum), "valid", axes=1)
-            scores[:, positions] = smoothed[:, days.numbers[positions] - first]
-        return scores.reshape(-1, 2, days.size)
+            filters = persistence.make_filters(spectra)
+            smoothed = persistence.apply_filters(filters, mixed.reshape(size, 2, -1))
+            scores[..., positions] = smoothed[..., days.numbers[positions] - first]
+        return scores
 
 
 def normal_noise(rows: Integers, dates: Integers, key: int, member: int) -> Scores:
@@ -97,63 +84,32 @@ def _rows_of(stations: Integers) -> Integers:
     return (2 * stations[:, None] + np.arange(2)).ravel()
 
 
-def _filters(spectrum: Floats) -> NDArray[np.float32]:
-    """On (row, lag): the symmetric filters that turn white noise into series of unit variance."""
-    filters = fft.fftshift(fft.irfft(np.sqrt(spectrum @ _SPECTRA), _LAGS_AROUND.size), axes=1)
-    return (filters / np.linalg.norm(filters, axis=1, keepdims=True)).astype(np.float32)
-
-
-def _lagged_sums(rows: Scores, days: Days) -> Floats:
-    """On (row, lag): the sum of the products of values that lie so many days apart."""
-    # Closing up the long breaks between years changes none of the sums.
-    steps = np.minimum(np.diff(days.numbers, prepend=days.numbers[:1]), _LONGEST_LAG + 1)
-    positions = np.cumsum(steps)
-    size = fft.next_fast_len(int(steps.sum()) + 2 * _LONGEST_LAG, real=True)
-    spaced = np.zeros((len(rows), size))
-    spaced[:, positions] = rows
-    return fft.irfft(abs(fft.rfft(spaced)) ** 2, size)[:, : _LONGEST_LAG + 1]
-
-
-def _fit_spectra(rows: Scores, days: Days) -> Floats:
-    batches = np.array_split(rows, -(-len(rows) // _ROWS_PER_BATCH))
-    sums = np.concatenate([_lagged_sums(np.nan_to_num(batch), days) for batch in batches])
-    counts = np.concatenate([_lagged_sums(np.isfinite(batch), days) for batch in batches]).round()
-    sums /= np.maximum(sums[:, :1] / np.maximum(counts[:, :1], 1), 1e-3)  # to unit variance
-    lags = np.arange(_LONGEST_LAG + 1)
-    # A mean over a quarter holds fewer pairs at long lags, and those are also less certain.
-    share = 1 - lags / (365 / 4)
-    importance = np.sqrt(share / np.maximum(lags, 1))
-    importance[0] = 100  # makes the weights sum to one
-    basis = (_basic_autocorrelations(lags) * importance).T
-    spectrum = np.empty((len(rows), basis.shape[1]))
-    for own in (slice(0, None, 2), slice(1, None, 2)):
-        network = sums[own].sum(axis=0) / np.maximum(counts[own].sum(axis=0), 1)
-        network[0] = 1
-        prior_days = _PRIOR_DAYS * share
-        observed = (sums[own] + prior_days * network) / (counts[own] + prior_days)
-        spectrum[own] = [optimize.nnls(basis, row * importance)[0] for row in observed]
-    return spectrum
-
-
 def _fit_regressions(
     correlations: Scores, filters: NDArray[np.float32], order: Integers
 ) -> tuple[Integers, NDArray[np.float32]]:
     """Regress each row on its parents, so that the filtered rows have the given correlations."""
-    size, width = len(filters), 2 * min(_PARENT_STATIONS, order.size - 1) + 1
-    wanted = correlations.reshape(size, size)
+    is_small = order.size <= _SMALL_NETWORK
+    most = min(_PARENTS_IF_SMALL if is_small else _PARENTS_IF_LARGE, order.size - 1)
+    size, width = 2 * order.size, 2 * most + 1
     parents = np.full((size, width), -1)
     weights = np.zeros((size, width + 1), np.float32)
     # Pairs have different common days, so their correlations may contradict each other. Regressing
     # on what the earlier rows really have keeps every variance at one.
     achieved = np.zeros((size, size), np.float32)
+    reconciled = _reconcile(correlations, filters) if is_small else None
     for rank, station in enumerate(order):
         earlier = order[:rank]
-        closeness = correlations[station, 0, earlier, 0] + correlations[station, 1, earlier, 1]
-        chosen = _rows_of(earlier[np.argsort(-closeness, kind="stable")[:_PARENT_STATIONS]])
-        for row in (2 * station, 2 * station + 1):
-            # Unlike filters weaken a correlation, so the noise needs a stronger one.
-            target = wanted[row, chosen] / (filters[chosen] @ filters[row])
-            slopes, explained = _regress(achieved[np.ix_(chosen, chosen)], target.clip(-1, 1))
+        closeness = sum(correlations[station, v, earlier, v] for v in VARIABLES)
+        closest = earlier[np.argsort(-closeness, kind="stable")[:most]]
+        chosen = _rows_of(closest)
+        if reconciled is None:
+            targets = _before_filtering(correlations, filters, station, closest)
+        else:
+            targets = reconciled[2 * station : 2 * station + 2, chosen]
+        for row, target in zip(_rows_of(np.array([station])), targets, strict=True):
+            # The station's second row is independent of its first; the filter joins them.
+            target = np.pad(target, (0, chosen.size - target.size))
+            slopes, explained = _regress(achieved[np.ix_(chosen, chosen)], target)
             parents[row, : chosen.size], weights[row, : chosen.size] = chosen, slopes
             weights[row, -1] = np.sqrt(1 - explained)
             achieved[row] = achieved[:, row] = weights[row, : chosen.size] @ achieved[chosen]
@@ -162,7 +118,39 @@ def _fit_regressions(
     return parents, weights
 
 
-def _regress(among: Scores, target: Scores) -> tuple[Floats, float]:
+def _reconcile(correlations: Scores, filters: NDArray[np.float32]) -> Floats:
+    """The valid correlation matrix of the noises that is nearest to the wanted one.
+
+    This is Higham's method of alternating projections. It shares the contradictions between pairs
+    among all stations. Without it, those that come last in the order would bear them alone.
+    """
+    everyone = np.arange(len(filters))
+    matrix = np.vstack([_before_filtering(correlations, filters, s, everyone) for s in everyone])
+    own = np.kron(np.eye(everyone.size), np.ones((2, 2))) > 0
+    correction = np.zeros_like(matrix)
+    for _ in range(_PROJECTIONS):
+        matrix[own] = np.eye(len(matrix))[own]
+        values, vectors = np.linalg.eigh(matrix - correction)
+        valid = (vectors * np.maximum(values, 2 * _LEAST_OWN_VARIANCE)) @ vectors.T
+        matrix, correction = valid, valid - matrix + correction
+    spreads = np.sqrt(matrix.diagonal())
+    return matrix / np.outer(spreads, spreads)
+
+
+def _before_filtering(
+    correlations: Scores, filters: NDArray[np.float32], station: int, others: Integers
+) -> Floats:
+    """The noises' correlations, on (own row, other's row), that give those of the scores."""
+    wanted = correlations[station][:, others]
+    own = filters[station].reshape(4, -1)
+    overlaps = (filters[others] @ own.T).reshape(-1, 2, 2, 2, 2)
+    # Rows are pairs of the two stations' scores, and columns pairs of their noises.
+    matrices = overlaps.transpose(0, 3, 1, 4, 2).reshape(-1, 4, 4)
+    solved = np.linalg.solve(matrices, wanted.transpose(1, 0, 2).reshape(-1, 4, 1))
+    return solved.reshape(-1, 2, 2).transpose(1, 0, 2).reshape(2, -1).clip(-1, 1)
+
+
+def _regress(among: Scores, target: Floats) -> tuple[Floats, float]:
     """The slopes with the least ridge that explain less than all variance, and that share."""
     values, vectors = np.linalg.eigh(among.astype(float))
     slopes = (vectors.T @ target) / (values + _RIDGES[:, None])

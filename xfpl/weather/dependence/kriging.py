@@ -143,7 +143,7 @@ class Waves(NamedTuple):
         return cls(np.vstack([regional, local]).T, correlogram.nugget)
 
     def at(self, places: Floats, is_local: bool) -> NDArray[np.float32]:
-        """The cosine and sine of each wave, on (place, 2 × wave). The local ones may be left out."""
+        """The cosine and sine of each wave, on (place, 2 × wave). The local ones are optional."""
         shares = [(1 - self.nugget) / _WAVES, is_local * self.nugget / _LOCAL_WAVES]
         sizes = np.sqrt(np.repeat(shares, [_WAVES, _LOCAL_WAVES]), dtype=np.float32)
         phases = (places @ self.frequencies).astype(np.float32)
