@@ -14,7 +14,7 @@ from helpers import daily
 from numpy.testing import assert_allclose
 
 import xfpl
-from xfpl.cli import staging
+from xfpl.core import chunks
 
 
 def test_fit_and_score_give_the_numbers_of_the_api(inputs, run, region):
@@ -56,8 +56,7 @@ def test_a_grid_staged_on_disk_gives_the_same_numbers(inputs, run, monkeypatch):
     grid["tasmin"][:9, 1] = -9999
     for year, part in grid.groupby("time.year"):
         part.to_netcdf(f"day_{year}.nc")
-    monkeypatch.setattr(staging, "MOST_BYTES_IN_MEMORY", 0)
-    monkeypatch.setattr(staging.blocks, "CHUNK_BYTES", 40_000)
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 40_000)
     run("fit day_*.nc -o params.nc -o params.tif --workers 2")
     run("score day_*.nc --params params.nc -o scores.nc")
     with xfpl.open_observations("day_*.nc") as data:
@@ -85,7 +84,7 @@ def test_a_grid_staged_on_disk_gives_the_same_numbers(inputs, run, monkeypatch):
         ("score stations.nc --params *.nc -o s.csv", "several files; name one with --params"),
         ("predict *.nc --dem dem.tif -o f.csv", "several files; name one model"),
         ("map stations.nc --dem *.nc -o maps", "several files; merge them"),
-        ("predict stations.nc --dem dem.tif -o f.nc", "no xfpl model"),
+        ("predict stations.nc --dem dem.tif -o f.nc", "not an xfpl model"),
         ("map stations.nc --dem stations.nc -o maps", "no raster"),
         ("map stations.nc --dem dem.tif -o maps --min-obs 9999", "--min-obs"),
         ("map stations.nc --dem dem.tif -o tas.nc", "is a file"),

@@ -28,21 +28,34 @@ _VALUES_PER_BATCH = 2**19
 _PURPOSES_WITH_PLAIN_KEYS = {"sample", "region", "study", "folds", "permutation"}
 
 
-def whole_series(values: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    """Join the chunks along `dim`, and split the others so that a chunk stays within the budget."""
-    if not values.chunks or len(values.chunksizes[dim]) == 1:
+def whole_series(values: xr.DataArray, dim: Hashable, result_bytes: int = 0) -> xr.DataArray:
+    """Join the chunks along `dim`, and split the others so that a chunk stays within the budget.
+
+    The budget also holds for a result of `result_bytes` for each series. Large data go by way of
+    the disk, so that memory stays flat. A cluster does that by itself.
+    """
+    if not _is_sliced(values, dim):
         return values
-    room = max(CHUNK_BYTES // (values.sizes[dim] * values.dtype.itemsize), 1)
-    chunks: dict[Hashable, Any] = {dim: -1}
-    for other in reversed([name for name in values.dims if name != dim]):
-        chunks[other] = tuple(
-            part for size in values.chunksizes[other] for part in even_parts(size, room)
-        )
-        room = max(room // max(*chunks[other], 1), 1)
-    return values.chunk(chunks)
+    series_bytes = max(values.sizes[dim] * values.dtype.itemsize, result_bytes)
+    tiles = _split_places(values, dim, CHUNK_BYTES // series_bytes)
+    if _needs_disk(values, dim):
+        from xfpl.core import staging
+
+        if staging.computes_in_this_process():
+            ordered = values.transpose(dim, ...)
+            data = staging.rechunk_on_disk(ordered.data, tuple(tiles[d] for d in ordered.dims[1:]))
+            return ordered.copy(deep=False, data=data).transpose(*values.dims)
+    return values.chunk({dim: -1, **tiles})
+
+
+def split_for_result(values: xr.DataArray, dim: Hashable, sizes: Mapping[str, int]) -> xr.DataArray:
+    """Chunk short series so that their far larger results, of `sizes` each, fit the budget."""
+    values = values.chunk({dim: -1})
+    return values.chunk(_split_places(values, dim, CHUNK_BYTES // _count_bytes(sizes)))
 
 
 def even_parts(size: int, most: int) -> tuple[int, ...]:
+    """The fewest parts of at most `most` that add up to `size`, as equal as they can be."""
     count = max(math.ceil(size / most), 1)
     return tuple((size + part) // count for part in reversed(range(count)))
 
@@ -59,10 +72,14 @@ def over_series(
         raise InputError(f"the data already have the dimension {listing(taken)}; rename it")
     # A coordinate of that name, such as each day's season, would clash with the new dimension.
     values = values.drop_vars(list(sizes), errors="ignore")
+    joined = whole_series(values, dim, _count_bytes(sizes))
+    others = [whole_series(other, STEP) for other in by_step]
+    if _needs_disk(values, dim):
+        others = [_chunk_places_like(joined, other) for other in others]
     result = xr.apply_ufunc(
         by_rows,
-        whole_series(values, dim),
-        *(whole_series(other, STEP) for other in by_step),
+        joined,
+        *others,
         kwargs={"function": function},
         input_core_dims=[[dim], *[[STEP]] * len(by_step)],
         output_core_dims=[list(sizes)],
@@ -72,7 +89,7 @@ def over_series(
         keep_attrs=True,
     )
     order = [new for name in values.dims for new in (sizes if name == dim else [name])]
-    return _bare(result).transpose(*order, ...)
+    return _without_attrs(result).transpose(*order, ...)
 
 
 def over_days(
@@ -82,12 +99,17 @@ def over_days(
     step_of_day: NDArray[np.int64],
     *by_step: xr.DataArray,
 ) -> xr.DataArray:
-    """Map each day to a number, with no rechunking. `function` also gets `step_of_day`."""
+    """Map each day to a number. `function` also gets `step_of_day`."""
+    others = [whole_series(other, STEP) for other in by_step]
+    if _needs_disk(values, dim) and any(_has_finer_places(other, values) for other in others):
+        # Each slice of time would wait in memory until all the parameters are computed.
+        values = whole_series(values, dim)
+        others = [_chunk_places_like(values, other) for other in others]
     steps = xr.Variable(dim, step_of_day)
     result = xr.apply_ufunc(
         _by_rows_and_days,
         # Listed first, their dimensions come before `dim` in each block.
-        *(whole_series(other, STEP) for other in by_step),
+        *others,
         values.transpose(..., dim),
         steps.chunk({dim: values.chunksizes[dim]}) if values.chunks else steps,
         kwargs={"function": function},
@@ -96,7 +118,7 @@ def over_days(
         output_dtypes=[float],
         keep_attrs=True,
     )
-    return _bare(result).transpose(*values.dims, ...)
+    return _without_attrs(result).transpose(*values.dims, ...)
 
 
 def by_rows(
@@ -135,10 +157,11 @@ def elementwise(
         output_dtypes=[dtype],
         keep_attrs=True,
     )
-    return _bare(result)
+    return _without_attrs(result)
 
 
 def in_one_chunk(values: xr.DataArray, *dims: Hashable) -> xr.DataArray:
+    """Join the chunks along short dimensions, and leave data in memory as they are."""
     return values.chunk(dict.fromkeys(dims, -1)) if values.chunks else values
 
 
@@ -168,7 +191,46 @@ def random_key(seed: Any, purpose: str) -> int:
     return int(np.random.default_rng([key, *purpose.encode()]).integers(2**63))
 
 
-def _bare(result: xr.DataArray) -> xr.DataArray:
+def _split_places(
+    values: xr.DataArray, dim: Hashable, most: int
+) -> dict[Hashable, tuple[int, ...]]:
+    """Split the chunks of the dimensions other than `dim`, so that none has over `most` places."""
+    room, tiles = max(most, 1), {}
+    for other in reversed([name for name in values.dims if name != dim]):
+        sizes = values.variable.chunksizes[other]
+        tiles[other] = tuple(part for size in sizes for part in even_parts(size, room))
+        room = max(room // max(*tiles[other], 1), 1)
+    return tiles
+
+
+def _count_bytes(sizes: Mapping[str, int]) -> int:
+    return max(math.prod(sizes.values()), 1) * np.dtype(float).itemsize
+
+
+def _is_sliced(values: xr.DataArray, dim: Hashable) -> bool:
+    return len(values.variable.chunksizes.get(dim, ())) > 1
+
+
+def _needs_disk(values: xr.DataArray, dim: Hashable) -> bool:
+    """Whether the chunks that hold the same series are together larger than the budget."""
+    if not _is_sliced(values, dim):
+        return False
+    places = [max(sizes) for name, sizes in values.variable.chunksizes.items() if name != dim]
+    return math.prod(places) * values.sizes[dim] * values.dtype.itemsize > CHUNK_BYTES
+
+
+def _has_finer_places(other: xr.DataArray, values: xr.DataArray) -> bool:
+    theirs, ours = other.variable.chunksizes, values.variable.chunksizes
+    return any(len(theirs[name]) > len(ours[name]) for name in theirs.keys() & ours.keys())
+
+
+def _chunk_places_like(values: xr.DataArray, other: xr.DataArray) -> xr.DataArray:
+    """Chunk `other` to match, so that dask need not cut the far larger `values`."""
+    sizes = values.variable.chunksizes
+    return other.chunk({name: sizes[name] for name in other.dims if name in sizes})
+
+
+def _without_attrs(result: xr.DataArray) -> xr.DataArray:
     result.attrs = {}
     return result
 
