@@ -3,11 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xfpl.core.seasons import DEFAULT, Seasons, SeasonSpec, is_annual_cycle
+from xfpl.fitting.options import (
+    DEFAULT_CONFIDENCE,
+    DEFAULT_HARMONICS,
+    DEFAULT_MIN_OBS,
+    DEFAULT_MIN_YEARS,
+    TREND_LEVELS,
+)
+
+if TYPE_CHECKING:
+    from xfpl.fitting.conditional import Conditional
 
 
 class FittingMethods:
@@ -23,11 +34,11 @@ class FittingMethods:
         seasons: SeasonSpec = DEFAULT,
         method: str = "quantiles",
         solver: str = "native",
-        min_obs: int = 30,
+        min_obs: int = DEFAULT_MIN_OBS,
         positive: bool = True,
         max_shape: float = 1.5,
         shapes: str | None = None,
-        harmonics: int = 3,
+        harmonics: int = DEFAULT_HARMONICS,
     ) -> xr.Dataset:
         """Fit the FPL distribution to each series, by season or for each day of the year.
 
@@ -78,18 +89,12 @@ class FittingMethods:
         >>> dict(ds.fpl.fit(seasons="dayofyear").sizes)
         {'station': 3, 'dayofyear': 365}
         """
-        from xfpl.distribution.estimators.estimator import Estimator
         from xfpl.fitting import cycle, seasonal
         from xfpl.observations import daily_series
 
-        is_cycle = is_annual_cycle(seasons)
-        if is_cycle:
-            cycle.check_method(method, solver)
-        if shapes is None:
-            shapes = "steady" if is_cycle else "exact"
-        estimator = Estimator(method, solver, positive, max_shape, shapes=shapes)
+        estimator = cycle.choose_estimator(seasons, method, solver, positive, max_shape, shapes)
         series = daily_series.select_series(self._data, var, dim, positive)
-        if is_cycle:
+        if is_annual_cycle(seasons):
             return cycle.fit_cycle(series, harmonics, estimator, min_obs)
         return seasonal.fit_seasons(series, Seasons.parse(seasons), estimator, min_obs)
 
@@ -102,22 +107,27 @@ class FittingMethods:
         dim: Hashable = "time",
         seasons: SeasonSpec = DEFAULT,
         method: str = "quantiles",
-        min_obs: int = 30,
+        min_obs: int = DEFAULT_MIN_OBS,
         positive: bool = True,
         max_shape: float = 1.5,
-        shapes: str = "exact",
+        shapes: str | None = None,
+        harmonics: int = DEFAULT_HARMONICS,
     ) -> xr.Dataset:
         """Fit to resampled data, drawing whole season-years so as to keep autocorrelation.
 
         A winter stays in one piece. Of a series' n years, n − 1 are drawn, which makes the
-        variance unbiased. The other options are those of `fit`.
+        variance unbiased. An annual cycle draws calendar years.
 
         Parameters
         ----------
+        var : str, optional
+            The variable to fit. By default the diurnal temperature range.
         replicates : int, default 200
             The number of resamples.
         seed : int, optional
             With a seed, the result is the same in every run and for any chunks.
+        dim, seasons, method, min_obs, positive, max_shape, shapes, harmonics
+            As in `fit`.
 
         Returns
         -------
@@ -129,15 +139,113 @@ class FittingMethods:
         >>> import xfpl
         >>> ds = xfpl.simulate_region(stations=1, years=10, cells=60).stations
         >>> medians = ds.fpl.bootstrap(replicates=50, seed=0)["location"]
-        >>> medians.quantile([0.05, 0.95], "replicate").shape
+        >>> medians.fpl.interval(0.9).shape
         (2, 1, 4)
         """
-        from xfpl.distribution.estimators.estimator import Estimator
-        from xfpl.fitting.bootstrap import bootstrap_seasons
+        from xfpl.fitting import bootstrap, cycle
         from xfpl.observations import daily_series
 
-        estimator = Estimator(method, "native", positive, max_shape, shapes=shapes)
+        estimator = cycle.choose_estimator(seasons, method, "native", positive, max_shape, shapes)
         series = daily_series.select_series(self._data, var, dim, positive)
-        return bootstrap_seasons(
-            series, Seasons.parse(seasons), estimator, min_obs, replicates, seed
-        )
+        options = estimator, min_obs, replicates, seed
+        if is_annual_cycle(seasons):
+            return bootstrap.bootstrap_cycle(series, harmonics, *options)
+        return bootstrap.bootstrap_seasons(series, Seasons.parse(seasons), *options)
+
+    def trend(
+        self,
+        levels: ArrayLike = TREND_LEVELS,
+        *,
+        seasons: SeasonSpec = DEFAULT,
+        confidence: float = DEFAULT_CONFIDENCE,
+        seed: Any = None,
+        var: Hashable = None,
+        dim: Hashable = "time",
+        positive: bool = True,
+        min_years: int = DEFAULT_MIN_YEARS,
+    ) -> xr.Dataset:
+        """The change of quantiles per decade, by quantile regression on the year.
+
+        The intervals and p-values allow for the dependence between days and between years. Years
+        whose gaps would feign a trend, such as early ones without a winter, are not used.
+
+        Parameters
+        ----------
+        levels : float or list of float, default (0.05, 0.5, 0.95)
+            The probability levels. A list gives a ``quantile`` dimension.
+        seasons : list, mapping, "month" or None, default ("DJF", "MAM", "JJA", "SON")
+            As in `fit`. A winter belongs to the year in which it begins.
+        confidence : float, default 0.9
+            The chance that an interval holds the true slope.
+        seed : int, optional
+            It has no effect: the intervals need no random numbers, so every run gives the same.
+        var, dim, positive
+            As in `fit`.
+        min_years : int, default 8
+            The fewest years for a slope, at least 4. A year counts if it has a quarter of the days
+            of the fullest year.
+
+        Returns
+        -------
+        xarray.Dataset
+            ``slope``, ``lower``, ``upper``, ``p_value``, ``status`` and ``n_years``, on the places,
+            ``season`` and ``quantile``. Too short a record gets NaN and the status ``TOO_FEW``.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> ds = xfpl.simulate_region(stations=2, years=12, cells=60).stations
+        >>> change = ds.fpl.trend()
+        >>> dict(change["slope"].sizes), int(change["status"].max())
+        ({'station': 2, 'season': 4, 'quantile': 3}, 0)
+        """
+        from xfpl.fitting.trend import fit_trends
+        from xfpl.observations import daily_series
+
+        series = daily_series.select_series(self._data, var, dim, positive)
+        return fit_trends(series, levels, Seasons.parse(seasons), confidence, min_years)
+
+    def condition(
+        self,
+        predictors: xr.Dataset | xr.DataArray,
+        *,
+        harmonics: int = DEFAULT_HARMONICS,
+        var: Hashable = None,
+        dim: Hashable = "time",
+        positive: bool = True,
+        min_obs: int = DEFAULT_MIN_OBS,
+    ) -> Conditional:
+        """Model the distribution of each day, given the time of year and some predictors.
+
+        Each quantile is linear in each predictor, with a slope that changes through the year.
+
+        Parameters
+        ----------
+        predictors : xarray.Dataset or xarray.DataArray
+            Each variable is a predictor, such as rain, cloud or a warming level. It lies along
+            ``time`` (daily, monthly or yearly) or ``year``, and may have the places' dimensions.
+            Days that lack a predictor are left out.
+        harmonics : int, default 3
+            The number of waves in the annual cycle, from 0 to 12.
+        var, dim, positive, min_obs
+            As in `fit` for an annual cycle.
+
+        Returns
+        -------
+        Conditional
+            The model. On chunked data it is lazy, and is trained each time that a result is
+            computed; save and load it to train it once.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> ds = xfpl.simulate_region(stations=2, years=4, cells=60).stations
+        >>> given = ds.fpl.condition(ds[["tas"]]).predict(ds)
+        >>> given["location"].dims
+        ('station', 'time')
+        """
+        from xfpl.fitting.conditional import train_conditional
+        from xfpl.observations import daily_series
+
+        series = daily_series.select_series(self._data, var, dim, positive)
+        return train_conditional(series, predictors, harmonics, min_obs)

@@ -4,7 +4,7 @@ The quantiles are regressed on harmonics of the year, and the FPL is fitted to e
 """
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -16,6 +16,7 @@ from xfpl.core import calendar, chunks
 from xfpl.core.calendar import DAY_OF_YEAR, DAY_OF_YEAR_ATTRS, DAYS_PER_YEAR
 from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError
+from xfpl.core.seasons import SeasonSpec, is_annual_cycle
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators.estimator import Estimator
@@ -45,6 +46,11 @@ class YearTerms:
         terms = harmonic_basis(calendar.fraction_of_year(dates), harmonics).T
         return cls(int(harmonics), np.ascontiguousarray(terms), calendar.day_of_year(dates))
 
+    def take(self, positions: Integers) -> Self:
+        """The terms of the dates at these positions."""
+        terms = self.terms.take(positions, axis=1)
+        return replace(self, terms=terms, day_of_year=self.day_of_year[positions])
+
 
 class Cycles(NamedTuple):
     """The quantile regressions of a batch of series on the harmonics of the year."""
@@ -55,13 +61,24 @@ class Cycles(NamedTuple):
     n_dropped: Integers
 
 
-def check_method(method: str, solver: str) -> None:
-    """Refuse the estimators that need a sample from one distribution."""
-    if (method, solver) != ("quantiles", "native"):
+def choose_estimator(
+    seasons: SeasonSpec,
+    method: str,
+    solver: str,
+    positive: bool,
+    max_shape: float,
+    shapes: str | None,
+) -> Estimator:
+    """The estimator for these options. Shapes are steady in a cycle by default, and else exact."""
+    is_cycle = is_annual_cycle(seasons)
+    if is_cycle and (method, solver) != ("quantiles", "native"):
         raise InputError(
             f"an annual cycle is fitted by quantile regression, so method={method!r} with "
             f'solver={solver!r} is not possible; leave both out, or use seasons="month"'
         )
+    if shapes is None:
+        shapes = "steady" if is_cycle else "exact"
+    return Estimator(method, solver, positive, max_shape, shapes=shapes)
 
 
 def fit_cycle(
@@ -70,7 +87,7 @@ def fit_cycle(
     """Parameters on `dayofyear`."""
     check_count("min_obs", min_obs)
     function = partial(
-        _fit_rows,
+        fit_rows,
         year=YearTerms.from_dates(series.screened, series.dim, harmonics),
         estimator=estimator,
         min_obs=min_obs,
@@ -78,9 +95,17 @@ def fit_cycle(
     )
     sizes = {DAY_OF_YEAR: DAYS_PER_YEAR, "column": len(SAMPLE_COLUMNS)}
     stacked = chunks.over_series(function, series.screened, series.dim, sizes)
-    params = assemble_fits(
-        stacked.assign_coords({DAY_OF_YEAR: DAY_LABELS}), series, estimator, min_obs
-    )
+    return assemble_cycle(stacked, series, harmonics, estimator, min_obs)
+
+
+def assemble_cycle(
+    stacked: xr.DataArray, series: DailySeries, harmonics: int, estimator: Estimator, min_obs: int
+) -> xr.Dataset:
+    """The parameter Dataset for the results of `fit_rows`."""
+    labelled = stacked.assign_coords({DAY_OF_YEAR: DAY_LABELS})
+    params = assemble_fits(labelled, series, estimator, min_obs)
+    params["loss"].attrs["long_name"] = "mean absolute distance to the day's regressed quantiles"
+    params["n_obs"].attrs["long_name"] = "number of values used that fall on this day of the year"
     return params.assign_attrs(harmonics=int(harmonics))
 
 
@@ -92,7 +117,8 @@ def regress_cycles(
     levels: Floats = LEVELS,
 ) -> Cycles:
     """Regress each row of screened values on the harmonics, at each level."""
-    screened = time_varying.screen_rows(rows, rules, min_obs)
+    implausible = time_varying.find_implausible(rows, rules)
+    screened = time_varying.screen_rows(rows, rules, min_obs, implausible)
     cycles = Cycles(
         np.full((len(rows), levels.size, len(year.terms)), np.nan),
         np.repeat(screened.status[:, None], DAYS_PER_YEAR, axis=1),
@@ -113,9 +139,10 @@ def regress_cycles(
     return cycles
 
 
-def _fit_rows(
+def fit_rows(
     rows: NDArray[Any], year: YearTerms, estimator: Estimator, min_obs: int, rules: ScreeningRules
 ) -> Floats:
+    """On (row, day of the year, `SAMPLE_COLUMNS`), for rows of screened values."""
     cycles = regress_cycles(rows, year, rules, min_obs)
     basis = harmonic_basis(YEAR_FRACTIONS, year.harmonics)
     result = np.empty((len(rows), DAYS_PER_YEAR, len(SAMPLE_COLUMNS)))

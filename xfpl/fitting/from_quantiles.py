@@ -81,7 +81,7 @@ def fit_quantiles(
 
 
 def validate_levels(levels: ArrayLike) -> Floats:
-    """Probability levels, in increasing order."""
+    """Check probability levels, and return them in increasing order."""
     given = np.asarray(levels)
     numeric = given.ndim == 1 and given.size and given.dtype.kind in "fiu"
     if not numeric or not ((given > 0) & (given < 1)).all() or np.unique(given).size < given.size:
@@ -92,5 +92,6 @@ def validate_levels(levels: ArrayLike) -> Floats:
 
 
 def check_enough_levels(levels: Floats) -> None:
+    """Refuse fewer levels than the distribution has parameters."""
     if levels.size < FEWEST_DISTINCT:
         raise InputError(f"there are {levels.size} levels; five parameters need at least five")

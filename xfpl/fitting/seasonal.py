@@ -24,6 +24,7 @@ SAMPLE_COLUMNS = (*COLUMNS, "n_obs", "n_dropped")
 def fit_seasons(
     series: DailySeries, seasons: Seasons, estimator: Estimator, min_obs: int
 ) -> xr.Dataset:
+    """Parameters on `season`, unless the seasons are pooled."""
     check_count("min_obs", min_obs)
     function = partial(
         fit_rows,
@@ -40,6 +41,7 @@ def fit_seasons(
 def assemble_fits(
     stacked: xr.DataArray, series: DailySeries, estimator: Estimator, min_obs: int
 ) -> xr.Dataset:
+    """The parameter Dataset for fits whose `column` dimension follows `SAMPLE_COLUMNS`."""
     quantity = Quantity(series.variable, series.positive, metadata.units_of(series.screened))
     settings = {
         "solver": estimator.solver,
@@ -58,6 +60,7 @@ def fit_rows(
     min_obs: int,
     rules: ScreeningRules,
 ) -> Floats:
+    """On (row, season, `SAMPLE_COLUMNS`), for rows of screened values."""
     # One row for each series and season, so that the solver is called once.
     lengths = membership.sum(axis=1)
     values = np.full((len(rows), len(membership), lengths.max()), np.nan, rows.dtype)

@@ -3,10 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
+from xfpl.core import calendar
 from xfpl.core.calendar import DAYS_PER_YEAR
 from xfpl.core.checks import check_count
+from xfpl.core.errors import InputError
 from xfpl.core.kernels import screening
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
@@ -14,7 +17,7 @@ from xfpl.distribution.estimators import estimator
 from xfpl.distribution.estimators.estimator import STATUS
 from xfpl.fitting.kernels.smoothed_regression import cross_products
 from xfpl.fitting.time_basis import YEAR_FRACTIONS, harmonic_basis
-from xfpl.observations.daily_series import ScreeningRules
+from xfpl.observations.daily_series import DailySeries, ScreeningRules
 
 # The levels of the regressions: every 5%, and three more in each tail. Without the outermost, the
 # shapes are so loosely fixed that the far tails move by half a kelvin from one day to the next.
@@ -43,11 +46,32 @@ def check_harmonics(harmonics: int) -> None:
     check_count("harmonics", harmonics, least=0, most=_MOST_HARMONICS)
 
 
-def screen_rows(rows: NDArray[Any], rules: ScreeningRules, min_obs: int) -> ScreenedRows:
+def require_dates(series: DailySeries, purpose: str) -> Any:
+    """The dates of the series, or an error that says that `purpose` needs them."""
+    if not calendar.is_dated(series.screened, series.dim):
+        raise InputError(
+            f"{purpose} needs dates, and {series.dim} holds none; decode it (xr.decode_cf), or "
+            f"assign dates with assign_coords({series.dim}=xr.date_range(...))"
+        )
+    return calendar.dates(series.screened, series.dim)
+
+
+def label_levels(levels: Floats) -> xr.Variable:
+    """The coordinate `quantile`."""
+    return xr.Variable("quantile", levels, {"long_name": "probability level", "units": "1"})
+
+
+def find_implausible(rows: NDArray[Any], rules: ScreeningRules) -> NDArray[np.bool_]:
+    """Which whole series are ranges that seem swapped, or in wrong units."""
+    return screening.implausible(rows) & rules.is_range
+
+
+def screen_rows(
+    rows: NDArray[Any], rules: ScreeningRules, min_obs: int, implausible: NDArray[np.bool_]
+) -> ScreenedRows:
     """Judge each series by the rules of a seasonal fit."""
     ordered, counts = estimator.sort_usable(rows, rules.positive)
     status = estimator.triage(ordered, counts, min_obs, rules.noise)
-    implausible = screening.implausible(rows) & rules.is_range
     status[implausible] = Status.IMPLAUSIBLE
     return ScreenedRows(screening.usable(rows, rules.positive) & ~implausible[:, None], status)
 
@@ -69,17 +93,22 @@ def status_by_day(counts: Integers, harmonics: int, min_obs: int) -> NDArray[np.
     return status
 
 
+def has_fit(status: Any) -> Any:
+    """Where a status comes with numbers, for a NumPy array or a DataArray."""
+    return (status == Status.GOOD.value) | (status == Status.NOT_CONVERGED.value)
+
+
 def fit_days(
     quantiles: Floats, status: NDArray[Any], positive: bool, max_shape: float, shapes: str
 ) -> Floats:
     """Rows of `COLUMNS` for rows of quantiles at `LEVELS`, blank where `status` rules them out."""
-    has_fit = (status == Status.GOOD) | (status == Status.NOT_CONVERGED)
+    chosen = has_fit(status)
     fits = np.full((len(status), len(estimator.COLUMNS)), np.nan)
     fits[:, STATUS] = Status.GOOD
-    if has_fit.any():
+    if chosen.any():
         # Regressions may cross, and sorting brings them closer to any true quantiles.
-        ordered = np.sort(quantiles[has_fit], axis=1)
-        fits[has_fit] = estimator.fit_quantile_rows(ordered, LEVELS, positive, max_shape, shapes)
+        ordered = np.sort(quantiles[chosen], axis=1)
+        fits[chosen] = estimator.fit_quantile_rows(ordered, LEVELS, positive, max_shape, shapes)
     fits[:, STATUS] = np.where(fits[:, STATUS] == Status.GOOD, status, fits[:, STATUS])
     return fits
 

@@ -24,8 +24,9 @@ _AT_VALUES = {
 
 
 def quantile(params: object, p: ArrayLike) -> xr.DataArray:
+    """The quantiles at the levels `p`."""
     five = dataset.validate_parameters(params)
-    levels = _labelled(p, "quantile", {"long_name": "probability level", "units": "1"})
+    levels = _label_numbers(p, "quantile", {"long_name": "probability level", "units": "1"})
     if not levels.chunks and ((levels < 0) | (levels > 1)).any():
         raise InputError(f"p holds {listing(levels.values.ravel())}; use probabilities from 0 to 1")
     values = _apply(FPL.quantile, five, levels)
@@ -34,22 +35,23 @@ def quantile(params: object, p: ArrayLike) -> xr.DataArray:
 
 
 def at_values(params: object, method: str, x: ArrayLike) -> xr.DataArray:
-    """One of cdf, sf and pdf."""
+    """The `method`, which is "cdf", "sf" or "pdf", at the values `x`."""
     five = dataset.validate_parameters(params)
     units = Quantity.from_dataset(five).units
-    thresholds = _labelled(x, "threshold", dict(units))
+    thresholds = _label_numbers(x, "threshold", dict(units))
     alignment.check_units(thresholds.attrs, units, is_difference(units))
-    unit = _power(units, -1) if method == "pdf" else {"units": "1"}
+    unit = _raise_units(units, -1) if method == "pdf" else {"units": "1"}
     values = _apply(getattr(FPL, method), five, thresholds)
     return metadata.with_attrs(values, method, long_name=_AT_VALUES[method], **unit)
 
 
 def moments(params: object) -> xr.Dataset:
+    """The mean, variance, skewness and excess kurtosis."""
     five = dataset.validate_parameters(params)
     quantity = Quantity.from_dataset(five)
-    described = {
+    formulae = {
         "mean": (FPL.mean, {"long_name": "mean", **quantity.units}),
-        "variance": (FPL.var, {"long_name": "variance", **_power(quantity.units, 2)}),
+        "variance": (FPL.var, {"long_name": "variance", **_raise_units(quantity.units, 2)}),
         "skewness": (FPL.skewness, {"long_name": "skewness", "units": "1"}),
         "kurtosis": (FPL.kurtosis, {"long_name": "excess kurtosis", "units": "1"}),
     }
@@ -59,18 +61,15 @@ def moments(params: object) -> xr.Dataset:
             name: metadata.with_attrs(
                 elementwise(_call, *five.values(), method=method), name, **attrs
             )
-            for name, (method, attrs) in described.items()
+            for name, (method, attrs) in formulae.items()
         },
     )
 
 
 def sample(params: object, time: Any, seed: Any) -> xr.DataArray:
+    """A random value for each place and date, from the distribution that holds on that date."""
     five = dataset.validate_parameters(params)
-    stamps = xr.DataArray(np.zeros(np.size(time)), {"time": np.atleast_1d(time)})
-    if not calendar.is_dated(stamps, "time"):
-        raise InputError(
-            'time holds no dates; pass ds["time"], or xr.date_range("2001-01-01", periods=365)'
-        )
+    stamps = as_time_axis(time)
     places = daily.place_sizes(five)
     chunks = dict(five["location"].chunksizes)
     if chunks:
@@ -86,7 +85,17 @@ def sample(params: object, time: Any, seed: Any) -> xr.DataArray:
     )
 
 
-def _labelled(given: Any, dim: str, attrs: dict[str, str]) -> xr.DataArray:
+def as_time_axis(time: Any) -> xr.DataArray:
+    """Zeros along the dimension `time`, labelled by the dates that a user gave."""
+    stamps = xr.DataArray(np.zeros(np.size(time)), {"time": np.atleast_1d(time)})
+    if not calendar.is_dated(stamps, "time"):
+        raise InputError(
+            'time holds no dates; pass ds["time"], or xr.date_range("2001-01-01", periods=365)'
+        )
+    return stamps
+
+
+def _label_numbers(given: Any, dim: str, attrs: dict[str, str]) -> xr.DataArray:
     """A DataArray as it is, and a number or a list labelled by its own values."""
     if isinstance(given, xr.DataArray):
         return given
@@ -107,7 +116,7 @@ def _call(*arrays: NDArray[Any], method: Callable[..., Floats]) -> Floats:
     return np.asarray(method(FPL(*arrays[:5]), *arrays[5:]))
 
 
-def _power(units: Any, exponent: int) -> dict[str, str]:
+def _raise_units(units: Any, exponent: int) -> dict[str, str]:
     if "units" not in units:
         return {}
     base = units["units"] if units["units"].isalpha() else f"({units['units']})"

@@ -24,9 +24,10 @@ from numpy.typing import NDArray
 
 from xfpl.core.kernels.jit import inlined, kernel, reduction
 from xfpl.core.types import Floats
+from xfpl.fitting.kernels.sorted_samples import find_rounding_step, quantiles_of_sorted
 
 # Step 3, in days. The pull is as strong as that of so many days with a density of one per spread.
-STEADYING_PULL = 50.0
+_PULL = 50.0
 # Least squares counts so many made-up days on which each term has no effect. Terms that the data
 # cannot tell apart then get small coefficients.
 _RIDGE_DAYS = 1.0
@@ -35,8 +36,8 @@ _WILD = 3.0
 _LEAST_SHARE_OF_MEAN_SPREAD = 0.2
 # Half of the window, as a probability, is this times √(p(1 − p)) · n^(−1/3).
 _WINDOW_FACTOR = 1.5
-# Values closer than this share of their spread differ by floating-point error only.
-_SAME_VALUE = 1e-4
+# No window or spread is narrower than this share of the values' own spread.
+_NARROWEST = 1e-4
 # The search ends within this share of a standard error of the minimum.
 _TOLERANCE = 0.05
 _MOST_STEPS, _MOST_TRIALS = 200, 40
@@ -56,6 +57,7 @@ class QuantileFit(NamedTuple):
 
     coefficients: Floats  # on (level, term)
     converged: bool
+    step: float  # the narrowest window, which is the step to which the values were rounded
 
 
 class _Problem(NamedTuple):
@@ -71,11 +73,12 @@ class _Problem(NamedTuple):
 
 
 def regress_quantiles(
-    y: Floats, terms: Floats, levels: Floats, pull: float = STEADYING_PULL
+    y: Floats, terms: Floats, levels: Floats, pull: float = _PULL, smoothing: float = 1.0
 ) -> QuantileFit:
     """Regress finite values, not all equal, on `terms`, which are on (term, day).
 
-    The first term is the constant 1, and the others have a spread of about one.
+    The first term is the constant 1, and the others have a spread of about one. Without a
+    `pull`, no term may be a combination of the others. `smoothing` scales the windows.
     """
     terms = np.ascontiguousarray(terms, dtype=float)
     ordered = np.sort(y).astype(float)
@@ -84,65 +87,66 @@ def regress_quantiles(
     y = (y.astype(float) - centre) / unit
 
     mean, spread, daily_spread, z = _fit_mean_and_spread(y, terms)
-    margins = window_margins(levels, y.size)
-    below, at, above = (quantiles_of_sorted(z, levels + side * margins) for side in (-1, 0, 1))
+    windows = choose_windows(levels, y.size)
+    below, at, above = quantiles_of_sorted(z, windows.ravel()).reshape(-1, 3).T
     coefficients = mean + np.outer(at, spread)
-    narrowest = max(rounding_step(ordered) / unit, _SAME_VALUE)
+    narrowest = max(find_rounding_step(ordered) / unit, _NARROWEST)
     mean_spread = daily_spread.mean()
-    densities = 2 * margins / np.maximum(above - below, narrowest / mean_spread)
+    shares = windows[:, 2] - windows[:, 0]
+    densities = shares / np.maximum(above - below, narrowest / mean_spread)
 
-    penalty = np.diag(np.r_[0.0, np.full(len(terms) - 1, (pull + _RIDGE_DAYS) / mean_spread)])
-    hessians = densities[:, None, None] * cross_products(terms, 1 / daily_spread) + penalty
+    stiffness = pull / mean_spread
+    hessians = densities[:, None, None] * cross_products(terms, 1 / daily_spread)
+    hessians += stiffness * _all_but_constant(len(terms))
     # The loss is about half of this above its minimum at one standard error from it.
     loss_scales = levels * (1 - levels) * mean_spread / densities
     converged = True
     daily = np.clip(y, -_FARTHEST, _FARTHEST).astype(np.float32), terms.astype(np.float32)
     slopes, work = np.empty(y.size, np.float32), np.empty(_BLOCK, np.float32)
     for index, inverse in enumerate(np.linalg.inv(hessians)):
-        _set_slopes(daily_spread, above[index] - below[index], narrowest, slopes)
+        _set_slopes(daily_spread, smoothing * (above[index] - below[index]), narrowest, slopes)
         start = coefficients[index].copy()
-        problem = _Problem(*daily, slopes, levels[index], start, penalty[-1, -1], work)
+        problem = _Problem(*daily, slopes, levels[index], start, stiffness, work)
         tolerance = _TOLERANCE**2 * loss_scales[index]
         converged &= _minimise(problem, inverse, tolerance, coefficients[index])
     coefficients *= unit
     coefficients[:, 0] += centre
-    return QuantileFit(coefficients, converged)
+    return QuantileFit(coefficients, converged, narrowest * unit)
 
 
-def window_margins(levels: Floats, count: int) -> Floats:
-    """Half of the share of `count` values that the window at each level holds."""
+def regress_mean(values: Floats, terms: Floats) -> Floats:
+    """Least-squares coefficients on (series, term), for centred values on (series, day)."""
+    return np.einsum("sd,td->st", values, terms) @ _invert_cross_products(terms)
+
+
+def choose_windows(levels: Floats, count: int) -> Floats:
+    """For each level and `count` values: the window's lower end, the level, and its upper end."""
     margins = _WINDOW_FACTOR * np.sqrt(levels * (1 - levels)) / np.cbrt(count)
-    return np.minimum(margins, np.minimum(levels, 1 - levels) / 2)
-
-
-def quantiles_of_sorted(ordered: Floats, levels: Floats) -> Floats:
-    """The quantiles of values in increasing order, interpolated linearly."""
-    positions = np.clip(levels * ordered.size - 0.5, 0, ordered.size - 1)
-    lower = positions.astype(np.int64)
-    upper = np.minimum(lower + 1, ordered.size - 1)
-    return ordered[lower] + (positions - lower) * (ordered[upper] - ordered[lower])
-
-
-def rounding_step(ordered: Floats) -> float:
-    """The usual distance between neighbouring distinct values in the middle of a sorted sample."""
-    middle = ordered[ordered.size // 20 : ordered.size - ordered.size // 20]
-    gaps = np.diff(middle)
-    gaps = gaps[gaps > _SAME_VALUE * (middle[-1] - middle[0])]
-    return float(np.sort(gaps)[gaps.size // 2]) if gaps.size else 0.0
+    margins = np.minimum(margins, np.minimum(levels, 1 - levels) / 2)
+    return levels[:, None] + margins[:, None] * [-1, 0, 1]
 
 
 def _fit_mean_and_spread(y: Floats, terms: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """Step 1. Returns β, γ, each day's spread, and the sorted standardised values."""
-    ridge = np.diag(np.r_[0.0, np.full(len(terms) - 1, _RIDGE_DAYS)])
-    inverse = np.linalg.inv(cross_products(terms, np.ones(y.size)) + ridge)
+    inverse = _invert_cross_products(terms)
     tamed = np.clip(y, -_WILD, _WILD)
     mean = inverse @ np.einsum("td,d->t", terms, tamed)
     daily_mean = np.einsum("t,td->d", mean, terms)
-    distances = np.maximum(abs(tamed - daily_mean), _SAME_VALUE)
+    distances = np.maximum(abs(tamed - daily_mean), _NARROWEST)
     spread = inverse @ np.einsum("td,d->t", terms, distances)
     least = _LEAST_SHARE_OF_MEAN_SPREAD * distances.mean()
     daily_spread = np.maximum(np.einsum("t,td->d", spread, terms), least)
     return mean, spread, daily_spread, np.sort((y - daily_mean) / daily_spread)
+
+
+def _invert_cross_products(terms: Floats) -> Floats:
+    ridge = _RIDGE_DAYS * _all_but_constant(len(terms))
+    return np.linalg.inv(cross_products(terms, np.ones(terms.shape[1])) + ridge)
+
+
+def _all_but_constant(n_terms: int) -> Floats:
+    """The matrix of a penalty on each term except the first."""
+    return np.diag(np.minimum(np.arange(n_terms), 1.0))
 
 
 @reduction

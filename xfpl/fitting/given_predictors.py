@@ -1,0 +1,217 @@
+"""The model behind `Conditional`, on NumPy arrays: its training, and its predictions.
+
+    Q(p | day, x) = cycle(p, day) + Σ effect(p, day) · (x − usual(day)),
+
+summed over the predictors x. `cycle` and a predictor's `usual` value have all the harmonics, and an
+`effect` has a constant and the first harmonic.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from xfpl.core.calendar import DAYS_PER_YEAR
+from xfpl.core.kernels import screening
+from xfpl.core.status import Status
+from xfpl.core.types import Floats
+from xfpl.distribution.estimators.estimator import COLUMNS, STATUS
+from xfpl.fitting import time_varying
+from xfpl.fitting.cycle import YearTerms
+from xfpl.fitting.kernels.smoothed_regression import regress_mean, regress_quantiles
+from xfpl.fitting.time_varying import LEVELS
+from xfpl.observations.daily_series import ScreeningRules
+
+PREDICTED_COLUMNS = (*COLUMNS, "extrapolated")
+
+_FEWEST_VALUES_PER_TERM = 5
+# A predictor that hardly departs from its annual cycle is scaled by this share of its whole spread,
+# so that rounding error in it is not magnified.
+_LEAST_SHARE_OF_SPREAD = 0.1
+# Predictors shrink a day's spread, and the quantiles of a positive variable, to this share at most.
+_LEAST_SHARE = 0.1
+# A predictor counts as no farther beyond its training range than so many times that range.
+_FARTHEST = 100
+# Room at the ends of the training range, as a share of the value, for single-precision copies.
+_ROUNDING = 1e-6
+
+
+class PlaceModel(NamedTuple):
+    """The model of one place. `DIMENSIONS` has the dimensions of each array."""
+
+    cycle: Floats
+    effect: Floats
+    usual: Floats
+    lowest: Floats
+    highest: Floats
+    status: Floats
+
+
+DIMENSIONS = {
+    "cycle": ("quantile", "term"),
+    "effect": ("quantile", "predictor", "effect_term"),
+    "usual": ("predictor", "term"),
+    "lowest": ("predictor",),
+    "highest": ("predictor",),
+    "status": ("dayofyear",),
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where each array of a `PlaceModel` lies in one row of numbers."""
+
+    harmonics: int
+    predictors: int
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The length of each dimension."""
+        return {
+            "quantile": LEVELS.size,
+            "term": 1 + 2 * self.harmonics,
+            "effect_term": 1 + 2 * min(self.harmonics, 1),
+            "predictor": self.predictors,
+            "dayofyear": DAYS_PER_YEAR,
+        }
+
+    @property
+    def shapes(self) -> list[tuple[int, ...]]:
+        """The shape of each array, in the order of `PlaceModel`."""
+        sizes = self.sizes
+        return [tuple(sizes[dim] for dim in DIMENSIONS[name]) for name in PlaceModel._fields]
+
+    @property
+    def length(self) -> int:
+        """The length of a row."""
+        return sum(map(math.prod, self.shapes))
+
+    def unpack(self, rows: Any) -> PlaceModel:
+        """The arrays within rows along the last axis. Those of a NumPy row are views."""
+        arrays, start = [], 0
+        for shape in self.shapes:
+            stop = start + math.prod(shape)
+            arrays.append(rows[..., start:stop].reshape(*rows.shape[:-1], *shape))
+            start = stop
+        return PlaceModel(*arrays)
+
+
+def train_rows(
+    rows: NDArray[Any],
+    *predictors: NDArray[Any],
+    year: YearTerms,
+    rules: ScreeningRules,
+    min_obs: int,
+) -> Floats:
+    """A packed `PlaceModel` for each series. Days that lack a predictor are left out."""
+    layout = Layout(year.harmonics, len(predictors))
+    n_terms = layout.sizes["term"] + layout.sizes["effect_term"] * len(predictors)
+    given = _stack_predictors(predictors)
+    paired = np.where(np.isfinite(given).all(axis=1), rows, np.nan)
+    fewest = max(min_obs, _FEWEST_VALUES_PER_TERM * n_terms)
+    implausible = time_varying.find_implausible(rows, rules)
+    screened = time_varying.screen_rows(paired, rules, fewest, implausible)
+    packed = np.full((len(rows), layout.length), np.nan)
+    for row, used in enumerate(screened.usable):
+        model = layout.unpack(packed[row])
+        model.status[:] = screened.status[row]
+        if screened.status[row] == Status.GOOD:
+            counts = time_varying.count_by_day(used, year.day_of_year)
+            model.status[:] = time_varying.status_by_day(counts, year.harmonics, min_obs)
+        if (model.status == Status.GOOD).any():
+            daily = given[row].compress(used, axis=1), year.terms.compress(used, axis=1)
+            _train(rows[row, used], *daily, model)
+    return packed
+
+
+def predict_rows(
+    packed: Floats,
+    *predictors: NDArray[Any],
+    year: YearTerms,
+    rules: ScreeningRules,
+    max_shape: float,
+    shapes: str,
+) -> Floats:
+    """On (row, date, `PREDICTED_COLUMNS`), for packed models and their predictors."""
+    layout = Layout(year.harmonics, len(predictors))
+    result = np.full((len(packed), year.day_of_year.size, len(PREDICTED_COLUMNS)), np.nan)
+    for row, given in enumerate(_stack_predictors(predictors)):
+        model = layout.unpack(packed[row])
+        status = np.nan_to_num(model.status, nan=Status.NO_DATA)[year.day_of_year - 1]
+        status[~np.isfinite(given).all(axis=0)] = Status.NO_DATA
+        result[row, :, STATUS], result[row, :, -1] = status, False
+        days = time_varying.has_fit(status)
+        if days.any():
+            given, terms = given.compress(days, axis=1), year.terms.compress(days, axis=1)
+            quantiles = _predict_quantiles(model, given, terms, rules)
+            fits = time_varying.fit_days(quantiles, status[days], rules.positive, max_shape, shapes)
+            result[row, days] = np.column_stack([fits, _lies_outside(model, given)])
+    return result
+
+
+def _stack_predictors(predictors: tuple[NDArray[Any], ...]) -> Floats:
+    """On (row, predictor, date), and not finite where a value is missing or marks a gap."""
+    return np.stack([screening.screen_marks(values) for values in predictors], axis=1, dtype=float)
+
+
+def _train(y: NDArray[Any], given: Floats, waves: Floats, model: PlaceModel) -> None:
+    """Fill in `model`, from values on (date), predictors and harmonics on (each, date)."""
+    model.lowest[:], model.highest[:] = given.min(axis=1), given.max(axis=1)
+    means = given.mean(axis=1, keepdims=True)
+    model.usual[:] = regress_mean(given - means, waves)
+    model.usual[:, :1] += means
+    anomalies = given - np.einsum("pt,td->pd", model.usual, waves)
+    spreads = np.maximum(anomalies.std(axis=1), _LEAST_SHARE_OF_SPREAD * given.std(axis=1))
+    spreads[model.lowest == model.highest] = np.inf  # a constant has no effect
+    products = (anomalies / spreads[:, None])[:, None] * waves[: model.effect.shape[-1]]
+    fit = regress_quantiles(y, np.concatenate([waves, *products]), LEVELS)
+    model.cycle[:] = fit.coefficients[:, : len(waves)]
+    effects = fit.coefficients[:, len(waves) :].reshape(model.effect.shape)
+    model.effect[:] = effects / spreads[:, None]
+    if not fit.converged:
+        model.status[model.status == Status.GOOD] = Status.NOT_CONVERGED
+
+
+def _predict_quantiles(
+    model: PlaceModel, given: Floats, waves: Floats, rules: ScreeningRules
+) -> Floats:
+    """On (date, level). Far out, straight lines give no distribution, so their effect is capped."""
+    reach = _FARTHEST * (model.highest - model.lowest)
+    given = np.clip(given, (model.lowest - reach)[:, None], (model.highest + reach)[:, None])
+    anomalies = given - _combine(model.usual, waves)
+    products = anomalies[:, None] * waves[: model.effect.shape[-1]]
+    change = _combine(model.effect.reshape(LEVELS.size, -1), np.concatenate(products))
+    usual = np.sort(_combine(model.cycle, waves), axis=0)
+    share = _share_that_fits((1 - _LEAST_SHARE) * _spread(usual), -_spread(change))
+    if rules.is_range:
+        room = screening.WIDEST_RANGE - usual
+        share = np.minimum(share, _share_that_fits(room, change).min(axis=0))
+    quantiles = usual + share * change
+    return (np.maximum(quantiles, _LEAST_SHARE * usual) if rules.positive else quantiles).T
+
+
+def _combine(coefficients: Floats, terms: Floats) -> Floats:
+    """A matrix product that gives each date the same digits, whatever the other dates are."""
+    total = np.zeros((len(coefficients), terms.shape[1]))
+    for weights, term in zip(coefficients.T, terms, strict=True):
+        total += weights[:, None] * term
+    return total
+
+
+def _spread(quantiles: Floats) -> Floats:
+    """The distance from the 10% to the 90% quantile, for quantiles on (level, date)."""
+    low, high = np.searchsorted(LEVELS, [0.1, 0.9])
+    return quantiles[high] - quantiles[low]
+
+
+def _share_that_fits(room: Floats, wanted: Floats) -> Floats:
+    room = np.maximum(room, 0)
+    return np.divide(room, wanted, out=np.ones_like(room), where=wanted > room)
+
+
+def _lies_outside(model: PlaceModel, given: Floats) -> NDArray[np.bool_]:
+    lowest = model.lowest - _ROUNDING * abs(model.lowest)
+    highest = model.highest + _ROUNDING * abs(model.highest)
+    return ((given < lowest[:, None]) | (given > highest[:, None])).any(axis=0)

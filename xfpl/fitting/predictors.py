@@ -1,0 +1,142 @@
+"""The predictors of a conditional distribution: checked, and laid out day by day."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xfpl.core import calendar, chunks, metadata
+from xfpl.core.errors import InputError, listing
+from xfpl.core.types import Integers
+
+# How long one value of a predictor holds, from the shortest to the longest.
+PERIODS = ("day", "month", "year")
+# What to divide the number YYYYMMDD by, so that it names the period.
+_DIVISORS = {"day": 1, "month": 100, "year": 10_000}
+# The fewest days from one stamp to the next.
+_SHORTEST_GAPS = {"day": 0, "month": 28, "year": 360}
+# Each adds three terms to every regression.
+_MOST_PREDICTORS = 20
+
+
+def validate_predictors(given: object, needed: Sequence[str] | None = None) -> xr.Dataset:
+    """The predictors as a Dataset of numbers along `time` or `year`. By default all are needed."""
+    if isinstance(given, xr.DataArray):
+        only = needed[0] if needed is not None and len(needed) == 1 else "predictor"
+        given = given.to_dataset(name=only if given.name is None else given.name)
+    if not isinstance(given, xr.Dataset):
+        raise InputError(
+            f"predictors is a {type(given).__name__}; pass a Dataset with a variable for each "
+            'predictor, such as ds[["pr"]]'
+        )
+    data = metadata.with_places_as_coordinates(given)
+    data = data.rename({name: str(name) for name in data.data_vars})
+    if needed is None:
+        bounds = {(v.attrs | v.encoding).get("bounds") for v in data.variables.values()}
+        needed = [str(name) for name in data.data_vars if name not in bounds]
+    if missing := [name for name in needed if name not in data.data_vars]:
+        raise InputError(
+            f"the predictors lack {listing(missing)}, and have {listing(data.data_vars)}; "
+            "give those that the model was trained on"
+        )
+    if not 1 <= len(needed) <= _MOST_PREDICTORS:
+        raise InputError(f"there are {len(needed)} predictors; give from 1 to {_MOST_PREDICTORS}")
+    data = _name_time_axes(data[list(needed)])
+    for name, values in data.items():
+        if values.dtype.kind not in "fiub":
+            raise InputError(f"the predictor {name} holds {values.dtype}; it must hold numbers")
+        if len({"time", "year"} & set(values.dims)) != 1:
+            raise InputError(
+                f"the predictor {name} is on ({listing(values.dims)}); it needs either time or "
+                "year, so leave it out or give it one of them"
+            )
+    return data
+
+
+def find_period(predictors: xr.Dataset, longest: str = "year") -> str:
+    """How long each value along `time` holds, judged by the gaps between the stamps."""
+    if "time" not in predictors.dims:
+        return "year"
+    gaps = np.diff(np.sort(calendar.day_numbers(predictors.indexes["time"])))
+    possible = PERIODS[: PERIODS.index(longest) + 1]
+    return [period for period in possible if (gaps >= _SHORTEST_GAPS[period]).all()][-1]
+
+
+def list_days(predictors: xr.Dataset, period: str) -> Any:
+    """All the dates on which the predictors have a value."""
+    if "time" in predictors.dims and period == "day":
+        return predictors.indexes["time"]
+    if "time" in predictors.dims:
+        keys, kind = _keys_along_time(predictors, period), predictors["time"].dt.calendar
+    else:
+        keys, kind = _keys_along_year(predictors), "standard"
+    years = keys * _DIVISORS[period] // _DIVISORS["year"]
+    first, after = f"{years.min():04}-01-01", f"{years.max() + 1:04}-01-01"
+    uses_cftime = isinstance(predictors.indexes.get("time"), xr.CFTimeIndex) or None
+    days = xr.date_range(first, after, inclusive="left", calendar=kind, use_cftime=uses_cftime)
+    return days[np.isin(calendar.date_keys(days) // _DIVISORS[period], keys)]
+
+
+def lay_out_by_day(predictors: xr.Dataset, period: str, dates: Any) -> list[xr.DataArray]:
+    """Each predictor's value on each date, along `chunks.STEP`. It is NaN where there is none."""
+    wanted, by_day = calendar.date_keys(dates), []
+    for name, values in predictors.items():
+        if "year" in values.dims:
+            dim, keys, divisor = "year", _keys_along_year(predictors), _DIVISORS["year"]
+        else:
+            dim, keys, divisor = "time", _keys_along_time(predictors, period), _DIVISORS[period]
+        if np.unique(keys).size < keys.size:
+            raise InputError(
+                f"the predictor {name} has several values for one date or year; keep one for each, "
+                'for instance with resample(time="1D").mean()'
+            )
+        positions = pd.Index(keys).get_indexer(wanted // divisor)
+        if not (positions >= 0).any():
+            raise InputError(
+                f"the predictor {name} has no value on any of the dates; give it for the same years"
+            )
+        by_day.append(_take(values, dim, positions))
+    return by_day
+
+
+def _name_time_axes(data: xr.Dataset) -> xr.Dataset:
+    """Make a dimension of one selected date or year, and call the dated dimension `time`."""
+    dated = [dim for dim in data.dims if calendar.is_dated(data, dim)]
+    if len(dated) == 1 and "time" not in data.variables:
+        data = data.rename({dated[0]: "time"})
+    for dim in ("time", "year"):
+        lacking = [name for name in data if not {"time", "year"} & set(data[name].dims)]
+        if lacking and dim in data.coords and not data[dim].ndim:
+            data = data.drop_vars(dim).assign({n: data[n].expand_dims(dim) for n in lacking})
+    if not all(data.sizes.values()):
+        raise InputError("the predictors are empty; check the selection")
+    if "time" in data.dims:
+        if not calendar.is_dated(data, "time"):
+            raise InputError(
+                "the predictors' time holds no dates; decode it (xr.decode_cf), or rename it to "
+                "year if it holds years"
+            )
+        calendar.dates(data, "time")  # refuses missing dates
+    return data
+
+
+def _keys_along_time(predictors: xr.Dataset, period: str) -> Integers:
+    return calendar.date_keys(predictors.indexes["time"]) // _DIVISORS[period]
+
+
+def _keys_along_year(predictors: xr.Dataset) -> Integers:
+    years = predictors["year"].to_numpy()
+    if "year" not in predictors.coords or years.dtype.kind not in "fiu" or (years % 1 != 0).any():
+        raise InputError("the predictors' year must be labelled by whole years, such as 1991")
+    return years.astype(np.int64)
+
+
+def _take(values: xr.DataArray, dim: Hashable, positions: Integers) -> xr.DataArray:
+    labels = [n for n, v in values.coords.items() if dim in v.dims or n in ("time", "year")]
+    values = values.drop_vars(labels).rename({dim: chunks.STEP})
+    if np.array_equal(positions, np.arange(values.sizes[chunks.STEP])):
+        return values
+    taken = values.isel({chunks.STEP: positions.clip(0)})
+    return taken if positions.min() >= 0 else taken.where(xr.Variable(chunks.STEP, positions >= 0))

@@ -1,0 +1,214 @@
+"""The change of quantiles over the years, by quantile regression on the year."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+from scipy import special
+
+from xfpl.core import chunks, metadata
+from xfpl.core.checks import check_count
+from xfpl.core.seasons import Seasons
+from xfpl.core.status import Status
+from xfpl.core.types import Floats, Integers
+from xfpl.fitting import time_varying
+from xfpl.fitting.from_quantiles import validate_levels
+from xfpl.fitting.kernels import smoothed_regression, yearly_errors
+from xfpl.fitting.kernels.sorted_samples import quantiles_of_sorted
+from xfpl.observations.daily_series import DailySeries, ScreeningRules
+from xfpl.parameters import dataset
+from xfpl.parameters.intervals import check_confidence
+
+# What follows the units of a slope. UDUNITS, and so CF, knows no decade by name.
+PER_DECADE = "/(10 year)"
+
+_COLUMNS = ("slope", "lower", "upper", "p_value", "status", "n_years")
+_YEARS_PER_DECADE = 10
+_MONTHS = 12
+# A line and the persistence of its errors cannot be told from fewer years.
+_LEAST_MIN_YEARS = 4
+# The windows of the regression shrink to this share, so that the slopes are those of plain quantile
+# regression. They still span the step to which the values were rounded.
+_SMOOTHING = 0.03
+# A level needs so many values on its far side.
+_FEWEST_BEYOND = 5
+# A year counts toward `min_years` if it has this share of the days of the fullest year.
+_LEAST_SHARE_OF_DAYS = 0.25
+# Gaps alone may move the share of days below a quartile by so much over the whole record. If they
+# would move it more, the years are left out in which they move it by over the second figure.
+_MOST_DRIFT_BY_GAPS, _MOST_SHIFT_BY_GAPS = 0.02, 0.04
+
+
+@dataclass(frozen=True)
+class _SeasonDays:
+    """The days of one season."""
+
+    positions: Integers
+    years: Integers  # counted from the first year of the data
+    months: Integers  # counted from zero
+
+
+class _Slopes(NamedTuple):
+    """The regressions of a batch of series in one season."""
+
+    slope: Floats  # per year, on (row, level) like the next two
+    status: NDArray[np.int8]
+    n_years: Integers
+    errors: Floats  # summed over each year; on (year, row, level), like `counts`
+    counts: Floats
+
+
+def fit_trends(
+    series: DailySeries, levels: ArrayLike, seasons: Seasons, confidence: float, min_years: int
+) -> xr.Dataset:
+    """Slopes per decade with their intervals, on `season` and `quantile`."""
+    chosen = validate_levels(np.atleast_1d(levels))
+    check_confidence("confidence", confidence)
+    check_count("min_years", min_years, least=_LEAST_MIN_YEARS)
+    dates = time_varying.require_dates(series, "a trend")
+    values, dim = series.screened, series.dim
+    months, years = np.asarray(dates.month, np.int64) - 1, seasons.years(values, dim)
+    years = years - (years.min() if years.size else 0)
+    function = partial(
+        _trend_rows,
+        seasons=[
+            _SeasonDays(np.flatnonzero(days), year[days], months[days])
+            for days, year in zip(seasons.membership(values, dim), years, strict=True)
+        ],
+        levels=chosen,
+        confidence=confidence,
+        min_years=min_years,
+        rules=series.rules,
+    )
+    sizes = {"season": len(seasons), "quantile": chosen.size, "column": len(_COLUMNS)}
+    stacked = seasons.label(chunks.over_series(function, values, dim, sizes))
+    stacked = stacked.assign_coords(quantile=time_varying.label_levels(chosen))
+    trends = _assemble_trends(stacked if np.ndim(levels) else stacked.squeeze("quantile"), series)
+    return trends.assign_attrs(confidence=float(confidence), min_years=int(min_years))
+
+
+def _assemble_trends(stacked: xr.DataArray, series: DailySeries) -> xr.Dataset:
+    rate = metadata.difference_units(metadata.units_of(series.screened))
+    if "units" in rate:
+        rate["units"] += PER_DECADE
+    attributes: dict[str, dict[str, Any]] = {
+        "slope": {"long_name": "change per decade", **rate, "fitted_variable": series.variable},
+        "lower": {"long_name": "lower bound of the change per decade", **rate},
+        "upper": {"long_name": "upper bound of the change per decade", **rate},
+        "p_value": {"long_name": "two-sided p-value against no change", "units": "1"},
+        "status": dataset.STATUS_ATTRS,
+        "n_years": {"long_name": "number of years used", "units": "1"},
+    }
+    dtypes = {"status": np.int8, "n_years": np.int32}
+    stacked = dataset.rename_clashes(stacked)
+    stacked = stacked.rename({name: f"{name}_" for name in _COLUMNS if name in stacked.coords})
+    variables = {
+        name: metadata.with_attrs(
+            stacked.isel(column=position).astype(dtypes.get(name, float)), name, **attributes[name]
+        )
+        for position, name in enumerate(_COLUMNS)
+    }
+    version = metadata.version_attributes("trend")
+    return metadata.build_dataset("Trends of quantiles", variables, **version)
+
+
+def _trend_rows(
+    rows: NDArray[Any],
+    seasons: list[_SeasonDays],
+    levels: Floats,
+    confidence: float,
+    min_years: int,
+    rules: ScreeningRules,
+) -> Floats:
+    result = np.full((len(rows), len(seasons), levels.size, len(_COLUMNS)), np.nan)
+    implausible = time_varying.find_implausible(rows, rules)
+    for position, days in enumerate(seasons):
+        values = rows.take(days.positions, axis=1)
+        screened = time_varying.screen_rows(values, rules, 1, implausible)
+        slopes = _regress_season(values, screened, days, levels, min_years)
+        columns = *_add_intervals(slopes, confidence), slopes.status, slopes.n_years
+        result[:, position] = np.stack(columns, axis=-1)
+    return result
+
+
+def _regress_season(
+    values: NDArray[Any],
+    screened: time_varying.ScreenedRows,
+    days: _SeasonDays,
+    levels: Floats,
+    min_years: int,
+) -> _Slopes:
+    shape, span = (len(values), levels.size), days.years.max(initial=0) + 1
+    slopes = _Slopes(
+        np.full(shape, np.nan),
+        np.repeat(screened.status[:, None], levels.size, axis=1),
+        np.zeros(shape, np.int64),
+        *np.zeros((2, span, *shape)),
+    )
+    for row in np.flatnonzero(screened.status == Status.GOOD):
+        used = screened.usable[row]
+        y, years = values[row, used].astype(float), days.years[used]
+        kept = _find_comparable_years(y, years, days.months[used], span)[years]
+        y, years = y[kept], years[kept]
+        counts = np.bincount(years, minlength=span)
+        slopes.n_years[row] = np.sum(counts >= _LEAST_SHARE_OF_DAYS * counts.max())
+        enough = y.size * np.minimum(levels, 1 - levels) >= _FEWEST_BEYOND
+        enough &= (slopes.n_years[row] >= min_years) & (y.min() < y.max())
+        slopes.status[row] = Status.TOO_FEW
+        if enough.any():
+            found = _regress_on_year(y, years, levels[enough], span)
+            slopes.slope[row, enough], slopes.errors[:, row, enough], status = found
+            slopes.status[row, enough], slopes.counts[:, row] = status, counts[:, None]
+    return slopes
+
+
+def _regress_on_year(
+    y: Floats, years: Integers, levels: Floats, span: int
+) -> tuple[Floats, Floats, Status]:
+    """The slopes per year, the summed errors on (year, level), and the status."""
+    spread = years.std()
+    terms = np.array([np.ones(y.size), (years - years.mean()) / spread])
+    fit = smoothed_regression.regress_quantiles(y, terms, levels, pull=0, smoothing=_SMOOTHING)
+    windows = smoothed_regression.choose_windows(levels, y.size)
+    errors = np.zeros((levels.size, span))
+    for index, (intercept, slope) in enumerate(fit.coefficients):
+        residuals = y - intercept - slope * terms[1]
+        low, _, high = quantiles_of_sorted(np.sort(residuals), windows[index])
+        level, width = levels[index], max(high - low, fit.step)
+        yearly_errors.sum_errors_by_year(residuals, years, level, width, fit.step, errors[index])
+    status = Status.GOOD if fit.converged else Status.NOT_CONVERGED
+    return fit.coefficients[:, 1] / spread, errors.T, status
+
+
+def _find_comparable_years(
+    y: Floats, years: Integers, months: Integers, span: int
+) -> NDArray[np.bool_]:
+    """All years, or if their gaps would feign a trend, those that are like the fullest one.
+
+    A station that first reported only in summer would otherwise show its annual cycle as a trend.
+    """
+    days = np.bincount(_MONTHS * years + months, minlength=_MONTHS * span).reshape(span, _MONTHS)
+    quartiles = quantiles_of_sorted(np.sort(y), np.array([0.25, 0.5, 0.75]))
+    below = np.array([np.bincount(months, y <= quartile, _MONTHS) for quartile in quartiles])
+    usual_shares = below / days.sum(axis=0).clip(1)
+    totals = days.sum(axis=1)
+    expected = (days[:, None] * usual_shares).sum(axis=-1) / totals.clip(1)[:, None]
+    centred = np.arange(span) - years.mean()
+    drift = np.ptp(years) * ((totals * centred)[:, None] * expected).sum(axis=0)
+    if (abs(drift) <= _MOST_DRIFT_BY_GAPS * (totals * centred**2).sum()).all():
+        return np.ones(span, dtype=bool)
+    return (abs(expected - expected[totals.argmax()]) <= _MOST_SHIFT_BY_GAPS).all(axis=1)
+
+
+def _add_intervals(slopes: _Slopes, confidence: float) -> tuple[Floats, Floats, Floats, Floats]:
+    """The slope per decade, its two bounds and its p-value."""
+    found = np.isfinite(slopes.slope)
+    error, freedom = np.full((2, *found.shape), np.nan)
+    by_year = slopes.errors[:, found], slopes.counts[:, found]
+    error[found], freedom[found] = yearly_errors.standard_errors(*by_year)
+    slope, error = _YEARS_PER_DECADE * slopes.slope, _YEARS_PER_DECADE * error
+    reach = error * special.stdtrit(freedom, (1 + confidence) / 2)
+    return slope, slope - reach, slope + reach, 2 * special.stdtr(freedom, -abs(slope) / error)

@@ -1,0 +1,63 @@
+"""Intervals from bootstrap replicates."""
+
+from functools import partial
+from numbers import Real
+
+import numpy as np
+import xarray as xr
+
+from xfpl.core import chunks, metadata
+from xfpl.core.errors import InputError, listing
+from xfpl.core.types import Data, Floats
+
+_BOUNDS = ("lower", "upper")
+# With fewer of the replicates than this, those that have a fit are not a fair sample.
+_LEAST_SHARE = 0.5
+
+
+def check_confidence(name: str, value: object) -> None:
+    """Refuse a confidence level that is not a probability."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} is {value!r}; use a number above 0 and below 1, such as 0.9")
+
+
+def interval(replicates: Data, level: float) -> Data:
+    """The bounds that hold the central share `level` of the replicates, along `bound`."""
+    check_confidence("level", level)
+    if "replicate" not in replicates.dims:
+        raise InputError(
+            f"this is on ({listing(replicates.dims)}), without replicate; "
+            "start from the result of ds.fpl.bootstrap()"
+        )
+    if isinstance(replicates, xr.DataArray):
+        return _bounds(replicates, level)
+    variables = {
+        str(name): _bounds(values, level)
+        for name, values in metadata.with_places_as_coordinates(replicates).items()
+        if "replicate" in values.dims and values.dtype.kind == "f"
+    }
+    if not variables:
+        raise InputError("no variable along replicate holds real numbers; select one that does")
+    return xr.Dataset(variables, attrs=metadata.global_attributes("Bootstrap intervals"))
+
+
+def _bounds(values: xr.DataArray, level: float) -> xr.DataArray:
+    function = partial(_quantiles_of_rows, levels=np.array([1 - level, 1 + level]) / 2)
+    bounds = chunks.over_series(function, values, "replicate", {"bound": len(_BOUNDS)})
+    attrs = {"long_name": "bound of the interval", "confidence": float(level)}
+    labelled = bounds.assign_coords(bound=("bound", list(_BOUNDS), attrs)).transpose("bound", ...)
+    return metadata.with_attrs(labelled, values.name, **values.attrs)
+
+
+def _quantiles_of_rows(rows: Floats, levels: Floats) -> Floats:
+    """As `np.nanquantile`, which is slow and warns of every empty row."""
+    ordered = np.sort(rows, axis=1).astype(float)
+    counts = np.count_nonzero(~np.isnan(ordered), axis=1)[:, None]
+    positions = levels * np.maximum(counts - 1, 0)
+    below, above = (
+        np.take_along_axis(ordered, rounded(positions).astype(np.int64), axis=1)
+        for rounded in (np.floor, np.ceil)
+    )
+    with np.errstate(invalid="ignore"):  # a moment may be infinite
+        between = np.where(below == above, below, below + positions % 1 * (above - below))
+    return np.where(counts >= _LEAST_SHARE * rows.shape[1], between, np.nan)
