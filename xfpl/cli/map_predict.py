@@ -78,8 +78,8 @@ def run_map(options: Namespace, console: Console, comment: str = "") -> None:
             run = report.Run(
                 options.command_line, data, console.notes, comment, options.temperature
             )
-            land = raster["altitude"].notnull().variable
-            report.write(scratch, run, comparison, fields.assign(land=land))
+            console.say("drawing the pictures and the report")
+            report.write(scratch, run, comparison, fields)
     console.say(
         f"wrote fields.nc, model.nc, scores.csv and pictures; open {folder / 'report.html'}"
     )

@@ -1,15 +1,18 @@
-"""Counts of good, flagged and extrapolated cells in a parameter Dataset."""
+"""How often each status occurs in a parameter Dataset."""
 
 import dask
+import dask.array as da
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from xfpl.core.seasons import Seasons, with_season_dimension
 from xfpl.core.status import Status
 
 
 def statuses(params: xr.Dataset) -> dict[str, int]:
     """How often each status occurs, by its name in words."""
-    counts = dask.compute(*((params["status"].data == status.value).sum() for status in Status))
+    blocks = da.asarray(params["status"].data).to_delayed().ravel()
+    counts = sum(dask.compute(*map(dask.delayed(_count_statuses), blocks)))
     found = zip(Status, counts, strict=True)
     return {status.name.lower().replace("_", " "): int(count) for status, count in found if count}
 
@@ -20,21 +23,9 @@ def mapped_statuses(fields: xr.Dataset) -> dict[str, int]:
 
 
 def in_words(counts: dict[str, int]) -> str:
+    """Counts by name as one phrase, such as "1,200 good, 3 too few"."""
     return ", ".join(f"{count:,} {name}" for name, count in counts.items())
 
 
-def shares(fields: xr.Dataset) -> dict[str, dict[str, float]]:
-    """By season, the shares of the cells with covariates that are flagged and extrapolated."""
-    labels = Seasons.from_dataset(fields).labels
-    fields = with_season_dimension(fields[["status", "extrapolated"]])
-    has_data = fields["status"] != Status.NO_DATA.value
-    marks = {
-        "all": has_data,
-        "flagged": has_data & (fields["status"] != Status.GOOD.value),
-        "extrapolated": fields["extrapolated"],
-    }
-    counts = xr.Dataset(marks).sum(set(fields.dims) - {"season"}).compute()
-    return {
-        name: dict(zip(labels, (counts[name] / counts["all"].clip(1)).values.tolist(), strict=True))
-        for name in ("flagged", "extrapolated")
-    }
+def _count_statuses(block: NDArray[np.int8]) -> NDArray[np.int64]:
+    return np.array([np.count_nonzero(block == status.value) for status in Status])

@@ -3,8 +3,8 @@
 from numbers import Real
 
 import numpy as np
+import scipy
 import xarray as xr
-from statsmodels.regression.linear_model import OLS
 
 from xfpl.core import metadata
 from xfpl.core.errors import InputError
@@ -51,8 +51,5 @@ def _fit_line(covariate: Floats, quantile: Floats) -> list[float]:
     centre, spread = design.centre_and_spread(covariate[:, None], abs(covariate).max())
     if np.isinf(spread[0]) or np.ptp(quantile) == 0:
         return [np.nan] * 4
-    fit = OLS(
-        quantile, np.column_stack([np.ones_like(covariate), (covariate - centre) / spread])
-    ).fit()
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return [*fit.params, fit.pvalues[1], fit.rsquared]
+    line = scipy.stats.linregress((covariate - centre) / spread, quantile)
+    return [line.intercept, line.slope, line.pvalue, line.rvalue**2]

@@ -21,6 +21,9 @@ from xfpl.regression.covariate_schema import CovariateSchema
 from xfpl.regression.covariate_space import CovariateSpace, hold_near_stations
 from xfpl.regression.kernels.gaussian_process import GaussianProcess
 
+# Q(0.9999) of a steady prediction stays under this factor times the stations' widest day.
+CEILING_FACTOR = 1.3
+
 
 class Part(NamedTuple):
     """The regression of one season, or of the whole annual cycle.

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -44,7 +45,7 @@ def predict(
         days,
         days_per_chunk,
     )
-    return assemble(stacked, predictor)
+    return _mark_land(assemble(stacked, predictor), covariates)
 
 
 def quantiles(model: TrainedModel, covariates: object, trained_at: xr.Dataset) -> xr.DataArray:
@@ -70,6 +71,16 @@ def assemble(stacked: xr.DataArray, predictor: Predictor) -> xr.Dataset:
     return dataset.assemble_parameters(
         stacked, predictor.outputs, model.quantity, "quantiles", **settings
     )
+
+
+def _mark_land(fields: xr.Dataset, covariates: Any) -> xr.Dataset:
+    """Add `land` to a raster, since the status is the same at sea and where a covariate lacks."""
+    dims = grid.dimensions(fields)
+    if dims is None or "altitude" not in covariates or set(covariates["altitude"].dims) != {*dims}:
+        return fields
+    land = fields["status"].isel({d: 0 for d in fields["status"].dims if d not in dims}, drop=True)
+    land = land.copy(data=covariates["altitude"].variable.notnull().transpose(*land.dims).data)
+    return fields.assign(land=metadata.with_attrs(land, "land", long_name="the cell is land"))
 
 
 def _apply(

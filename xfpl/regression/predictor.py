@@ -1,7 +1,8 @@
 """From rows of covariates to quantiles, and on to parameters."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,19 +12,20 @@ from xfpl.core.errors import InputError
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import estimator
-from xfpl.distribution.estimators.steady import DEFAULT_PRIOR
+from xfpl.distribution.estimators.steady import DEFAULT_PRIOR, ShapePrior
 from xfpl.distribution.fpl import FPL
 from xfpl.distribution.options import PARAMETERS, SHAPES
 from xfpl.fitting.from_quantiles import check_enough_levels
 from xfpl.regression import applicability
 from xfpl.regression.kernels import design, patches, widening
 from xfpl.regression.kernels.gaussian_process import Sites
-from xfpl.regression.model import Part, TrainedModel, raw_terms
+from xfpl.regression.model import CEILING_FACTOR, Part, TrainedModel, raw_terms
 
 # Quantiles and covariances exist for only so many values at a time.
 _VALUES_PER_BATCH, _FEWEST_ROWS = 2**17, 64
 # With fewer levels, the medians of steady and exact fits can differ by a tenth of a kelvin.
 _MANY_LEVELS = 20
+_FAR_LEVEL = 0.9999
 _FITTED = len(estimator.COLUMNS)
 
 
@@ -94,6 +96,23 @@ class Predictor:
         result[..., _FITTED : _FITTED + 2] = np.where(has_data, assessed, (False, np.nan))
         return result
 
+    @cached_property
+    def prior(self) -> ShapePrior:
+        """The prior of the steady shapes.
+
+        A file of xfpl 1.0 lacks the widest day, so the stations' far quantile stands for it.
+        """
+        model = self.model
+        if model.prior is not None or self.shapes == "exact":
+            return model.prior or DEFAULT_PRIOR
+        values, process = model.space.station_values, model.parts[0].process
+        places = np.empty((len(values), 0)) if process is None else process.stations.places
+        without_ceiling = Predictor(replace(model, prior=DEFAULT_PRIOR))
+        fits = without_ceiling.parameters(values, places, range(model.step_count))
+        far = FPL(*fits.T[: len(PARAMETERS)]).quantile(_FAR_LEVEL)
+        widest = np.fmax.reduce(far, axis=None)
+        return DEFAULT_PRIOR._replace(ceiling=CEILING_FACTOR * widest if widest > 0 else np.inf)
+
     def _fit(self, batch: _Batch) -> Floats:
         model, quantiles = self.model, batch.quantiles
         if self.uncertainty and batch.errors is not None:
@@ -101,7 +120,7 @@ class Predictor:
             quantiles = widening.widen(quantiles, errors, model.levels)
         rows = quantiles.reshape(-1, model.levels.size)
         fits = estimator.fit_quantile_rows(
-            rows, model.levels, True, model.max_shape, self.shapes, model.prior or DEFAULT_PRIOR
+            rows, model.levels, True, model.max_shape, self.shapes, self.prior
         )
         if self.shapes == "steady" and model.prior is None and model.levels.size < _MANY_LEVELS:
             _restore_exact_medians(fits, rows, model)

@@ -21,7 +21,7 @@ from xfpl.regression.kernels import design, gaussian_process, quantile_regressio
 from xfpl.regression.kernels.design import one_blas_thread
 from xfpl.regression.kernels.gaussian_process import GaussianProcess, Sites
 from xfpl.regression.kernels.quantile_regression import Knots
-from xfpl.regression.model import Part, TrainedModel, positions, raw_terms
+from xfpl.regression.model import CEILING_FACTOR, Part, TrainedModel, positions, raw_terms
 from xfpl.regression.training_data import TrainingData
 
 # A spatial model holds matrices of this many stations squared.
@@ -113,11 +113,22 @@ class Trainer:
             self.levels,
             self.max_shape,
             parts,
-            ShapePrior.from_fits(*self._own_shapes[..., chosen].reshape(2, -1)),
+            self._prior(chosen),
             training.quantity,
             training.is_range,
             None if cycles is None else cycles.harmonics,
         )
+
+    def _prior(self, chosen: Integers) -> ShapePrior:
+        prior = ShapePrior.from_fits(*self._own_shapes[..., chosen].reshape(2, -1))
+        if not self.training.is_range:  # other variables, such as rain, may have heavy tails
+            return prior
+        return prior._replace(ceiling=CEILING_FACTOR * float(self._widest[chosen].max()))
+
+    @cached_property
+    def _widest(self) -> Floats:
+        """Each station's largest value."""
+        return np.max([[y.max() for y in season] for season in self.training.samples], axis=0)
 
     @cached_property
     def _own_shapes(self) -> Floats:

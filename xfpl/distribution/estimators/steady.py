@@ -4,15 +4,15 @@ Quantiles hardly determine the shapes. A small weight on a very heavy tail fits 
 large weight on a light one, so the optimum jumps between the two from one place to the next.
 
 1. At each pair of shapes on a grid, least squares gives c, a and b in closed form (`shape_grid`).
-2. Each pair is weighed by exp(−error / 2σ²) times a Gaussian prior, where
-   σ² = 0.005² · var(y) + 0.25 · the least mean squared error.
+2. Each pair is weighed by exp(−error / 2σ²) times a Gaussian prior, where σ² grows with the least
+   mean squared error (`shape_averaging`).
 3. At the weighted mean of the shapes, least squares gives c, a and b once more.
 
-There is no iteration, and the result is continuous in the quantiles.
+The result is continuous in the quantiles. A shape moves from its mean only as far as it must for
+the support to hold a sample, or for Q(0.9999) to stay under the prior's ceiling.
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,31 +20,30 @@ import numpy as np
 from xfpl.core.kernels.jit import inlined, kernel, reduction
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
-from xfpl.distribution.estimators import constraints, shape_grid
-from xfpl.distribution.estimators.shape_grid import SIDE, ShapeTables
-from xfpl.distribution.formulae.fast_math import exp_and_expm1, power_and_box_cox
+from xfpl.distribution.estimators import constraints, shape_averaging, shape_grid
+from xfpl.distribution.formulae.fast_math import power_and_box_cox
 from xfpl.distribution.formulae.quantile import Curve
 
-# The lowest and highest shape on the grid, of the left tail and of the right.
-_SHAPE_RANGES = (0.02, 1.4), (-0.4, 1.0)
-# Quantiles are known to this share of their standard deviation at best.
-_RELATIVE_ERROR = 0.005
-# The errors of neighbouring quantiles are alike, so all of them count as about four observations.
-_SHARE_OF_LEAST_ERROR = 0.25
 # Room above zero, in standard deviations, that survives storing the parameters as float32.
 _ZERO_MARGIN = 1e-5
 # A sample is represented by so many of its quantiles.
 _THINNED = 96
+_THINNED_LEVELS = (np.arange(_THINNED) + 0.5) / _THINNED
 _BISECTIONS = 12
+# The ceiling is at least this factor above the highest given quantile, so that it shortens the
+# tail and leaves the rest.
+_LEAST_ROOM_ABOVE = 1.08
+_LIGHTEST_RIGHT_TAIL = shape_averaging.SHAPE_RANGES[1][1]
 
 
 class ShapePrior(NamedTuple):
-    """The mean and standard deviation of each shape. The defaults suit daily temperature ranges."""
+    """What is known of the tails before a fit. The defaults suit daily temperature ranges."""
 
     left_mean: float = 0.3
     left_sd: float = 0.2
     right_mean: float = 0.15
     right_sd: float = 0.17
+    ceiling: float = math.inf  # the highest believable Q(0.9999) of a fit to quantiles
 
     @classmethod
     def from_fits(cls, left_shapes: Floats, right_shapes: Floats) -> Self:
@@ -64,97 +63,92 @@ class ShapePrior(NamedTuple):
 DEFAULT_PRIOR = ShapePrior()
 
 
-class _Workspace(NamedTuple):
-    tables: ShapeTables
-    log_prior: Floats  # on (left shape, right shape)
+class _Rows(NamedTuple):
+    """Rows of quantiles after step 2."""
+
+    y: Floats  # on (row, level), standardised
+    means: Floats
+    spreads: Floats
+    zeros: Floats  # where zero lies among the standardised values
+    shapes: Floats  # on (row, side)
     log_levels: Floats  # log p and log(1 − p)
-    terms: Floats  # B(p; k) and −B(1 − p; m) at the chosen shapes
-    y: Floats  # the standardised quantiles
-    projections: Floats
-    errors: Floats
+    terms: Floats  # room for B(p; k) and −B(1 − p; m)
 
 
 def match_quantiles(
     values: Floats, levels: Floats, positive: bool, max_shape: float, prior: ShapePrior
 ) -> Floats:
     """Fit each row of finite quantiles. Returns rows of c, a, b, k, m, the loss and the status."""
-    out = np.full((len(values), 7), np.nan)
-    zero = 0.0 if positive else -np.inf
-    _match_quantiles(values, zero, float(max_shape), _workspace(levels, max_shape, prior), out)
-    return out
+    rows = _average_shapes(values, levels, positive, max_shape, prior)
+    ceilings = np.maximum(prior.ceiling, _LEAST_ROOM_ABOVE * values[:, -1])
+    out = np.empty((len(values), 7))
+    _fit_quantiles(*rows, (ceilings - rows.means) / rows.spreads, float(max_shape), out)
+    return _in_original_units(out, rows)
 
 
 def match_samples(
     ordered: Floats, counts: Integers, positive: bool, max_shape: float, prior: ShapePrior
 ) -> Floats:
     """Fit the first `counts` values of each sorted row, so that its support holds them all."""
-    work = _workspace((np.arange(_THINNED) + 0.5) / _THINNED, max_shape, prior)
-    log_ranks = np.log(np.arange(ordered.shape[1]) + 0.5)
-    out = np.full((len(ordered), 7), np.nan)
-    zero = 0.0 if positive else -np.inf
-    _match_samples(ordered, counts, log_ranks, zero, float(max_shape), work, out)
-    return out
+    result, chosen = np.full((len(ordered), 7), np.nan), np.flatnonzero(counts)
+    ranks = (2 * np.arange(_THINNED) + 1) * counts[chosen, None] // (2 * _THINNED)
+    thinned = ordered[chosen[:, None], ranks]
+    # Where nearly all values are equal, only the ends give a spread.
+    is_flat = thinned[:, 0] == thinned[:, -1]
+    thinned[is_flat, 0] = ordered[chosen[is_flat], np.zeros(is_flat.sum(), int)]
+    thinned[is_flat, -1] = ordered[chosen[is_flat], counts[chosen[is_flat]] - 1]
+    rows = _average_shapes(thinned, _THINNED_LEVELS, positive, max_shape, prior)
+    log_ranks, out = np.log(np.arange(ordered.shape[1]) + 0.5), np.empty((chosen.size, 7))
+    _fit_samples(*rows, ordered, counts, chosen, log_ranks, float(max_shape), out)
+    result[chosen] = _in_original_units(out, rows)
+    return result
 
 
-@lru_cache(maxsize=8)
-def _tables(levels: tuple[float, ...], max_shape: float) -> ShapeTables:
-    shapes = [
-        np.linspace(min(low, max_shape / 2), min(high, max_shape), SIDE)
-        for low, high in _SHAPE_RANGES
-    ]
-    return shape_grid.tabulate(np.array(levels), np.array(shapes))
+def _average_shapes(
+    values: Floats, levels: Floats, positive: bool, max_shape: float, prior: ShapePrior
+) -> _Rows:
+    y, (means, spreads) = np.empty(values.shape), np.empty((2, len(values)))
+    _standardise(np.require(values, float, "CW"), y, means, spreads)
+    zeros = -means / spreads if positive else np.full(len(y), -np.inf)
+    grid = shape_averaging.tabulate(tuple(levels.tolist()), float(max_shape))
+    left = (grid.shapes[0] - prior.left_mean) / prior.left_sd
+    right = (grid.shapes[1] - prior.right_mean) / prior.right_sd
+    shapes = shape_averaging.average_shapes(y, zeros, grid, -(left[:, None] ** 2 + right**2) / 2)
+    log_levels = np.array([np.log(levels), np.log1p(-levels)])
+    return _Rows(y, means, spreads, zeros, shapes, log_levels, np.empty((2, levels.size)))
 
 
-def _workspace(levels: Floats, max_shape: float, prior: ShapePrior) -> _Workspace:
-    tables = _tables(tuple(levels), max_shape)
-    left = (tables.shapes[0] - prior.left_mean) / prior.left_sd
-    right = (tables.shapes[1] - prior.right_mean) / prior.right_sd
-    return _Workspace(
-        tables,
-        log_prior=-(left[:, None] ** 2 + right**2) / 2,
-        log_levels=np.array([np.log(levels), np.log1p(-levels)]),
-        terms=np.empty((2, levels.size)),
-        y=np.empty(levels.size),
-        projections=np.empty((2, SIDE)),
-        errors=np.empty((SIDE, SIDE)),
-    )
-
-
-@inlined
-def _standardise(y: Floats) -> tuple[float, float]:
-    """Bring y to a mean of zero and a variance of one. Returns the mean and spread that it had."""
-    origin = y[0]  # subtracted first, so that a large mean does not swamp the variance
-    for i in range(y.size):
-        y[i] -= origin
-    mean, squares = shape_grid.mean_and_squares(y)
-    spread = math.sqrt(squares / y.size)
-    for i in range(y.size):
-        y[i] = (y[i] - mean) * (1 / spread)
-    return origin + mean, spread
+def _in_original_units(fits: Floats, rows: _Rows) -> Floats:
+    fits[:, :3] *= rows.spreads[:, None]
+    fits[:, 0] += rows.means
+    fits[:, 5] *= rows.spreads
+    fits[:, 6] = Status.GOOD
+    return fits
 
 
 @reduction
-def _mean_shapes(errors: Floats, log_prior: Floats, shapes: Floats) -> tuple[float, float]:
-    """Step 2, for the errors of standardised quantiles."""
-    least = math.inf
-    for i in range(SIDE):
-        for j in range(SIDE):
-            least = errors[i, j] if errors[i, j] < least else least
-    precision = 1 / (2 * (_RELATIVE_ERROR**2 + _SHARE_OF_LEAST_ERROR * least))
-    total = left = right = 0.0
-    for i in range(SIDE):
-        for j in range(errors.shape[1]):
-            weight, _ = exp_and_expm1(log_prior[i, j] - (errors[i, j] - least) * precision)
-            total += weight
-            left += weight * shapes[0, i]
-            right += weight * shapes[1, j]
-    return left / total, right / total
+def _standardise(values: Floats, y: Floats, means: Floats, spreads: Floats) -> None:
+    """Bring each row to a mean of zero and a variance of one."""
+    count = values.shape[1]
+    for row in range(len(values)):
+        total = squares = 0.0
+        for i in range(count):
+            total += values[row, i]
+        mean = total / count
+        for i in range(count):
+            y[row, i] = values[row, i] - mean
+            squares += y[row, i] * y[row, i]
+        spread = math.sqrt(squares / count)
+        for i in range(count):
+            y[row, i] *= 1 / spread
+        means[row], spreads[row] = mean, spread
 
 
 @reduction
-def _curve_with_shapes(k: float, m: float, zero: float, work: _Workspace) -> Curve:
-    """Step 3: the least-squares curve with these shapes. It leaves its two terms in `work`."""
-    y, log_levels, terms = work.y, work.log_levels, work.terms
+def _curve_with_shapes(
+    k: float, m: float, zero: float, y: Floats, log_levels: Floats, terms: Floats
+) -> Curve:
+    """Step 3: the least-squares curve with these shapes. It leaves its two terms in `terms`."""
     sum_left = sum_right = left_left = right_right = left_right = left_y = right_y = 0.0
     for i in range(y.size):
         terms[0, i] = power_and_box_cox(log_levels[0, i], k)[1]
@@ -188,15 +182,17 @@ def _curve_with_shapes(k: float, m: float, zero: float, work: _Workspace) -> Cur
     return Curve(shift - a * left_mean - b * right_mean, a, b, k, m)
 
 
-@inlined
-def _steady_curve(zero: float, work: _Workspace) -> Curve:
-    shape_grid.survey(work.y, zero, work.tables, work.projections, work.errors)
-    k, m = _mean_shapes(work.errors, work.log_prior, work.tables.shapes)
-    return _curve_with_shapes(k, m, zero, work)
+@kernel
+def _far_quantile(curve: Curve) -> float:
+    """Q(0.9999)."""
+    left = power_and_box_cox(constraints.LOG_COMPLEMENT, curve.k)[1]
+    return curve.c + curve.a * left - curve.b * power_and_box_cox(constraints.LOG_LEVEL, curve.m)[1]
 
 
 @kernel
-def _contain(curve: Curve, limits: constraints.Limits, work: _Workspace) -> Curve:
+def _contain(
+    curve: Curve, limits: constraints.Limits, y: Floats, log_levels: Floats, terms: Floats
+) -> Curve:
     """Lower each shape just enough for the support to hold the sample, refitting c, a and b."""
     for side in (0, 1, 0, 1):  # twice, since a change in one tail moves the other a little
         if _holds(curve, limits, side):
@@ -205,7 +201,7 @@ def _contain(curve: Curve, limits: constraints.Limits, work: _Workspace) -> Curv
         for step in range(_BISECTIONS + 1):
             shape = (holding + failing) / 2 if step < _BISECTIONS else holding
             k, m = (curve.k, shape) if side else (shape, curve.m)
-            curve = _curve_with_shapes(k, m, limits.zero, work)
+            curve = _curve_with_shapes(k, m, limits.zero, y, log_levels, terms)
             holding, failing = (shape, failing) if _holds(curve, limits, side) else (holding, shape)
     # A tail without weight gets the little that it needs; `repair` would shift the whole curve.
     c, a, b, k, m = curve
@@ -237,54 +233,58 @@ def _loss_on_sample(curve: Curve, y: Floats, log_ranks: Floats) -> float:
     return total / y.size
 
 
-@inlined
-def _in_original_units(curve: Curve, mean: float, spread: float) -> Curve:
-    return Curve(mean + spread * curve.c, spread * curve.a, spread * curve.b, curve.k, curve.m)
-
-
-@inlined
-def _record(curve: Curve, loss: float, out: Floats) -> None:
-    out[0], out[1], out[2], out[3], out[4] = curve
-    out[5], out[6] = loss, Status.GOOD.value
-
-
 @kernel
-def _match_quantiles(
-    values: Floats, zero: float, max_shape: float, work: _Workspace, out: Floats
-) -> None:
-    y = work.y
-    for row in range(len(values)):
-        for i in range(y.size):
-            y[i] = values[row, i]
-        mean, spread = _standardise(y)
-        limits = constraints.limits_of_quantiles((zero - mean) / spread + _ZERO_MARGIN, max_shape)
-        curve = constraints.repair(_steady_curve(limits.zero, work), limits)
-        loss = spread * _loss_on_quantiles(curve, y, work.terms)
-        _record(_in_original_units(curve, mean, spread), loss, out[row])
-
-
-@kernel
-def _match_samples(
-    ordered: Floats,
-    counts: Integers,
-    log_ranks: Floats,
-    zero: float,
+def _fit_quantiles(
+    y: Floats,
+    means: Floats,
+    spreads: Floats,
+    zeros: Floats,
+    shapes: Floats,
+    log_levels: Floats,
+    terms: Floats,
+    ceilings: Floats,
     max_shape: float,
-    work: _Workspace,
     out: Floats,
 ) -> None:
-    for row in range(len(ordered)):
-        n = counts[row]
-        if n == 0:
-            continue
-        sample = ordered[row, :n]
-        for i in range(_THINNED):
-            work.y[i] = sample[(2 * i + 1) * n // (2 * _THINNED)]
-        if work.y[0] == work.y[-1]:  # nearly all values are equal, so only the ends give a spread
-            work.y[0], work.y[-1] = sample[0], sample[-1]
-        mean, spread = _standardise(work.y)
+    for row in range(len(y)):
+        k, m, zero = shapes[row, 0], shapes[row, 1], zeros[row] + _ZERO_MARGIN
+        curve = _curve_with_shapes(k, m, zero, y[row], log_levels, terms)
+        if _far_quantile(curve) > ceilings[row]:
+            failing, holding = m, min(_LIGHTEST_RIGHT_TAIL, max_shape)
+            for step in range(_BISECTIONS + 1):
+                m = (holding + failing) / 2 if step < _BISECTIONS else holding
+                curve = _curve_with_shapes(k, m, zero, y[row], log_levels, terms)
+                is_below = _far_quantile(curve) <= ceilings[row]
+                holding, failing = (m, failing) if is_below else (holding, m)
+        curve = constraints.repair(curve, constraints.limits_of_quantiles(zero, max_shape))
+        out[row, 0], out[row, 1], out[row, 2], out[row, 3], out[row, 4] = curve
+        out[row, 5] = _loss_on_quantiles(curve, y[row], terms)
+
+
+@kernel
+def _fit_samples(
+    y: Floats,
+    means: Floats,
+    spreads: Floats,
+    zeros: Floats,
+    shapes: Floats,
+    log_levels: Floats,
+    terms: Floats,
+    ordered: Floats,
+    counts: Integers,
+    chosen: Integers,
+    log_ranks: Floats,
+    max_shape: float,
+    out: Floats,
+) -> None:
+    for row in range(len(y)):
+        sample = ordered[chosen[row], : counts[chosen[row]]]
+        mean, spread = means[row], spreads[row]
         lowest, highest = (sample[0] - mean) / spread, (sample[-1] - mean) / spread
-        limits = constraints.limits_of_sample(lowest, highest, (zero - mean) / spread, max_shape)
-        curve = _contain(_steady_curve(limits.zero, work), limits, work)
-        curve = _in_original_units(curve, mean, spread)
-        _record(curve, _loss_on_sample(curve, sample, log_ranks), out[row])
+        limits = constraints.limits_of_sample(lowest, highest, zeros[row], max_shape)
+        k, m = shapes[row, 0], shapes[row, 1]
+        curve = _curve_with_shapes(k, m, limits.zero, y[row], log_levels, terms)
+        c, a, b, k, m = _contain(curve, limits, y[row], log_levels, terms)
+        out[row, 0], out[row, 1], out[row, 2], out[row, 3], out[row, 4] = c, a, b, k, m
+        unscaled = Curve(mean + spread * c, spread * a, spread * b, k, m)
+        out[row, 5] = _loss_on_sample(unscaled, sample, log_ranks) / spread

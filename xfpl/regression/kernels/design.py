@@ -9,7 +9,7 @@ import scipy.linalg  # noqa: F401 (loads the BLAS that `one_blas_thread` must fi
 from numpy.typing import NDArray
 from threadpoolctl import ThreadpoolController
 
-from xfpl.core.kernels.jit import kernel, multiply_add
+from xfpl.core.kernels.matrix import product
 from xfpl.core.types import Floats
 
 # Covariates are often float32, so variation below this share of their size is rounding.
@@ -60,28 +60,3 @@ def _thread_pools() -> ThreadpoolController:
 def combine(factors: Floats, *tables: Floats) -> Floats:
     """The first row of `factors`, plus the columns of all tables times the other rows."""
     return product(np.column_stack([np.ones(len(tables[0])), *tables]), factors)
-
-
-def product(left: Floats, right: Floats) -> Floats:
-    """``left @ right``. Unlike BLAS, it rounds a row alike in a block of any size."""
-    out = np.zeros((len(left), right.shape[1]))
-    add_product(np.require(left, float, "CW"), np.require(right, float, "CW"), out)
-    return out
-
-
-@kernel
-def add_product(left: Floats, right: Floats, out: Floats) -> None:
-    """``out += left @ right``, four terms at a time so that `out` is stored less often."""
-    in_fours = len(right) // 4 * 4
-    for row in range(len(left)):
-        for i in range(0, in_fours, 4):
-            a, b, c, d = left[row, i], left[row, i + 1], left[row, i + 2], left[row, i + 3]
-            for column in range(right.shape[1]):
-                total = multiply_add(a, right[i, column], out[row, column])
-                total = multiply_add(b, right[i + 1, column], total)
-                total = multiply_add(c, right[i + 2, column], total)
-                out[row, column] = multiply_add(d, right[i + 3, column], total)
-        for i in range(in_fours, len(right)):
-            a = left[row, i]
-            for column in range(right.shape[1]):
-                out[row, column] = multiply_add(a, right[i, column], out[row, column])

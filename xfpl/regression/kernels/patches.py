@@ -12,8 +12,8 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial import KDTree
 
+from xfpl.core.kernels.matrix import product
 from xfpl.core.types import Floats, Integers
-from xfpl.regression.kernels.design import product
 from xfpl.regression.kernels.gaussian_process import GaussianProcess, Sites
 
 # The most stations inside a patch; how many it keeps from in and around it; and how many others.
