@@ -13,6 +13,7 @@ from xfpl.core.kernels import screening
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import constraints, quantile_matching, steady
+from xfpl.distribution.estimators.quantile_triage import triage_quantiles
 from xfpl.distribution.estimators.steady import DEFAULT_PRIOR, ShapePrior
 from xfpl.distribution.formulae.quantile import Curve, standard_median_and_iqr
 from xfpl.distribution.options import METHODS, PARAMETERS, SHAPES
@@ -171,25 +172,18 @@ def fit_quantile_rows(
     prior: ShapePrior = DEFAULT_PRIOR,
 ) -> Floats:
     """Rows of `COLUMNS` for rows of quantiles at increasing levels."""
-    status = np.full(len(values), Status.GOOD, dtype=np.int8)
-    with np.errstate(invalid="ignore"):
-        half = levels.size // 2
-        rise = values[:, -half:].sum(axis=1) - values[:, :half].sum(axis=1)
-    # Quantiles may cross, but must rise on the whole, and most must be possible values.
-    below_zero = np.count_nonzero(values <= 0, axis=1) > (half if positive else np.inf)
-    status[~(rise > 0) | below_zero] = Status.NO_VALID_DISTRIBUTION
-    status[(values == values[:, :1]).all(axis=1)] = Status.CONSTANT
-    status[~np.isfinite(values).all(axis=1)] = Status.NO_DATA
+    values = np.require(values, float, "CW")
+    status, rise = triage_quantiles(values, positive)
     good = status == Status.GOOD
     fits = np.full((len(values), len(COLUMNS)), np.nan)
-    chosen = np.ascontiguousarray(values[good], dtype=float)
+    chosen = values if good.all() else values[good]
     if shapes == "steady":
         fits[good] = steady.match_quantiles(chosen, levels, positive, max_shape, prior)
     else:
         fits[good] = quantile_matching.match_quantiles(chosen, levels, positive, max_shape)
     # A fit that has shrunk to a point follows quantiles that mostly fall.
     _, left_weight, right_weight = fits[:, :3].T
-    collapsed = left_weight + right_weight < 1e-4 * rise / half
+    collapsed = left_weight + right_weight < 1e-4 * rise
     status[collapsed] = Status.NO_VALID_DISTRIBUTION
     return _as_parameters(fits, status)
 
