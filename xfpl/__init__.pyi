@@ -8,6 +8,7 @@ from .covariates.from_files import raster_covariates as raster_covariates
 from .distribution.fpl import FPL as FPL
 from .distribution.scipy_fpl import scipy_fpl as scipy_fpl
 from .downscaling.quantile_mapping import downscale as downscale
+from .fitting.conditional import Conditional as Conditional
 from .fitting.from_quantiles import fit_quantiles as fit_quantiles
 from .observations.decomposition import decompose as decompose
 from .observations.decomposition import recompose as recompose

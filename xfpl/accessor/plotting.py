@@ -8,6 +8,7 @@ from typing import Any
 import xarray as xr
 from matplotlib.axes import Axes
 
+from xfpl.accessor.time_plots import TimePlotMethods
 from xfpl.core.seasons import DEFAULT, Seasons, SeasonSpec
 from xfpl.observations import daily_series
 from xfpl.plotting import distributions, maps, regression
@@ -16,7 +17,7 @@ from xfpl.regression.training_data import TrainingData
 from xfpl.scoring.scores import Pairing
 
 
-class PlotMethods:
+class PlotMethods(TimePlotMethods):
     """Matplotlib figures. Each returns its Axes if it has one panel, and otherwise its Figure.
 
     To draw into your own `ax`, select one panel's worth first, as in ``params.sel(season="JJA")``.

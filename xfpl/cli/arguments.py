@@ -8,6 +8,7 @@ from xfpl.cli.console import complain
 from xfpl.cli.flags.fit_score import add_fit, add_score
 from xfpl.cli.flags.map_predict import add_demo, add_map, add_predict
 from xfpl.cli.flags.shared import add_running, help_options
+from xfpl.cli.flags.trend import add_trend
 
 
 class _Parser(argparse.ArgumentParser):
@@ -24,6 +25,6 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"xfpl {__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (add_demo, add_fit, add_score, add_map, add_predict):
+    for add in (add_demo, add_fit, add_score, add_map, add_predict, add_trend):
         add_running(add(commands))
     return top

@@ -53,4 +53,8 @@ def _load_command(name: str) -> Callable[[Namespace, Console], None]:
             from xfpl.cli.map_predict import run_map, run_predict
 
             return run_map if name == "map" else run_predict
+        case "trend":
+            from xfpl.cli.trend import run_trend
+
+            return run_trend
     raise NotImplementedError(name)
