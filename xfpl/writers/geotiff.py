@@ -1,13 +1,12 @@
-"""GeoTIFF, with one band for each variable and season."""
+"""GeoTIFF, with one band for each variable and each of its seasons or days."""
 
 import errno
 import itertools
+import math
 import threading
-from collections.abc import Hashable
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import rasterio
 import xarray as xr
@@ -16,68 +15,85 @@ from numpy.typing import NDArray
 from rasterio.errors import RasterioIOError
 from rasterio.windows import Window
 
-from xfpl.core import metadata
+from xfpl.core import chunks, metadata
 from xfpl.core.errors import InputError, listing
 from xfpl.geography import georeference, grid, projection
 from xfpl.geography.grid import Grid
-from xfpl.writers import streaming
+from xfpl.writers import storable, streaming
 
 _MOST_BANDS = 65_535
-_TILE = 256
-_LAYOUT = {"tiled": True, "compress": "deflate", "predictor": 3, "interleave": "band"}
+# The side of a tile. The format wants a multiple of the smallest.
+_TILE, _SMALLEST_TILE = 256, 16
+_LAYOUT = {
+    "tiled": True,
+    "compress": "deflate",
+    "zlevel": 1,
+    "predictor": 3,
+    "interleave": "band",
+    "bigtiff": "if_safer",
+    "nodata": np.nan,
+}
+# GDAL would otherwise keep written tiles in up to 5% of the machine's memory.
+_CACHE_BYTES = 32 * 2**20
 
 
-def write(data: xr.Dataset, path: Path) -> None:
-    data, geometry, transform = _north_up(data)
-    bands = [band for name in data for band in _bands(data[name])]
-    if len(bands) > _MOST_BANDS:
+def write_geotiff(data: xr.Dataset, path: Path) -> None:
+    """Write a regular raster with a CRS, north up."""
+    data, geometry, transform = _north_up(storable.without_bounds(data))
+    count = sum(math.prod(values.shape[:-2]) for values in data.values())
+    if not 0 < count <= _MOST_BANDS:
         raise InputError(
-            f"that makes {len(bands):,} bands, and GeoTIFF holds {_MOST_BANDS:,}; use .nc"
+            f"that makes {count:,} bands, and GeoTIFF holds 1 to {_MOST_BANDS:,}; use .nc"
         )
-    dtype = np.result_type(np.float32, *data.dtypes.values())
-    height, width = geometry.shape
-    profile = {"crs": geometry.wkt, "transform": transform, "dtype": dtype, "nodata": np.nan}
+    (height, width), tile = geometry.shape, _tile_shape(data)
+    profile = {
+        "crs": geometry.wkt,
+        "transform": transform,
+        "dtype": np.result_type(np.float32, *data.dtypes.values()),
+        "blockysize": tile[0],
+        "blockxsize": tile[1],
+    }
     try:
         with (
-            rasterio.open(
-                path,
-                "w",
-                "GTiff",
-                width,
-                height,
-                len(bands),
-                bigtiff="if_safer",
-                **profile,
-                **_LAYOUT,
-            ) as file,
-            streaming.locally(_in_whole_tiles(data, geometry)) as local,
+            rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
+            rasterio.open(path, "w", "GTiff", width, height, count, **profile, **_LAYOUT) as file,
         ):
-            file.update_tags(**data.attrs)
-            for number, (name, _, description) in enumerate(bands, start=1):
-                file.set_band_description(number, description)
-                file.set_band_unit(number, str(data[name].attrs.get("units", "")))
-                file.update_tags(
-                    number, **{k: v for k, v in data[name].attrs.items() if k != "grid_mapping"}
-                )
-            sources = [da.asarray(local[name].variable[index].data) for name, index, _ in bands]
-            targets = [_Band(file, number + 1) for number in range(len(bands))]
-            da.store(sources, targets, lock=threading.Lock())  # type: ignore[arg-type]
+            _fill(file, data, tile)
         _check_complete(path)
     except RasterioIOError as error:
         raise OSError(errno.EIO, f"{error.__cause__ or error}; the disk may be full") from error
 
 
-class _Band:
-    """Takes the blocks of one band from dask."""
+def _fill(file: Any, data: xr.Dataset, tile: tuple[int, ...]) -> None:
+    file.update_tags(**data.attrs)
+    writer, lock, first = streaming.BlockWriter(), threading.Lock(), 1
+    for values in data.values():
+        descriptions = _describe_bands(values)
+        tags = {key: value for key, value in values.attrs.items() if key != "grid_mapping"}
+        for number, description in enumerate(descriptions, start=first):
+            file.set_band_description(number, description)
+            file.set_band_unit(number, str(values.attrs.get("units", "")))
+            file.update_tags(number, **tags)
+        numbers = first + np.arange(len(descriptions)).reshape(values.shape[:-2])
+        block = (*[1] * numbers.ndim, *tile)
+        source = streaming.in_whole_blocks(values.data, block) if values.chunks else values.data
+        writer.add(source, _Bands(file, np.asarray(numbers), lock))
+        first += len(descriptions)
+    writer.finish()
 
-    def __init__(self, file: Any, number: int) -> None:
-        self.file, self.number = file, number
 
-    def __setitem__(self, where: tuple[slice, slice], block: NDArray[Any]) -> None:
-        self.file.write(block.astype(self.file.dtypes[0]), self.number, Window.from_slices(*where))
+class _Bands:
+    """Takes the blocks of one variable, whose bands have these `numbers`."""
 
-    def __dask_tokenize__(self) -> int:
-        return id(self)
+    def __init__(self, file: Any, numbers: NDArray[Any], lock: threading.Lock) -> None:
+        self._file, self._numbers, self._lock = file, numbers, lock
+
+    def __setitem__(self, where: tuple[slice, ...], block: NDArray[Any]) -> None:
+        file = self._file
+        window = Window.from_slices(*where[-2:], height=file.height, width=file.width)
+        bands = block.reshape(-1, *block.shape[-2:]).astype(file.dtypes[0], copy=False)
+        with self._lock:
+            file.write(bands, np.ravel(self._numbers[where[:-2]]).tolist(), window)
 
 
 def _north_up(data: xr.Dataset) -> tuple[xr.Dataset, Grid, Affine]:
@@ -89,8 +105,10 @@ def _north_up(data: xr.Dataset) -> tuple[xr.Dataset, Grid, Affine]:
     geometry = Grid.from_dataset(data)
     if others := [name for name in data if not set(geometry.dims) <= set(data[name].dims)]:
         raise InputError(
-            f"GeoTIFF cannot hold {listing(others)}, being no raster; drop it, or use .nc"
+            f"GeoTIFF cannot hold {listing(others)}, which is not a raster; drop it, or use .nc"
         )
+    if others := [name for name in data if data[name].dtype.kind not in "fiub"]:
+        raise InputError(f"GeoTIFF holds numbers, and {listing(others)} does not; use .nc")
     (y, x), (dy, dx) = geometry.dims, geometry.steps
     data = data.isel(
         {y: slice(None, None, 1 if dy < 0 else -1), x: slice(None, None, 1 if dx > 0 else -1)}
@@ -107,29 +125,31 @@ def _north_up(data: xr.Dataset) -> tuple[xr.Dataset, Grid, Affine]:
     return data.transpose(..., y, x), geometry, transform
 
 
-def _bands(values: xr.DataArray) -> list[tuple[Hashable, tuple[int, ...], str]]:
-    """Each band's variable, its position along the other dimensions, and its description."""
-    labels = [values[dim].to_numpy().astype(str) for dim in values.dims[:-2]]
-    return [
-        (values.name, index, " ".join([str(values.name), *text]))
-        for index, text in zip(
-            np.ndindex(values.shape[:-2]), itertools.product(*labels), strict=True
-        )
-    ]
+def _describe_bands(values: xr.DataArray) -> list[str]:
+    """The name of each band of a variable, as in "location JJA" or "tasmax 2001-07-01"."""
+    labels = [_labels(values[dim]) for dim in values.dims[:-2]]
+    return [" ".join([str(values.name), *text]) for text in itertools.product(*labels)]
 
 
-def _in_whole_tiles(data: xr.Dataset, geometry: Grid) -> xr.Dataset:
-    """A tile that is written in parts is compressed and stored again for each."""
-    sizes = next((values.chunksizes for values in data.values() if values.chunks), None)
-    if sizes is None:
-        return data
-    return data.chunk(
-        {dim: _TILE * max(round(max(sizes[dim]) / _TILE), 1) for dim in geometry.dims}
-    )
+def _labels(axis: xr.DataArray) -> list[str]:
+    if not storable.holds_dates(axis.variable):
+        return list(axis.to_numpy().astype(str))
+    days = list(axis.dt.strftime("%Y-%m-%d").to_numpy())
+    return days if len(set(days)) == len(days) else list(axis.dt.strftime("%Y-%m-%dT%H:%M").values)
+
+
+def _tile_shape(data: xr.Dataset) -> tuple[int, ...]:
+    """The usual tile, unless chunks of that size would be too large, as with long series."""
+    for values in data.values():
+        *others, height, width = values.data.chunksize if values.chunks else (1, 1)
+        if math.prod(others) * _TILE**2 * values.dtype.itemsize > chunks.CHUNK_BYTES:
+            steps = (max(min(size, _TILE) // _SMALLEST_TILE, 1) for size in (height, width))
+            return tuple(_SMALLEST_TILE * count for count in steps)
+    return _TILE, _TILE
 
 
 def _check_complete(path: Path) -> None:
-    """GDAL only logs what goes wrong as it closes a file."""
+    """Read the list of tiles back, since GDAL only logs what goes wrong as it closes a file."""
     size = path.stat().st_size
     # GDAL puts a CRS that the format has no keys for into a second file, which is not kept.
     with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.open(path) as file:

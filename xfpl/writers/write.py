@@ -15,9 +15,9 @@ _FORMATS = {
     ".nc": netcdf.write_netcdf,
     ".nc4": netcdf.write_netcdf,
     ".zarr": netcdf.write_zarr,
-    ".tif": geotiff.write,
-    ".tiff": geotiff.write,
-    ".csv": csv.write,
+    ".tif": geotiff.write_geotiff,
+    ".tiff": geotiff.write_geotiff,
+    ".csv": csv.write_csv,
 }
 
 
@@ -35,7 +35,12 @@ def write(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
         What to write.
     path : path
         Ends in ``.nc``, ``.zarr``, ``.tif`` or ``.csv``. An existing file is replaced. GeoTIFF
-        takes a regular raster with a CRS, and gets one band for each variable and season.
+        takes a regular raster with a CRS, and gets one band for each variable and season or day.
+
+    Notes
+    -----
+    Longitudes that jump, as in 0 … 10, 350 … 359, are written in order, as −10 … 10, since a GIS
+    would misplace them.
 
     Examples
     --------
@@ -57,6 +62,7 @@ def write(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
 
 
 def check_format(path: Path) -> None:
+    """Refuse a path whose suffix names no format that can be written here."""
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f"{path.name} names no format; end it in one of {listing(_FORMATS)}")
     if path.suffix.lower() == ".zarr":

@@ -1,0 +1,127 @@
+"""Put a Dataset into a form that a file can hold, and that other programs read as it is meant."""
+
+import re
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xfpl.core import metadata
+from xfpl.core.errors import InputError
+from xfpl.geography import georeference, grid
+from xfpl.geography.grid import Grid
+
+# Units of time that mean the same in every calendar and to every program.
+_PLAIN_TIME_UNITS = re.compile(r"(day|hour|minute|second)s since (1[6-9]|2\d)\d\d-\d\d?-0?1\b.*")
+_GREGORIAN = ("standard", "gregorian", "proleptic_gregorian")
+
+
+def make_storable(data: xr.Dataset, keep_order: bool = False) -> xr.Dataset:
+    """Drop the encodings of the files that the data came from, and all that a file cannot hold.
+
+    Unless `keep_order` is set, longitudes that jump at a seam are put in order.
+    """
+    stacked = [dim for dim in data.dims if isinstance(data.indexes.get(dim), pd.MultiIndex)]
+    data = metadata.with_places_as_coordinates(data.reset_index(stacked) if stacked else data)
+    bounds = _find_bounds(data)
+    times = {name: _time_encoding(v) for name, v in data.coords.variables.items() if holds_dates(v)}
+    if grid.dimensions(data):
+        with suppress(InputError):  # a raster without a CRS is written as it is
+            data = data if keep_order else _without_jump(data, bounds)
+            data = georeference.add_georeference(data, Grid.from_dataset(data))
+    data = data.drop_encoding()
+    for name, variable in data.variables.items():
+        variable.attrs = _plain(variable.attrs)
+        if variable.attrs.get("grid_mapping") not in (None, *data.variables):
+            del variable.attrs["grid_mapping"]
+        variable.attrs.pop("bounds", None)
+        variable.encoding = times.get(name, {})
+        if name in data.indexes and (variable.dtype.kind == "f" or name in times):
+            variable.encoding["_FillValue"] = None  # CF allows no gaps in an axis
+    for name, values in data.data_vars.variables.items():
+        if "grid_mapping" in values.attrs:
+            values.encoding["coordinates"] = _auxiliary_coordinates(data[name])
+    for name, ends in bounds.items():
+        data.variables[name].attrs["bounds"] = ends
+        plain = {"_FillValue": None, "coordinates": None}
+        data.variables[ends].encoding = times.get(name, {}) | plain
+    data.attrs = _plain(data.attrs)
+    return data
+
+
+def without_bounds(data: xr.Dataset) -> xr.Dataset:
+    """Drop the bounds of the axes, for formats that have no place for them."""
+    return data.drop_vars(set(_find_bounds(data).values()))
+
+
+def holds_dates(variable: xr.Variable) -> bool:
+    """Whether a variable holds dates, of NumPy or of any other calendar."""
+    if variable.dtype.kind != "O" or variable.chunks or not variable.size:
+        return variable.dtype.kind == "M"
+    return hasattr(variable.to_numpy().flat[0], "calendar")
+
+
+def _find_bounds(data: xr.Dataset) -> dict[Hashable, str]:
+    """For each coordinate whose bounds are present, the name of those."""
+    named = {n: (v.encoding | v.attrs).get("bounds") for n, v in data.coords.variables.items()}
+    return {
+        n: ends for n, ends in named.items() if isinstance(ends, str) and ends in data.variables
+    }
+
+
+def _auxiliary_coordinates(values: xr.DataArray) -> str | None:
+    """The attribute `coordinates` without the grid mapping, about which cdo would warn.
+
+    xarray then names the mapping in a global attribute, so it still opens as a coordinate.
+    """
+    names = set(values.coords) - {*values.dims, values.attrs["grid_mapping"]}
+    return " ".join(sorted(str(name) for name in names if " " not in str(name))) or None
+
+
+def _time_encoding(time: xr.Variable) -> dict[str, Any]:
+    """The source's units and calendar where they are plain, and numbers that any program reads."""
+    encoding: dict[str, Any] = {"dtype": "float64"}
+    if time.dtype.kind == "M" and time.encoding.get("calendar") in _GREGORIAN:
+        encoding["calendar"] = time.encoding["calendar"]
+    if time.chunks or not time.size or time.isnull().any():
+        return {}
+    dates = xr.DataArray(time.to_base_variable()).dt
+    # Fractions of a day are exact in binary only for stamps on every third hour.
+    is_exact_in_days = not ((dates.hour % 3) | dates.minute | dates.second).any()
+    units = str(time.encoding.get("units"))
+    if not (is_exact_in_days and _PLAIN_TIME_UNITS.fullmatch(units)):
+        step = "days" if is_exact_in_days else "seconds"
+        units = f"{step} since {int(dates.year.min()):04d}-01-01"
+    return encoding | {"units": units}
+
+
+def _without_jump(data: xr.Dataset, bounds: Mapping[Hashable, str]) -> xr.Dataset:
+    """Turn longitudes such as 0 … 10, 350 … 359 into −10 … 10. Others stay as they are."""
+    joined = grid.join_at_seam(data)
+    geometry = Grid.from_dataset(joined)
+    x = geometry.dims[1]
+    if geometry.wkt is None:
+        return data
+    turns = np.rint((geometry.x - joined[x].to_numpy()) / 360)
+    if not turns.any() or not (geometry.crs and geometry.crs.is_geographic):
+        return data
+    turns -= (geometry.x.min() + 180) // 360
+    shift = xr.Variable(x, 360 * turns)
+    result = joined.copy(deep=False)
+    for name in (x, *([bounds[x]] if x in bounds else [])):
+        old = joined.variables[name]
+        dtype = old.dtype if old.dtype.kind == "f" else int
+        result[name] = old.dims, (old + shift).to_numpy().astype(dtype), old.attrs
+    return result
+
+
+def _plain(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    def fits(value: object) -> bool:
+        is_array = isinstance(value, Number | np.ndarray | list | tuple)
+        return isinstance(value, str) or (is_array and np.asarray(value).dtype.kind in "fiuU")
+
+    return {key: v if fits(v) else str(v) for key, v in attrs.items() if v is not None}
