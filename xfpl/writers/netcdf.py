@@ -34,7 +34,7 @@ def write_netcdf(data: xr.Dataset, path: Path, keep_order: bool = False) -> None
 def to_netcdf(data: xr.Dataset, path: Path, encoding: Mapping[Hashable, Any]) -> None:
     """Write a Dataset as it is, with these encodings, computing it block by block."""
     try:
-        with streaming.with_local_locks():
+        with streaming.in_this_process():
             store = xr.backends.NetCDF4DataStore.open(path, "w")
         _write_to_store(data, store, encoding)
     except RuntimeError as error:

@@ -53,7 +53,8 @@ class BlockWriter:
             sys.modules.get("distributed"),
         )
         if distributed and isinstance(client, distributed.Client):
-            _write_from_cluster(self._sources, self._targets, client)
+            with in_this_process():
+                _write_from_cluster(self._sources, self._targets, client)
             return
         # An open file cannot be handed to other processes.
         is_processes = self._scheduler is named_schedulers.get("processes", ())
@@ -62,8 +63,8 @@ class BlockWriter:
 
 
 @contextmanager
-def with_local_locks() -> Iterator[None]:
-    """Make xarray open a file for this process alone, even if a cluster is in use."""
+def in_this_process() -> Iterator[None]:
+    """Set a cluster aside, so that xarray's locks and dask's tasks stay in this process."""
     # Given by name, the scheduler would make dask warn that a client is active.
     with dask.config.set(scheduler=named_schedulers["synchronous"]):
         yield
