@@ -163,3 +163,11 @@ def test_a_perfect_sample_has_a_uniform_pit_under_the_same_seed():
     drawn = params.fpl.sample(xr.date_range("1901", periods=40_000), seed=0)
     pit = drawn.copy(data=drawn.values.round()).fpl.pit(params, resolution=1, seed=0)
     assert stats.kstest(pit.dropna("time").values, "uniform").pvalue > 1e-3
+
+
+@pytest.mark.parametrize(("dim", "attrs"), [("lon", {}), ("x", {"units": "degrees_east"})])
+def test_whole_longitudes_pair_across_the_seam(dim, attrs):
+    data = daily(**{dim: 3}).assign_coords({dim: (dim, [0, 1, 359], attrs)})
+    params = data.fpl.fit()
+    turned = params.isel({dim: [2, 0, 1]}).assign_coords({dim: (dim, [-1, 0, 1], attrs)})
+    xr.testing.assert_identical(data.fpl.crps(turned), data.fpl.crps(params))

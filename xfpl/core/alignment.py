@@ -87,8 +87,10 @@ def _matches(
     if not offered.is_unique:
         repeats = listing(offered[offered.duplicated()], 3)
         raise InputError(f"{others.name} repeats {repeats} in the {what}; keep one of each")
-    if "f" in (wanted.dtype.kind, offered.dtype.kind) and wanted.dtype.kind in "fiu":
-        is_longitude = variables.role_by_name(labels.name) == "lon"
+    kinds = {wanted.dtype.kind, offered.dtype.kind}
+    declared = (variables.role_by_attributes(each.variable) for each in (labels, others))
+    is_longitude = "lon" in (variables.role_by_name(labels.name), *declared)
+    if (is_longitude and kinds <= {*"fiu"}) or ("f" in kinds and wanted.dtype.kind in "fiu"):
         found = _nearest(wanted.to_numpy(float), offered.to_numpy(float), is_longitude)
     elif (wanted.dtype.kind in "iu") != (offered.dtype.kind in "iu"):
         found = offered.astype(str).get_indexer(wanted.astype(str))  # tables give text identifiers

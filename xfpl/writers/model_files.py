@@ -19,7 +19,7 @@ _Trained = TypeVar("_Trained")
 def save_model(state: xr.Dataset, path: PathLike) -> None:
     """Write a trained object's state, whose attributes come from `version_attributes`."""
     with atomic.replacing(Path(path).expanduser()) as partial:
-        write_netcdf(state, partial)
+        write_netcdf(state, partial, keep_order=True)
 
 
 def load_model(path: PathLike, content: str, build: Callable[[xr.Dataset], _Trained]) -> _Trained:
