@@ -1,13 +1,18 @@
 """`raster_covariates` on DEMs of every kind, against geodesics and plain sums."""
 
+from collections import Counter
+
+import dask
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import GEOD, coast, lonlat_of, nothing_computed, on_grid
+from helpers import GEOD, coast, lonlat_of, on_grid
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xfpl
 from xfpl import InputError, XfplWarning, raster_covariates
+from xfpl.covariates import raster as raster_module
+from xfpl.covariates import terrain as terrain_module
 
 ROTATED = "+proj=ob_tran +o_proj=longlat +o_lat_p=39.25 +o_lon_p=0 +lon_0=18 +datum=WGS84"
 GRIDS = {
@@ -143,9 +148,42 @@ def test_chunks_and_files_change_nothing(region, terrain, tmp_path):
     xfpl.write(region.dem, tmp_path / "dem.nc")
     for name in ("dem.tif", "dem.nc"):
         lazy = raster_covariates(tmp_path / name, region.temperature, terrain=True, chunks=17)
-        with nothing_computed():
-            assert max(lazy.chunksizes["x"]) == 17
+        assert all(max(values.chunksizes["x"]) == 17 for values in lazy.values())
         assert_allclose(lazy.to_dataarray(), terrain.to_dataarray(), rtol=1e-6, atol=1e-6)
+
+
+def test_a_lazy_call_reads_each_chunk_of_the_dem_once_and_computes_no_covariate(monkeypatch):
+    calls = Counter()
+
+    def counted(name, function):
+        def call(*args, **kwargs):
+            calls[name] += 1
+            return function(*args, **kwargs)
+
+        return call
+
+    def watched(name):
+        lazy = utm(coast()).chunk(y=20, x=25)
+        return lazy.copy(data=lazy.data.map_blocks(counted(name, np.copy), meta=lazy.data._meta))
+
+    for module, name in (
+        (raster_module, "distance_to_nearest"),
+        (terrain_module, "gaussian_means"),
+    ):
+        monkeypatch.setattr(module, name, counted(name, getattr(module, name)))
+    with dask.config.set(scheduler="synchronous"):
+        lazy = raster_covariates(watched("dem"), terrain=True, layers={"own": watched("layer")})
+        assert calls == {"dem": 4}
+        lazy.compute()
+    assert calls == {"dem": 8, "layer": 4, "distance_to_nearest": 4, "gaussian_means": 3}
+
+
+def test_bands_and_tiles_change_nothing(monkeypatch):
+    dem = on_grid(coast(), *GRIDS["lon/lat"])
+    whole = raster_covariates(dem, terrain=True)
+    monkeypatch.setattr("xfpl.covariates.terrain._BAND", 3)
+    monkeypatch.setattr("xfpl.covariates.kernels.coast._TILE", 7)
+    xr.testing.assert_allclose(raster_covariates(dem, terrain=True), whole, atol=1e-4)
 
 
 @pytest.mark.parametrize(

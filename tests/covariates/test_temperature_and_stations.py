@@ -95,6 +95,32 @@ def test_a_stations_own_altitude_and_record_win():
     assert_allclose(stations.fpl.covariates(raster)["tas_sd"], own["tas_sd"].T)
 
 
+def test_a_stations_covariate_does_not_depend_on_which_others_are_kept():
+    raster = raster_covariates(DEM, statistics(orography=0), terrain=[10])
+    # The second is a lighthouse.
+    stations = at([0.01, -0.75], [51.01, 51.0], alt=[1000, 30]).drop_vars("tas")
+    together = stations.fpl.covariates(raster)
+    for name in raster:
+        alone = stations.fpl.covariates(raster[[name]])
+        xr.testing.assert_allclose(alone[[name]], together[[name]])
+        assert list(alone) == [name]
+    with pytest.warns(XfplWarning, match="tas_mean cannot follow"):
+        stations.fpl.covariates(raster[["tas_mean"]].drop_vars("dem_altitude"))
+
+
+def test_a_sensors_height_is_not_the_altitude_of_a_temperature_grid():
+    grid = statistics(orography=2).rename(orog="height")
+    grid["height"].attrs["standard_name"] = "height"
+    assert raster_covariates(DEM, grid)["tas_mean"].attrs["lapse_rate"] == 0
+
+
+def test_statistics_outside_their_declared_limits_are_gaps():
+    grid = statistics()
+    grid["tas_sd"].attrs["valid_max"] = 20.0
+    grid["tas_sd"].loc[{"lon": 0.5}] = 50
+    assert_allclose(raster_covariates(DEM, grid)["tas_sd"].max(), 3)
+
+
 def test_longitudes_from_0_to_360():
     raster = raster_covariates(DEM)
     west, east = (
