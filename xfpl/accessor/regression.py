@@ -68,7 +68,7 @@ class RegressionMethods:
             variable is one covariate, with or without ``season``.
         levels : list of float, default 0.01, 0.02 … 0.99
             The levels whose quantiles are predicted, and then fitted by an FPL distribution. An
-            annual cycle has 23 by default, from 0.01 to 0.99.
+            annual cycle has 25 by default, from 0.002 to 0.998.
         min_obs : int, default 180
             A station with fewer days in any season is left out, with a warning that names it.
         spatial : bool, default False

@@ -36,7 +36,6 @@ class _Batch(NamedTuple):
     slots: slice  # among the wanted steps
     quantiles: Floats  # on (place, step, level)
     errors: Floats | None  # of the median, on (place, step)
-    error_ratios: Floats | None  # of each level's error to the median's, on (step, level)
 
 
 def check_options(levels: Floats, is_spatial: bool, shapes: str, uncertainty: bool) -> None:
@@ -114,18 +113,16 @@ class Predictor:
         return DEFAULT_PRIOR._replace(ceiling=CEILING_FACTOR * widest if widest > 0 else np.inf)
 
     def _fit(self, batch: _Batch) -> Floats:
-        model, quantiles = self.model, batch.quantiles
+        model, rows = self.model, batch.quantiles.reshape(-1, self.model.levels.size)
         if self.uncertainty and batch.errors is not None:
-            errors = batch.errors[..., None] * batch.error_ratios
-            quantiles = widening.widen(quantiles, errors, model.levels)
-        rows = quantiles.reshape(-1, model.levels.size)
+            rows = widening.widen(rows, batch.errors.ravel(), model.levels)
         fits = estimator.fit_quantile_rows(
             rows, model.levels, True, model.max_shape, self.shapes, self.prior
         )
         if self.shapes == "steady" and model.prior is None and model.levels.size < _MANY_LEVELS:
             _restore_exact_medians(fits, rows, model)
         fits = estimator.blank_impossible_ranges(fits) if model.is_range else fits
-        return fits.reshape(*quantiles.shape[:2], -1)
+        return fits.reshape(*batch.quantiles.shape[:2], -1)
 
     def _batches(
         self, values: Floats, places: Floats, steps: Sequence[int], with_errors: bool
@@ -154,7 +151,7 @@ class Predictor:
         coefficients = self.model.on_steps(part.coefficients, steps)
         for rows in _in_batches(np.arange(len(sites.terms)), coefficients.shape[1]):
             quantiles = design.combine(coefficients, sites.terms[rows])
-            yield _Batch(rows, slice(None), _split_steps(quantiles, steps), None, None)
+            yield _Batch(rows, slice(None), _split_steps(quantiles, steps), None)
 
     def _spatial_batches(
         self, part: Part, sites: Sites, steps: Sequence[int], with_errors: bool
@@ -163,7 +160,6 @@ class Predictor:
         assert whole is not None
         coefficients = model.on_steps(part.coefficients, steps)
         whole = whole._replace(weights=model.on_steps(whole.weights, steps))
-        ratios = widening.error_ratios(_split_steps(whole.weights, steps), model.levels)
         variances = np.take(whole.median_variance, steps if model.is_cycle else [0])
         everywhere = [(np.arange(len(sites.terms)), whole)]
         groups = everywhere if self.shapes == "exact" else patches.split(whole, sites.places)
@@ -175,7 +171,7 @@ class Predictor:
                 if whitener is not None:
                     unit_variance = process.unit_variance(targets, covariances, whitener)
                     errors = np.sqrt(np.outer(unit_variance, variances))
-                yield _Batch(rows, slice(None), _split_steps(quantiles, steps), errors, ratios)
+                yield _Batch(rows, slice(None), _split_steps(quantiles, steps), errors)
 
 
 def _restore_exact_medians(fits: Floats, quantiles: Floats, model: TrainedModel) -> None:

@@ -39,7 +39,8 @@ def recipe(y, positive, prior):
     k, m = k.ravel(), m.ravel()
     fitted = np.array([least_squares(y, *pair, positive) for pair in zip(k, m, strict=True)])
     errors = ((fitted - y) ** 2).mean(axis=1)
-    exponents = errors / (0.005**2 * y.var() + errors.min())
+    least = errors.min() / y.var()
+    exponents = errors / y.var() / (0.005**2 + 0.25 * least + 100 * least**2)
     exponents += ((k - prior.left_mean) / prior.left_sd) ** 2
     exponents += ((m - prior.right_mean) / prior.right_sd) ** 2
     weights = np.exp((exponents.min() - exponents) / 2)
@@ -131,9 +132,9 @@ def test_the_support_holds_every_observation(seed, size, step, positive):
     assert (losses < 0.5 * rows.std(axis=1)).all()
 
 
-def test_the_prior_follows_the_fits_within_bounds():
+def test_the_prior_is_centred_on_the_fits():
     left, right = np.array([0.5, 0.6, 0.7, np.nan]), np.array([-0.4, 0.0, 0.9, np.nan])
-    assert ShapePrior.from_fits(left, right) == ShapePrior(0.6, 0.1, 0.0, 0.17)
+    assert ShapePrior.from_fits(left, right) == ShapePrior(0.6, 0.2, 0.0, 0.17)
     assert ShapePrior.from_fits(left[3:], right[3:]) == DEFAULT_PRIOR
 
 

@@ -21,8 +21,11 @@ from xfpl.distribution.estimators.shape_grid import SIDE
 SHAPE_RANGES = (0.02, 1.4), (-0.4, 1.0)
 # Quantiles are known to this share of their standard deviation at best.
 _RELATIVE_ERROR = 0.005
-# The errors of neighbouring quantiles are alike, so all of them count as one observation: σ² is
-# the least mean squared error, plus the square of the above.
+# The errors of neighbouring quantiles are alike, so all of them count as about four observations.
+_SHARE_OF_LEAST_ERROR = 0.25
+# Quantiles that even the best pair misses by this share of their standard deviation are unlike any
+# FPL, as where a linear model extrapolates. They count as less than one observation.
+_POOR_FIT = 0.1
 _TILE = 64
 # exp(−t) is taken as (1 − t/1024)^1024, which is ten squarings. Beyond the largest t it is as good
 # as zero, and would become a slow subnormal number.
@@ -171,7 +174,9 @@ def _sum_weights(errors: Singles, count: int, factors: Singles, sums: Singles) -
                 here, so_far = errors[i, j, row], least[row]
                 least[row] = here if here < so_far else so_far
     for row in range(total.size):
-        precision[row] = 1 / (2 * (count * _RELATIVE_ERROR**2 + abs(least[row])))
+        error = abs(least[row]) / count
+        variance = _RELATIVE_ERROR**2 + error * (_SHARE_OF_LEAST_ERROR + error / _POOR_FIT**2)
+        precision[row] = 1 / (2 * count * variance)
     for i in range(SIDE):
         for j in range(SIDE):
             density, times_k, times_m = factors[0, i, j], factors[1, i, j], factors[2, i, j]

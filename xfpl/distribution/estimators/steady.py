@@ -47,17 +47,15 @@ class ShapePrior(NamedTuple):
 
     @classmethod
     def from_fits(cls, left_shapes: Floats, right_shapes: Floats) -> Self:
-        """Centred on the stations' own fits, and never narrower than half of the default prior."""
-        default, found = cls(), np.isfinite(left_shapes + right_shapes)
+        """The prior that is centred on the stations' own fits.
+
+        It keeps the default width, since steady fits scatter less than true shapes do.
+        """
+        found = np.isfinite(left_shapes + right_shapes)
         if not found.any():
-            return default
-        left, right = left_shapes[found], right_shapes[found]
-        return cls(
-            float(np.median(left)),
-            float(np.clip(left.std(), default.left_sd / 2, default.left_sd)),
-            float(np.median(right)),
-            float(np.clip(right.std(), default.right_sd / 2, default.right_sd)),
-        )
+            return cls()
+        left, right = (float(np.median(shapes[found])) for shapes in (left_shapes, right_shapes))
+        return cls(left_mean=left, right_mean=right)
 
 
 DEFAULT_PRIOR = ShapePrior()
