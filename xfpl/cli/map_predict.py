@@ -48,7 +48,7 @@ def run_map(options: Namespace, console: Console, comment: str = "") -> None:
             raise InputError(
                 "the observations are a grid, and xfpl map needs stations; see xfpl fit"
             )
-        raster = _make_covariates(options, console, terrain=True, seasons=options.seasons)
+        raster = make_covariates(options, console, terrain=True, seasons=options.seasons)
         console.say("cross-validating the models")
         comparison = ModelComparison.from_observations(
             data,
@@ -96,7 +96,7 @@ def run_predict(options: Namespace, console: Console) -> None:
     _check_days(options, trained.is_cycle)
     _keep_needed_rasters(options, trained.schema, console)
     seasons = trained.schema.seasons
-    raster = _make_covariates(
+    raster = make_covariates(
         options,
         console,
         seasons=None if seasons.pooled else seasons.months,
@@ -160,7 +160,8 @@ def _layers(options: Namespace) -> dict[str, str]:
     return dict(options.layer or ())
 
 
-def _make_covariates(options: Namespace, console: Console, **settings: Any) -> xr.Dataset:
+def make_covariates(options: Namespace, console: Console, **settings: Any) -> xr.Dataset:
+    """The covariates of the flags of `add_rasters`. `settings` go to `raster_covariates`."""
     if layers := _layers(options):
         settings["layers"] = layers
     raster = raster_covariates(

@@ -134,7 +134,7 @@ def test_the_support_holds_every_observation(seed, size, step, positive):
 
 def test_the_prior_is_centred_on_the_fits():
     left, right = np.array([0.5, 0.6, 0.7, np.nan]), np.array([-0.4, 0.0, 0.9, np.nan])
-    assert ShapePrior.from_fits(left, right) == ShapePrior(0.6, 0.2, 0.0, 0.17)
+    assert ShapePrior.from_fits(left, right)[:4] == pytest.approx((0.6, 0.15, 0.0, 0.1275))
     assert ShapePrior.from_fits(left[3:], right[3:]) == DEFAULT_PRIOR
 
 

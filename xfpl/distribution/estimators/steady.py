@@ -30,9 +30,12 @@ _ZERO_MARGIN = 1e-5
 _THINNED = 96
 _THINNED_LEVELS = (np.arange(_THINNED) + 0.5) / _THINNED
 _BISECTIONS = 12
-# The ceiling is at least this factor above the highest given quantile, so that it shortens the
+# The ceiling is at least this factor above the quantile at this level, so that it shortens the far
 # tail and leaves the rest.
-_LEAST_ROOM_ABOVE = 1.08
+_LEAST_ROOM_ABOVE, _HIGH_LEVEL = 1.08, 0.99
+# The default prior spans all networks, and one network's is narrower by this factor. The scatter of
+# its own steady fits would make it too narrow.
+_NARROWING = 0.75
 _LIGHTEST_RIGHT_TAIL = shape_averaging.SHAPE_RANGES[1][1]
 
 
@@ -47,15 +50,12 @@ class ShapePrior(NamedTuple):
 
     @classmethod
     def from_fits(cls, left_shapes: Floats, right_shapes: Floats) -> Self:
-        """The prior that is centred on the stations' own fits.
-
-        It keeps the default width, since steady fits scatter less than true shapes do.
-        """
+        """The prior that is centred on the stations' own fits."""
         found = np.isfinite(left_shapes + right_shapes)
         if not found.any():
             return cls()
         left, right = (float(np.median(shapes[found])) for shapes in (left_shapes, right_shapes))
-        return cls(left_mean=left, right_mean=right)
+        return cls(left, _NARROWING * cls().left_sd, right, _NARROWING * cls().right_sd)
 
 
 DEFAULT_PRIOR = ShapePrior()
@@ -78,7 +78,8 @@ def match_quantiles(
 ) -> Floats:
     """Fit each row of finite quantiles. Returns rows of c, a, b, k, m, the loss and the status."""
     rows = _average_shapes(values, levels, positive, max_shape, prior)
-    ceilings = np.maximum(prior.ceiling, _LEAST_ROOM_ABOVE * values[:, -1])
+    high = values[:, abs(levels - _HIGH_LEVEL).argmin()]
+    ceilings = np.maximum(prior.ceiling, _LEAST_ROOM_ABOVE * high)
     out = np.empty((len(values), 7))
     _fit_quantiles(*rows, (ceilings - rows.means) / rows.spreads, float(max_shape), out)
     return _in_original_units(out, rows)
