@@ -55,7 +55,7 @@ def test_the_table_outranks_inline_coordinates(read):
         ("station,lon,lat\nA,1,2\n", "none of the stations"),
         ("station,lon,lat\n", "no stations with coordinates"),
         ("station,lon,lat\n007,1,2\n007,1,3\n", "007 is listed with different"),
-        ("station,lon,lat\n007,59.2,110.5\n", "'110.5' is no lat"),
+        ("station,lon,lat\n007,59.2,110.5\n", "'110.5' is not a lat"),
         ("station,x,y\n007,1,2\n", "no station table"),
     ],
 )

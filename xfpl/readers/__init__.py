@@ -1,6 +1,7 @@
 """Readers of the files that users bring.
 
-Text goes `documents` (unpack, decode) → `cells` (split) → `rows`, `tables`, `wide`, `ghcn`
-(interpret) → `records` (assemble). NetCDF and Zarr go `netcdf` (open) → `cf`, `layouts`
-(interpret) → `arrays` (join).
+A text file goes through `text.unpack` (bytes to text), `text.blocks` (find the table),
+`text.columns` (which column is what) and `text.long` or `text.wide` (cells to rows). The lines
+above the table and the facts in `providers` fill in what it leaves unsaid. The rows of all files
+then meet in `identity`, `sub_daily` and `records`. Files of arrays go through `netcdf`.
 """

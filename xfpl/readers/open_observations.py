@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Literal
 
 import pandas as pd
@@ -12,11 +13,13 @@ import xarray as xr
 from xfpl.core.errors import InputError, listing
 from xfpl.core.paths import Paths, blaming, expand
 from xfpl.core.public import public
-from xfpl.readers import validation
-from xfpl.readers.contents import Contents
+from xfpl.readers import identity, validation
+from xfpl.readers.netcdf.collection import ArrayFiles, is_array_file
 from xfpl.readers.netcdf.files import closing_all, reading
-from xfpl.readers.options import Request
-from xfpl.readers.stations import with_places
+from xfpl.readers.options import Request, naming
+from xfpl.readers.records import Records, assemble
+from xfpl.readers.stations import Lists, with_places
+from xfpl.readers.sub_daily import make_daily
 from xfpl.readers.text import detect
 
 
@@ -31,33 +34,37 @@ def open_observations(
     encoding: str | None = None,
     keep_flagged: bool = False,
     day_starts: float | Literal["solar"] | None = None,
-    keep: str | Iterable[str] = (),
+    keep: str | Iterable[str] | None = None,
 ) -> xr.Dataset:
     """Read daily minimum and maximum temperatures from files, as one Dataset.
 
-    Formats are recognised by content: NetCDF and Zarr; long and wide tables in CSV, TSV or xlsx,
-    plain or compressed; and the daily files of eKlima, GHCN, NOAA Climate Data Online, ECA&D
-    and DWD. Units and the order of day and month are never guessed.
+    Formats are recognised by content: NetCDF, Zarr and GRIB, and tables in text, workbooks or
+    Parquet, plain or compressed. A table's units, station and position are also taken from the
+    lines above it. The quality flags and habits of many weather services are known. Units and
+    the order of day and month are never guessed.
 
     Parameters
     ----------
     paths : path, glob, or a list of them
         Local files or Zarr folders, which may be split by variable, station or year.
     stations : path or pandas.DataFrame, optional
-        A table with columns for station, lon, lat and maybe alt and name, or the station list of
-        GHCN, ECA&D or DWD. It outranks the coordinates in the files.
+        A table with columns for station, lon, lat and maybe alt and name, or a weather
+        service's list of stations. It outranks the coordinates in the files.
     units : str, optional
         ``"degC"``, ``"degF"`` or ``"K"`` in any usual spelling, or tenths as in ``"0.1 degC"``,
         for files that declare none. A clash with declared units is an error.
     variables : mapping, optional
         The variable or column with each role, where usual names and CF attributes do not tell.
-        The roles are ``tasmin``, ``tasmax``, ``tas``, ``dtr``, ``time``, ``station``, ``lon``,
-        ``lat`` and ``alt``. For a wide table, give the name of its file or sheet.
+        The roles are ``tasmin``, ``tasmax``, ``tas`` and ``dtr``; ``time``, or ``year``,
+        ``month``, ``day``, ``dayofyear`` and ``hour``; ``station``, ``name``, ``lon``, ``lat``
+        and ``alt``; and ``element`` and ``value`` for a table with a row for each value. An
+        integer is a column's number, counted from 1. For a wide table, give the name of its
+        file or sheet.
     date_order : {"dmy", "mdy"}, optional
         The order in dates such as 01/02/2020. Needed only if no day in the file is above 12.
     encoding : str, optional
         The encoding of text without a byte-order mark. By default UTF-8 or UTF-16, and failing
-        those Windows-1252.
+        those a guess, which is usually Windows-1252.
     keep_flagged : bool, default False
         Keep the values that failed the provider's quality checks.
     day_starts : float or "solar", optional
@@ -73,18 +80,20 @@ def open_observations(
         with NaN for missing values. ``time`` is sorted, with one stamp a day, at midnight.
         Station data are on (station, time), with the coordinates ``lon``, ``lat``, ``alt`` (m)
         and, where known, ``station_name``. Grids keep their coordinates and stay lazy. The
-        attribute ``history`` says what was read, and what was dropped and why.
+        attribute ``history`` says what was read, and what was dropped and why. A lazy result from
+        sub-daily data also has ``n_incomplete``, the number of days dropped at each place.
 
     Raises
     ------
     InputError
-        If a file is damaged or ambiguous, lacks an extreme or its units, is not daily, or
-        evidently holds undeclared tenths or swapped extremes.
+        If a file is damaged or ambiguous, lacks an extreme or its units, is monthly, is
+        sub-daily without `day_starts`, or evidently holds undeclared tenths or swapped extremes.
 
     Warns
     -----
     XfplWarning
-        If duplicates of a day conflict, which drops them, or if `stations` lacks some stations.
+        If a file or some rows are not used, duplicates of a day conflict, stations are joined or
+        told apart by position, a position cannot be read, or a guessed encoding decides a name.
 
     Examples
     --------
@@ -102,36 +111,78 @@ def open_observations(
     tasmin, tasmax at 1 station on 2 days, 2020-06-30 to 2020-07-01
     stations without coordinates: 007
     """
-    kept = (keep,) if isinstance(keep, str) else tuple(keep)
-    request = Request(units, variables or {}, date_order, encoding, keep_flagged, day_starts, kept)
+    keep = () if keep is None else keep
+    kept = tuple(keep) if isinstance(keep, Iterable) and not isinstance(keep, str) else (keep,)
+    request = Request(
+        units,
+        variables or {},
+        date_order,
+        encoding,
+        keep_flagged,
+        day_starts,
+        kept,
+        has_stations=stations is not None,
+    )
     files = expand(paths)
     given = [] if stations is None else detect.read_stations(stations, request)
     with ExitStack() as cleanup:
-        contents = Contents(request, cleanup)
-        for path in files:
-            contents.read(path)
+        arrays = ArrayFiles(request, cleanup)
+        rows, lists = _read_files(files, arrays, request)
         with blaming(listing([path.name for path in files], 3)), reading():
-            data = _checked(contents)
-            if stations is not None and "station" not in data.dims:
-                raise InputError("this is a grid, so leave out stations= (--stations)")
+            request.check_all_found()
+            data = _join(arrays, rows, [*lists, *given], request)
+            _check(data, arrays, request)
         if "station" in data.dims:
-            data = with_places(data, contents.lists, given, request.log)
+            data = with_places(data, lists, given, request.log)
         data.attrs["history"] = request.log.history(_summary(data))
+        request.log.give_warnings()
         if _is_lazy(data):
             cleanup.pop_all()
-            return closing_all(data, list(contents.opened.values()))
+            return closing_all(data, arrays.opened)
         return data
 
 
-def _checked(contents: Contents) -> xr.Dataset:
-    contents.request.check_all_found()
-    data = validation.choose_temperatures(contents.joined())
+def _read_files(
+    files: list[Path], arrays: ArrayFiles, request: Request
+) -> tuple[list[Records], Lists]:
+    """Return the rows and the station lists of the tables. Other files go into `arrays`."""
+    rows, lists = [], []
+    for path in files:
+        if is_array_file(path):
+            arrays.read(path)
+            continue
+        for name, content in detect.read_file(path, request):
+            if isinstance(content, Records):
+                with blaming(name):
+                    validation.check_records(content)
+                rows.append(content)
+            else:
+                lists.append((name, content))
+    return rows, lists
+
+
+def _join(arrays: ArrayFiles, rows: list[Records], lists: Lists, request: Request) -> xr.Dataset:
+    found = arrays.joined(with_rows=bool(rows))
+    if isinstance(found, xr.Dataset):
+        return found
+    rows = rows + found
+    if not rows:
+        among = f" among {listing(arrays.variable_names)}; name them with {naming('tasmin')}"
+        advice = among if arrays.variable_names else "; add the files with the minima and maxima"
+        raise InputError(f"found no daily temperatures{advice}")
+    identity.settle_stations(rows, request.log)
+    return assemble(make_daily(rows, lists, request), request.log)
+
+
+def _check(data: xr.Dataset, arrays: ArrayFiles, request: Request) -> None:
+    validation.check_range(data, request.log)
     if _is_lazy(data):
-        validation.check_plausible(contents.sample())
+        validation.check_plausible(arrays.sample())
     else:
         validation.check_overlap(data)
         validation.check_plausible(data)
-    return data
+    if request.has_stations and "station" not in data.dims:
+        raise InputError("this is a grid, so leave out stations= (--stations)")
 
 
 def _is_lazy(data: xr.Dataset) -> bool:

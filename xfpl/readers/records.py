@@ -1,7 +1,8 @@
 """Rows of observations from any format, and their assembly on (station, time)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,27 +11,34 @@ from numpy.typing import NDArray
 
 from xfpl.core import calendar
 from xfpl.core.errors import InputError, listing, warn
-from xfpl.core.units import TemperatureUnit
+from xfpl.core.units import TemperatureUnit, temperature_unit
+from xfpl.core.variables import EXTREMES
 from xfpl.readers import temperature_scales
 from xfpl.readers.options import Log, Request, naming
-from xfpl.readers.places import latest
+from xfpl.readers.stations import latest
 from xfpl.readers.text.split import MOST_CELLS
 
 # Beyond this many cells, a table that is emptier than one in `_SPARSEST` has a stray date.
 _FEW_CELLS, _SPARSEST = 20_000_000, 200
 # Values that went through float32 or another unit still count as equal.
 _EQUAL = 1e-4
+# A range and two extremes that were each rounded to tenths can be this far apart.
+_ROUNDING = 0.151
 
 
 @dataclass
 class Records:
-    """The rows of one file: a station and a time each, and a column for each temperature."""
+    """The rows of one file: a station and a time each, and a column for each variable."""
 
     stations: pd.Categorical = field(default_factory=lambda: pd.Categorical([]))
     times: NDArray[np.datetime64] = field(default_factory=lambda: np.empty(0, "datetime64[ns]"))
     places: pd.DataFrame = field(default_factory=pd.DataFrame)
     values: dict[str, NDArray[Any]] = field(default_factory=dict)
     units: dict[str, TemperatureUnit] = field(default_factory=dict)
+    others: dict[str, NDArray[Any]] = field(default_factory=dict)  # The variables of `keep`.
+    attrs: dict[str, dict[str, Any]] = field(default_factory=dict)  # Their attributes.
+    labelled_by: Literal["identifier", "name", "file"] = "identifier"
+    is_sub_daily: bool = False
 
     def add(
         self,
@@ -42,24 +50,58 @@ class Records:
     ) -> None:
         """Add a column as the file stores it."""
         values = temperature_scales.to_degrees(stored, scale, role)
-        if flagged is not None:
-            fate = "kept despite" if request.keep_flagged else "dropped for"
-            request.log.count(
-                f"values {fate} their quality flags", np.sum(flagged & ~np.isnan(values))
-            )
-            values = values if request.keep_flagged else np.where(flagged, np.nan, values)
-        self.values[role], self.units[role] = values, scale.unit
+        self.values[role], self.units[role] = request.without_flagged(values, flagged), scale.unit
 
-    def check_daily(self) -> None:
-        """Judge by the longest series alone, since stations observe at different hours."""
+    def relabel(self, labels: Mapping[Any, Any]) -> None:
+        """Give the stations other labels."""
+        renamed = [labels.get(label, label) for label in self.stations.categories]
+        self.stations = pd.Categorical(renamed)[self.stations.codes]
+        self.places = self.places.rename(index=labels)
+
+    def has_sub_daily_times(self) -> bool:
+        """Tell whether days usually have several rows, whatever values those hold."""
+        return calendar.is_sub_daily(pd.DatetimeIndex(self.times[self._of_longest_series()]))
+
+    def check_steps(self, request: Request) -> None:
+        """Refuse monthly rows, and sub-daily ones unless the user has said when a day starts."""
         if not len(self.times):
             raise InputError("it holds no days with temperatures")
-        longest = np.bincount(self.stations.codes).argmax()
-        calendar.check_daily(pd.DatetimeIndex(self.times[self.stations.codes == longest]).unique())
+        rows = self._of_longest_series()
+        stamps = pd.DatetimeIndex(self.times[rows]).unique()
+        days = stamps.normalize().unique()
+        calendar.check_daily(days)
+        if len(days) == len(stamps):
+            return
+        # An hourly table may give the daily extremes on one row a day, or on all alike.
+        extremes = {role: values for role, values in self.values.items() if role != "tas"}
+        judged = [values for values in extremes.values() if not np.isnan(values[rows]).all()]
+        others = [*self.values.values()] or [*self.others.values()]
+        self.is_sub_daily = any(self._varies_by_hour(values, rows) for values in judged or others)
+        if self.is_sub_daily and request.day_starts is None:
+            raise InputError(calendar.SUB_DAILY)
+        if (
+            not self.is_sub_daily
+            and "tas" in self.values
+            and self._varies_by_hour(self.values["tas"], rows)
+        ):
+            request.log.remark("readings not used", ["the table has daily extremes"])
+            del self.values["tas"], self.units["tas"]
+
+    def _of_longest_series(self) -> NDArray[np.bool_]:
+        """Steps are judged by one series alone, since stations observe at different hours."""
+        return self.stations.codes == np.bincount(self.stations.codes).argmax()
+
+    def _varies_by_hour(self, values: NDArray[Any], rows: NDArray[np.bool_]) -> bool:
+        present = rows & ~np.isnan(values)
+        times = pd.DatetimeIndex(self.times[present])
+        # A constant series has no daily values to repeat.
+        by_day = pd.Series(values[present]).groupby(times.normalize()).nunique()
+        is_repeated = (by_day == 1).all() and len(np.unique(values[present])) > 1
+        return not is_repeated and calendar.is_sub_daily(times)
 
 
 def assemble(files: list[Records], log: Log) -> xr.Dataset:
-    """All rows on sorted stations and an unbroken run of days, with the places that they give."""
+    """Put all rows on sorted stations and an unbroken run of days, with their places."""
     labels = [label for records in files for label in records.stations.categories]
     kind: type = int if all(isinstance(label, int) for label in labels) else str
     stations = pd.Index(sorted(set(map(kind, labels))))
@@ -79,9 +121,40 @@ def assemble(files: list[Records], log: Log) -> xr.Dataset:
             np.concatenate([at for _, at in having]), np.concatenate(values), data, role, log
         )
         data[role] = ("station", "time"), grid, temperature_scales.attributes(role, unit)
+    for name in dict.fromkeys(name for file in files for name in file.others):
+        having = [(file, at) for file, at in zip(files, cells, strict=True) if name in file.others]
+        kept = np.concatenate([file.others[name] for file, _ in having]).astype(float)
+        grid = _fill(np.concatenate([at for _, at in having]), kept, data, name, log)
+        data[name] = ("station", "time"), grid, _common_attrs(name, [file for file, _ in having])
+    data = _choose_range(data, log)
     places = [file.places.rename(index=kind) for file in files if not file.places.empty]
     known = latest(pd.concat(places)).reindex(stations) if places else pd.DataFrame()
     return data.assign_coords({name: ("station", known[name].to_numpy()) for name in known})
+
+
+def _common_attrs(name: str, files: list[Records]) -> dict[str, Any]:
+    described = [file.attrs.get(name, {}) for file in files]
+    if len(found := {attrs["units"] for attrs in described if "units" in attrs}) > 1:
+        raise InputError(f"{name} is in {listing(sorted(found))}; convert it to one unit")
+    return {key: value for attrs in described for key, value in attrs.items()}
+
+
+def _choose_range(data: xr.Dataset, log: Log) -> xr.Dataset:
+    """Drop a range that only repeats the extremes. Any other outranks them, as in memory."""
+    if not {"dtr", "tasmin", "tasmax"} <= set(data):
+        return data
+    unit = temperature_unit(data["dtr"])
+    low, high = (temperature_unit(data[role]).convert(data[role], unit) for role in EXTREMES)
+    differs = abs(high - low - data["dtr"]) > _ROUNDING
+    if not (differs | (data["dtr"].notnull() & (high - low).isnull())).any():
+        return data.drop_vars("dtr")
+    what = "stations whose dtr is not their maximum less their minimum; dtr is used"
+    log.warn(what, data["station"].values[differs.any("time")])
+    return data.assign(
+        dtr=data["dtr"]
+        .where(data["dtr"].notnull().any("time"), high - low)
+        .assign_attrs(data["dtr"].attrs)
+    )
 
 
 def _time_axis(files: list[Records], stations: int) -> pd.DatetimeIndex:
@@ -101,7 +174,7 @@ def _time_axis(files: list[Records], stations: int) -> pd.DatetimeIndex:
 def _cells(
     records: Records, stations: pd.Index, time: pd.DatetimeIndex, kind: type
 ) -> NDArray[np.int64]:
-    """Where each row falls in the flattened (station, time) array."""
+    """Return where each row falls in the flattened (station, time) array."""
     row = stations.get_indexer(records.stations.categories.map(kind))[records.stations.codes]
     day = calendar.day_numbers(pd.DatetimeIndex(records.times)) - calendar.day_numbers(time[:1])
     return row * len(time) + day
@@ -135,8 +208,8 @@ def _report_conflicts(
     if conflicts.size > max(filled / 2, 2):
         raise InputError(
             f"most days have conflicting duplicate values of {role}, such as {examples[0]}; "
-            "sub-daily data give no daily range, and if the rows are of several stations, "
-            f"name their column with {naming('station')}"
+            f"if the rows are of several stations, name their column with {naming('station')}, "
+            f"and if they are sub-daily, name their hours with {naming('hour')}"
         )
     log.count("values dropped since duplicates conflict", conflicts.size)
     warn(

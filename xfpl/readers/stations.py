@@ -1,4 +1,9 @@
-"""Give station data their coordinates."""
+"""Give station data their coordinates.
+
+A table of places is a DataFrame indexed by station, with any of `STATION_COORDINATES` as columns.
+"""
+
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,10 +13,11 @@ from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.paths import blaming
 from xfpl.core.variables import STATION_COORDINATES
 from xfpl.readers.options import Log
-from xfpl.readers.places import look_up
 
 Lists = list[tuple[str, pd.DataFrame]]
 
+# Altitudes beyond the Dead Sea and Everest, even in feet, are missing-value marks.
+_LOWEST, _HIGHEST = -500.0, 8900.0 / 0.3048
 _ATTRIBUTES = {
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
@@ -20,7 +26,10 @@ _ATTRIBUTES = {
 
 
 def with_places(data: xr.Dataset, found: Lists, given: Lists, log: Log) -> xr.Dataset:
-    """The user's table outranks lists found among the files, and those the data's own places."""
+    """Add the coordinates of the stations.
+
+    The user's table outranks lists found among the files, and those the data's own places.
+    """
     if "station" not in data.coords:
         data = data.assign_coords(station=np.arange(data.sizes["station"]))
     stations = data.indexes["station"]
@@ -30,7 +39,10 @@ def with_places(data: xr.Dataset, found: Lists, given: Lists, log: Log) -> xr.Da
     for name, table in [*found, *given]:
         log.read(name, "a station list")
         with blaming(name):
-            places = look_up(stations, table).combine_first(places)
+            listed = look_up(stations, table)
+        if not len(listed) and not any(table is other for _, other in given):
+            log.warn("station lists that have none of these stations", [name])
+        places = listed.combine_first(places)
     places = places.reindex(index=stations, columns=STATION_COORDINATES)
     if given:
         _check_listed(stations, given)
@@ -47,6 +59,40 @@ def with_places(data: xr.Dataset, found: Lists, given: Lists, log: Log) -> xr.Da
     return data.assign_attrs(featureType="timeSeries")
 
 
+def known_altitudes(altitudes: np.ndarray) -> np.ndarray:
+    """Return altitudes with NaN for the marks that mean missing."""
+    marked = (altitudes < _LOWEST) | np.isin(altitudes, (-99.9, 9999, 9999.9, 99999))
+    return np.where(marked | (altitudes > _HIGHEST), np.nan, altitudes)
+
+
+def latest(places: pd.DataFrame) -> pd.DataFrame:
+    """Return one row a station, with the last known value in each column."""
+    return places.groupby(level=0, sort=False, observed=True).last()
+
+
+def look_up(stations: pd.Index, places: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of a station table for these stations; those that it lacks are left out.
+
+    Failing an exact match, leading zeros are ignored, since spreadsheets drop them, and then
+    names are tried, since they often head the columns of wide tables.
+    """
+    # As objects, since `isin` on Arrow strings takes seconds for GHCN's list.
+    wanted, listed = (names.astype(str).astype(object) for names in (stations, places.index))
+    keys = [(wanted, listed), (_bare(wanted), _bare(listed))]
+    if "station_name" in places:
+        keys.append((wanted, pd.Index(places["station_name"], dtype=object)))
+    found, unmatched, unclaimed = [], np.ones(len(wanted), bool), np.ones(len(listed), bool)
+    for ours, theirs in keys:
+        matched = (
+            unmatched & ours.isin(theirs[unclaimed]) & ~ours.where(unmatched).duplicated(False)
+        )
+        claimed = unclaimed & theirs.isin(ours[matched])
+        rows = _without_repeats(places[claimed].set_axis(theirs[claimed]))
+        found.append(rows.reindex(ours[matched]).set_axis(stations[matched]))
+        unmatched, unclaimed = unmatched & ~matched, unclaimed & ~claimed
+    return pd.concat([rows for rows in found if len(rows)] or found[:1])
+
+
 def _check_listed(stations: pd.Index, given: Lists) -> None:
     names = listing([name for name, _ in given], 3)
     listed = [station for _, table in given for station in look_up(stations, table).index]
@@ -58,3 +104,20 @@ def _check_listed(stations: pd.Index, given: Lists) -> None:
         )
     if len(unlisted):
         warn(f"{names} lacks these stations: {listing(unlisted)}")
+
+
+def _bare(identifiers: pd.Index) -> pd.Index:
+    """Drop leading zeros, and the name of a data set before a colon, as in "DAILY:007"."""
+    bare = [re.sub("^[A-Z]+:", "", name).lstrip("0") for name in identifiers]
+    return pd.Index(bare, dtype=object)
+
+
+def _without_repeats(places: pd.DataFrame) -> pd.DataFrame:
+    positions = places.drop(columns="station_name", errors="ignore")
+    conflicts = (positions.groupby(level=0).nunique() > 1).any(axis="columns")
+    if conflicts.any():
+        raise InputError(
+            f"station {listing(conflicts.index[conflicts], 3)} is listed with different "
+            "coordinates; keep one row for each station"
+        )
+    return latest(places)

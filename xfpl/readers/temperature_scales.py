@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,20 @@ from xfpl.core.kernels import screening
 
 TEMPERATURES = (*variables.TEMPERATURES, "dtr")
 
-_TENTHS = re.compile(r"^\s*(0?[.,]1|1/10|tenths?( of)?( an?\b)?)[\s*]*", re.IGNORECASE)
+_TENTH = r"0?[.,]1|1/10|tenths?(?: of)?(?: an?\b)?|zehntel|dixièmes? de|décimas? de"
+_TIMES_TEN = r" ?[x*×] ?10\b"
+_TENTHS = re.compile(rf"(?i)^\s*(?:in )?(?:{_TENTH})[\s*]*|{_TIMES_TEN}$")
+# The word or sign for degrees in other languages, in HTML, and after a wrong encoding.
+_DEGREES = (
+    r"Â?[°º˚]|\ufffd|&#176;|&deg;|\bo(?=[CF]\b)|\bdeg(?:rees?|rés?)?\.?"
+    r"|\bgra(?:d(?:en|er|os?|i)?|us?)(?![a-z]{2})"
+)
+_IN_PROSE = re.compile(
+    rf"(?i)(?:(?:{_TENTH}) ?)?(?:(?:{_DEGREES})[ _]?(?:celsius|fahrenheit|kelvin|[CFK])\b"
+    rf"|celsius|fahrenheit|kelvin|[℃℉]|(?<=[(\[])(?-i:[CFK])(?=[)\]])|(?<=0[.,]1 )C\b)"
+    rf"(?:{_TIMES_TEN})?"
+)
+_LONGEST_UNIT = 40
 
 
 class Scale(NamedTuple):
@@ -23,13 +37,29 @@ class Scale(NamedTuple):
 
 
 def parse_scale(spelling: object) -> Scale | None:
-    rest, tenths = _TENTHS.subn("", str(spelling))
-    unit = units.parse_temperature(rest)
+    """Return the scale that a unit such as "°F" or "0.1 degC" names; None for any other text."""
+    return _parse_scale(str(spelling))
+
+
+@lru_cache(maxsize=4096)
+def _parse_scale(spelling: str) -> Scale | None:
+    if len(spelling) > _LONGEST_UNIT:
+        return None
+    rest, tenths = _TENTHS.subn("", spelling)
+    unit = units.parse_temperature(rest) or units.parse_temperature(
+        re.sub(rf"(?i)^in |{_DEGREES}", "", rest)
+    )
     return Scale(unit, 10 if tenths else 1) if unit else None
 
 
+def find_unit(prose: str) -> str | None:
+    """Return the unit of temperature that a text mentions, unless it mentions none or several."""
+    found = {parse_scale(unit): unit for unit in _IN_PROSE.findall(prose)}
+    return found.popitem()[1] if len(found) == 1 and None not in found else None
+
+
 def to_degrees(stored: NDArray[Any], scale: Scale, role: str) -> NDArray[Any]:
-    """Whole degrees, with NaN for marks. Impossible values stay, for the fit to count."""
+    """Return whole degrees, with NaN for marks. Impossible values stay, for the fit to count."""
     values = screening.screen_marks(stored) / scale.steps
     if role == "dtr":
         screened = screening.screen_limits(values, -screening.WIDEST_RANGE, screening.WIDEST_RANGE)
@@ -39,7 +69,7 @@ def to_degrees(stored: NDArray[Any], scale: Scale, role: str) -> NDArray[Any]:
 
 
 def common_unit(found: Iterable[units.TemperatureUnit]) -> units.TemperatureUnit:
-    """The unit that all files share, or else degrees Celsius."""
+    """Return the unit that all files share, or else degrees Celsius."""
     first, *others = set(found)
     return units.CELSIUS if others else first
 
@@ -47,10 +77,12 @@ def common_unit(found: Iterable[units.TemperatureUnit]) -> units.TemperatureUnit
 def convert(
     values: Any, source: units.TemperatureUnit, target: units.TemperatureUnit, role: str
 ) -> Any:
+    """Convert the temperatures, or the ranges, that have a role."""
     return source.convert(values, target, is_difference=role == "dtr")
 
 
 def attributes(role: str, unit: units.TemperatureUnit) -> dict[str, str]:
+    """Return the CF attributes of the variable with a role."""
     if role == "dtr":
         return {"long_name": "diurnal temperature range", **units.DIFFERENCE, "units": unit.name}
     return variables.temperature_attrs(role, unit.name)

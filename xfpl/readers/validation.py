@@ -5,29 +5,31 @@ import xarray as xr
 from xfpl.core.errors import InputError, listing
 from xfpl.observations import daily_series
 from xfpl.readers import temperature_scales
-from xfpl.readers.options import naming
+from xfpl.readers.options import UNUSED_COLUMNS, Log, naming
 from xfpl.readers.records import Records
 
+_SHOWN_COLUMNS = 60
 _REMEDY = (
     '; on reading, units="0.1 degC" (--units) supplies tenths where a file declares no units, '
     "and variables= (--variable) says which is the minimum"
 )
 
 
-def choose_temperatures(data: xr.Dataset) -> xr.Dataset:
-    """The minimum and maximum if both are there, or else the range; and the mean."""
+def check_range(data: xr.Dataset, log: Log) -> None:
+    """Refuse data that have neither both extremes nor the range."""
     missing = [role for role in ("tasmin", "tasmax") if role not in data]
-    if not missing:
-        return data.drop_vars("dtr", errors="ignore")
-    if "dtr" in data:
-        return data
-    raise InputError(
-        f"found no {' or '.join(missing)} and no dtr, only {listing(data.data_vars)}; the daily "
-        f"range needs both extremes, so add their files, or name them with {naming(missing[0])}"
-    )
+    if missing and "dtr" not in data:
+        unused = dict.fromkeys(log.remarks.get(UNUSED_COLUMNS, []))
+        among = f" among {listing(unused, _SHOWN_COLUMNS)}" if unused else ""
+        raise InputError(
+            f"found no {' or '.join(missing)} and no dtr, only {listing(data.data_vars)}; the "
+            f"daily range needs both extremes, so add their files, or name them{among} with "
+            f"{naming(missing[0])}"
+        )
 
 
 def check_overlap(data: xr.Dataset) -> None:
+    """Refuse extremes that are never of the same station and day."""
     if "dtr" not in data and not (data["tasmin"].notnull() & data["tasmax"].notnull()).any():
         raise InputError(
             "no station has both a minimum and a maximum on any day; check that the files are "
@@ -45,7 +47,7 @@ def check_plausible(data: xr.Dataset) -> None:
 
 
 def check_records(records: Records) -> None:
-    """One bad file among many would not sway the verdict on them all."""
+    """Judge a file on its own, since one among many would not sway the verdict on all."""
     columns = {
         role: ("time", values, temperature_scales.attributes(role, records.units[role]))
         for role, values in records.values.items()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from made_up import assert_places, assert_values, lines, write, zipped
 
-from xfpl.core.errors import InputError
+from xfpl.core.errors import InputError, XfplWarning
 from xfpl.readers.open_observations import open_observations
 
 NUMBERED = made_up.observations(["17", "420"])
@@ -73,7 +73,8 @@ class TestGhcn:
         rows = form(made_up.observations(["XXM00000999"], "1900-01-01")).splitlines()
         rain = lines(*(row for row in rows if "PRCP" in row))
         both = [write(tmp_path, "rain", rain), write(tmp_path, "all", rain + form(GHCN))]
-        found = open_observations(both)
+        with pytest.warns(XfplWarning, match="skipped, holding no observations: rain"):
+            found = open_observations(both)
         assert_values(found, GHCN)
         assert "skipped, holding no observations: rain" in found.attrs["history"]
         with pytest.raises(InputError, match="rain: found no daily temperatures"):
@@ -167,7 +168,8 @@ class TestEcad:
             members = self.members(name) | {"RR.txt": rain}
             for member, text in ({"all.zip": zipped(members)} if packed else members).items():
                 write(tmp_path, f"{name}/{member}", text)
-        found = open_observations(tmp_path / "*" / "*")
+        with pytest.warns(XfplWarning, match=r"no observations: (all.zip/)?RR.txt$"):
+            found = open_observations(tmp_path / "*" / "*")
         assert_values(found, NUMBERED)
         assert_places(found, NUMBERED)
         assert found["station_name"].values.tolist() == ["HILL, NORTH", "DALE"]

@@ -66,11 +66,17 @@ def test_the_result_describes_itself_and_saves(read, tmp_path):
         lambda text: zipped({"b.csv.gz": gzip.compress(text)}),
         lambda text: zipped({"inner.zip": zipped({"b.txt": text})}),
         lambda _: zipped({"b.xlsx": workbook({"Data": long_rows()})}),
-        lambda _: workbook({"Rain": [["date", "rain"], ["2020-01-01", 3]], "Data": long_rows()}),
+        lambda _: workbook({"Data": long_rows()}),
     ],
 )
 def test_containers_are_recognised_by_content(read, pack):
     assert_values(read(pack(LONG.encode()), "download"), KNOWN)
+
+
+def test_a_sheet_or_member_that_is_not_used_is_named(read):
+    book = workbook({"Rain": [["date", "rain"], ["2020-01-01", 3]], "Data": long_rows()})
+    with pytest.warns(XfplWarning, match="skipped.*download/book/Rain, download/b.bin$"):
+        assert_values(read(zipped({"book": book, "b.bin": b"\0\1"}), "download"), KNOWN)
 
 
 @pytest.mark.parametrize(
@@ -320,8 +326,8 @@ def test_row_numbers_and_codes_are_no_stations(read):
 def test_observations_are_never_taken_for_a_station_list(tmp_path):
     write(tmp_path, "a.csv", LONG)
     write(tmp_path, "b.csv", "station,lon,lat,when,tmin,tmax\n9,1.0,2.0,2020-02-10,1,2\n")
-    with pytest.raises(InputError, match=r"b.csv: .*--variable time="):
-        open_observations(tmp_path / "*.csv", units="degC")
+    found = open_observations(tmp_path / "*.csv", units="degC")
+    assert found["tasmax"].sel(station="9", time="2020-02-10") == 2
 
 
 def test_one_site_in_files_by_variable_and_period(tmp_path):
@@ -369,9 +375,9 @@ class TestWide:
             self.read(tmp_path, lambda text: text.replace("007,0420", "007 (°C),0420 (°F)"))
 
     def test_a_column_of_remarks_is_no_station(self, tmp_path):
-        found = self.read(tmp_path, lambda text: text.replace("\n", ",checked\n"))
+        with pytest.warns(XfplWarning, match="columns of text skipped: checked"):
+            found = self.read(tmp_path, lambda text: text.replace("\n", ",checked\n"))
         assert_values(found, KNOWN)
-        assert "columns of text skipped: checked" in found.attrs["history"]
 
     def test_coordinates_below_the_header(self, tmp_path):
         places = "0420\nlon,10.75,-3.5\nLatitude,59.25,40.5\nalt (km),0.094,1.667\n"
@@ -391,7 +397,8 @@ def test_encodings(read):
         return f"station,date,tmin,tmax\n{name},2020-01-01,1,2\n"
 
     assert read(text("Łódź").encode("cp1250"), encoding="cp1250")["station"].item() == "Łódź"
-    mixed = read(text("Blåfjell").encode() + b"Pe\xf1a,2020-01-01,1,2\n")
+    with pytest.warns(XfplWarning, match="cp1252 is guessed.*encoding=.*Peña"):
+        mixed = read(text("Blåfjell").encode() + b"Pe\xf1a,2020-01-01,1,2\n")
     assert mixed["station"].values.tolist() == ["Blåfjell", "Peña"]
     assert "cp1252" in mixed.attrs["history"]
     with pytest.raises(InputError, match="not valid utf-8"):

@@ -3,13 +3,17 @@
 import argparse
 from typing import Any
 
+from xfpl.readers.providers import provider_names
+
 
 def add_observations(command: Any) -> None:
+    """Add the argument that names the files, and the flags that say how to read them."""
     command.add_argument(
         "observations",
         metavar="OBSERVATIONS",
         nargs="+",
-        help="files or globs of daily minima and maxima: NetCDF, Zarr, tables, eKlima, GHCN, ECA&D",
+        help="files or globs of temperatures: NetCDF, Zarr, GRIB, any table, and the files of "
+        + ", ".join(provider_names()),
     )
     add = command.add_argument_group("reading").add_argument
     add("--stations", metavar="FILE", action="append", help="a table of station, lon, lat and alt")
@@ -53,8 +57,8 @@ def _day_start(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f'{text!r} is neither an hour nor "solar"') from None
 
 
-def _role(text: str) -> tuple[str, str]:
+def _role(text: str) -> tuple[str, str | int]:
     role, _, name = text.partition("=")
     if not (role and name):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form tasmin=NAME")
-    return role, name
+    return role, int(name) if name.isdecimal() else name

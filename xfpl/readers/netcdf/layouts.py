@@ -18,8 +18,8 @@ from xfpl.observations import time_axis
 from xfpl.readers import temperature_scales
 from xfpl.readers.netcdf import integrity, variables
 from xfpl.readers.options import Request, naming
-from xfpl.readers.places import latest
 from xfpl.readers.records import Records
+from xfpl.readers.stations import latest
 from xfpl.readers.text.headings import station_of_file
 from xfpl.readers.text.split import MOST_CELLS
 
@@ -262,5 +262,5 @@ def _as_rows(
             records.units[name] = units.temperature_unit(values)
         else:
             records.others[name], records.attrs[name] = flat(values.variable)[used], values.attrs
-    records.check_steps(request) if hasattr(records, "check_steps") else records.check_daily()
+    records.check_steps(request)
     return records

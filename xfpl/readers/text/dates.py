@@ -1,6 +1,7 @@
 """Dates, in any spelling that has one meaning."""
 
 import re
+from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -16,23 +17,24 @@ FIRST_YEAR, LAST_YEAR = 1678, 2261
 
 MONTHLY = "monthly data give no daily range, so use daily minimum and maximum temperatures"
 
-# English, German, Scandinavian and Dutch.
+# How the names begin in the Germanic and Romance languages.
 _MONTHS = (
-    "jan|jän feb mar|mär|mrz|maa|mrt apr may|mai|maj|mei jun jul aug sep oct|okt nov dec|dez|des"
+    "jan|jän|ene|gen feb|f[eé]v mar|mär|mrz|maa|mrt apr|a[bv]r may|mai|maj|mei|mag jun|juin|giu "
+    "jul|juil|lug aug|ago|ao[uû] sep|set oct|okt|ott|out nov d[eé]c|dez|des|dic"
 )
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? "
-# The zone is ignored: an observation belongs to the day that is written.
 _CLOCK = (
-    r"(?:(?:t|,? +)(?![0-9]$)(?P<hour>[0-2]?[0-9])(?::?(?P<minute>[0-5][0-9]))?"
+    r"(?:(?:t|:|,? +)(?![0-9]$)(?P<hour>[0-2]?[0-9])(?::?(?P<minute>[0-5][0-9]))?"
     r"(?::?[0-5][0-9](?:\.[0-9]+)?)?"
-    r" ?(?P<half>[ap]m)?)? ?(?:z|utc|gmt)?(?:[-+][0-9]{2}:?(?:[0-9]{2})?)?"
+    r" ?(?P<half>[ap]m)?)? ?(?:z|utc|gmt)?(?P<zone>[-+][0-9]{2}:?(?:[0-9]{2})?)?"
 )
-_YEAR, _DAY = "(?P<year>[0-9]{4})", r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th)?"
-_NAME, _GAP = r"(?P<name>[^\W\d]{3,9})", "[-/., ]{1,2}"
+_YEAR, _DAY = "(?P<year>[0-9]{4})", r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th|[日일])?"
+_NAME, _GAP = r"(?P<name>[^\W\d]{3,9})", "[-/., 年月년월]{1,2}"
 _SPELLINGS = (
     rf"{_YEAR}{_GAP}(?P<month>[0-9]{{1,2}}){_GAP}{_DAY}{_CLOCK}",
     rf"{_YEAR}(?P<month>[0-9]{{2}})(?P<day>[0-9]{{2}}){_CLOCK}",
-    rf"{_YEAR}(?P<month>[0-9]{{2}})(?P<day>[0-9]{{2}})(?P<hour>[0-2][0-9])?(?:[0-9]{{2}}|\.0)?",
+    rf"{_YEAR}(?P<month>[0-9]{{2}})(?P<day>[0-9]{{2}})"
+    r"(?:(?P<hour>[0-2][0-9])(?:(?P<minute>[0-5][0-9])(?:[0-5][0-9])?)?|\.0)?",
     rf"(?P<first>[0-9]{{1,2}}){_GAP}(?P<second>[0-9]{{1,2}}){_GAP}{_YEAR}{_CLOCK}",
     rf"{_DAY}(?:{_GAP})?{_NAME}(?:{_GAP})?{_YEAR}{_CLOCK}",
     rf"{_NAME}{_GAP}{_DAY}{_GAP}{_YEAR}{_CLOCK}",
@@ -42,15 +44,54 @@ _MONTH_ONLY = (
     r"[0-9]{4}[-/.][0-9]{1,2}|([0-9]{1,2}|[a-z]+)[-/. ][0-9]{4}|(1[6-9]|20)[0-9]{2}(0[1-9]|1[0-2])"
 )
 _FIELDS = ["year", "month", "day", "hour", "minute", "first", "second"]
+# Wider than the spellings, so that a date with a fault is found, and then refused by name.
+_MONTH_NAME = rf"(?:{'|'.join(_MONTHS.split())})[^\W\d]*"
+_SHORT_GAP = "[-/. 年月년월]{1,2}"  # A comma here would be the separator of three cells.
+_LOOSE_DATE = re.compile(
+    r"(?:[a-z]{3,9}\.?,? )?"
+    rf"(?:[0-9]{{1,4}}{_SHORT_GAP}[0-9]{{1,2}}{_SHORT_GAP}[0-9]{{1,4}}[日일]?"
+    r"|(?:1[6-9]|2[0-2])[0-9]{2}(?:0[1-9]|1[0-2])[0-3][0-9](?:(?:[0-9]{2}){1,3}|\.0)?"
+    rf"|[0-9]{{1,4}}(?:st|nd|rd|th)?[-/., ]{{0,2}}{_MONTH_NAME}[-/., ]{{0,2}}[0-9]{{1,4}}"
+    rf"|{_MONTH_NAME}{_GAP}{_DAY}{_GAP}[0-9]{{2,4}})"
+    r"(?:(?:t|:|,? +)[0-9][0-9:.]*)? ?(?:[ap]m)? ?(?:z|utc|gmt)?(?:[-+][0-9:]{2,5})?"
+    rf"|(?:1[6-9]|2[0-2])[0-9]{{2}}[-/][01]?[0-9]|(?:[01]?[0-9][-/]|{_MONTH_NAME}[-/ ])[0-9]{{4}}",
+    re.IGNORECASE,
+)
+_LONGEST_DATE = 50
+_ISO = re.compile(r"(1[7-9]|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}([ T][0-9]{2}:[0-9]{2}(:00)?)?")
+_TIME_OF_DAY = (
+    r"^(?P<hour>[0-2]?[0-9])(?:[:.h]?(?P<minute>[0-5][0-9])(?::[0-5][0-9])?|[.,]0|h)?"
+    r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?$"
+)
+# Years of two digits below this are of our century.
+_FIRST_SHORT_YEAR = 40
+# 24:00 ends the day that is written, so it becomes that day's last instant.
+_LAST_INSTANT = np.timedelta64(1, "D") - np.timedelta64(1, "ns")
+
+Dates = NDArray[np.datetime64]
+
+
+def looks_like_date(cell: str) -> bool:
+    """Tell whether a cell has the shape of a date, or of a month."""
+    return 5 < len(cell) < _LONGEST_DATE and _LOOSE_DATE.fullmatch(cell) is not None
 
 
 def parse_dates(
-    column: pd.Series, order: str | None, epoch: datetime | None
-) -> NDArray[np.datetime64]:
-    """`epoch` is day zero of the workbook that the column is from, if it is from one."""
+    column: pd.Series, order: str | None, epoch: datetime | None, in_utc: bool = False
+) -> Dates:
+    """Parse a column of dates, which may have times of day.
+
+    `epoch` is day zero of the workbook that the column is from, if it is from one. An observation
+    belongs to the day that is written, so a zone is ignored unless the times are wanted `in_utc`.
+    """
     codes, texts = distinct(column)
+    if all(map(_ISO.fullmatch, texts)):  # The commonest spelling has a quicker way.
+        with suppress(ValueError):
+            return np.array(texts.tolist(), "datetime64[ns]")[codes]
+    if order == "yj" or all(re.fullmatch("[0-9]{7}", text) for text in texts):
+        return _parse_ordinals(texts)[codes]
     texts = _without_serials(texts, epoch)
-    if texts.str.fullmatch(_MONTH_ONLY, case=False).all():
+    if all(re.fullmatch(_MONTH_ONLY, text, re.IGNORECASE) for text in texts):
         reject(texts, [True], f"is a month; {MONTHLY}")
     fields = _fields(texts.str.lower().str.replace(_WEEKDAY, "", regex=True).reset_index(drop=True))
     reject(
@@ -64,29 +105,68 @@ def parse_dates(
         )
         fields = fields.fillna({"day": fields[day], "month": fields[month]})
     dates = compose(texts, *(fields[name].to_numpy() for name in ("year", "month", "day")))
-    # 24:00 ends the day that is written.
-    minutes = (60 * fields["hour"].fillna(0) + fields["minute"].fillna(0)).clip(upper=24 * 60 - 1)
-    return (dates + minutes.to_numpy(int).astype("timedelta64[m]"))[codes]
+    dates = add_minutes(
+        dates, (60 * fields["hour"].fillna(0) + fields["minute"].fillna(0)).to_numpy()
+    )
+    if in_utc and "zone" in fields:
+        dates = dates - fields["zone"].fillna(0).to_numpy(int).astype("timedelta64[m]")
+    return dates[codes]
 
 
-def parse_date_parts(
-    year: pd.Series, month: pd.Series | None, day: pd.Series
-) -> NDArray[np.datetime64]:
-    """Dates from separate columns. Without a month, `day` counts through the year."""
+def parse_date_parts(year: pd.Series, month: pd.Series | None, day: pd.Series) -> Dates:
+    """Make dates from separate columns. Without a month, `day` counts through the year."""
     years, numbers = parse_numbers(year, "the years"), parse_numbers(day, "the days")
-    if month is not None:
-        return compose(year + "-" + month + "-" + day, years, _parse_months(month), numbers)
+    if month is None:
+        return _compose_ordinals(year + " " + day, years, numbers)
+    return compose(year + "-" + month + "-" + day, years, _parse_months(month), numbers)
+
+
+def parse_times_of_day(column: pd.Series) -> NDArray[np.float64]:
+    """Return the minutes since midnight of cells such as 7, 07:30 and 0730; NaN for any other."""
+    codes, texts = distinct(column)
+    parts = texts.str.lower().str.extract(_TIME_OF_DAY)
+    return (60 * _hours(parts) + parts["minute"].astype(float).fillna(0)).to_numpy()[codes]
+
+
+def add_minutes(days: Dates, minutes: NDArray[Any]) -> Dates:
+    """Add the time of day, which never leads into the next day."""
+    return days + np.minimum(minutes.astype(int).astype("timedelta64[m]"), _LAST_INSTANT)
+
+
+def month_number(name: str) -> float:
+    """Return the number of a month that is named in lower case; NaN for any other text."""
+    months = enumerate(_MONTHS.split(), start=1)
+    return next((number for number, start in months if re.match(start, name)), np.nan)
+
+
+def _parse_ordinals(texts: pd.Series) -> Dates:
+    """Parse a year and a day of it in one number: 2020041, or 20041."""
+    reject(texts, ~texts.str.fullmatch("[0-9]{1,5}|[0-9]{7}"), "is not a year and a day of it")
+    years, days = np.divmod(texts.to_numpy(int), 1000)
+    century = np.select([years < _FIRST_SHORT_YEAR, years < 100], [2000, 1900], 0)
+    return _compose_ordinals(texts, years + century, days)
+
+
+def _compose_ordinals(texts: pd.Series, years: NDArray[Any], days: NDArray[Any]) -> Dates:
     ones = np.ones_like(years)
-    starts = compose(year, years, ones, ones)
+    starts = compose(texts, years, ones, ones)
     length = np.where(pd.DatetimeIndex(starts).is_leap_year, 366, 365)
-    reject(day, ~_counts_to(numbers, length), "is no day of that year; correct it")
-    return starts + (numbers - 1).astype(int).astype("timedelta64[D]")
+    reject(texts, ~_counts_to(days, length), "is not a day of that year; correct it")
+    return starts + (days - 1).astype(int).astype("timedelta64[D]")
 
 
-def compose(
-    texts: pd.Series, year: NDArray[Any], month: NDArray[Any], day: NDArray[Any]
-) -> NDArray[np.datetime64]:
-    """Dates from their numbers; `texts` says where each was written."""
+def _hours(parts: pd.DataFrame) -> pd.Series:
+    hours = parts["hour"].astype(float)
+    return hours.mask(parts["half"].notna(), hours % 12 + 12 * (parts["half"] == "pm"))
+
+
+def _zone_minutes(zone: str) -> int:
+    digits = zone[1:].replace(":", "")
+    return int(f"{zone[0]}1") * (60 * int(digits[:2]) + int(digits[2:] or 0))
+
+
+def compose(texts: pd.Series, year: NDArray[Any], month: NDArray[Any], day: NDArray[Any]) -> Dates:
+    """Make dates from their numbers; `texts` says where each was written."""
     reject(
         texts,
         ~_counts_to(year - FIRST_YEAR + 1, LAST_YEAR - FIRST_YEAR + 1),
@@ -119,7 +199,7 @@ def _without_serials(texts: pd.Series, epoch: datetime | None) -> pd.Series:
 
 def _parse_months(column: pd.Series) -> NDArray[np.float64]:
     codes, texts = distinct(column)
-    named = texts.str.lower().map(_month_number).to_numpy(float)
+    named = texts.str.lower().map(month_number).to_numpy(float)
     return np.fmax(named, parse_numbers(texts.where(np.isnan(named), ""), "the months"))[codes]
 
 
@@ -134,20 +214,15 @@ def _fields(texts: pd.Series) -> pd.DataFrame:
         parts = rest.str.extract(f"^{spelling}$").dropna(subset="year")
         numbers = parts.reindex(columns=_FIELDS).astype(float)
         if "name" in parts:
-            numbers["month"] = parts["name"].map(_month_number).astype(float)
+            numbers["month"] = parts["name"].map(month_number).astype(float)
         if "half" in parts:
-            twelve = numbers["hour"] % 12 + 12 * (parts["half"] == "pm")
-            numbers["hour"] = numbers["hour"].mask(parts["half"].notna(), twelve)
+            numbers["hour"] = _hours(parts)
+            numbers["zone"] = parts["zone"].dropna().map(_zone_minutes).astype(float)
         found.append(numbers)
         rest = rest.drop(parts.index)
         if rest.empty:
             break
     return pd.concat(found).reindex(texts.index)
-
-
-def _month_number(name: str) -> float:
-    months = enumerate(_MONTHS.split(), start=1)
-    return next((number for number, start in months if re.match(start, name)), np.nan)
 
 
 def _day_first(fields: pd.DataFrame, texts: pd.Series, order: str | None) -> bool:

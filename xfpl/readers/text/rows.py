@@ -1,91 +1,151 @@
-"""Which rows of a text are daily observations, and the day of each."""
+"""Which rows of a table are observations, and the time of each."""
 
 import re
-from collections.abc import Iterator
-from itertools import dropwhile, islice, takewhile
+from collections.abc import Callable, Collection
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from xfpl.core import calendar
 from xfpl.core.errors import InputError
-from xfpl.readers.options import Request
-from xfpl.readers.temperature_scales import TEMPERATURES, parse_scale
+from xfpl.readers.options import Request, naming
+from xfpl.readers.providers.facts import Provider
+from xfpl.readers.temperature_scales import TEMPERATURES
 from xfpl.readers.text import dates
-from xfpl.readers.text.headings import column_roles, columns_by_role, place_role
-from xfpl.readers.text.split import CERTAIN, Row, Table, distinct, find_table, matching
+from xfpl.readers.text.headings import fold_headings
+from xfpl.readers.text.numbers import holds_prose, parse_numbers
+from xfpl.readers.text.split import Table, distinct, matching, reject
 
-DATE_ROLES = ("time", "year", "month", "day", "doy")
-
-_DATE = re.compile(r"[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{2,4}|[0-9]{4}-[0-9]{2}$")
-_DIGIT = re.compile("[0-9]")
 _MEASURED = re.compile(r"(?!-99)-?[0-9]+[.,]?[0-9]*")
 _MOST_FOOTER_LINES = 20
-# A title such as "Temperature data" can stand above a line with digits, but hardly above three.
-_PROVING_ROWS = 3
+# So many short rows are a habit of the program that wrote them, and fewer are damage.
+_HABITUAL_ROWS = 3
+_LOCAL_TIME = re.compile(
+    r"(?i)local|lokal|paikallinen|normaltid|(?<![a-z])(lst|[a-z]{1,2}[sd]t|cet|mez)(?![a-z])"
+)
 
 
-def find_dated_table(text: str, request: Request) -> Table | None:
-    """The table whose header names a date column with dates below, after any titles."""
-
-    def score(headings: Row, below: Iterator[Row], separator: str) -> int:
-        if not any(headings[1:]) or any(map(_DATE.match, headings)):
-            return 0
-        roles = {role: at[0] for role, at in columns_by_role(headings, request).items()}
-        key = _date_column(roles)
-        if key is None and headings[0]:
-            return 0
-
-        def is_dated(row: Row) -> bool:
-            if key is None:  # pandas leaves the heading of an unnamed index empty.
-                return len(row) > 1 and bool(_DATE.match(row[0]))
-            if separator == " " and len(row) != len(headings):
-                return False
-            return len(row) > max(key, 1) and bool(_DIGIT.search(row[key]))
-
-        body = dropwhile(lambda row: _is_units_row(row) or (row and place_role(row[0])), below)
-        proofs = len(list(takewhile(is_dated, islice(body, _PROVING_ROWS))))
-        if proofs == _PROVING_ROWS:  # Any prose splits at spaces, so the search goes on.
-            return CERTAIN - (separator == " ")
-        # Such a header counts even above a damaged row, so that the error names that row.
-        is_named = key is not None and bool(roles.keys() & {*TEMPERATURES, "value"})
-        return proofs + _PROVING_ROWS * (is_named and (proofs > 0 or separator != " "))
-
-    return find_table(text, score)
-
-
-def trim(table: Table, source: str, request: Request) -> dict[str, int]:
-    """Leave only whole rows of observations, and return the column with each role."""
-    if len(table.cells) and _is_units_row(units := list(table.cells.iloc[0].str.strip())):
-        table.headings = [
-            f"{heading} ({unit.strip('()[]')})" if parse_scale(unit.strip("()[]")) else heading
-            for heading, unit in zip(table.headings, units, strict=True)
-        ]
-        table.keep(table.cells.index != table.cells.index[0])
-    roles = column_roles(table.headings, request)
-    if "time" not in roles and "year" not in roles:
-        roles["time"] = roles.get("day", 0)
-    _drop_footer(table, _date_column(roles) or 0, source, request)
+def trim(
+    table: Table, roles: dict[str, int], used: Collection[int], source: str, request: Request
+) -> None:
+    """Leave only whole rows of observations. `used` are the columns that will be read."""
+    _drop_footer(table, roles, source, request)
     if table.cells.empty:
         raise InputError("it has a header, but no rows of observations")
-    table.check_widths()
+    table.check_widths(_find_ragged_rows(table, max(used), source, request))
     _check_last_cell(table, roles)
-    return roles
 
 
-def row_times(table: Table, roles: dict[str, int], order: str | None) -> NDArray[np.datetime64]:
-    columns = {role: table.cells[roles[role]] for role in DATE_ROLES if role in roles}
-    if "time" in columns:
-        return dates.parse_dates(columns["time"], order, table.epoch)
-    if {"month", "day"} <= columns.keys():
-        return dates.parse_date_parts(columns["year"], columns["month"], columns["day"])
-    if "doy" in columns:
-        return dates.parse_date_parts(columns["year"], None, columns["doy"])
-    raise InputError(f"it has years but no month and day; {dates.MONTHLY}")
+def keep_wanted(table: Table, provider: Provider, request: Request) -> None:
+    """Drop the rows that a provider has replaced by others."""
+    for heading, pattern in provider.wanted_rows.items():
+        if heading in (names := fold_headings(table.headings)):
+            wanted = matching(table.cells[names.index(heading)], pattern)
+            request.log.count("rows dropped since they were corrected later", np.sum(~wanted))
+            table.keep(wanted)
+
+
+def read_days(
+    table: Table,
+    roles: dict[str, int],
+    provider: Provider,
+    request: Request,
+    find_valueless: Callable[[], NDArray[np.bool_]],
+) -> dates.Dates:
+    """Return each row's date, with its time if that is in the same cell.
+
+    Some files give every month 31 days, or every year a 29 February. If a date is wrong, the rows
+    without values are therefore dropped from the table, and only the others must be right.
+    """
+    try:
+        return _parse_days(table, roles, provider, request)
+    except InputError:
+        valueless = find_valueless()
+        if valueless.all() or not valueless.any():
+            raise
+    table.keep(~valueless)
+    request.log.count("rows without values dropped, since some have no valid date", valueless.sum())
+    return _parse_days(table, roles, provider, request)
+
+
+def add_hours(
+    table: Table,
+    roles: dict[str, int],
+    times: dates.Dates,
+    series: NDArray[np.integer],
+    request: Request,
+) -> dates.Dates:
+    """Add the time of day from its own column, if it tells the rows of a series apart.
+
+    In a daily table, such a column gives the hour of the observation or of an extreme.
+    """
+    if (
+        "hour" in roles
+        and pd.DataFrame({"series": series, "time": times}).duplicated().mean() > 1 / 3
+    ):
+        column = table.cells[roles["hour"]]
+        minutes = dates.parse_times_of_day(column)
+        if "minute" in roles:
+            minutes = minutes + parse_numbers(table.cells[roles["minute"]], "the minutes")
+        wrong = ~((minutes >= 0) & (minutes <= 24 * 60))
+        if "hour" in request.variables or wrong.mean() < 1 / 2:
+            reject(column, wrong, f"is not a time of day; correct it, or {naming('hour')}")
+            times = dates.add_minutes(times.astype("datetime64[D]").astype(times.dtype), minutes)
+    clocks = " ".join(table.headings[roles[role]] for role in ("time", "hour") if role in roles)
+    is_local = request.day_starts == "solar" and _LOCAL_TIME.search(clocks)
+    if is_local and calendar.is_sub_daily(pd.DatetimeIndex(times[series == series[0]])):
+        raise InputError(
+            f'day_starts="solar" needs times in UTC, but {clocks!r} is local time; use day_starts=0'
+        )
+    return times
+
+
+def _parse_days(
+    table: Table, roles: dict[str, int], provider: Provider, request: Request
+) -> dates.Dates:
+    cells = table.cells
+    if "time" in roles:
+        column, order = cells[roles["time"]], provider.date_order or request.date_order
+        times = dates.parse_dates(column, order, table.epoch)
+        if request.day_starts == "solar" and calendar.is_sub_daily(pd.DatetimeIndex(times)):
+            return dates.parse_dates(column, order, table.epoch, in_utc=True)
+        return times
+    if {"month", "day"} <= roles.keys():
+        return dates.parse_date_parts(*(cells[roles[part]] for part in ("year", "month", "day")))
+    return dates.parse_date_parts(cells[roles["year"]], None, cells[roles["dayofyear"]])
+
+
+def _find_ragged_rows(
+    table: Table, last_used: int, source: str, request: Request
+) -> NDArray[np.bool_]:
+    """Return the rows that end early or late, but only after the last column that is used."""
+    widths, width = table.widths.to_numpy(), len(table.headings)
+    ragged = (widths != width) & (widths > last_used)
+    ragged[-1] &= not table.ends_midline or widths[-1] in widths[:-1]
+    if table.is_spaced or not ragged.any():
+        return np.zeros(len(widths), bool)
+    # An empty column parts the table from notes in its margin.
+    margin = next((at for at in range(last_used + 1, width) if not table.headings[at]), None)
+    if margin is not None and not table.cells[margin].str.strip().any():
+        return ragged & (widths >= margin)
+    ragged &= widths < width
+    left_out = table.cells.iloc[:, widths[ragged].min(initial=width) :]
+    is_empty = not left_out.to_numpy().any()
+    if (
+        ragged.sum() < min(_HABITUAL_ROWS, len(widths))
+        and not holds_prose(left_out.to_numpy()).all()
+    ):
+        return np.zeros(len(widths), bool)
+    if not is_empty and not holds_prose(left_out.to_numpy()).all():
+        lines = f"{source} from line {table.cells.index[ragged][0]}"
+        request.log.warn("rows with too few cells, which are taken to lack the last ones", [lines])
+    return ragged
 
 
 def _check_last_cell(table: Table, roles: dict[str, int]) -> None:
     """A download that stopped in mid-cell leaves it shorter than all the others."""
-    if not table.ends_midline:
+    if not table.ends_midline or table.widths.iloc[-1] != len(table.headings):
         return
     at = len(table.headings) - 1
     last = table.cells[at].iloc[-1].strip()
@@ -112,23 +172,28 @@ def _decimals(number: str) -> int:
     return len(number.replace(",", ".").partition(".")[2])
 
 
-def _date_column(roles: dict[str, int]) -> int | None:
-    return next((roles[role] for role in ("time", "year", "day") if role in roles), None)
-
-
-def _is_units_row(row: Row) -> bool:
-    has_unit = any(parse_scale(cell.strip("()[]")) for cell in row)
-    return has_unit and not any(_DIGIT.search(cell) for cell in row if not parse_scale(cell))
-
-
-def _drop_footer(table: Table, key: int, source: str, request: Request) -> None:
+def _drop_footer(table: Table, roles: dict[str, int], source: str, request: Request) -> None:
     """Drop the closing notes and totals: rows with no date, as opposed to a damaged one."""
+    if table.cells.empty:
+        return
     tail = table.cells.tail(_MOST_FOOTER_LINES)
-    filled = (tail != "").sum(axis="columns")
-    sparse = ((table.widths[tail.index] < len(table.headings)) | (filled < 2)).to_numpy()
-    dated = matching(tail[key], "[-.,]?[0-9]") | (matching(tail[key], ".*[0-9]") & ~sparse)
-    if dated.any() and not dated[-1]:
-        last = tail.index[dated][-1]
-        table.keep(table.cells.index <= last)
-        if (filled[tail.index > last] > 1).any():
-            request.log.remark("rows without a date skipped at the end of", [source])
+    cells, stamps = tail.to_numpy(), tail[roles.get("time", roles.get("year"))]
+    is_short = table.widths.to_numpy()[-len(tail) :] < len(table.headings)
+    is_sparse = is_short | ((cells != "").sum(axis=1) < 2)
+    dated = np.array(
+        [
+            bool(re.match(r"\s*[-.,]?[0-9]" if sparse else r"(?s).*[0-9]", stamp))
+            or dates.looks_like_date(stamp)
+            for stamp, sparse in zip(stamps, is_sparse, strict=True)
+        ]
+    )
+    if not dated.any() or dated[-1]:
+        return
+    notes = len(tail) - 1 - np.flatnonzero(dated)[-1]
+    values = cells[-notes:, [roles[role] for role in (*TEMPERATURES, "value") if role in roles]]
+    if any(_MEASURED.fullmatch(cell.strip()) for cell in values.ravel()):
+        lines = f"{source} from line {tail.index[-notes]}"
+        request.log.warn("rows with values but no date skipped", [lines])
+    elif ((cells[-notes:] != "").sum(axis=1) > 1).any():
+        request.log.remark("rows without a date skipped at the end of", [source])
+    table.keep(np.arange(len(table.cells)) < len(table.cells) - notes)

@@ -1,10 +1,10 @@
-"""Find the table in a text, and split it into cells. Nothing is interpreted yet."""
+"""Split a text into cells. Nothing is interpreted yet."""
 
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
@@ -14,13 +14,11 @@ from numpy.typing import NDArray
 
 from xfpl.core.errors import InputError
 
-# How far down a header is looked for: eKlima lists every station above it.
+# How far down a header is looked for: some exports list every station above it.
 HEAD_LINES, _HEAD_CHARACTERS = 2000, 2**21
 MOST_CELLS = 250_000_000
-# The score of a header that ends the search for one.
-CERTAIN = 10
+SEPARATORS = ("\t", ";", ",", "|", " ")
 
-_SEPARATORS = ("\t", ";", ",", "|", " ")
 # Empty rows, rulers and comments.
 _FILLER = re.compile(r"""[-=+_*\s,;|"]*$|"?#(\s|#|$)""")
 
@@ -33,18 +31,24 @@ class Table:
 
     headings: Row
     cells: pd.DataFrame
-    widths: pd.Series
-    preamble: str
-    ends_midline: bool
-    epoch: datetime | None = None
+    widths: pd.Series  # How many cells each row has in the file.
+    preamble: str = ""  # The lines above the header.
+    ends_midline: bool = False
+    is_spaced: bool = False  # Whether spaces separate the cells, so that none can be empty.
+    has_header: bool = True
+    dated: list[int] = field(default_factory=list)  # The columns that look like whole dates.
+    groups: Row = field(default_factory=list)  # Labels above the headings, such as stations.
+    epoch: datetime | None = None  # Day zero of the workbook that it is from.
 
     def keep(self, rows: Any) -> None:
-        self.ends_midline = self.ends_midline and bool(np.asarray(rows)[-1:].any())
-        self.cells, self.widths = self.cells[rows], self.widths[rows]
+        """Keep only the rows that a mask selects."""
+        if not np.all(rows):
+            self.ends_midline = self.ends_midline and bool(np.asarray(rows)[-1])
+            self.cells, self.widths = self.cells[rows], self.widths[rows]
 
-    def check_widths(self) -> None:
-        """In a row with more or fewer cells, nothing tells which value is which."""
-        wrong = self.widths[self.widths != len(self.headings)]
+    def check_widths(self, excused: Any = False) -> None:
+        """Refuse a row with more or fewer cells, in which nothing tells which value is which."""
+        wrong = self.widths[(self.widths != len(self.headings)).to_numpy() & ~np.asarray(excused)]
         if len(wrong):
             raise InputError(
                 f"line {wrong.index[0]} has {wrong.iloc[0]} cells where the header has "
@@ -53,55 +57,57 @@ class Table:
 
 
 def head(text: str) -> list[str]:
+    """Return the lines in which a header is looked for."""
     return text[:_HEAD_CHARACTERS].split("\n", HEAD_LINES)[:HEAD_LINES]
 
 
-def find_table(text: str, score: Callable[[Row, Iterator[Row], str], int]) -> Table | None:
-    """The table under the line that scores best as a header, given the rows below it."""
-    best, header = 0, None
-    for number, separator, headings, below in _candidates(head(text)):
-        points = score(headings, below, separator)
-        # A repeat of the header must not make a title of the rows above it.
-        if points > best and (header is None or headings != header[2]):
-            best, header = points, (number + 1, separator, headings)
-        if points >= CERTAIN:
-            break
-    return None if header is None else read_table(text, *header)
+def is_filler(line: str) -> bool:
+    """Tell whether a line is empty, a ruler or a comment."""
+    return _FILLER.match(line) is not None
 
 
-def _candidates(lines: list[str]) -> Iterator[tuple[int, str, Row, Iterator[Row]]]:
-    for number, line in enumerate(lines):
-        for separator in (separator for separator in _SEPARATORS if separator in line):
-            rest = (lines[later] for later in range(number + 1, len(lines)))
-            below = (_split(later, separator) for later in rest if not _FILLER.match(later))
-            yield number, separator, _split(line, separator), below
+def split_line(line: str, separator: str) -> Row:
+    """Split one line into cells, without the sign that makes a comment of a header."""
+    line = line.lstrip("#@ ")
+    if separator == " ":
+        line = line.strip().replace("\t", " ")
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
 
 
-def read_table(text: str, skip: int, separator: str, headings: Row) -> Table:
-    """The rows after the first `skip` lines, without filler and repeats of the header."""
-    *above, body = text.split("\n", skip)
-    while not headings[-1]:
-        headings = headings[:-1]
+def read_table(
+    text: str, skip: int, separator: str, headings: Row, repeats: Iterable[Row] = ()
+) -> Table:
+    """Read the rows after the first `skip` lines, without filler and repeats of the header.
+
+    `repeats` are the rows of the header as the file writes them, if they differ from `headings`.
+    """
+    *above, body = (text + "\n" * (text.count("\n") < skip)).split("\n", skip)
+    headings = _without_empty_end(headings)
     if len(headings) * body.count("\n") > MOST_CELLS:
         raise InputError(f"it has more than the limit of {MOST_CELLS:,} cells; split it")
     if separator == " ":
         body = "\n".join(line.strip().replace("\t", " ") for line in body.split("\n"))
+    headers = [_without_empty_end(row) for row in (headings, *repeats) if any(row)]
     try:
-        lines, widths = _measure(body, separator, headings)
+        lines, widths = _measure(body, separator, len(headings), headers)
         cells = _parse(body, separator, len(headings)).set_axis(lines + skip)
     except (csv.Error, ValueError) as error:
         raise InputError(
             f"its cells cannot be told apart ({error}); look for an unclosed quote"
         ) from error
     _check_quotes(cells[np.diff(lines, prepend=0) > 1], separator)
-    widths = pd.Series(widths, cells.index)
-    table = Table(headings, cells, widths, "\n".join(above), not text.endswith("\n"))
+    table = Table(headings, cells, pd.Series(widths, cells.index), "\n".join(above))
+    table.ends_midline, table.is_spaced = not text.endswith("\n"), separator == " "
     table.keep(widths > 0)
     return table
 
 
 def distinct(column: pd.Series) -> tuple[NDArray[np.intp], pd.Series]:
-    """Each cell's position among the distinct texts, and those, indexed by their first line.
+    """Return each cell's position among the distinct texts, and those by their first line.
 
     Daily records repeat themselves, so parsing only these is most of the readers' speed.
     """
@@ -111,7 +117,7 @@ def distinct(column: pd.Series) -> tuple[NDArray[np.intp], pd.Series]:
 
 
 def matching(column: pd.Series, pattern: str) -> NDArray[np.bool_]:
-    """Which cells begin with the pattern, in any letter case."""
+    """Tell which cells begin with the pattern, in any letter case."""
     codes, texts = distinct(column)
     return texts.str.match(pattern, case=False).to_numpy(bool)[codes]
 
@@ -123,27 +129,21 @@ def reject(texts: pd.Series, wrong: Any, problem: str) -> None:
         raise InputError(f"line {texts.index[first]}: {texts.iloc[first][:40]!r} {problem}")
 
 
-def _split(line: str, separator: str) -> Row:
-    line = line.lstrip("# ")
-    if separator == " ":
-        line = line.strip().replace("\t", " ")
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return []
-    return [cell.strip() for cell in cells]
+def _without_empty_end(row: Row) -> Row:
+    return row[: max((at + 1 for at, cell in enumerate(row) if cell), default=0)]
 
 
-def _measure(body: str, separator: str, headings: Row) -> NDArray[np.int64]:
-    """Each row's line and number of cells (0 for filler), which pandas does not tell."""
-    width = len(headings)
+def _measure(body: str, separator: str, width: int, headers: list[Row]) -> NDArray[np.int64]:
+    """Return each row's line and number of cells (0 for filler), which pandas does not tell."""
+    starts = {header[0] for header in headers}
 
     def count(row: Row) -> int:
-        if not row or _FILLER.match(separator.join(row)):
+        first = row[0].strip() if row else ""
+        if not first[:1].isalnum() and _FILLER.match(separator.join(row)):
             return 0
-        if row[0].strip() == headings[0] and [cell.strip() for cell in row[:width]] == headings:
+        if first in starts and _without_empty_end([cell.strip() for cell in row]) in headers:
             return 0
-        return len(row) if len(row) < width or "".join(row[width:]).strip() else width
+        return len(row) if len(row) <= width or "".join(row[width:]).strip() else width
 
     lines = io.TextIOWrapper(io.BytesIO(body.encode()), "utf-8")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)

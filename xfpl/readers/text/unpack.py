@@ -16,8 +16,9 @@ from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 from xfpl.core.errors import InputError
+from xfpl.readers import providers
 from xfpl.readers.options import Request
-from xfpl.readers.text.workbooks import read_sheets
+from xfpl.readers.text import workbooks
 
 MOST_BYTES = 2 * 2**30
 # Weather records shrink about tenfold; anything may expand to the harmless size.
@@ -25,7 +26,7 @@ MOST_EXPANSION, _HARMLESS_BYTES = 200, 64 * 2**20
 # Enough for a zip of zips of workbooks.
 _DEEPEST = 3
 
-_ZIP = b"PK\x03\x04"
+_ZIP, _XLS, _PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _DAMAGE = (
     *(OSError, EOFError, RuntimeError, ValueError),
@@ -41,24 +42,18 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-_MEMBER_SUFFIXES = (
-    "",
-    ".csv",
-    ".tsv",
-    ".tab",
-    ".txt",
-    ".dat",
-    ".dly",
-    ".xlsx",
-    ".nc",
-    ".gz",
-    ".zip",
-)
-# The notes that come with the files of DWD, ECA&D and others, which can look like tables.
-_COMPANION = re.compile(
-    r"Metadaten_(?!Geographie.*txt)|(sources|elements|metadata|date_timestamp|.*_Note)\.txt$"
-    r"|(?i:readme|licen[cs]e)\b"
-)
+# What a download has beside its data.
+_ILLUSTRATIONS = (".html", ".htm", ".pdf", ".png", ".jpg", ".jpeg", ".xml", ".doc", ".docx", ".md")
+USUAL_CODE_PAGE = "cp1252"
+# Another code page is tried for a text only if it brings out the word for temperature.
+_CODE_PAGES = {
+    "cp949": "기온",
+    "cp932": "気温",
+    "gb18030": "气温",
+    "cp950": "氣溫",
+    "cp1251": "емператур",
+}
+_SNIFFED_BYTES = 2**16
 
 
 class Document(NamedTuple):
@@ -66,12 +61,12 @@ class Document(NamedTuple):
 
     name: str
     text: str
-    guessed_encoding: bool = False
+    guessed_encoding: str | None = None
     epoch: datetime | None = None
 
 
 def documents(path: Path, request: Request) -> Iterator[Document]:
-    """The texts in a file, which is recognised by content."""
+    """Yield the texts in a file, which is recognised by content."""
     try:
         size = path.stat().st_size
         if not size:
@@ -87,10 +82,6 @@ def documents(path: Path, request: Request) -> Iterator[Document]:
             f"{path.name} cannot be read ({getattr(error, 'strerror', None) or error}); "
             "if it is damaged, fetch it again"
         ) from error
-
-
-def is_companion(name: str) -> bool:
-    return _COMPANION.match(name) is not None
 
 
 @dataclass
@@ -120,6 +111,10 @@ class _Unpacker:
                 content = stream.read(self.limit - self.spent + 1)
             self.spend(len(content))
             yield from self.unpack(name, content, depth + 1)
+        elif content.startswith(_XLS):
+            yield from _sheets(name, *workbooks.read_xls(name, content))
+        elif content.startswith(_PARQUET):
+            yield Document(name, _tidy(workbooks.read_parquet(name, content, self.spend)))
         elif _NETCDF.match(content):
             raise InputError(f"{name} is packed NetCDF; unpack it, so that it can be read lazily")
         else:
@@ -129,48 +124,60 @@ class _Unpacker:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             self.spend(sum(member.file_size for member in archive.infolist()))
             if "xl/workbook.xml" in archive.namelist():
-                sheets, epoch = read_sheets(name, content)
-                for title, text in sheets.items():
-                    yield Document(f"{name}/{title}", _tidy(text), epoch=epoch)
+                yield from _sheets(name, *workbooks.read_xlsx(name, content))
                 return
             for member in archive.infolist():
                 inner = PurePosixPath(member.filename)
-                if (
-                    member.is_dir()
-                    or inner.name.startswith((".", "~$"))
-                    or is_companion(inner.name)
-                ):
+                if member.is_dir() or inner.name.startswith((".", "~$")):
                     continue
-                if inner.suffix.lower() not in _MEMBER_SUFFIXES:
-                    self.request.log.skip(f"{name}/{inner}")
+                if providers.is_notes(inner.name) or inner.suffix.lower() in _ILLUSTRATIONS:
+                    self.request.log.remark("notes skipped", [f"{name}/{inner}"])
                     continue
                 # Reading no more than the declared size stops a member that understates it.
                 with archive.open(member) as stream:
                     unpacked = stream.read(member.file_size + 1)
-                yield from self.unpack(f"{name}/{inner}", unpacked, depth + 1)
+                try:
+                    yield from self.unpack(f"{name}/{inner}", unpacked, depth + 1)
+                except _NotText:
+                    self.request.log.skip(f"{name}/{inner}")
+
+
+class _NotText(InputError):
+    """Bytes in no format that xfpl reads."""
+
+
+def _sheets(name: str, sheets: dict[str, str], epoch: datetime) -> Iterator[Document]:
+    return (Document(f"{name}/{title}", _tidy(text), epoch=epoch) for title, text in sheets.items())
 
 
 def _decode(name: str, content: bytes, request: Request) -> Document:
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
     known = marked or request.encoding or _unmarked_utf16(content)
     try:
-        text, guessed = content.decode(known or "utf-8"), False
+        text, guessed = content.decode(known or "utf-8"), None
     except UnicodeError as error:
         if known:
             raise InputError(
                 f"{name} is not valid {known}; it is damaged, or needs another "
                 "encoding= (--encoding)"
             ) from error
-        # Byte by byte, since files that were joined mix encodings. A wrong code page changes
-        # letters in names, and never a number.
-        escaped = content.decode("utf-8", "surrogateescape")
-        text, guessed = re.sub("[\udc80-\udcff]", lambda c: _CP1252[ord(c[0])], escaped), True
+        text, guessed = _decode_by_guess(content)
     if "\0" in text:
-        raise InputError(
-            f"{name} is damaged, or in a binary format that xfpl does not read, such as xls, tar "
-            "or GRIB; use NetCDF, Zarr, xlsx or text"
+        raise _NotText(
+            f"{name} is damaged, or in a binary format that xfpl does not read, such as tar; "
+            "use NetCDF, Zarr, GRIB, Parquet, a workbook or text"
         )
     return Document(name, _tidy(text), guessed)
+
+
+def _decode_by_guess(content: bytes) -> tuple[str, str]:
+    """Return the text of bytes that are not UTF-8, and the code page that was taken for them."""
+    for code_page, word in _CODE_PAGES.items():
+        if word.encode(code_page) in content[:_SNIFFED_BYTES]:
+            return content.decode(code_page, "replace"), code_page
+    # Byte by byte, since files that were joined mix encodings.
+    escaped = content.decode("utf-8", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda byte: _CP1252[ord(byte[0])], escaped), USUAL_CODE_PAGE
 
 
 def _unmarked_utf16(content: bytes) -> str | None:
@@ -183,7 +190,15 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 def _tidy(text: str) -> str:
     # Byte-order marks recur where files were joined, and DOS ends a file with Ctrl-Z.
-    replacements = {"\r\n": "\n", "\r": "\n", "\xa0": " ", "\ufeff": "", "\u200b": "", "\x1a": ""}
+    replacements = {
+        "\r\n": "\n",
+        "\r": "\n",
+        "\xa0": " ",
+        "\ufeff": "",
+        "\u200b": "",
+        "\x1a": "",
+        "：": ":",
+    }
     for old, new in replacements.items():
         text = text.replace(old, new)
     return unicodedata.normalize("NFC", text)

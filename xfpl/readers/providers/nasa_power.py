@@ -1,0 +1,10 @@
+"""NASA's Prediction Of Worldwide Energy Resources."""
+
+from xfpl.readers.providers.facts import Provider
+
+POWER = Provider(
+    "NASA POWER",
+    title="NASA/POWER",
+    above={"alt": r"Elevation from .*= *(-?[0-9.]+) meters"},
+    units="degC",
+)

@@ -1,0 +1,301 @@
+"""Read the lines above a table: where its station is, and what its columns hold.
+
+Three forms are understood. A key has a value ("Latitude: 52.1"). A small table has a row for
+each station or site. A legend has a line for each column ("TN = minimum, in 0.1 °C").
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xfpl.core import units
+from xfpl.core.errors import InputError
+from xfpl.readers import vocabulary
+from xfpl.readers.options import Log
+from xfpl.readers.providers.facts import Provider
+from xfpl.readers.stations import latest
+from xfpl.readers.temperature_scales import find_unit
+from xfpl.readers.text import split
+from xfpl.readers.text.headings import (
+    PLACE_ROLES,
+    columns_by_role,
+    fold_headings,
+    heading_role,
+    parse_heading,
+    rank_heading,
+)
+from xfpl.readers.text.split import Row, Table
+from xfpl.readers.text.station_tables import parse_place, parse_places
+
+_LONGEST_LINE, _LONGEST_KEY_WORDS = 400, 5
+_COMMENT_SIGNS = "#!*%@/ \t\"'"
+_KEY_AND_VALUE = re.compile(r'([^:=,;|\t"]+)"?\s*[:=,;|\t][\s:=,;|"]*([^;|\t"]*)')
+_DECIMAL = r"[0-9]+(?:[.,][0-9]+)?"
+_SIXTIETHS = r"[0-5]?[0-9](?:[.,][0-9]+)?"
+_SIDE = r"(?i:north|south|east|west)\b|[NSEWO](?![\w:=])"
+# A number that may be an angle, with its minutes, seconds and compass point.
+_QUANTITY = re.compile(
+    rf"(?<![\w.])(?:[NSEW] ?)?[-+−]?{_DECIMAL}"
+    rf"(?:(?: ?[°º] ?|:){_SIXTIETHS}(?:(?: ?['′’] ?|:){_SIXTIETHS})?"
+    rf"|(?: {_SIXTIETHS}){{1,2}}(?= ?[NSEW]\b))?"
+    rf"[°º'′’″”]*(?:\"(?= ?[NSEW]\b))?(?: ?(?:deg[a-z]* ?)?(?:{_SIDE}))?"
+)
+_LENGTH_UNIT = re.compile(r"[\s,;(\[\"]*([^\W\d]+)")
+_NOT_ALTITUDE = re.compile(
+    r"(?i)sensor|instrument|measur|anemo|wind|baro|thermo|screen|ground|mast|tower|reference|snow"
+)
+_MISSING_WORD = re.compile(
+    r"(?i)missing|no.?data|fill.?value|fehl|manquant|falta|ausente|mancant|saknas|mangl|ontbre"
+)
+# A count of missing days must not pass for the mark, so only these are taken for one.
+_MARK = re.compile(
+    r"(?<![\w.-])(-[0-9]{3,}|-[5-9][0-9]|9{2,}|8{3,}|32767)(?:[.,]([0-9]+))?(?![\w%-]| ?%)"
+)
+_TEXT_MARK = re.compile(r"""[:=,;\t][\s,;"']*([^\s,;"'0-9]{1,8})["'\s,;]*$""")
+_UNIT_WORD = re.compile(r"(?i)\b(units?|einheit|enhet|unidade?s?|unités?|unità|eenheid)\b")
+
+
+class Preamble:
+    """The lines above a table."""
+
+    def __init__(self, text: str, source: str, provider: Provider, log: Log) -> None:
+        self.source, self.provider, self.log = source, provider, log
+        self._searched = f"{text}\n{source}"
+        lines = (line.lstrip("#!*%@/ ")[:_LONGEST_LINE] for line in text.split("\n"))
+        self.lines = [line for line in lines if any(map(str.isalnum, line))]
+
+    def describe(self, headings: Row) -> list[str]:
+        """Return what the legend says of each column. Repeated names take its lines in turn."""
+        if not self.lines:
+            return [""] * len(headings)
+        legend: dict[str, list[str]] = {}
+        for line in self.lines:
+            for key in _legend_keys(line):
+                legend.setdefault(key, []).append(line)
+        names = fold_headings(headings)
+        repeats, seen = Counter(names), Counter[str]()
+        descriptions = []
+        for name in names:
+            lines = legend.get(name, []) if name else []
+            descriptions.append(
+                lines[seen[name]] if len(lines) == repeats[name] else " ".join(lines)
+            )
+            seen[name] += 1
+        return descriptions
+
+    @cached_property
+    def titles(self) -> list[str]:
+        """The lines that speak of temperature or of units."""
+        return [
+            line
+            for line in self.lines
+            if "temperature" in vocabulary.kinds_in_prose(line) or _UNIT_WORD.search(line)
+        ]
+
+    def common_unit(self) -> str | None:
+        """Return the one unit of temperature that the titles mention."""
+        return find_unit("\n".join(self.titles))
+
+    def common_role(self) -> str | None:
+        """Return the one temperature that the titles mention, as "Daily minimum temperature"."""
+        return vocabulary.statistic_in_prose(" ".join(self.titles))
+
+    @cached_property
+    def missing_marks(self) -> tuple[list[float], list[str]]:
+        """The numbers and the words that are said to mean missing."""
+        lines = [line for line in self.lines if _MISSING_WORD.search(line)]
+        numbers = [
+            float(f"{whole}.{part}") for line in lines for whole, part in _MARK.findall(line)
+        ]
+        words = [match[1] for line in lines if (match := _TEXT_MARK.search(line))]
+        return [*self.provider.missing, *numbers], words
+
+    def listed_stations(self) -> pd.DataFrame:
+        """Return the stations of the small tables that give identifiers with positions."""
+        lists = [
+            places.set_index("station")
+            for places in self._small_tables[0]
+            if {"station", "lat"} <= {*places}
+        ]
+        return latest(pd.concat(lists)) if lists else pd.DataFrame()
+
+    def site(self) -> dict[str, Any]:
+        """Return what is said of a single station: its identifier, name, position and altitude."""
+        tables, other_lines = self._small_tables
+        found = self._read_positions(other_lines)
+        found |= self._read_labels(other_lines, is_placed="lat" in found)
+        for places in tables:
+            labels = places[places.columns.intersection(["station", "station_name"])]
+            if (labels.nunique() <= 1).all():  # Several rows are the sites that it has had.
+                found |= places.iloc[-1].dropna().to_dict()
+        for role, pattern in self.provider.above.items():
+            if match := re.search(pattern, self._searched):
+                found |= self._parse(role, role, match[1])
+        if ("lon" in found) != ("lat" in found):
+            self._report(f"only its {'lon' if 'lon' in found else 'lat'} was found")
+        return found
+
+    @cached_property
+    def _small_tables(self) -> tuple[list[pd.DataFrame], list[str]]:
+        """The places in each small table, and the lines that belong to none."""
+        tables, other_lines, at = [], [], 0
+        while at < len(self.lines):
+            found = next(_tables_at(self.lines, at, self.provider), None)
+            if found is None:
+                other_lines.append(self.lines[at])
+                at += 1
+                continue
+            table, roles = found
+            try:
+                places = parse_places(table, roles)
+            except InputError as error:
+                self._report(str(error).partition(": ")[2])
+                places = pd.DataFrame(index=table.cells.index)
+            if "station" in roles:
+                places["station"] = table.cells[roles["station"]].str.rstrip(":")
+            tables.append(places)
+            at += 1 + len(places)
+        return tables, other_lines
+
+    def _read_labels(self, lines: list[str], is_placed: bool) -> dict[str, Any]:
+        """Keys such as "Name" and "ID" may be those of anything, unless a position is given."""
+        ranked: dict[str, list[tuple[float, str]]] = {"station": [], "station_name": []}
+        for line in lines:
+            match = _KEY_AND_VALUE.match(line.lstrip(_COMMENT_SIGNS))
+            if not match:
+                continue
+            key = match[1].strip()
+            value = re.split(r"  |,(?! )|,$", match[2])[0].strip()
+            (role, rank), kinds = rank_heading(key), vocabulary.kinds_of(parse_heading(key).name)
+            if (
+                role in ("lon", "lat")
+                and value
+                and not any(map(str.isdigit, value))
+                and not is_placed
+            ):
+                self._report(f"{key} is {value!r}")
+            is_prose = heading_role(value) in PLACE_ROLES or heading_role(value.split(" ")[0]) in (
+                "lon",
+                "lat",
+            )
+            if role not in ranked or not any(map(str.isalnum, value)) or is_prose:
+                continue
+            if "station" in kinds or is_placed:
+                is_name = role == "station_name" or kinds in ({"station"}, {"place"})
+                if kinds != {"place"} or not _QUANTITY.match(value):
+                    ranked["station_name" if is_name else role].append((rank, value))
+        return {
+            role: min(values, key=lambda pair: pair[0])[1]
+            for role, values in ranked.items()
+            if values
+        }
+
+    def _read_positions(self, lines: list[str]) -> dict[str, Any]:
+        values: dict[str, list[float]] = {}
+        for line in lines:
+            for role, key, text in _keyed_quantities(line):
+                for value in self._parse(role, key, text).values():
+                    values.setdefault(role, []).append(value)
+        for role in [role for role in values if len(set(values[role])) > 1]:
+            self._report(f"{role} is given as {' and '.join(map(str, values.pop(role)[:3]))}")
+        return {role: found[0] for role, found in values.items()}
+
+    def _parse(self, role: str, key: str, text: str) -> dict[str, Any]:
+        if role in ("station", "station_name"):
+            return {role: text.strip()}
+        try:
+            value = parse_place(role, key, pd.Series([text], dtype=object))[0]
+        except InputError:
+            self._report(f"{key} is {text!r}")
+            return {}
+        return {} if np.isnan(value) else {role: value}
+
+    def _report(self, problem: str) -> None:
+        self.log.warn(
+            "positions above a table that cannot be read, so give them with stations= (--stations)",
+            [f"{self.source} ({problem})"],
+        )
+
+
+def _legend_keys(line: str) -> set[str]:
+    """Return what a line may be the legend of: its first word or cell, or the one after a tag."""
+    line = line.lstrip(_COMMENT_SIGNS)
+    words = re.split(r'[\s:=,;|"]+', line, maxsplit=2)
+    cell = re.split(r'[:=,;|\t"]| - |  ', line, maxsplit=1)[0]
+    is_tagged = re.fullmatch(r"[0-9]+-[0-9]+|\w+_name|units?", words[0])
+    return {vocabulary.fold(key) for key in (cell, *words[: 2 if is_tagged else 1])}
+
+
+def _tables_at(
+    lines: list[str], at: int, provider: Provider
+) -> Iterator[tuple[Table, dict[str, int]]]:
+    """Yield the small table whose header is this line, with the column that has each role."""
+    for separator in (one for one in split.SEPARATORS if one in lines[at]):
+        headings = split.split_line(
+            lines[at].strip(",;\t ") if separator == " " else lines[at], separator
+        )
+        if any(_QUANTITY.fullmatch(cell) for cell in headings):
+            continue
+        found = columns_by_role(headings, {}, provider)
+        roles = {role: columns[0] for role, columns in found.items() if role in PLACE_ROLES}
+        is_placed = {"lon", "lat"} <= roles.keys()
+        if len(roles) < 2 or (separator == " " and not is_placed):
+            continue
+        rows = []
+        for line in lines[at + 1 : None if is_placed else at + 2]:
+            row = (
+                line.strip(',;\t "').split(None, len(headings) - 1)
+                if separator == " "
+                else split.split_line(line, separator)
+            )
+            if len(row) <= max(roles.values()) or heading_role(row[0]) in PLACE_ROLES:
+                break
+            if not any(
+                re.search("[0-9]", row[roles[role]]) for role in roles if role != "station_name"
+            ):
+                break
+            rows.append((row + [""] * len(headings))[: len(headings)])
+        if rows:
+            yield Table(headings, pd.DataFrame(rows, dtype=object), pd.Series(dtype=int)), roles
+
+
+def _keyed_quantities(line: str) -> Iterator[tuple[str, str, str]]:
+    """Yield the role, the key and the text of each coordinate on a line."""
+    # Digits in brackets, as in "Latitude (WGS 84)", are part of the key.
+    masked = re.sub(r"[(\[][^\W\d][^()\[\]]*[)\]]", lambda found: "_" * len(found[0]), line)
+    end, waiting = 0, []
+    for match in _QUANTITY.finditer(masked):
+        before, end, text = line[end : match.start()], match.end(), match[0]
+        key = before.strip(" \t:=,;|\"'(")
+        roles = waiting if not key else _roles_of_key(key)
+        role, waiting = (roles[0], roles[1:]) if roles else (None, [])
+        unit = _LENGTH_UNIT.match(line, end)
+        length = unit[1] if unit and units.parse_length(unit[1]) else ""
+        if role == "alt":
+            yield role, key, f"{text} {length}".strip()
+        elif role:
+            yield role, key, text
+        elif side := re.search(r"[.,°º'′].*([NSEW])$", text):  # As in "Site: 52.3N 1.6W".
+            yield "lat" if side[1] in "NS" else "lon", "the position", text
+        elif length and re.match(r"(?i) ?(a\.?m?\.?s\.?l|above (mean )?sea)", line[unit.end() :]):
+            yield "alt", "the altitude", f"{text} {length}"
+
+
+def _roles_of_key(key: str) -> list[str]:
+    """Return the coordinates that the last words before a number name, as "Lat/Lon" names two."""
+    name = parse_heading(key[-vocabulary.LONGEST_LABEL :]).name
+    words = re.findall(r"[^\W_]+", name)[-_LONGEST_KEY_WORDS:]
+    pair = [str(vocabulary.role_of(word)) for word in words[-2:]]
+    if set(pair) == {"lon", "lat"}:
+        return pair
+    clause = re.split(r"[:;,|\t]|  ", key)[-1]
+    for start in range(len(words)):
+        role = vocabulary.role_of(" ".join(words[start:]))
+        if role in ("lon", "lat") or (role == "alt" and not _NOT_ALTITUDE.search(clause)):
+            return [role]
+    return []
