@@ -26,8 +26,8 @@ from xfpl.weather.network import Margins, Network
 from xfpl.weather.results import Request
 from xfpl.weather.station_days import Blocks, StationDays, place_in_network
 
-# A tile of so many places and a year of days is about 24 MB for each variable.
-_PLACES_PER_TILE = 128**2
+# A tile of so many places and a year of days is about 15 MB for each variable.
+_PLACES_PER_TILE = 100**2
 # The temporaries of a batch have about so many values.
 _VALUES_PER_BATCH = 2**20
 # In the first stage's result, the loads of both variables come before this layer.

@@ -39,7 +39,8 @@ class TrainedWeather:
     def train(cls, data: object, covariates: object = None) -> Self:
         """Learn from the user's observations. It reads them all."""
         given = StationDays.from_dataset(data)
-        _check_size(given)
+        check_size(*given.extremes["tasmin"].shape)
+        given.check_unique()
         extremes, days = np.asarray(given.to_celsius()), given.days
         climate = _fit_climates(extremes, days)
         _report_short_records(given, climate)
@@ -92,15 +93,14 @@ class TrainedWeather:
         )
 
 
-def _check_size(given: StationDays) -> None:
-    stations, days = given.extremes["tasmin"].shape
+def check_size(stations: int, days: int) -> None:
+    """Refuse a network that is too large to train on."""
     if stations > MOST_STATIONS or stations * days > MOST_STATION_DAYS:
         raise InputError(
             f"there are {stations:,} stations and {days:,} days, and the weather model takes "
             f"{MOST_STATIONS:,} stations and {MOST_STATION_DAYS:,} station-days; split the region, "
             "or train on fewer years"
         )
-    given.check_unique()
 
 
 def _fit_climates(extremes: Floats, days: Days) -> Climate:

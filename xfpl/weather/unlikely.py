@@ -13,22 +13,22 @@ from xfpl.core.types import Floats, Integers
 from xfpl.geography.cells import share_constant
 from xfpl.weather.dependence.days import RANGE, Days, Scores
 from xfpl.weather.network import Margins, Network, to_scores
-from xfpl.weather.station_days import Blocks, StationDays, place_in_network
+from xfpl.weather.station_days import Blocks, StationDays
 
 # Real errors have far heavier tails than normal ones, so the limit lies far out.
-STANDARD_ERRORS = 7.0
+_STANDARD_ERRORS = 7.0
 # In K. Beside a twin station the standard error is so small that any difference would pass it.
 _LEAST_DIFFERENCE = 5.0
 
 
-def find_unlikely(network: Network, given: StationDays, positions: Integers) -> xr.DataArray:
+def find_unlikely(network: Network, given: StationDays) -> xr.DataArray:
     """By how many K each unlikely extreme exceeds its expected value, and zero for all others.
 
-    The result is lazy, and on (extreme, station, time).
+    `given` has all stations of the network. The result is lazy, and on (extreme, station, time).
     """
     layers = Blocks.plan(given.days, len(network), None).map(
-        partial(_check_block, positions=positions),
-        (2, positions.size),
+        _check_block,
+        (2, len(network)),
         share_constant(network),
         given.to_celsius(),
     )
@@ -36,21 +36,17 @@ def find_unlikely(network: Network, given: StationDays, positions: Integers) -> 
     return xr.DataArray(layers[0], coords, ("extreme", given.dim, given.time_dim))
 
 
-def _check_block(
-    network: Network, given: NDArray[Any], days: Days, members: Integers, positions: Integers
-) -> Floats:
-    extremes = place_in_network(given, positions, len(network))
+def _check_block(network: Network, extremes: NDArray[Any], days: Days, members: Integers) -> Floats:
     scores, margins = to_scores(network.climate, extremes, days), Margins(network.climate, days)
     compare = partial(_compare, network, margins, extremes, days)
     surprise = compare(scores, np.isfinite(scores[:, RANGE]))[1].max(axis=0)
     # One wrong value makes those around it look wrong too, so the worst of each group is hidden.
     on_adjacent_days = ndimage.maximum_filter1d(surprise, 3, axis=1)
     around = np.array([on_adjacent_days[group].max(axis=0) for group in network.neighbours.members])
-    is_suspect = surprise > STANDARD_ERRORS
+    is_suspect = surprise > _STANDARD_ERRORS
     scores = np.where((is_suspect & (surprise >= around))[:, None], np.nan, scores)
     differences, surprises = compare(scores, is_suspect)
-    unlikely = np.where(surprises > STANDARD_ERRORS, differences, 0)
-    return np.where((positions >= 0)[:, None], unlikely[:, positions], 0)[None]
+    return np.where(surprises > _STANDARD_ERRORS, differences, 0)[None]
 
 
 def _compare(
