@@ -13,7 +13,7 @@ from xfpl.weather.climate import Climate
 from xfpl.weather.dependence.correlation import Correlogram, QuarterCorrelations
 from xfpl.weather.dependence.days import MIDPOINT, QUARTERS, RANGE, Days, Scores
 from xfpl.weather.dependence.generator import Generator, QuarterGenerator, order_stations
-from xfpl.weather.dependence.neighbours import NeighbourModel, Prior
+from xfpl.weather.dependence.neighbours import NeighbourModel, Prior, count_terms
 from xfpl.weather.kernels.harmonics import evaluate_cycle
 
 # One day in 2,000 has a wider score. A day beyond a short record's range must not count for more.
@@ -92,27 +92,30 @@ class Network:
         saved = {name: state[name].transpose(*dims).values for name, (dims, _) in _SAVED.items()}
         size = len(saved["places"])
         correlograms = [[Correlogram(*row) for row in rows] for rows in saved["correlograms"]]
-        parents = _check_positions(saved["parents"], -1, 2 * size)
+        parents = check_positions(saved["parents"], -1, 2 * size)
         weights = np.ascontiguousarray(saved["parent_weights"], np.float32)
-        if parents.shape[:2] != (QUARTERS, 2 * size) or weights.shape[2] != parents.shape[2] + 1:
-            raise ValueError("the generator does not match the stations")
+        terms = count_terms(state.sizes["rank"])
+        sizes = {"quarter": QUARTERS, "row": 2 * size, "weight": state.sizes["parent"] + 1}
+        for dim, expected in (sizes | {"term": terms, "other_term": terms}).items():
+            if state.sizes[dim] != expected:
+                raise ValueError(f"{dim} has the wrong length")
         return cls(
             climate,
             Prior(saved["places"], correlograms, saved["typical_correlation"]),
             NeighbourModel(
-                _check_positions(saved["neighbours"], 0, size),
+                check_positions(saved["neighbours"], 0, size),
                 saved["moments"],
                 saved["day_counts"],
             ),
             Generator(
-                _check_positions(saved["generator_order"], 0, size),
+                check_positions(saved["generator_order"], 0, size),
                 list(map(QuarterGenerator, saved["spectra"], parents, weights)),
             ),
         )
 
 
-def _check_positions(positions: NDArray[Any], least: int, size: int) -> Integers:
-    """Compiled code does not check its indices, so those from a file are checked here."""
+def check_positions(positions: NDArray[Any], least: int, size: int) -> Integers:
+    """Check indices that come from a file, since compiled code would not."""
     if not ((positions >= least) & (positions < size)).all():
         raise ValueError("it refers to stations that it does not have")
     return np.ascontiguousarray(positions, np.int64)

@@ -16,7 +16,7 @@ from xfpl.weather.climate import MIN_OBS, Climate, fit_climate
 from xfpl.weather.climate_dataset import COLUMN, climate_from_columns, load_climate
 from xfpl.weather.dependence.days import Days
 from xfpl.weather.mapped_climate import MappedClimate
-from xfpl.weather.network import Network
+from xfpl.weather.network import Network, check_positions
 from xfpl.weather.station_days import StationDays
 
 CONTENT = "weather"
@@ -85,9 +85,12 @@ class TrainedWeather:
             for name, values in state.variables.items()
             if str(name).startswith(_LABEL)
         }
+        mapped = MappedClimate.from_state(state) if MappedClimate.is_in(state) else None
+        if mapped is not None:
+            check_positions(mapped.station_positions, 0, len(network))
         return cls(
             network,
-            MappedClimate.from_state(state) if MappedClimate.is_in(state) else None,
+            mapped,
             xr.DataArray(np.arange(len(network)), labels, (dim,)),
             [state.attrs[f"{name}_units"] for name in variables.EXTREMES],
         )

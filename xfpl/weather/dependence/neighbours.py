@@ -58,7 +58,7 @@ class Prior(NamedTuple):
         """Of the terms of the station that comes first in `members`."""
         ranks, lags = _layout(members.size)
         paired = 2 * ranks.size
-        moments = np.eye(paired + _PARABOLA_TERMS)
+        moments = np.eye(count_terms(members.size))
         places, days_apart = self.places[members], abs(lags[:, None] - lags)
         for variable, correlogram in enumerate(self.correlograms[quarter]):
             in_space = correlogram.among(places, self.typical[quarter, variable])
@@ -103,10 +103,15 @@ class NeighbourModel(NamedTuple):
                 values[:, VARIABLES] = np.nan
                 own = _complete(values, self.moments[station, quarter].astype(float))[0]
                 # The moments fit the days that they came from better than they fit new days.
-                overfit = np.isfinite(values[0]).sum() / (self.day_counts[station, quarter] + 1)
+                overfit = values.shape[1] / (self.day_counts[station, quarter] + 1)
                 mean[station, chosen] = values[:, VARIABLES]
                 covariance[station, chosen] = own * (1 + min(overfit, 0.5))
         return Prediction(mean, covariance)
+
+
+def count_terms(members: int) -> int:
+    """The number of terms for a station and its neighbours, which are so many together."""
+    return 2 * _layout(members)[0].size + _PARABOLA_TERMS
 
 
 def _layout(members: int) -> tuple[Integers, Integers]:
