@@ -5,6 +5,8 @@ import xarray as xr
 from scipy import signal
 from scipy.spatial.distance import cdist
 
+from xfpl.core.calendar import day_of_year
+
 # The correlation of consecutive days, for the midpoint and for the logarithm of the range.
 PERSISTENCE = 0.75, 0.4
 LAPSE_RATE = 6.0
@@ -31,7 +33,7 @@ def make_network(
         signal.lfilter([np.sqrt(1 - rho**2)], [1, -rho], noise).astype(np.float32)
         for rho, noise in zip(PERSISTENCE, shocks, strict=True)
     )
-    season = -np.cos(2 * np.pi * np.asarray(time.dayofyear) / 365).astype(np.float32)
+    season = -np.cos(2 * np.pi * day_of_year(time) / 365).astype(np.float32)
     height = (altitude[:, None] / 1000).astype(np.float32)
     midpoints = 12 - LAPSE_RATE * height + swing * season + swing / 3 * warmth
     ranges = (9 - 2 * height) * np.exp(swing / 40 * season + 0.35 * width)

@@ -1,7 +1,7 @@
-import dask
 import numpy as np
 import pytest
 import xarray as xr
+from helpers import nothing_computed
 from networks import LAPSE_RATE, make_network, punch_gaps, site_covariates
 
 import xfpl
@@ -70,7 +70,7 @@ def test_members_are_coherent_in_space_and_time(parts):
 
 def test_a_raster_is_lazy_and_keeps_its_sea_and_crs(on_raster, raster, tmp_path):
     weather, days = on_raster
-    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("it computed")):
+    with nothing_computed():
         fields = weather.interpolate(days.chunk(time=7), raster, quantiles=0.5)
     assert fields.tasmin.dims == ("time", "y", "x")
     assert fields.tasmin.grid_mapping in fields.coords

@@ -1,7 +1,7 @@
-import dask
 import numpy as np
 import pytest
 import xarray as xr
+from helpers import nothing_computed
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from networks import make_network, punch_gaps
@@ -153,7 +153,7 @@ def test_order_and_absent_dates_do_not_matter(weather, gappy, filled):
 
 def test_blocks_and_chunks_leave_no_trace(weather, gappy, filled, monkeypatch):
     drawn = weather.fill(gappy, members=2)
-    with dask.config.set(scheduler=lambda *_, **__: pytest.fail("it computed")):
+    with nothing_computed():
         lazy = weather.fill(gappy.chunk(time=500, station=5), quantiles=BAND)
     xr.testing.assert_identical(lazy.compute(), filled)
     monkeypatch.setattr("xfpl.weather.station_days._LONGEST_BLOCK", 400)

@@ -5,13 +5,14 @@ import xarray as xr
 from networks import make_network
 
 import xfpl
+from xfpl.core.calendar import day_of_year
 
 DECADES = xr.date_range("2101-01-01", "2160-12-31")
 
 
 def anomalies(data):
     values = data.assign(dtr=data.tasmax - data.tasmin)[["tasmin", "tasmax", "dtr"]]
-    days = values.time.dt.dayofyear.values
+    days = day_of_year(values.indexes["time"])
     basis = np.exp(2j * np.pi * np.outer(days / 365.25, [0, 1, 2])).view(float)
     rows = values.to_dataarray().values.reshape(-1, days.size).T
     return pd.DataFrame(rows - basis @ np.linalg.lstsq(basis, rows)[0], values.indexes["time"])
