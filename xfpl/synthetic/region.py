@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy import ndimage, special
+from scipy.spatial.distance import cdist
 
 from xfpl.core import chunks, metadata
-from xfpl.core.checks import check_count
+from xfpl.core.checks import check_count, check_positive
 from xfpl.core.public import public
 from xfpl.core.seasons import DEFAULT, Seasons
 from xfpl.core.types import Floats
@@ -53,7 +55,13 @@ class Region(NamedTuple):
 
 @public
 def simulate_region(
-    seed: Any = 0, *, stations: int = 60, years: int = 20, cells: int = 200, patchiness: float = 0.0
+    seed: Any = 0,
+    *,
+    stations: int = 60,
+    years: int = 20,
+    cells: int = 200,
+    patchiness: float = 0.0,
+    coherence: float = 0.0,
 ) -> Region:
     """Simulate 200 × 200 km of coast, with fjords, mountains and stations.
 
@@ -68,6 +76,9 @@ def simulate_region(
     patchiness : float, default 0
         The size in K of a smooth spatial pattern in the median that no covariate explains. At
         zero, the paper's linear model is exactly right.
+    coherence : float, default 0
+        The distance in km over which the correlation between two stations' weather falls to 1/e.
+        At zero, the stations are independent. Above zero, there may be at most 5,000 of them.
 
     Returns
     -------
@@ -83,14 +94,17 @@ def simulate_region(
     {'station': 10, 'time': 731}
     """
     check_count("cells", cells, least=30, most=10_000)
-    check_count("stations", stations, most=min(cells**2 // 4, 20_000))
+    if coherence:
+        check_positive("coherence", coherence)
+    check_count("stations", stations, most=min(cells**2 // 4, 5_000 if coherence else 20_000))
     check_count("years", years, most=200)
     generator = np.random.default_rng(chunks.random_key(seed, "region"))
     dem = _on_grid(_relief(generator, cells), "altitude", units="m")
     temperature = _temperature(generator, dem)
     covariates = raster.make_covariates(dem, temperature, seasons=_SEASONS).compute()
     truth = _truth(covariates, patchiness * _noise(generator, cells, 20))
-    return Region(_observe(generator, covariates, truth, stations, years), dem, temperature, truth)
+    observed = _observe(generator, covariates, truth, stations, years, coherence)
+    return Region(observed, dem, temperature, truth)
 
 
 def _noise(generator: np.random.Generator, cells: int, kilometres: float) -> Floats:
@@ -168,6 +182,7 @@ def _observe(
     truth: xr.Dataset,
     count: int,
     years: int,
+    coherence: float,
 ) -> xr.Dataset:
     altitude = covariates["altitude"].to_numpy()
     land = np.flatnonzero(~np.isnan(altitude))
@@ -182,7 +197,9 @@ def _observe(
 
     time = xr.date_range("1991-01-01", f"{1990 + years}-12-31")
     coords = {"station": np.arange(1, count + 1), "time": time}
-    levels = xr.DataArray(special.ndtr(_weather(generator, count, time.size)), coords)
+    positions = np.column_stack([climate["easting"], climate["northing"]])
+    draw_weather = partial(_draw_weather, generator, positions, time.size, coherence)
+    levels = xr.DataArray(special.ndtr(draw_weather()), coords)
     span = by_day(FPL.quantile, dataset.validate_parameters(local), levels, "time")
     season = xr.Variable("time", _SEASONS.of_each_day(levels, "time"))
     usual, spread = (
@@ -193,7 +210,7 @@ def _observe(
             {
                 "tas": (
                     levels.dims,
-                    (usual + spread * _weather(generator, count, time.size)).data,
+                    (usual + spread * draw_weather()).data,
                     {"units": "degC"},
                 ),
                 "dtr": span.assign_attrs(units="K"),
@@ -213,10 +230,14 @@ def _observe(
     ).assign_attrs(_SIMULATED, title="Simulated daily temperatures", featureType="timeSeries")
 
 
-def _weather(generator: np.random.Generator, count: int, days: int) -> Floats:
-    """Standard normal series that follow a first-order autoregression."""
+def _draw_weather(
+    generator: np.random.Generator, positions: Floats, days: int, coherence: float
+) -> Floats:
+    """A standard normal series for each position, which follows a first-order autoregression."""
     rho = _LAG_ONE_CORRELATION
-    shocks = generator.standard_normal((count, days))
+    shocks = generator.standard_normal((len(positions), days))
+    if coherence:
+        shocks = np.linalg.cholesky(np.exp(-cdist(positions, positions) / coherence)) @ shocks
     shocks[:, 1:] *= np.sqrt(1 - rho**2)
     for day in range(1, days):
         shocks[:, day] += rho * shocks[:, day - 1]
