@@ -134,3 +134,17 @@ def test_an_interrupted_run_leaves_nothing_behind(tmp_path, number):
     assert "interrupted" in error and "Traceback" not in error
     assert sorted(path.name for path in tmp_path.iterdir()) == ["grid.nc", "params.nc"]
     assert (tmp_path / "params.nc").read_text() == "earlier"
+
+
+@pytest.mark.parametrize("budget", [2**26, 1000], ids=["in memory", "lazy parameters"])
+def test_an_annual_cycle_is_fitted_and_scored(tmp_path, run, monkeypatch, budget):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("xfpl.cli.fit_score.CHUNK_BYTES", budget)
+    grid = daily(lat=2, lon=2)
+    grid.to_netcdf("grid.nc")
+    printed = run("fit grid.nc -o cycle.nc --seasons dayofyear --harmonics 2").out
+    params = grid.fpl.fit(seasons="dayofyear", harmonics=2)
+    assert "used 4,380 values" in printed and "1,460 good" in printed
+    assert_allclose(xr.load_dataset("cycle.nc").to_dataarray(), params.to_dataarray())
+    assert "mean CRPS (K): DJF" in run("score grid.nc --params cycle.nc -o scores.nc").out
+    assert_allclose(xr.load_dataset("scores.nc")["crps"], grid.fpl.crps(params))

@@ -1,0 +1,101 @@
+"""Slices of time become whole series by way of the disk: lazily, and leaving nothing behind."""
+
+import gc
+import pickle
+import shutil
+import tracemalloc
+from types import SimpleNamespace
+
+import cloudpickle
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import nothing_computed
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+import xfpl
+from xfpl.core import chunks, staging
+
+VALUES = xr.DataArray(np.arange(6 * 20 * 7, dtype=np.float32).reshape(6, 20, 7), dims=list("ytx"))
+
+
+@pytest.fixture(autouse=True)
+def _small_budgets(monkeypatch, tmp_path):
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 300)
+    monkeypatch.setattr(staging, "_LEAST_SLICE_BYTES", 400)
+    with dask.config.set(temporary_directory=str(tmp_path)):
+        yield
+
+
+def is_staged(values):
+    return any(name.startswith("tile-") for name in values.data.dask.layers)
+
+
+@given(y=st.integers(2, 6), t=st.integers(1, 19), x=st.integers(2, 7))
+def test_any_chunks_give_the_same_values(y, t, x):
+    with nothing_computed():
+        joined = chunks.whole_series(VALUES.chunk(y=y, t=t, x=x), "t")
+    assert is_staged(joined) and joined.chunksizes["t"] == (20,)
+    assert 4 * np.prod(joined.data.chunksize) <= 300
+    xr.testing.assert_identical(joined.compute(), VALUES)
+
+
+def test_nothing_is_left_behind_even_after_an_error(tmp_path):
+    def fail(block):
+        assert staging._open_files and not list(tmp_path.iterdir())
+        raise ZeroDivisionError
+
+    joined = chunks.whole_series(VALUES.chunk(t=5), "t")
+    joined.compute()
+    assert not staging._open_files
+    with pytest.raises(ZeroDivisionError):
+        joined.data.map_blocks(fail, meta=joined.data._meta).compute(scheduler="synchronous")
+    gc.collect()
+    assert not staging._open_files
+
+
+def test_results_of_tasks_can_go_to_another_process():
+    def copying_scheduler(graph, keys, **options):
+        def copy(key, result, graph, state, worker):
+            state["cache"][key] = pickle.loads(cloudpickle.dumps(result))
+
+        return dask.get(graph, keys, callbacks=[(None, None, None, copy, None)])
+
+    joined = chunks.whole_series(VALUES.chunk(t=5), "t")
+    assert_array_equal(joined.compute(scheduler=copying_scheduler), VALUES)
+    with dask.config.set(scheduler="processes"):
+        assert not is_staged(chunks.whole_series(VALUES.chunk(t=5), "t"))
+
+
+def test_a_full_or_missing_disk_is_named(monkeypatch, tmp_path):
+    joined = chunks.whole_series(VALUES.chunk(t=5), "t")
+    with (
+        dask.config.set(temporary_directory=str(tmp_path / "absent")),
+        pytest.raises(xfpl.InputError, match="absent"),
+    ):
+        joined.compute()
+    monkeypatch.setattr(shutil, "disk_usage", lambda folder: SimpleNamespace(free=10))
+    with pytest.raises(xfpl.InputError, match="scratch space"):
+        joined.compute()
+
+
+@pytest.mark.parametrize("work", ["fit", "crps", "crps by day"])
+def test_memory_stays_far_below_the_data(monkeypatch, work):
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 2**20)
+    time = xr.date_range("1991", periods=40 * 365)
+    # Nearly all is sea, which takes memory and no time.
+    land = np.where(np.arange(600) % 300, np.nan, 1)
+    values = land * (1 + da.random.default_rng(0).random((time.size, 600), chunks=(365, -1)))
+    ranges = xr.DataArray(values, {"time": time}, ("time", "cell"), "dtr", {"units": "K"})
+    ranges[:, :1].fpl.crps(ranges[:, :1].fpl.fit()).compute()  # loads the kernels
+    params = ranges.fpl.fit()
+    result = params if work == "fit" else ranges.fpl.crps(params, reduce=work == "crps").mean()
+    tracemalloc.start()
+    result.compute(scheduler="synchronous")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < ranges.nbytes / 3
