@@ -26,7 +26,7 @@ def test_effects_are_the_true_ones(trained):
     for level in (0.1, 0.5, 0.9):
         expected = rain_effect(FRACTIONS) - stats.norm.ppf(level) / 4
         found = trained.effects.sel(quantile=level, predictor="rain")
-        assert_allclose(found, np.tile(expected, (2, 1)), atol=0.12)
+        assert ((found - expected) ** 2).mean() < 0.07**2  # the standard error is about 0.045
 
 
 def test_predictions_are_the_true_distributions(trained):
@@ -42,7 +42,7 @@ def test_predictions_are_the_true_distributions(trained):
 
 def test_a_missing_predictor_gives_that_day_a_status(trained):
     gappy = MONTH.copy(deep=True)
-    gappy["rain"][0, :3] = np.nan, -9999, np.inf
+    gappy["rain"][0, :3] = [np.nan, -9999, np.inf]
     params = trained.predict(gappy)
     assert (params["status"][0, :3] == Status.NO_DATA).all()
     assert params["location"][0, :3].isnull().all() and not params["extrapolated"].any()

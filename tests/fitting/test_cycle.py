@@ -7,7 +7,7 @@ from helpers import PARAMETERS, nothing_computed
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from timed_series import as_ranges, cyclic_ranges, dates, true_cycle
+from timed_series import as_ranges, cyclic_ranges, dates, day_numbers, true_cycle
 
 import xfpl
 from xfpl import Status
@@ -40,7 +40,7 @@ def test_it_finds_a_known_cycle(calendar):
 
 def test_whole_degrees_in_a_narrow_tropical_range():
     time = dates(15)
-    median = 7 + 0.4 * np.cos(2 * np.pi * time.dayofyear.to_numpy() / 365.25)
+    median = 7 + 0.4 * np.cos(2 * np.pi * day_numbers(time) / 365.25)
     params = fit(as_ranges(np.random.default_rng(0).normal(median, 1).round(), time))
     assert_allclose(params["location"][0], median[:365], atol=0.15)
     assert_allclose(params["scale"], 1.349, rtol=0.17)

@@ -9,6 +9,10 @@ def dates(years, calendar="standard"):
     return xr.date_range("1991", f"{1991 + years}", inclusive="left", calendar=calendar)
 
 
+def day_numbers(time):
+    return xr.DataArray(time).dt.dayofyear.values
+
+
 def as_ranges(rows, time):
     rows = np.atleast_2d(rows)
     coords = {"station": np.arange(len(rows)), "time": time}
@@ -23,7 +27,7 @@ def true_cycle(fractions):
 
 def cyclic_ranges(years=12, stations=2, calendar="standard", seed=0):
     time = dates(years, calendar)
-    fractions = (np.asarray(time.dayofyear) - 0.5) / (360 if calendar == "360_day" else 365.25)
+    fractions = (day_numbers(time) - 0.5) / (360 if calendar == "360_day" else 365.25)
     return as_ranges(true_cycle(fractions).rvs((stations, time.size), random_state=seed), time)
 
 
@@ -51,6 +55,6 @@ def rainy_ranges(years=12, stations=2, seed=0):
     generator, time = np.random.default_rng(seed), dates(years)
     shape = stations, time.size
     rain = generator.uniform(0, 4, shape) * (generator.random(shape) < 0.5)
-    mean = 14 + rain_effect((time.dayofyear - 0.5) / 365.25) * rain
+    mean = 14 + rain_effect((day_numbers(time) - 0.5) / 365.25) * rain
     ranges = as_ranges(generator.normal(mean, 2 - rain / 4), time)
     return xr.Dataset({"dtr": ranges, "rain": (ranges.dims, rain, {"units": "mm"})})

@@ -28,11 +28,21 @@ _VALUES_PER_BATCH = 2**19
 _PURPOSES_WITH_PLAIN_KEYS = {"sample", "region", "study", "folds", "permutation"}
 
 
-def whole_series(values: xr.DataArray, dim: Hashable, result_bytes: int = 0) -> xr.DataArray:
+def whole_series(values: xr.DataArray, dim: Hashable) -> xr.DataArray:
     """Join the chunks along `dim`, and split the others so that a chunk stays within the budget.
 
-    The budget also holds for a result of `result_bytes` for each series. Large data go by way of
-    the disk, so that memory stays flat. A cluster does that by itself.
+    Large data go by way of the disk, so that memory stays flat. A cluster does that by itself.
+    """
+    joined = _join_series(values, dim)
+    if not _needs_disk(values, dim):
+        return joined
+    return joined.copy(deep=False, data=joined.data.map_blocks(np.asarray, meta=joined.data._meta))
+
+
+def _join_series(values: xr.DataArray, dim: Hashable, result_bytes: int = 0) -> xr.DataArray:
+    """As `whole_series`, but blocks on the disk stay there until `by_rows` reads them.
+
+    The budget also holds for a result of `result_bytes` for each series.
     """
     if not _is_sliced(values, dim):
         return values
@@ -72,8 +82,8 @@ def over_series(
         raise InputError(f"the data already have the dimension {listing(taken)}; rename it")
     # A coordinate of that name, such as each day's season, would clash with the new dimension.
     values = values.drop_vars(list(sizes), errors="ignore")
-    joined = whole_series(values, dim, _count_bytes(sizes))
-    others = [whole_series(other, STEP) for other in by_step]
+    joined = _join_series(values, dim, _count_bytes(sizes))
+    others = [_join_series(other, STEP) for other in by_step]
     if _needs_disk(values, dim):
         others = [_chunk_places_like(joined, other) for other in others]
     result = xr.apply_ufunc(
@@ -100,10 +110,10 @@ def over_days(
     *by_step: xr.DataArray,
 ) -> xr.DataArray:
     """Map each day to a number. `function` also gets `step_of_day`."""
-    others = [whole_series(other, STEP) for other in by_step]
+    others = [_join_series(other, STEP) for other in by_step]
     if _needs_disk(values, dim) and any(_has_finer_places(other, values) for other in others):
         # Each slice of time would wait in memory until all the parameters are computed.
-        values = whole_series(values, dim)
+        values = _join_series(values, dim)
         others = [_chunk_places_like(values, other) for other in others]
     steps = xr.Variable(dim, step_of_day)
     result = xr.apply_ufunc(
@@ -125,7 +135,7 @@ def by_rows(
     values: NDArray[Any], *others: NDArray[Any], function: RowFunction, rows_per_batch: int = 0
 ) -> NDArray[Any]:
     """Run a row function on a block, whose arrays broadcast in all but their last axis."""
-    values = screening.as_float(values)
+    values, others = screening.as_float(np.asarray(values)), tuple(map(np.asarray, others))
     shape = np.broadcast_shapes(values.shape[:-1], *(other.shape[:-1] for other in others))
     has_data = ~np.isnan(np.fmax.reduce(values, axis=-1, initial=np.nan))
     # The extra axis makes a single series a batch of one.

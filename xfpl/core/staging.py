@@ -16,10 +16,9 @@ import math
 import shutil
 import tempfile
 import threading
-import uuid
 import weakref
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -46,16 +45,16 @@ def computes_in_this_process() -> bool:
 
 
 def rechunk_on_disk(values: da.Array, tiles: Chunks) -> da.Array:
-    """Join the chunks of the first axis, and split those of the other axes into `tiles`."""
+    """Join the chunks of the first axis, and split those of the other axes into `tiles`.
+
+    The blocks of the result are not yet read: pass each to `np.asarray` before computing with it.
+    """
     name = tokenize(values, tiles)
     graph: dict[Any, Any] = {}
     for column in np.ndindex(values.numblocks[1:]):
         graph |= _tasks_of_column(values, column, tiles, name)
     layers = HighLevelGraph.from_collections(f"tile-{name}", graph, [values])
-    unread = da.Array(layers, f"tile-{name}", ((len(values),), *tiles), meta=values._meta)
-    # Under a name of its own, the reading is merged into the task that uses the tile. A tile then
-    # never waits in memory for that task's other inputs.
-    return unread.map_blocks(np.asarray, meta=values._meta, name=f"read-tile-{uuid.uuid4().hex}")
+    return da.Array(layers, f"tile-{name}", ((len(values),), *tiles), meta=values._meta)
 
 
 def _tasks_of_column(
@@ -77,7 +76,9 @@ def _tasks_of_column(
     tasks: dict[Any, Any] = {key: (write, blocks) for key, blocks in slices.items()}
     tasks[all_slices] = list, list(slices)
     for number, position in enumerate(itertools.product(*along_axes)):
-        tasks[f"tile-{name}", 0, *position] = partial(_Tile, number=number), all_slices
+        shape, axes = (len(values), *layout.shape(number)), tuple(range(values.ndim))
+        tile = {"number": number, "stored_shape": shape, "dtype": values.dtype, "axes": axes}
+        tasks[f"tile-{name}", 0, *position] = partial(_Tile, **tile), all_slices
     return tasks
 
 
@@ -172,13 +173,39 @@ class _Slice:
 
 @dataclass(frozen=True)
 class _Tile:
-    """All days of one tile, which are read when NumPy asks for them."""
+    """All days of one tile, which are read when NumPy asks for them.
+
+    It is enough of an array for dask to transpose it and hand it on. So a tile takes no memory
+    while it waits for the other inputs of the task that uses it.
+    """
 
     slices: list[_Slice]
     number: int
+    stored_shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    axes: tuple[int, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.stored_shape[axis] for axis in self.axes)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.axes)
+
+    def transpose(self, axes: Sequence[int]) -> "_Tile":
+        return replace(self, axes=tuple(self.axes[axis] for axis in axes))
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
-        return np.concatenate([days[self.number] for days in self.slices], dtype=dtype)
+        values, day = np.empty(self.stored_shape, dtype or self.dtype), 0
+        for days in self.slices:
+            piece = days[self.number]
+            values[day : day + len(piece)] = piece
+            day += len(piece)
+        return values.transpose(self.axes)
+
+    def __getitem__(self, key: Any) -> NDArray[Any]:
+        return np.asarray(self)[key]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return np.asarray, (np.asarray(self),)
