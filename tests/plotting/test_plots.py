@@ -2,10 +2,12 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import as_fpl, coast, daily, lonlat_of, on_grid
+from helpers import as_fpl, coast, daily, lonlat_of, nothing_computed, on_grid
+from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
 
 import xfpl
+from xfpl.plotting import basemap, maps
 
 
 @pytest.fixture(scope="module")
@@ -110,3 +112,69 @@ def test_what_cannot_be_drawn_is_refused(region, params):
         params.fpl.plot.map()
     with pytest.raises(xfpl.InputError, match="coefficients=True"):
         params.fpl.plot.coefficients()
+
+
+def colour_at(ax, x, y):
+    ax.figure.canvas.draw()
+    column, height = ax.transData.transform((x, y))
+    pixels = np.asarray(ax.figure.canvas.buffer_rgba())
+    return to_hex(pixels[len(pixels) - int(height), int(column)] / 255)
+
+
+@pytest.mark.parametrize("evidence", ["land", "status", "altitude"])
+def test_land_without_a_value_does_not_look_like_sea(evidence):
+    dem = on_grid(coast(), "EPSG:32633", 4e5, 67e5, 2000)
+    known = {"land": dem > 0, "status": 1 + (dem > 0), "altitude": dem.where(dem > 0)}
+    values = dem.where((dem > 0) & (dem["y"] < 668e4))
+    ax = xr.Dataset({"value": values, evidence: known[evidence]}).fpl.plot.map()
+    sea, without, mapped = (colour_at(ax, *at) for at in [(410, 6690), (490, 6690), (490, 6650)])
+    assert (sea, without) == (basemap.SEA, basemap.NO_VALUE)
+    assert mapped not in (sea, without)
+
+
+def test_the_coast_parts_land_from_sea_and_leaves_out_the_border():
+    land = np.array([[0, 0, 0, 1], [0, 1, 0, 1], [0, 1, 0, 1]], float)
+    ax = on_grid(np.where(land, 1, np.nan), "EPSG:32633", 0, 3000, 1000).fpl.plot.map()
+    segments = ax.lines[0].get_xydata().reshape(-1, 3, 2)[:, :2].reshape(-1, 4)
+    assert sorted(segments.tolist()) == [[1, 2, 1, 0], [1, 2, 2, 2], [2, 2, 2, 0], [3, 3, 3, 0]]
+
+
+@pytest.mark.parametrize(
+    ("steps", "titles"),
+    [
+        ({"dayofyear": np.arange(1, 366)}, ["1 Jan", "1 Mar"]),
+        ({"time": xr.date_range("2004", periods=99)}, ["2004-01-01", "2004-02-29"]),
+        (
+            {"time": xr.date_range("2004", periods=99, calendar="360_day")},
+            ["2004-01-01", "2004-02-30"],
+        ),
+    ],
+)
+def test_a_map_of_selected_days(region, params, steps, titles):
+    (dim,) = steps
+    fields, own = (
+        data.isel(season=0, drop=True).expand_dims(steps) for data in (region.truth, params)
+    )
+    own["location"] = own["location"] * 0 + xr.DataArray(np.arange(own.sizes[dim]), dims=dim)
+    figure = fields.isel({dim: [0, 59]}).fpl.plot.map(stations=own)
+    assert [ax.get_title() for ax in figure.axes[:2]] == titles
+    assert set(figure.axes[1].collections[-1].get_array()) == {59}
+    assert fields.isel({dim: 59}).fpl.plot.map().get_title() == titles[1]
+    with nothing_computed(), pytest.raises(xfpl.InputError, match="select fewer"):
+        fields.chunk().fpl.plot.map()
+
+
+def test_marks_follow_their_cells_across_the_seam():
+    dem = on_grid(coast(4, 6) + 1, "EPSG:4326", -3, 60, 1)
+    dem = dem.assign_coords(x=dem["x"] % 360).sortby("x")
+    ax = maps.raster(dem, None, None, None, None, marked=(dem["y"] > 59) & (dem["x"] == 358.5))
+    assert ax.collections[0].get_offsets().tolist() == [[-1.5, 59.5]]
+
+
+def test_names_in_any_script_are_drawn_without_warnings(region):
+    names = ["東京 서울", "दिल्ली กรุงเทพ", "القاهرة\t😀", "Москва Ås"]
+    stations = region.stations.isel(station=slice(4)).assign_coords(station_name=("station", names))
+    figure = stations.fpl.plot.histogram(seasons={"冬": [1]}, models=[])
+    figure.canvas.draw()
+    assert figure.axes[3].get_title().startswith("4 Москва Ås")
+    region.dem.assign_attrs(long_name="標高 ऊँचाई").fpl.plot.map().figure.canvas.draw()

@@ -19,10 +19,10 @@ _MOST_PREDICTORS = 20
 _SAMPLED_PLACES = 10_000
 # With weights in such fractions, Python and the browser compute exactly the same prediction.
 _WEIGHT_FRACTION, _LARGEST_WEIGHT = 256, 8
-# This byte says that the number is the next in a list of large ones, of four bytes each.
+# This byte says that the number is the next in a list of large ones, of eight bytes each.
 _LARGE = -128
-# Leaves room in four bytes for a difference and its prediction.
-_LARGEST_COUNT = 2**22
+# Up to this, a prediction is exact in double precision. It is millions of interquartile ranges.
+_LARGEST_COUNT = 2**35
 
 
 def pack_layers(layers: NDArray[Any], precision: ArrayLike = 1) -> dict[str, Any]:
@@ -42,7 +42,7 @@ def pack_layers(layers: NDArray[Any], precision: ArrayLike = 1) -> dict[str, Any
         misses = differences[index] - np.floor(weights[-1] @ earlier + 0.5)
         is_large = abs(misses) >= abs(_LARGE)
         small[index] = np.where(is_large, _LARGE, misses)
-        large.append(misses[is_large].astype("<i4"))
+        large.append(misses[is_large].astype("<f8"))
     return {
         "places": layers.shape[1],
         "precisions": precisions.tolist(),

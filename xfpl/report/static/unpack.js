@@ -14,7 +14,7 @@ export async function unpackLayers({ places, precisions, weights, small, large }
     let count = 0;
     for (let place = 0; place < places; place++) {
       const byte = bytes[layer * places + place];
-      const miss = byte === LARGE ? largeNumbers.getInt32(4 * largeRead++, true) : byte;
+      const miss = byte === LARGE ? largeNumbers.getFloat64(8 * largeRead++, true) : byte;
       difference[place] = Math.floor(difference[place] + 0.5) + miss;
       count += difference[place];
       values[place] = count * precision;
