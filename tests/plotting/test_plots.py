@@ -164,6 +164,13 @@ def test_a_map_of_selected_days(region, params, steps, titles):
         fields.chunk().fpl.plot.map()
 
 
+def test_a_wider_range_is_darker_and_a_warmer_day_brighter(region):
+    for kind, darkens in {"difference": True, "on_scale": False}.items():
+        ax = region.dem.assign_attrs(units_metadata=f"temperature: {kind}").fpl.plot.map()
+        lowest, highest = ax.images[0].cmap([0.0, 1.0]).sum(axis=1)
+        assert (highest < lowest) == darkens
+
+
 def test_marks_follow_their_cells_across_the_seam():
     dem = on_grid(coast(4, 6) + 1, "EPSG:4326", -3, 60, 1)
     dem = dem.assign_coords(x=dem["x"] % 360).sortby("x")

@@ -32,8 +32,8 @@ def run_demo(options: Namespace, console: Console) -> None:
     console.say(_COMMENT, _COMPILING, f"simulating {_YEARS} years at {_STATIONS} stations")
     region = simulate_region(options.seed, stations=_STATIONS, years=_YEARS)
     paths = [folder / name for name in _FILES]
-    for part, path in zip(region, paths, strict=True):
-        write(part, path)
+    for position, path in enumerate(paths):
+        write(region[position], path)
 
     # A leading hyphen would pass for a flag.
     stations, dem, temperature, _, output = (

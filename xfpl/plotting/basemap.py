@@ -1,13 +1,14 @@
 """What still maps and the map to explore share: the cells shown, the land, and the colours."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import Colormap, ListedColormap
 from numpy.typing import NDArray
 
 from xfpl.core import metadata
@@ -18,7 +19,7 @@ from xfpl.geography.grid import Grid
 
 # From cream to purple. Lightness alone orders these colours, so colour-blind readers can too. The
 # black end of the scale is left out, which keeps the coast and the stations visible.
-SEQUENTIAL = ListedColormap(colormaps["magma"](np.linspace(0.98, 0.2, 256)), "xfpl")
+_SEQUENTIAL = ListedColormap(colormaps["magma"](np.linspace(0.98, 0.2, 256)), "xfpl")
 # From purple to orange, since blue land would pass for sea.
 DIVERGING = "PuOr_r"
 SEA, COAST, NO_VALUE = "#c6e0f0", "#33475b", "#9a9a9a"
@@ -119,6 +120,12 @@ def find_land(data: xr.Dataset | xr.DataArray, values: xr.DataArray) -> xr.Varia
     else:
         land = values.notnull()
     return land.variable.any(set(land.dims) - set(dims)).transpose(*dims)
+
+
+def choose_sequential(attrs: Mapping[Any, Any]) -> Colormap:
+    """The colours from low to high. More is darker, but a warmer temperature is brighter."""
+    is_temperature = attrs.get("units_metadata") == "temperature: on_scale"
+    return _SEQUENTIAL.reversed() if is_temperature else _SEQUENTIAL
 
 
 def lonlat_aspect(latitude: float) -> float:

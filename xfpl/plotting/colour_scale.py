@@ -60,7 +60,7 @@ class ColourScale:
             low = -high
         beyond = (known < low).any() + 2 * (known > high).any()
         extend = ("neither", "min", "max", "both")[beyond]
-        colour_map = basemap.DIVERGING if centred else basemap.SEQUENTIAL
+        colour_map = basemap.DIVERGING if centred else basemap.choose_sequential(values.attrs)
         return cls(colour_map, Normalize(low, high), label, extend)
 
     @property

@@ -46,10 +46,10 @@ def describe_map(overview: Overview, stations: Stations | None, most_bytes: floa
     if not overview.has_distribution.any():
         raise InputError("no cell of these parameters has a distribution; see their status")
     decimals = _choose_decimals(overview)
-    shared = {
+    shared: dict[str, Any] = {
         "quantity": _describe_quantity(overview.fields, decimals),
         "steps": overview.steps.describe(),
-        "colours": _describe_colours(),
+        "colours": _describe_colours(overview.fields),
         "statuses": {status.value: status.name.lower().replace("_", " ") for status in Status},
         "stations": stations and _describe_stations(stations, overview.steps, decimals),
     }
@@ -99,10 +99,10 @@ def _describe_quantity(fields: xr.Dataset, decimals: int) -> dict[str, Any]:
     }
 
 
-def _describe_colours() -> dict[str, Any]:
-    ramp = [to_hex(colour) for colour in basemap.SEQUENTIAL(np.arange(basemap.SEQUENTIAL.N))]
+def _describe_colours(fields: xr.Dataset) -> dict[str, Any]:
+    colours = basemap.choose_sequential(fields["location"].attrs)
     return {
-        "ramp": ramp,
+        "ramp": [to_hex(colour) for colour in colours(np.arange(colours.N))],
         "percentiles": basemap.SHOWN_PERCENTILES,
         "sea": basemap.SEA,
         "coast": basemap.COAST,
@@ -156,7 +156,7 @@ def _pack_distributions(five: Floats, decimals: int) -> dict[str, Any]:
         precisions /= _FINER
     return {
         "parameters": pack_layers(five.reshape(-1, places), np.tile(precisions, steps)),
-        "known": pack_layers(np.isfinite(five).all(axis=1)),
+        "known": pack_layers(np.isfinite(five.sum(axis=1))),
     }
 
 

@@ -101,7 +101,7 @@ def _arranged(drawn: Drawn, comment: str) -> Iterator[Figure]:
     places = {axes: place for axes in figure.axes if (place := axes.get_subplotspec())}
     first = next(iter(places))
     rows, columns, _, _ = places[first].get_geometry()
-    panel = _ENLARGEMENT * first.get_position().size * figure.get_size_inches()
+    panel = _ENLARGEMENT * figure.get_size_inches() * first.get_position().size
     pitch = panel + _GAP
     whole = pitch * (columns, rows) - _GAP
     size = whole + _MARGIN * np.array([2.5, 2])  # the key and its label are on the right
