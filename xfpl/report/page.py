@@ -7,10 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
 from xfpl.core.seasons import Seasons, with_season_dimension
 from xfpl.core.status import Status
+from xfpl.core.types import Floats
 from xfpl.geography import stations
 from xfpl.parameters import tallies
+from xfpl.parameters.daily import Schedule
 from xfpl.regression.model_choice import OWN_FITS, ModelComparison
 from xfpl.report.explorer_data import Stations, describe_map
 from xfpl.report.overview import Overview
@@ -107,16 +110,11 @@ def _share_table(overview: Overview) -> Table:
 def _worst_stations(comparison: ModelComparison) -> Table:
     """The stations that lose the most CRPS against their own fit, each in its worst season."""
 
-    def by_station(data: xr.DataArray) -> np.ndarray:
-        return with_season_dimension(data).transpose("station", "season").to_numpy()
-
-    names, seasons = (
-        stations.station_labels(comparison.scores, "station"),
-        Seasons.from_dataset(comparison.scores).labels,
-    )
+    names = stations.station_labels(comparison.scores, "station")
+    seasons = Seasons.from_dataset(comparison.scores).labels
     models = comparison.chosen, OWN_FITS
-    crps = [by_station(comparison.scores["crps"].sel(model=model)) for model in models]
-    medians = [by_station(comparison.params[model]["location"]) for model in models]
+    crps = [_by_station(comparison.scores["crps"].sel(model=model)) for model in models]
+    medians = [_seasonal_medians(comparison.params[model]) for model in models]
     excess = np.where(np.isnan(crps[1]), -np.inf, np.nan_to_num(crps[0] - crps[1], nan=np.inf))
     rows = [
         [
@@ -139,3 +137,17 @@ def _worst_stations(comparison: ModelComparison) -> Table:
             ]
         )
     return rows
+
+
+def _by_station(values: xr.DataArray) -> Floats:
+    return with_season_dimension(values).transpose("station", "season").to_numpy()
+
+
+def _seasonal_medians(params: xr.Dataset) -> Floats:
+    """On (station, season). Of an annual cycle, the mean of the medians of a season's days."""
+    if DAY_OF_YEAR not in params.dims:
+        return _by_station(params["location"])
+    year = xr.DataArray(xr.date_range("2001", periods=DAYS_PER_YEAR), dims="time")
+    medians = params["location"].transpose("station", DAY_OF_YEAR).to_numpy()
+    membership = Schedule.from_dataset(params).seasons.membership(year, "time")
+    return np.stack([medians[:, days].mean(axis=1) for days in membership], axis=1)
