@@ -5,7 +5,7 @@ coverage  how often 90% trend intervals hold the true slope of simulated series
 skill     scores on unseen years at real stations; needs XFPL_DATA
 scale     time and peak memory of `open_mfdataset` on yearly files, at --cells and ten times as many
 
-The last runs on Linux, and needs 1.4 GB in the temporary folder for each 1,000 of --cells.
+The last runs on Linux, and needs 2 GB in the temporary folder for each 1,000 of --cells.
 """
 
 import argparse

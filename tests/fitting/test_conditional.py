@@ -6,7 +6,7 @@ import xarray as xr
 from helpers import PARAMETERS, nothing_computed
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
-from timed_series import rain_effect, rainy_ranges
+from timed_series import cyclic_ranges, rain_effect, rainy_ranges
 
 import xfpl
 from xfpl import Status
@@ -172,3 +172,17 @@ def test_predicting_needs_the_same_predictors_in_the_same_units(trained):
         trained.predict(MONTH.rename(rain="snow"))
     with pytest.raises(xfpl.InputError, match="units 'in', and had 'mm'"):
         trained.predict(MONTH["rain"].assign_attrs(units="in"))
+
+
+def test_one_stations_predictor_can_serve_all_and_take_scenarios():
+    model = DATA.fpl.condition(RAIN.sel(station=1))
+    params = model.predict(MONTH.sel(station=1).expand_dims(member=3))
+    assert params.sizes == {"station": 2, "time": 31, "member": 3}
+    assert_allclose(model.effects.sel(quantile=0.5).mean("dayofyear").T, [[0, -1]], atol=0.1)
+
+
+def test_bare_years_take_the_calendar_of_training():
+    ranges = cyclic_ranges(4, 1, "360_day")
+    warming = xr.DataArray([0, 1, 3, 2], {"year": np.arange(1991, 1995)}, name="warming")
+    params = ranges.fpl.condition(warming).predict(warming)
+    assert params.indexes["time"].equals(ranges.indexes["time"])

@@ -105,3 +105,8 @@ def test_chunks_and_order_change_nothing():
 def test_wrong_options_are_refused(options, message):
     with pytest.raises(xfpl.InputError, match=message):
         RANGES.fpl.trend(**options)
+
+
+def test_a_series_that_repeats_each_year_has_no_trend():
+    trends = as_ranges(5 + np.arange(3650) % 365 / 50, dates(10, "noleap")).fpl.trend(seasons=None)
+    assert (trends["slope"] == 0).all() and (trends["p_value"] == 1).all()

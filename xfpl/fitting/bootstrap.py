@@ -127,9 +127,8 @@ def _bootstrap_cycle_rows(
         times_drawn, year_of_day = resampling.count_copies(years[days], replicates, key)
         for replicate, copies in enumerate(times_drawn):
             drawn = np.repeat(days, copies[year_of_day])
-            fits = cycle.fit_rows(
-                rows[[row]].take(drawn, axis=1), year.take(drawn), estimator, 1, rules
-            )[0]
+            values = rows[row, drawn][None]
+            fits = cycle.fit_rows(values, year.take(drawn), estimator, 1, rules)[0]
             fits[fits[:, STATUS] == Status.NO_DATA, STATUS] = Status.TOO_FEW
             result[row, fitted[row], replicate, :-1] = fits[fitted[row], :-1]
     return result

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
-from xfpl.core import alignment, chunks, metadata, units
+from xfpl.core import chunks, metadata, units
 from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.checks import check_choice, check_count
 from xfpl.core.errors import InputError, listing, warn
@@ -59,6 +58,8 @@ class Conditional:
         self._units = [str(unit) for unit in trained["predictor_units"].to_numpy()]
         self._layout = Layout(int(trained.attrs["harmonics"]), len(self._names))
         self._period = inputs.PERIODS[inputs.PERIODS.index(trained.attrs["predictor_period"])]
+        self._calendar = str(trained.attrs["calendar"])
+        self._has_local_predictors = bool(trained.attrs["local_predictors"])
         self._quantity = Quantity.from_dataset(trained["cycle"].to_dataset(name="location"))
         _check_arrays(trained, self._layout)
 
@@ -139,11 +140,15 @@ class Conditional:
         check_choice("shapes", shapes, SHAPES)
         given = inputs.validate_predictors(predictors, self._names)
         for name, unit in zip(self._names, self._units, strict=True):
-            _check_units(given[name], unit)
+            inputs.check_units(given[name], unit)
         period = inputs.find_period(given, longest=self._period)
-        days = evaluation.as_time_axis(inputs.list_days(given, period) if time is None else time)
+        if time is None:
+            time = inputs.list_days(given, period, self._calendar)
+        days = evaluation.as_time_axis(time)
         by_day = inputs.lay_out_by_day(given, period, days.indexes["time"])
-        packed, paired = _pair_places(self._pack(), _PACKED, by_day)
+        packed, paired = inputs.pair_places(
+            self._pack(), _PACKED, by_day, are_local=self._has_local_predictors
+        )
         positive = self._quantity.positive
         function = partial(
             given_predictors.predict_rows,
@@ -231,7 +236,8 @@ def train_conditional(
     given = inputs.validate_predictors(predictors)
     period = inputs.find_period(given) if given.sizes.get("time") != 1 else "day"
     by_day = inputs.lay_out_by_day(given, period, dates)
-    values, paired = _pair_places(series.screened, series.dim, by_day)
+    are_local = any(one.ndim > 1 for one in by_day)
+    values, paired = inputs.pair_places(series.screened, series.dim, by_day, are_local)
     if extra := {dim for one in paired for dim in one.dims} - {chunks.STEP, *values.dims}:
         raise InputError(
             f"the predictors are also on {listing(extra)}, and the observations are not; "
@@ -248,7 +254,13 @@ def train_conditional(
         predictor=list(given),
         predictor_units=("predictor", [str(v.attrs.get("units", "")) for v in given.values()]),
     )
-    return Conditional(trained.assign_attrs(predictor_period=period, min_obs=int(min_obs)))
+    trained.attrs |= {
+        "calendar": getattr(dates, "calendar", None) or "standard",
+        "predictor_period": period,
+        "local_predictors": int(are_local),
+        "min_obs": int(min_obs),
+    }
+    return Conditional(trained)
 
 
 def _unpack(packed: xr.DataArray, layout: Layout, quantity: Quantity) -> xr.Dataset:
@@ -279,27 +291,3 @@ def _check_arrays(trained: xr.Dataset, layout: Layout) -> None:
             raise InputError(f"the model's {name} has the wrong shape; train the model again")
     if not np.allclose(trained["quantile"], LEVELS):
         raise InputError("the model has other quantile levels than xfpl uses; train it again")
-
-
-def _check_units(predictor: xr.DataArray, trained: str) -> None:
-    given = str(predictor.attrs.get("units", ""))
-    one, other = units.parse_temperature(given), units.parse_temperature(trained)
-    if given and trained and given != trained and (one is None or one != other):
-        raise InputError(
-            f"the predictor {predictor.name} has units {given!r}, and had {trained!r} in training; "
-            "convert it"
-        )
-
-
-def _pair_places(
-    values: xr.DataArray, dim: Hashable, predictors: list[xr.DataArray]
-) -> tuple[xr.DataArray, list[xr.DataArray]]:
-    """The values and the predictors, on the places that they share."""
-    values = dataset.rename_clashes(values)
-    numbered = xr.Dataset({f"predictor {n}": one for n, one in enumerate(predictors)})
-    given = dataset.rename_clashes(numbered)
-    # One place that was selected from the predictors describes that place only.
-    for name in set(values.dims) & given.coords.keys() - set(given.dims):
-        given = given.expand_dims(name)
-    values, given = alignment.pair(values, given, dim, "predictors")
-    return values, list(given.values())

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xfpl.core import calendar, chunks, metadata
+from xfpl.core import alignment, calendar, chunks, metadata, units
 from xfpl.core.errors import InputError, listing
 from xfpl.core.types import Integers
+from xfpl.parameters.dataset import rename_clashes
 
 # How long one value of a predictor holds, from the shortest to the longest.
 PERIODS = ("day", "month", "year")
@@ -19,6 +20,7 @@ _DIVISORS = {"day": 1, "month": 100, "year": 10_000}
 _SHORTEST_GAPS = {"day": 0, "month": 28, "year": 360}
 # Each adds three terms to every regression.
 _MOST_PREDICTORS = 20
+_LAST_YEAR = 9998
 
 
 def validate_predictors(given: object, needed: Sequence[str] | None = None) -> xr.Dataset:
@@ -64,14 +66,14 @@ def find_period(predictors: xr.Dataset, longest: str = "year") -> str:
     return [period for period in possible if (gaps >= _SHORTEST_GAPS[period]).all()][-1]
 
 
-def list_days(predictors: xr.Dataset, period: str) -> Any:
-    """All the dates on which the predictors have a value."""
+def list_days(predictors: xr.Dataset, period: str, calendar_of_years: str) -> Any:
+    """All the dates on which the predictors have a value. Bare years take the given calendar."""
     if "time" in predictors.dims and period == "day":
         return predictors.indexes["time"]
     if "time" in predictors.dims:
         keys, kind = _keys_along_time(predictors, period), predictors["time"].dt.calendar
     else:
-        keys, kind = _keys_along_year(predictors), "standard"
+        keys, kind = _keys_along_year(predictors), calendar_of_years
     years = keys * _DIVISORS[period] // _DIVISORS["year"]
     first, after = f"{years.min():04}-01-01", f"{years.max() + 1:04}-01-01"
     uses_cftime = isinstance(predictors.indexes.get("time"), xr.CFTimeIndex) or None
@@ -101,6 +103,32 @@ def lay_out_by_day(predictors: xr.Dataset, period: str, dates: Any) -> list[xr.D
     return by_day
 
 
+def pair_places(
+    values: xr.DataArray, dim: Hashable, predictors: list[xr.DataArray], are_local: bool
+) -> tuple[xr.DataArray, list[xr.DataArray]]:
+    """The values and the predictors, on the places that they share.
+
+    Local predictors must say which places they belong to. Others hold for all places.
+    """
+    values = rename_clashes(values)
+    given = rename_clashes(xr.Dataset({f"x{n}": one for n, one in enumerate(predictors)}))
+    selected = [name for name in values.dims if name in given.coords and name not in given.dims]
+    given = given.expand_dims(selected) if are_local else given.drop_vars(selected)
+    values, given = alignment.pair(values, given, dim if are_local else None, "predictors")
+    return values, list(given.values())
+
+
+def check_units(predictor: xr.DataArray, trained: str) -> None:
+    """Refuse a predictor whose units differ from those in training, if both are known."""
+    given = str(predictor.attrs.get("units", ""))
+    one, other = units.parse_temperature(given), units.parse_temperature(trained)
+    if given and trained and given != trained and (one is None or one != other):
+        raise InputError(
+            f"the predictor {predictor.name} has units {given!r}, and had {trained!r} in training; "
+            "convert it"
+        )
+
+
 def _name_time_axes(data: xr.Dataset) -> xr.Dataset:
     """Make a dimension of one selected date or year, and call the dated dimension `time`."""
     dated = [dim for dim in data.dims if calendar.is_dated(data, dim)]
@@ -128,7 +156,7 @@ def _keys_along_time(predictors: xr.Dataset, period: str) -> Integers:
 
 def _keys_along_year(predictors: xr.Dataset) -> Integers:
     years = predictors["year"].to_numpy()
-    if "year" not in predictors.coords or years.dtype.kind not in "fiu" or (years % 1 != 0).any():
+    if "year" not in predictors.coords or not np.isin(years, np.arange(1, _LAST_YEAR + 1)).all():
         raise InputError("the predictors' year must be labelled by whole years, such as 1991")
     return years.astype(np.int64)
 

@@ -33,6 +33,9 @@ _LEAST_MIN_YEARS = 4
 # The windows of the regression shrink to this share, so that the slopes are those of plain quantile
 # regression. They still span the step to which the values were rounded.
 _SMOOTHING = 0.03
+# A change of this share of the narrowest window is the solver's rounding error. It would be highly
+# significant in a series that repeats itself each year.
+_NEGLIGIBLE = 1e-3
 # A level needs so many values on its far side.
 _FEWEST_BEYOND = 5
 # A year counts toward `min_years` if it has this share of the days of the fullest year.
@@ -180,7 +183,8 @@ def _regress_on_year(
         level, width = levels[index], max(high - low, fit.step)
         yearly_errors.sum_errors_by_year(residuals, years, level, width, fit.step, errors[index])
     status = Status.GOOD if fit.converged else Status.NOT_CONVERGED
-    return fit.coefficients[:, 1] / spread, errors.T, status
+    slopes = fit.coefficients[:, 1]
+    return np.where(abs(slopes) < _NEGLIGIBLE * fit.step, 0, slopes) / spread, errors.T, status
 
 
 def _find_comparable_years(
