@@ -53,7 +53,8 @@ def rechunk_on_disk(values: da.Array, tiles: Chunks) -> da.Array:
     graph: dict[Any, Any] = {}
     for column in np.ndindex(values.numblocks[1:]):
         graph |= _tasks_of_column(values, column, tiles, name)
-    layers = HighLevelGraph.from_collections(f"tile-{name}", graph, [values])
+    sources: list[Any] = [values]
+    layers = HighLevelGraph.from_collections(f"tile-{name}", graph, sources)
     return da.Array(layers, f"tile-{name}", ((len(values),), *tiles), meta=values._meta)
 
 

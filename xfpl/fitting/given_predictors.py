@@ -214,4 +214,4 @@ def _share_that_fits(room: Floats, wanted: Floats) -> Floats:
 def _lies_outside(model: PlaceModel, given: Floats) -> NDArray[np.bool_]:
     lowest = model.lowest - _ROUNDING * abs(model.lowest)
     highest = model.highest + _ROUNDING * abs(model.highest)
-    return ((given < lowest[:, None]) | (given > highest[:, None])).any(axis=0)
+    return np.logical_or.reduce((given < lowest[:, None]) | (given > highest[:, None]))

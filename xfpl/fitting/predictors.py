@@ -71,7 +71,7 @@ def list_days(predictors: xr.Dataset, period: str, calendar_of_years: str) -> An
     if "time" in predictors.dims and period == "day":
         return predictors.indexes["time"]
     if "time" in predictors.dims:
-        keys, kind = _keys_along_time(predictors, period), predictors["time"].dt.calendar
+        keys, kind = _keys_along_time(predictors, period), str(predictors["time"].dt.calendar)
     else:
         keys, kind = _keys_along_year(predictors), calendar_of_years
     years = keys * _DIVISORS[period] // _DIVISORS["year"]

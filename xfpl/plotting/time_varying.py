@@ -62,6 +62,7 @@ def plot_cycle(pairing: Pairing, ax: Axes | None) -> Drawn:
         style: dict[str, Any] = {"markersize": 2, "markeredgewidth": 0, "alpha": strength}
         axes.plot(days, observed, ".", color="black", rasterized=True, zorder=1.5, **style)
         _mark_months(axes)
+        axes.margins(y=0.05 if len(places) > 1 else 0.15)  # room for the legend
         set_title(axes, name)
     panels.label(None, with_units("DTR" if values.name == "dtr" else values.name, values.attrs))
     panels.legend(entries)
@@ -211,7 +212,7 @@ def _select_levels(data: Any, levels: Sequence[float]) -> Any:
     return data.isel(quantile=matches.argmax(axis=1))
 
 
-def _readable_rate(slope: xr.DataArray) -> dict[str, str]:
+def _readable_rate(slope: xr.DataArray) -> dict[Hashable, str]:
     symbol = unit_symbol({"units": str(slope.attrs.get("units", "")).removesuffix(PER_DECADE)})
     return {"units": f"{symbol} per decade".strip()}
 

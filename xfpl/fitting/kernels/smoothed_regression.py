@@ -141,7 +141,7 @@ def _fit_mean_and_spread(y: Floats, terms: Floats) -> tuple[Floats, Floats, Floa
 
 def _invert_cross_products(terms: Floats) -> Floats:
     ridge = _RIDGE_DAYS * _all_but_constant(len(terms))
-    return np.linalg.inv(cross_products(terms, np.ones(terms.shape[1])) + ridge)
+    return np.linalg.inv(cross_products(terms, np.ones(terms.shape[1])) + ridge).astype(float)
 
 
 def _all_but_constant(n_terms: int) -> Floats:
