@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xfpl.accessor.time_plots import TimePlotMethods
+from xfpl.accessor.weather_plots import WeatherPlots
 from xfpl.core.seasons import DEFAULT, Seasons, SeasonSpec
 from xfpl.observations import daily_series
 from xfpl.plotting import distributions, maps, regression
@@ -17,7 +18,7 @@ from xfpl.regression.training_data import TrainingData
 from xfpl.scoring.scores import Pairing
 
 
-class PlotMethods(TimePlotMethods):
+class PlotMethods(TimePlotMethods, WeatherPlots):
     """Matplotlib figures. Each returns its Axes if it has one panel, and otherwise its Figure.
 
     To draw into your own `ax`, select one panel's worth first, as in ``params.sel(season="JJA")``.

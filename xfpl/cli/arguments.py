@@ -5,6 +5,7 @@ from typing import NoReturn
 
 from xfpl._version import __version__
 from xfpl.cli.console import complain
+from xfpl.cli.flags.fill_grid import add_fill, add_grid
 from xfpl.cli.flags.fit_score import add_fit, add_score
 from xfpl.cli.flags.map_predict import add_demo, add_map, add_predict
 from xfpl.cli.flags.shared import add_running, help_options
@@ -25,6 +26,6 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"xfpl {__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (add_demo, add_fit, add_score, add_map, add_predict, add_trend):
+    for add in (add_demo, add_fit, add_score, add_map, add_predict, add_trend, add_fill, add_grid):
         add_running(add(commands))
     return top

@@ -57,4 +57,8 @@ def _load_command(name: str) -> Callable[[Namespace, Console], None]:
             from xfpl.cli.trend import run_trend
 
             return run_trend
+        case "fill" | "grid":
+            from xfpl.cli.fill_grid import run_fill, run_grid
+
+            return run_fill if name == "fill" else run_grid
     raise NotImplementedError(name)
