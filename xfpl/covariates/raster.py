@@ -53,6 +53,9 @@ def make_covariates(
     user_layers.check_names(layers, [*altitude.dims, *altitude.coords])
     land, water = find_surface(altitude, sea)
     altitude = altitude.copy(data=keep_land(altitude.data, land))
+    if scales:
+        bands = terrain.Bands(altitude.data, geometry, scales)
+        altitude = altitude.copy(data=bands.altitude)
     coast_attrs = {
         provenance.SEA_FROM: provenance.SEA_FROM_DEM if sea is None else provenance.SEA_FROM_MASK
     }
@@ -65,7 +68,7 @@ def make_covariates(
     if scales:
         found |= _log_distance(found.get("distance_to_sea"))
         kinds = terrain.KINDS if water.any() else (terrain.RELATIVE_ALTITUDE,)
-        found |= terrain.terrain_covariates(altitude.data, geometry, kinds, scales, coast_attrs)
+        found |= bands.make_covariates(kinds, coast_attrs)
     gaps = {}
     for name, layer in layers.items():
         found[name], gaps[name] = user_layers.layer_covariate(

@@ -53,22 +53,71 @@ def parse(covariate: Hashable) -> Window | None:
     return Window(match[1], float(match[2])) if match else None
 
 
-def terrain_covariates(
-    altitude: da.Array,
-    grid: Grid,
-    kinds: Sequence[str],
-    scales: Sequence[float],
-    attrs: Mapping[str, str],
-) -> dict[str, xr.Variable]:
-    """Each kind at each scale, lazily, from altitudes that are NaN off the land."""
-    by_scale = {scale: _at_scale(altitude, grid, kinds, scale) for scale in scales}
-    return {
-        name(kind, scale): xr.Variable(
-            grid.dims, by_scale[scale][position], {**_attributes(kind, scale), **attrs}
+class Bands:
+    """A DEM in bands of whole rows, each with the rows around it that the widest window needs.
+
+    On a fine DEM a window is wider than any chunk, so the bands do not follow the chunks.
+    """
+
+    def __init__(self, altitude: da.Array, grid: Grid, scales: Sequence[float]) -> None:
+        self._chunks, self._grid, self._scales = altitude.chunks, grid, scales
+        self._sizes, count = grid.cell_sizes(), grid.shape[0]
+        border = reach(max(scales), self._sizes[0], count)
+        # Taller bands would take more memory, and lower ones would smooth more border.
+        step = max(_BAND, border // 2)
+        self._bands = []
+        for top in range(0, count, step):
+            bottom = min(top + step, count)
+            around = slice(max(top - border, 0), bottom + border)
+            own = slice(top - around.start, bottom - around.start)
+            self._bands.append(_Band(altitude[around].rechunk(-1), own, self._sizes[1][around]))
+
+    @property
+    def altitude(self) -> da.Array:
+        """The same altitudes in the same chunks, but taken from the bands.
+
+        Dask computes what it can as soon as it can. Other covariates that start from these
+        altitudes are not made before their band's terrain, and so do not pile up in memory.
+        """
+        return da.concatenate([band.altitude[band.own] for band in self._bands]).rechunk(
+            self._chunks
         )
-        for position, kind in enumerate(kinds)
-        for scale in scales
-    }
+
+    def make_covariates(
+        self, kinds: Sequence[str], attrs: Mapping[str, str]
+    ) -> dict[str, xr.Variable]:
+        """Each kind at each scale, lazily."""
+        by_scale = {scale: self._at_scale(kinds, scale) for scale in self._scales}
+        return {
+            name(kind, scale): xr.Variable(
+                self._grid.dims, stack[position], {**_attributes(kind, scale), **attrs}
+            )
+            for position, kind in enumerate(kinds)
+            for scale, stack in by_scale.items()
+        }
+
+    def _at_scale(self, kinds: Sequence[str], scale: float) -> da.Array:
+        parts = [
+            da.map_blocks(
+                _of_band,
+                band.altitude,
+                kinds=tuple(kinds),
+                scale=scale,
+                sizes=(self._sizes[0], band.widths),
+                rows=band.own,
+                new_axis=0,
+                chunks=(len(kinds), band.own.stop - band.own.start, self._grid.shape[1]),
+                meta=np.empty((0, 0, 0), np.float32),
+            )
+            for band in self._bands
+        ]
+        return da.concatenate(parts, axis=1).rechunk((-1, *self._chunks))
+
+
+class _Band(NamedTuple):
+    altitude: da.Array  # in one chunk, and NaN off the land
+    own: slice  # the rows that are not border
+    widths: Floats  # of the cells of each row, in km
 
 
 def window_means(
@@ -82,9 +131,14 @@ def window_means(
 
     The sea counts as 0 m. `sizes` are the cells' height and each row's width, in km.
     """
+    height, widths = sizes
+    border = reach(scale, height, len(altitude))
+    needed = slice(max(rows.start - border, 0), rows.stop + border)
+    rows = slice(rows.start - needed.start, rows.stop - needed.start)
+    altitude = altitude[needed]
     land = ~np.isnan(altitude)
     fields = [land if kind == LAND_FRACTION else np.where(land, altitude, 0) for kind in kinds]
-    return gaussian_means(fields, scale, *sizes, rows)
+    return gaussian_means(fields, scale, height, widths[needed], rows)
 
 
 def _attributes(kind: str, scale: float) -> dict[str, str]:
@@ -92,32 +146,6 @@ def _attributes(kind: str, scale: float) -> dict[str, str]:
     if kind == LAND_FRACTION:
         return {"long_name": f"share of land {window}", "units": "1"}
     return {"long_name": f"altitude above the mean {window}", "units": "m"}
-
-
-def _at_scale(altitude: da.Array, grid: Grid, kinds: Sequence[str], scale: float) -> da.Array:
-    """The covariates on (kind, y, x), made in bands of whole rows.
-
-    On a fine DEM the window is wider than any chunk, so the bands do not follow the chunks.
-    """
-    (count, width), (height, widths) = grid.shape, grid.cell_sizes()
-    border = reach(scale, height, count)
-    whole_rows, step, bands = altitude.rechunk({1: -1}), max(_BAND, border), []
-    for top in range(0, count, step):
-        bottom = min(top + step, count)
-        around = slice(max(top - border, 0), bottom + border)
-        band = da.map_blocks(
-            _of_band,
-            whole_rows[around].rechunk(-1),
-            kinds=tuple(kinds),
-            scale=scale,
-            sizes=(height, widths[around]),
-            rows=slice(top - around.start, bottom - around.start),
-            new_axis=0,
-            chunks=(len(kinds), bottom - top, width),
-            meta=np.empty((0, 0, 0), np.float32),
-        )
-        bands.append(band)
-    return da.concatenate(bands, axis=1).rechunk((-1, *altitude.chunks))
 
 
 def _of_band(
