@@ -10,13 +10,13 @@ import xarray as xr
 from helpers import PARAMETERS, on_grid
 
 import xfpl
-from xfpl.report import explorer
+from xfpl.report import explorer, page
 from xfpl.report.overview import Overview
 
 
-def data_of(page):
+def data_of(path):
     return json.loads(
-        re.search(r'type="application/json">(.*?)</script>', page.read_text("utf-8"))[1]
+        re.search(r'type="application/json">(.*?)</script>', path.read_text("utf-8"))[1]
     )
 
 
@@ -53,9 +53,9 @@ def test_a_page_that_would_be_too_large_is_thinned(tmp_path, monkeypatch):
     [
         ({"dayofyear": [200, 15]}, ["15 Jan", "19 Jul"], []),
         (
-            {"time": xr.date_range("2001-02-30", periods=48, calendar="360_day")},
+            {"time": xr.date_range("2001-02-30", periods=146, calendar="360_day")},
             ["2001-02-30", "2001-03-02"],
-            ["The page holds 24 of the 48 days."],
+            ["The page holds 73 of the 146 days."],
         ),
     ],
 )
@@ -91,3 +91,9 @@ def test_what_cannot_be_explored_is_refused(region, tmp_path):
         with pytest.raises(xfpl.InputError, match=message):
             call()
     assert not list(tmp_path.iterdir())
+
+
+def test_the_worst_stations_of_an_annual_cycle_get_their_seasons_median():
+    location = xr.DataArray([np.arange(1.0, 366)], {"station": [1], "dayofyear": np.arange(1, 366)})
+    (medians,) = page._seasonal_medians(xr.Dataset({"location": location}))
+    assert medians[1:].tolist() == [(60 + 151) / 2, (152 + 243) / 2, (244 + 334) / 2]

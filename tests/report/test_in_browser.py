@@ -164,7 +164,7 @@ def test_the_keyboard_does_everything(read, region):
         press(key)
     assert reader.text("#question") == "98% quantile of the range in June to August"
 
-    for key in ["ArrowUp"] * 16 + ["ArrowRight"] * 12 + ["Shift+ArrowDown", "Shift+ArrowLeft"]:
+    for key in ["ArrowUp"] * 18 + ["ArrowRight"] * 14 + ["Shift+ArrowDown", "Shift+ArrowLeft"]:
         press(key)
     cell = region.truth.sel(season="JJA").isel(y=1, x=-2)
     assert_shown(reader.numbers("#answer-value")[0], cell.fpl.quantile(0.98))

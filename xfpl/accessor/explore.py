@@ -26,7 +26,7 @@ class ExploreMethods:
         """A map on which to choose a season or a day, and a quantile or a threshold.
 
         It is one page of under 8 MB that needs no network. A large grid is thinned, and of
-        parameters that change daily only 24 days are computed; the page says so.
+        parameters that change daily only 24 to 73 days are computed; the page says so.
 
         Parameters
         ----------

@@ -76,7 +76,10 @@ def _describe_omissions(overview: Overview) -> list[str]:
             f"The grid is thinned: this map shows one cell in each square of {stride} × {stride}."
         )
     if steps.is_whole_cycle:
-        notes.append(f"The page holds {len(steps)} days of the year, and interpolates the rest.")
+        notes.append(
+            f"The page holds {len(steps)} days of the year, and interpolates the rest; on those, "
+            "the last digit may be off in the far tails."
+        )
     elif steps.schedule.labels is not None and len(steps.schedule.labels) > len(steps):
         notes.append(f"The page holds {len(steps)} of the {len(steps.schedule.labels):,} days.")
     return notes

@@ -42,9 +42,11 @@ class Overview:
             )
         others = {name: fields[name].variable for name in _ALSO_READ if name in fields}
         fields = basemap.prepare_raster(five.assign(others))
-        steps, dims = Steps.from_dataset(fields), grid.dimensions(fields) or ()
-        fields = _without_other_dimensions(steps.select(fields), [steps.dim, *dims])
+        dims = grid.dimensions(fields) or ()
         shape = [fields.sizes[dim] for dim in dims]
+        # Only half of the room, so that further days do not make the page too large.
+        steps = Steps.from_dataset(fields, _MOST_CELLS // 2 // math.prod(shape))
+        fields = _without_other_dimensions(steps.select(fields), [steps.dim, *dims])
         by_area = math.sqrt(math.prod(shape) * len(steps) / _MOST_CELLS)
         stride = math.ceil(max(by_area, max(shape) / _MOST_CELLS_A_SIDE))
         fields = basemap.thin(fields, stride).compute()

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
+from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.seasons import Seasons, with_season_dimension
 from xfpl.core.status import Status
 from xfpl.core.types import Floats
@@ -19,6 +19,7 @@ from xfpl.report.explorer_data import Stations, describe_map
 from xfpl.report.overview import Overview
 from xfpl.report.pictures import save_pictures
 from xfpl.report.rendering import MOST_DATA_BYTES, Table, render_page
+from xfpl.report.steps import find_days_of_seasons
 
 _WORST_STATIONS_LISTED = 8
 _MODEL_NAMES = {
@@ -147,7 +148,6 @@ def _seasonal_medians(params: xr.Dataset) -> Floats:
     """On (station, season). Of an annual cycle, the mean of the medians of a season's days."""
     if DAY_OF_YEAR not in params.dims:
         return _by_station(params["location"])
-    year = xr.DataArray(xr.date_range("2001", periods=DAYS_PER_YEAR), dims="time")
     medians = params["location"].transpose("station", DAY_OF_YEAR).to_numpy()
-    membership = Schedule.from_dataset(params).seasons.membership(year, "time")
+    membership = find_days_of_seasons(Schedule.from_dataset(params).seasons)
     return np.stack([medians[:, days].mean(axis=1) for days in membership], axis=1)

@@ -1,7 +1,7 @@
 """The seasons or days that a page holds."""
 
 import math
-from calendar import month_name, monthrange
+from calendar import month_name
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -18,8 +18,8 @@ from xfpl.distribution.options import PARAMETERS
 from xfpl.parameters.daily import Schedule
 from xfpl.plotting.panels import name_steps
 
-# An annual cycle is smooth enough to be interpolated between so many days.
-_MOST_DAYS = 24
+# An annual cycle is interpolated between two days a month at least, and every fifth day at most.
+_FEWEST_DAYS, _MOST_DAYS = 24, 73
 _DAYS_IN_PRINT = 4
 # A station's histogram for one day takes the days up to this far from it, in all years.
 _DAYS_EITHER_SIDE = 15
@@ -35,7 +35,8 @@ class Steps:
     labels: xr.DataArray
 
     @classmethod
-    def from_dataset(cls, params: xr.Dataset) -> Self:
+    def from_dataset(cls, params: xr.Dataset, room: int) -> Self:
+        """`room` is how many days the page could hold without thinning the grid."""
         schedule = Schedule.from_dataset(params)
         if schedule.labels is None:
             labels = xr.DataArray(schedule.seasons.labels, name=schedule.dim)
@@ -43,7 +44,7 @@ class Steps:
         count = len(schedule.labels)
         if not count:
             raise InputError("no day is selected; select at least one")
-        kept = min(count, _MOST_DAYS)
+        kept = min(count, max(room, _FEWEST_DAYS), _MOST_DAYS)
         positions = np.argsort(schedule.labels)[np.arange(kept) * count // kept]
         days = np.atleast_1d(params[schedule.dim].to_numpy())[positions]
         labels = xr.DataArray(days, {schedule.dim: days}, name=schedule.dim)
@@ -113,7 +114,7 @@ class Steps:
             return {
                 "names": ["all year"] if seasons.pooled else seasons.labels,
                 "periods": [_name_period(*season) for season in seasons.months.items()],
-                "lengths": _count_days(seasons),
+                "lengths": find_days_of_seasons(seasons).sum(axis=1).tolist(),
             }
         described: dict[str, Any] = {
             "names": name_steps(self.labels),
@@ -144,8 +145,7 @@ def _name_period(label: str, months: tuple[int, ...]) -> str:
     return " to ".join(dict.fromkeys(month_name[month] for month in (months[0], months[-1])))
 
 
-def _count_days(seasons: Seasons) -> list[int]:
-    """The length of each season, in a year of 365 days."""
-    return [
-        sum(monthrange(2001, month)[1] for month in months) for months in seasons.months.values()
-    ]
+def find_days_of_seasons(seasons: Seasons) -> NDArray[np.bool_]:
+    """On (season, day of a year of 365 days): whether the day lies in the season."""
+    year = xr.DataArray(xr.date_range("2001", periods=DAYS_PER_YEAR), dims="time")
+    return seasons.membership(year.assign_coords(time=year), "time")

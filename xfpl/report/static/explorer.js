@@ -45,7 +45,7 @@ class Explorer {
     this.map = map;
     this.view = new View(map.cells);
     this.canvas = new MapCanvas(byId("map"), map.cells, map.stations, map.colours, this.view);
-    this.place = { position: findMiddleOfLand(map.cells) };
+    this.place = { position: findFirstPosition(map.cells) };
     this.pointer = null;
   }
 
@@ -162,11 +162,16 @@ class Explorer {
   }
 }
 
-function findMiddleOfLand(cells) {
-  const [, middleY] = cells.position(Math.floor(cells.count / 2));
-  const inRow = Array.from({ length: cells.columns }, (_, x) => [x + 0.5, middleY]);
-  const onLand = inRow.filter((position) => cells.at(position) !== SEA);
-  return onLand[Math.floor(onLand.length / 2)];
+/** A cell amid the land where the map can be trusted, or else amid all land. */
+function findFirstPosition(cells) {
+  const middleOf = (items) => items[Math.floor(items.length / 2)];
+  const all = Int32Array.from(cells.pixels.keys());
+  const [known, dissimilar] = [cells.distributions.known[0], cells.dissimilar[0]];
+  const trusted = all.filter((cell) => known[cell] && !dissimilar[cell]);
+  const candidates = trusted.length > 0 ? trusted : all;
+  const rowOf = (cell) => Math.floor(cells.pixels[cell] / cells.columns);
+  const middleRow = rowOf(middleOf(candidates));
+  return cells.position(middleOf(candidates.filter((cell) => rowOf(cell) === middleRow)));
 }
 
 function showScaleBar(kilometresPerPixel) {
