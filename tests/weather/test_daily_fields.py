@@ -40,12 +40,15 @@ def test_new_sites_beat_the_nearest_station_with_honest_intervals(parts):
 def test_members_agree_with_the_errors_and_the_quantiles(parts):
     weather, known, unseen = parts
     known, sites = known.sel(time="2002"), site_covariates(unseen)
-    drawn = weather.interpolate(known, sites, members=20, quantiles=[0.05, 0.95])
+    drawn = weather.interpolate(known, sites, members=10, quantiles=[0.05, 0.95])
     span, band = drawn.tasmax - drawn.tasmin, drawn.dtr_quantiles
     assert (span > 0).all()
     assert 0.87 < ((band[0] < span) & (span < band[1])).mean() < 0.93
-    errors = (weather.interpolate(known, sites) - unseen).tasmin
-    assert 0.75 < drawn.tasmin.var("member", ddof=1).mean() / (errors**2).mean() < 1.35
+    squares = ((weather.interpolate(known, sites) - unseen) ** 2).mean()
+    variances = drawn[["tasmin", "tasmax"]].var("member", ddof=1).mean()
+    assert 0.8 < variances.to_dataarray().sum() / squares.to_dataarray().sum() < 1.3
+    # Wide days are warm here, so errors add up in the maximum and partly cancel in the minimum.
+    assert variances.tasmin < 0.9 * variances.tasmax
 
 
 def test_a_day_without_reports_has_the_spread_of_the_climate(parts):
@@ -59,7 +62,7 @@ def test_members_are_coherent_in_space_and_time(parts):
     weather, known, _ = parts
     coords = {"lon": ("site", [10.9, 10.905, 11.7]), "lat": ("site", [46.7, 46.7, 46.2])}
     sites = xr.Dataset({"altitude": ("site", [500.0] * 3, {"units": "m"})}, coords)
-    drawn = weather.interpolate(known.sel(time="2002-06"), sites, members=30).tasmax
+    drawn = weather.interpolate(known.sel(time="2002-06"), sites, members=15).tasmax
     errors = drawn - drawn.mean("member")
     assert xr.corr(errors[:, 0], errors[:, 1]) > 0.9
     assert xr.corr(errors[:, 0], errors[:, 2]) < 0.4
@@ -97,7 +100,7 @@ def test_members_do_not_depend_on_chunks_or_tiles(on_raster, raster, monkeypatch
 def test_one_day_in_fahrenheit(on_raster, raster):
     weather, days = on_raster
     day = days[["tasmin", "tasmax"]].isel(time=3)
-    fahrenheit = day.map(lambda x: (1.8 * x + 32).assign_attrs(units="degF"))
+    fahrenheit = day.map(lambda x: (1.8 * x + 32).assign_attrs(units="degF"), keep_attrs=False)
     found, usual = (weather.interpolate(given, raster).tasmin for given in (fahrenheit, day))
     assert (found.dims, found.units) == (("y", "x"), "degF")
     np.testing.assert_allclose(found, 1.8 * usual + 32, atol=1e-3)

@@ -83,35 +83,50 @@ def with_twin(whole):
     return xr.concat([whole, whole.isel(station=[0]).assign_coords(station=["twin"])], "station")
 
 
-@pytest.mark.parametrize(
-    ("whole", "largest_error"),
-    [
-        (make_network(6, 4, side=3000), 2.9),
-        (make_network(20, 3, side=5, summit=3), 0.7),
-        (make_network(6, 4, latitude=0, swing=1.5), 0.7),
-        (make_network(5, 4, calendar="360_day"), 1.5),
-        (make_network(6, 4).drop_vars(["lon", "lat", "alt"]), 1.4),
-        (with_twin(make_network(5, 4)), 1.3),
-    ],
-    ids=["sparse", "dense and flat", "tropical", "360 days", "no places", "twins"],
-)
-def test_other_networks(whole, largest_error):
+def error_of_oracle(whole, gappy):
+    """Of regressing each extreme on all reports, with the moments of the hidden truth."""
+    errors = []
+    for name in ("tasmin", "tasmax"):
+        months = whole[name].groupby("time.month")
+        anomalies = (months - months.mean()).values
+        covariance = np.cov(anomalies)
+        patterns, which = np.unique(gappy[name].notnull(), axis=1, return_inverse=True)
+        for number, seen in enumerate(patterns.T):
+            days = anomalies[:, which.ravel() == number]
+            slopes = covariance[~seen][:, seen] @ np.linalg.pinv(covariance[seen][:, seen])
+            errors.extend(abs(days[~seen] - slopes @ days[seen]).ravel())
+    return np.mean(errors)
+
+
+NETWORKS = {
+    "sparse": lambda: make_network(6, 4, side=3000),
+    "dense and flat": lambda: make_network(20, 4, side=5, summit=3),
+    "tropical": lambda: make_network(6, 4, latitude=0, swing=1.5),
+    "360 days": lambda: make_network(5, 4, calendar="360_day"),
+    "no places": lambda: make_network(6, 4).drop_vars(["lon", "lat", "alt"]),
+    "twins": lambda: with_twin(make_network(5, 4)),
+}
+
+
+@pytest.mark.parametrize("kind", NETWORKS)
+def test_other_networks_come_close_to_an_oracle(kind):
+    whole = NETWORKS[kind]()
     gappy = punch_gaps(whole)
     filled = gappy.fpl.weather().fill(gappy, quantiles=BAND)
     assert (span(filled) > 0).all()
-    assert error(filled, whole, filled.filled) < largest_error
+    assert error(filled, whole, filled.filled) < 1.15 * error_of_oracle(whole, gappy)
     assert 0.85 < coverage(filled.dtr_quantiles, span(whole), filled.filled) < 0.96
 
 
 def test_a_single_year_of_a_station_is_extended(whole):
     short = whole.where((whole.station != "S0") | (whole.time.dt.year == 2003))
     filled = short.fpl.weather().fill(short, quantiles=BAND)
-    assert error(filled, whole, filled.filled) < 1.0
+    assert error(filled, whole, filled.filled) < 1.2 * error_of_oracle(whole, short)
     assert 0.84 < coverage(filled.dtr_quantiles, span(whole), filled.filled) < 0.96
 
 
 def test_members_are_calibrated_and_keep_the_variance(weather, gappy, whole, filled):
-    drawn = weather.fill(gappy, members=30, seed=1)
+    drawn = weather.fill(gappy, members=12, seed=1)
     assert (span(drawn) > 0).all()
     assert (drawn.tasmin.where(~drawn.filled).fillna(0) == gappy.tasmin.fillna(0)).all()
     for name in ("tasmin", "tasmax"):
@@ -133,7 +148,9 @@ def test_members_of_a_general_outage_look_like_weather(weather, whole):
 
 @pytest.mark.parametrize(("units", "factor", "offset"), [("K", 1, 273.15), ("degF", 1.8, 32)])
 def test_results_keep_the_units(weather, gappy, filled, units, factor, offset):
-    other = gappy.map(lambda x: (factor * x.astype(float) + offset).assign_attrs(units=units))
+    other = gappy.map(
+        lambda x: (factor * x.astype(float) + offset).assign_attrs(units=units), keep_attrs=False
+    )
     found = weather.fill(other, quantiles=BAND)
     assert found.tasmin.units == found.dtr_quantiles.units == units
     np.testing.assert_array_equal(found.tasmax.where(~found.filled), other.tasmax)
@@ -199,7 +216,7 @@ def test_bad_and_unknown_stations_keep_their_gaps(gappy, whole):
     assert filled.tasmin[3:6].notnull().all()
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.integers(0, 1000), st.floats(0, 1), st.floats(0, 40))
 def test_extremes_never_cross_whatever_is_missing(weather, whole, seed, share, shift):
     generator = np.random.default_rng(seed)

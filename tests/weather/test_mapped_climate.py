@@ -48,7 +48,7 @@ def test_the_state_survives_inside_another_file(region, raster, tmp_path):
     assert not MappedClimate.is_in(other)
     other.merge(mapped.to_state()).to_netcdf(tmp_path / "state.nc")
     loaded = MappedClimate.from_state(xr.load_dataset(tmp_path / "state.nc"))
-    assert loaded.predict(raster).midpoint_mean.chunks
+    assert loaded.predict(raster.chunk()).midpoint_mean.chunks
     xr.testing.assert_identical(loaded.predict(raster).compute(), mapped.predict(raster).compute())
 
 

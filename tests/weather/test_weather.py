@@ -28,7 +28,7 @@ def test_a_saved_or_pickled_model_answers_alike(weather, gappy, tmp_path):
 
 def test_names_units_and_unlabelled_stations_survive(gappy, tmp_path):
     data = gappy.isel(station=slice(4)).drop_vars("station").rename(station="site", tasmin="tn")
-    data = data.map(lambda x: (x + 273.15).assign_attrs(units="kelvin"))
+    data = data.map(lambda x: (x + 273.15).assign_attrs(units="kelvin"), keep_attrs=False)
     data.fpl.weather().save(tmp_path / "weather.nc")
     weather = xfpl.Weather.load(tmp_path / "weather.nc")
     run = weather.simulate(data.time)

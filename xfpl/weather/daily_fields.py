@@ -49,7 +49,8 @@ def interpolate(
     dims = sites.dims[:-1]
     columns = da.asarray(sites.data)
     stations = mapped.station_positions
-    kriging = Kriging(network.prior.places[stations], network.prior.correlograms)
+    slopes = network.neighbours.error_slopes()
+    kriging = Kriging(network.prior.places[stations], network.prior.correlograms, slopes)
     shared = share_constant(kriging)
     tile = int(np.prod(columns.chunksize[:-1]))
     blocks = Blocks.plan(given.days, max(len(network), tile), request.members)

@@ -112,7 +112,7 @@ def draw_scores(
     shares = np.minimum(variances, 1)
     noise = np.sqrt(shares) * regional + np.sqrt(1 - shares) * own
     usual = np.nan_to_num(network.climate.correlation(days.of_year))
-    usual *= np.sqrt(shares.prod(axis=1))
+    usual *= np.sqrt(shares.prod(axis=1)) + np.sqrt((1 - shares).prod(axis=1))
     spreads = np.sqrt(variances)
     wanted = prediction.covariance[..., 0, 1] / np.maximum(spreads.prod(axis=1), 1e-12)
     independent = remove_correlation(noise[:, MIDPOINT], noise[:, RANGE], usual)

@@ -15,9 +15,11 @@ import numpy as np
 import xarray as xr
 
 from xfpl.core import units, variables
+from xfpl.core.errors import listing, warn
 from xfpl.core.seasons import Seasons
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
+from xfpl.geography.stations import station_labels
 from xfpl.observations import daily_series
 from xfpl.regression.blocks import over_places
 from xfpl.regression.covariate_schema import CovariateSchema
@@ -99,8 +101,11 @@ class MappedClimate:
             climate = load_climate(climate)
         training = _gather_stations(observed, covariates)
         positions = training.stations[_POSITION].to_numpy()
-        # `TrainingData` has named the stations with few days, which are nearly all of these.
-        whole = np.flatnonzero(climate.status[positions] == Status.GOOD)
+        is_whole = climate.status[positions] == Status.GOOD
+        if not is_whole.all():
+            names = listing(station_labels(training.stations, training.dim)[~is_whole])
+            warn(f"left out of the mapped climate, lacking days in part of the year: {names}")
+        whole = np.flatnonzero(is_whole)
         check_enough(training, True, whole.size, "a climate for the whole year is known at")
         places = Trainer.from_options(training, spatial=True).places[whole]
         space = CovariateSpace(training.schema, training.values[whole])

@@ -20,9 +20,6 @@ from xfpl.weather.network import Margins, Network
 from xfpl.weather.results import Request
 from xfpl.weather.station_days import Blocks
 
-# Beyond this, the list of tasks alone takes minutes to make.
-_MOST_TASKS = 200_000
-
 
 def simulate(
     network: Network,
@@ -34,11 +31,6 @@ def simulate(
     """The lazy result of `Weather.simulate`."""
     index = _as_dates(time)
     blocks = Blocks.plan(Days.from_index(index), len(network), request.members)
-    if (tasks := len(blocks.spans) * len(blocks.member_groups)) > _MOST_TASKS:
-        raise InputError(
-            f"that simulation takes {tasks:,} tasks, and the limit is {_MOST_TASKS:,}; simulate "
-            "fewer members at a time, with another seed each time"
-        )
     layers = blocks.map(
         partial(_simulate_block, key=request.key), (2, len(network)), share_constant(network)
     )

@@ -23,6 +23,8 @@ from xfpl.weather.dependence.days import Days
 _STATION_DAYS_PER_BLOCK, SHORTEST_BLOCK, _LONGEST_BLOCK = 2**21, 366, 8192
 # Members share a block, and so its preparation, up to so many values.
 _VALUES_PER_GROUP = 2**22
+# Beyond this, merely listing the tasks takes minutes.
+_MOST_BLOCKS = 20_000
 
 
 @dataclass(frozen=True)
@@ -164,9 +166,14 @@ class Blocks:
         length = np.clip(_STATION_DAYS_PER_BLOCK // places, SHORTEST_BLOCK, _LONGEST_BLOCK)
         most = max(_VALUES_PER_GROUP // (places * min(length, days.size)), 1)
         sizes = chunks.even_parts(members or 1, most)
-        return cls(
-            days, days.blocks(length), np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-        )
+        spans = days.blocks(length)
+        if len(spans) * len(sizes) > _MOST_BLOCKS:
+            raise InputError(
+                f"{days.size:,} days of {sum(sizes):,} members make {len(spans) * len(sizes):,} "
+                f"blocks of work, and the limit is {_MOST_BLOCKS:,}; ask for fewer days at a time, "
+                "or for fewer members with another seed each time"
+            )
+        return cls(days, spans, np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1]))
 
     def map(
         self, function: Callable[..., NDArray[Any]], shape: tuple[int, int], *arguments: Any

@@ -23,6 +23,8 @@ CONTENT = "weather"
 # Training holds all days in memory, at about 60 bytes each, and one matrix of the stations squared.
 MOST_STATIONS, MOST_STATION_DAYS = 5000, 100_000_000
 _STATIONS_PER_BATCH = 32
+# In a window, the network counts for as much as this many days of a station's own.
+_BORROWED_DAYS = 300
 _LABEL = "label_"
 
 
@@ -109,7 +111,31 @@ def check_size(stations: int, days: int) -> None:
 def _fit_climates(extremes: Floats, days: Days) -> Climate:
     batches = np.array_split(extremes, -(-extremes.shape[1] // _STATIONS_PER_BATCH), axis=1)
     parts = [fit_climate((low + high) / 2, high - low, days.of_year) for low, high in batches]
-    return Climate(*map(np.concatenate, zip(*parts, strict=True)))
+    climate = Climate(*map(np.concatenate, zip(*parts, strict=True)))
+    return climate._replace(
+        midpoint_fpl=_borrow_seasonal_shape(climate.midpoint_fpl, climate.n_obs),
+        range_fpl=_borrow_seasonal_shape(climate.range_fpl, climate.n_obs),
+    )
+
+
+def _borrow_seasonal_shape(parameters: Floats, counts: Floats) -> Floats:
+    """Draw the seasonal changes of parameters on (station, window, 5) toward the network's.
+
+    In a short record they are mostly the weather of those few years, which would distort the
+    station's scores against its neighbours'. Each station keeps its mean over the year.
+    """
+    weights = np.where(np.isnan(parameters), 0, counts[..., None])
+
+    def average(values: Floats, axis: int) -> Floats:
+        total = np.nansum(weights * values, axis, keepdims=True)
+        return total / np.maximum(weights.sum(axis, keepdims=True), 1)
+
+    usual = average(parameters, axis=1)
+    expected = usual + average(parameters - usual, axis=0)
+    trust = weights / (weights + _BORROWED_DAYS)
+    # The network's changes could take a station's parameter out of its valid range.
+    limits = (extreme.reduce(parameters, (0, 1)) for extreme in (np.fmin, np.fmax))
+    return (expected + trust * (parameters - expected)).clip(*limits)
 
 
 def _report_short_records(given: StationDays, climate: Climate) -> None:

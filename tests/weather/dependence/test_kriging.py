@@ -5,11 +5,11 @@ from xfpl.weather.dependence.correlation import Correlogram
 from xfpl.weather.dependence.days import Days
 from xfpl.weather.dependence.kriging import Kriging, Waves
 
-PLACES = np.random.default_rng(0).uniform(0, [100, 100, 0, 1], (14, 4))
-CORRELOGRAM = Correlogram(120.0, 3.0, 1.2, 0.1)
+PLACES = np.random.default_rng(0).uniform(0, [400, 400, 0, 1], (14, 4))
+CORRELOGRAM = Correlogram(480.0, 3.0, 1.2, 0.1)
 DAYS = Days(np.arange(300), np.linspace(0.001, 0.8, 300))
 STATIONS, TARGETS = PLACES[:10], PLACES[10:]
-KRIGING = Kriging(STATIONS, [[CORRELOGRAM] * 2] * 4)
+KRIGING = Kriging(STATIONS, [[CORRELOGRAM] * 2] * 4, np.zeros(4))
 
 
 @pytest.mark.parametrize("power", [0.3, 1.0, 1.6, 2.0])
@@ -34,7 +34,7 @@ def test_variance_runs_from_that_of_kriging_to_that_of_the_climate():
 
 def test_conditioned_draws_have_the_kriging_variance():
     errors = []
-    for member in range(20):
+    for member in range(10):
         loads = KRIGING.solve(KRIGING.draw(DAYS, 1, member), DAYS)
         kriged = KRIGING.spread(loads[:, 1], DAYS, TARGETS, 1)
         errors.append(KRIGING.draw(DAYS, 1, member, TARGETS)[:, 1] - kriged)

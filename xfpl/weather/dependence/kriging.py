@@ -17,7 +17,7 @@ from scipy import linalg, signal
 
 from xfpl.core.types import Floats, Integers
 from xfpl.weather.dependence.correlation import Correlogram
-from xfpl.weather.dependence.days import VARIABLES, Days, Scores
+from xfpl.weather.dependence.days import MIDPOINT, VARIABLES, Days, Scores
 from xfpl.weather.dependence.generator import normal_noise
 
 # Keeps the matrix invertible where stations share a place and the nugget is tiny.
@@ -33,15 +33,21 @@ _FIRST_ROW_OF_STATIONS = 4096
 
 
 class Kriging:
-    """Simple kriging of both variables from the stations at `places`."""
+    """Simple kriging of both variables from the stations at `places`.
 
-    def __init__(self, places: Floats, correlograms: Sequence[Sequence[Correlogram]]) -> None:
-        self.places, self.correlograms = places, correlograms
+    `correlograms` are by quarter and variable. `slopes` are by quarter: the share of the range's
+    random field that is also in the midpoint's. It makes the minimum or the maximum less certain.
+    """
+
+    def __init__(
+        self, places: Floats, correlograms: Sequence[Sequence[Correlogram]], slopes: Floats
+    ) -> None:
+        self.places, self.correlograms, self.slopes = places, correlograms, slopes
         self._inverses: dict[tuple[int, int], Floats] = {}
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
         # The inverses grow with the square of the stations, so workers make their own.
-        return Kriging, (self.places, self.correlograms)
+        return Kriging, (self.places, self.correlograms, self.slopes)
 
     def solve(self, scores: Scores, days: Days) -> Scores:
         """The *loads* that `spread` takes, for scores without gaps, and on the same axes."""
@@ -96,6 +102,10 @@ class Kriging:
                 for quarter, positions in days.by_quarter():
                     nugget = self.correlograms[quarter][variable].nugget
                     field[:, variable, positions] += np.sqrt(nugget) * noise[:, positions]
+        for quarter, positions in days.by_quarter():
+            own, shared = field[..., positions].transpose(1, 0, 2)
+            slope = self.slopes[quarter]
+            field[:, MIDPOINT, positions] = np.sqrt(1 - slope**2) * own + slope * shared
         return field
 
     def draw_lasting(self, key: int, member: int, targets: Floats) -> Floats:

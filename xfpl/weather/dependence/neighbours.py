@@ -22,11 +22,13 @@ from scipy import linalg
 
 from xfpl.core.types import Floats, Integers
 from xfpl.weather.dependence.correlation import PRIOR_DAYS, Correlogram
-from xfpl.weather.dependence.days import QUARTERS, VARIABLES, Days, Scores
+from xfpl.weather.dependence.days import MIDPOINT, QUARTERS, RANGE, VARIABLES, Days, Scores
 from xfpl.weather.kernels import gaussian
 
 _NEIGHBOURS, _NEIGHBOURS_WITH_ADJACENT_DAYS, _CANDIDATES = 14, 4, 60
 _PARABOLA_TERMS = 3
+# The prior holds the parabola only loosely: it mends the annual cycle of a short record.
+_PARABOLA_PRIOR = 0.1
 _EM_STEPS = 2
 # Thermometers round, so not even a duplicate predicts a station exactly.
 _RIDGE = 0.002
@@ -58,7 +60,7 @@ class Prior(NamedTuple):
         """Of the terms of the station that comes first in `members`."""
         ranks, lags = _layout(members.size)
         paired = 2 * ranks.size
-        moments = np.eye(count_terms(members.size))
+        moments = _PARABOLA_PRIOR * np.eye(count_terms(members.size))
         places, days_apart = self.places[members], abs(lags[:, None] - lags)
         for variable, correlogram in enumerate(self.correlograms[quarter]):
             in_space = correlogram.among(places, self.typical[quarter, variable])
@@ -108,6 +110,12 @@ class NeighbourModel(NamedTuple):
                 covariance[station, chosen] = own * (1 + min(overfit, 0.5))
         return Prediction(mean, covariance)
 
+    def error_slopes(self) -> Floats:
+        """By quarter: the usual slope of the midpoint score's error on the range score's."""
+        precisions = np.linalg.inv(self.moments)
+        slopes = -precisions[..., MIDPOINT, RANGE] / precisions[..., MIDPOINT, MIDPOINT]
+        return np.average(slopes, axis=0, weights=self.day_counts + 1).clip(-0.9, 0.9)
+
 
 def count_terms(members: int) -> int:
     """The number of terms for a station and its neighbours, which are so many together."""
@@ -132,7 +140,7 @@ class _Terms:
         self.present = np.isfinite(scores[:, 0])
         self.at_lag = np.stack([days.shifted(lag) for lag in (0, 1, -1)], axis=1)
         within = days.within_quarter
-        # Legendre polynomials, scaled so that their moments are those of the prior.
+        # Legendre polynomials, scaled to unit variance.
         self.parabola = np.polynomial.legendre.legvander(within, 2) * np.sqrt([1, 3, 5])
 
     def gather(self, members: Integers, positions: Integers) -> Floats:
