@@ -47,6 +47,12 @@ def observations(draw):
     return data.where(np.random.default_rng(seed).random(data["tasmin"].shape) > 0.1)
 
 
+def read_dressed(paths, **options):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "not UTF-8, so the encoding cp1252", XfplWarning)
+        return open_observations(paths, **options)
+
+
 def spelled(header, rows, dialect):
     def cell(value):
         if isinstance(value, float):
@@ -75,7 +81,7 @@ def folder(tmp_path_factory):
 def test_a_long_table_in_any_dialect(folder, data, dialect, columns):
     rows = made_up.frame(data).sample(frac=1, random_state=0)[columns].itertuples(index=False)
     path = write(folder, "long.csv", spelled(map(dialect["case"], columns), rows, dialect))
-    assert_values(open_observations(path, units="degC"), data)
+    assert_values(read_dressed(path, units="degC"), data)
 
 
 @given(observations(), DIALECTS)
@@ -88,8 +94,56 @@ def test_wide_tables_and_their_stations_in_any_dialect(folder, data, dialect):
     columns = ["station", "lon", "lat", "alt"]
     rows = made_up.frame(data.isel(time=[0]))[columns].itertuples(index=False)
     stations = write(folder, "sites", spelled(map(dialect["case"], columns), rows, dialect))
-    found = open_observations(paths, stations=stations, units="degC")
+    found = read_dressed(paths, stations=stations, units="degC")
     assert_values(found, data)
+    assert_places(found, data)
+
+
+# The words for date, minimum, maximum, station, longitude, latitude and altitude.
+LANGUAGES = [
+    "Date|Min Temp|Max Temp|Station ID|Longitude|Latitude|Elevation",
+    "Datum|Temperaturminimum|Temperaturmaximum|Stationsnummer|Länge|Breite|Höhe",
+    "Fecha|Temperatura mínima|Temperatura máxima|Código estación|Longitud|Latitud|Altitud",
+    "Date|Température minimale|Température maximale|Numéro de poste|Lon|Lat|Altitude",
+    "Дата|Минимальная температура|Максимальная температура|Индекс станции|Долгота|Широта|Высота",
+    "年月日|最低気温|最高気温|地点番号|経度|緯度|標高",
+]
+UNITS = {"°C": (1, 0), "degF": (1.8, 32), "0.1 °C": (10, 0), "Kelvin": (1, 273.15)}
+
+
+@settings(max_examples=60)
+@given(
+    observations(),
+    DIALECTS,
+    st.sampled_from(LANGUAGES),
+    st.sampled_from(list(UNITS)),
+    st.sampled_from(["heading", "row", "legend"]),
+    st.sampled_from(["colons", "cells", "table"]),
+    st.booleans(),
+)
+def test_a_document_in_any_dress(folder, data, dialect, language, unit, unit_in, form, is_padded):
+    data = data.isel(station=[0]).assign_coords(station=["0420"])
+    date, low, high, *keys = language.split("|")
+    facts = ["0420", *(data[name].item() for name in ("lon", "lat", "alt"))]
+    above = {
+        "colons": [[f"# {key}: {value}"] for key, value in zip(keys, facts, strict=True)],
+        "cells": [list(pair) for pair in zip(keys, facts, strict=True)],
+        "table": [keys, facts],
+    }[form]
+    header = {
+        "heading": [[date, f"{high} [{unit}]", f"{low} [{unit}]", "Rain"]],
+        "row": [[date, high, low, "Rain"], ["", unit, unit, "mm"]],
+        "legend": [[f"{high} = in {unit}"], [f"{low} = in {unit}"], [date, high, low, "Rain"]],
+    }[unit_in]
+    factor, offset = UNITS[unit]
+    stored = (data * factor + offset).round(2)
+    body = [[r.time, r.tasmax, r.tasmin, 0.5] for r in made_up.rows(stored)]
+    rows = [*above, [], *header, *body, ["End of data"]]
+    if is_padded:  # As a spreadsheet saves it.
+        rows = [row + [""] * (5 - len(row)) for row in rows]
+    plain = {"gap": [], "encoding": dialect["encoding"].replace("latin-1", "utf-8")}
+    found = read_dressed(write(folder, "export.txt", spelled([], rows, dialect | plain)))
+    assert_values((found - offset) / (1.8 if unit == "degF" else 1), data, atol=1e-6)
     assert_places(found, data)
 
 

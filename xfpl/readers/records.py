@@ -127,6 +127,7 @@ def assemble(files: list[Records], log: Log) -> xr.Dataset:
         grid = _fill(np.concatenate([at for _, at in having]), kept, data, name, log)
         data[name] = ("station", "time"), grid, _common_attrs(name, [file for file, _ in having])
     data = _choose_range(data, log)
+    _warn_of_single_extremes(data, log)
     places = [file.places.rename(index=kind) for file in files if not file.places.empty]
     known = latest(pd.concat(places)).reindex(stations) if places else pd.DataFrame()
     return data.assign_coords({name: ("station", known[name].to_numpy()) for name in known})
@@ -155,6 +156,14 @@ def _choose_range(data: xr.Dataset, log: Log) -> xr.Dataset:
         .where(data["dtr"].notnull().any("time"), high - low)
         .assign_attrs(data["dtr"].attrs)
     )
+
+
+def _warn_of_single_extremes(data: xr.Dataset, log: Log) -> None:
+    """The two files of one station may spell its identifier differently."""
+    if "dtr" not in data and set(EXTREMES) <= set(data):
+        has_low, has_high = (~np.isnan(data[role].values).all(axis=1) for role in EXTREMES)
+        what = "stations that have only one of the two extremes"
+        log.warn(what, data["station"].values[has_low != has_high])
 
 
 def _time_axis(files: list[Records], stations: int) -> pd.DatetimeIndex:

@@ -24,7 +24,8 @@ _WORDS = {
     ),
     "max": (
         "max maxi maximum maximums maxima maximal maximale maximální maks maksimum maksimums "
-        "maksymalna massima high highest hoogste högsta høyeste höchste ylin макс максимальная "
+        "maksymalna massima high highest hoogste högsta høyeste højeste höchste ylin макс "
+        "максимальная "
         "μέγιστη 最高 최고"
     ),
     "mean": (
@@ -33,12 +34,12 @@ _WORDS = {
     ),
     "station": (
         "station stations stn sta site stasjon stasjons estación estação stazione stacja stacji "
-        "stanice poste asema havaintoasema istasyon climate klimat станция станции "
-        "地点 站 台站 지점"
+        "stanice poste asema havaintoasema istasyon climate klimat станция станции индекс "
+        "climatologique 地点 站 台站 지점"
     ),
     "id": (
         "id identifier identifiant number nummer numero num nr no code codigo codice kod wmo omm "
-        "indicativo индекс 番号 号 번호"
+        "indicativo вмо 番号 号 번호"
     ),
     "name": "name navn namn naam nom nome nombre nazwa název nimi название 名 名称 명",
     "place": "location city",
@@ -69,7 +70,7 @@ _WORDS = {
     "filler": (
         "daily tages tägliche diaria diario quotidienne journalière giornaliera air luft lucht "
         "aire aria doar ilman воздуха 2m 2meters drybulb screen of the de del da do di in "
-        "local lst utc obs observed observation medição aut compensada representativt p1d "
+        "la local lst utc obs observed observation medição aut compensada representativt p1d "
         "geo geogr decimal deg degrees wgs84 above sea level asl amsl msl masl moh msnm ft feet"
     ),
 }
@@ -95,7 +96,8 @@ _ROLES = {
 PREFERRED_NAMES = {
     "time": (
         "date messdatum messdatumbeginn datum dato fecha yyyymmdd aaaammjj datetime localdate "
-        "dates obsdate observationdate validtime referencetimestamp timestamp time tid data"
+        "dates obsdate observationdate validtime referencetimestamp timestamp valid time tid "
+        "data"
     ),
     "station": (
         "stationid stationsid staid stnr stno stnid stationnumber stationno stationcode climateid "

@@ -1,6 +1,7 @@
 """The formats of weather services, on made-up values."""
 
 import gzip
+from pathlib import Path
 
 import made_up
 import numpy as np
@@ -9,6 +10,7 @@ from made_up import assert_places, assert_values, lines, write, zipped
 
 from xfpl.core.errors import InputError, XfplWarning
 from xfpl.readers.open_observations import open_observations
+from xfpl.readers.providers import provider_names
 
 NUMBERED = made_up.observations(["17", "420"])
 GHCN = made_up.observations(["XXM00000007", "XXM00000420"])
@@ -231,3 +233,83 @@ def test_extremes_of_several_days_are_dropped_from_australian_files(tmp_path):
         members = {"ID10_Data.csv": lines(header, *rows), "ID10_Note.txt": "Year, Month, Value"}
         write(tmp_path, f"{word}.zip", zipped(members))
     assert_first_maximum_is_flagged(tmp_path / "*.zip", data)
+
+
+ONE = made_up.observations(["420"])
+
+
+@pytest.mark.parametrize(
+    ("above", "row", "good", "bad"),
+    [
+        ("NUM_POSTE;AAAAMMJJ;TN;QTN;TX;QTX", "420;{0:%Y%m%d};{1};9;{2};{3}", "1", "2"),
+        (
+            "Station,Date(NZST),Tmax(C),Period(Hrs),Tmin(C),Period(Hrs),Freq",
+            "420,{0:%Y%m%d}:0900,{2},{3},{1},24,D",
+            "24",
+            "48",
+        ),
+        (
+            "STATION,DATE,DailyMinimumDryBulbTemperature,DailyMaximumDryBulbTemperature",
+            "420,{0:%Y-%m-%d}T23:59:00,{1},{2}{3}",
+            "",
+            "s",
+        ),
+        (
+            "ダウンロードした時刻：2021/01/01 12:00:00\n\n,420,420,420\n"
+            "年月日,最低気温(℃),最高気温(℃),最高気温(℃)\n,,,品質情報",
+            "{0:%Y/%m/%d},{1},{2},{3}",
+            "8",
+            "4",
+        ),
+    ],
+    ids=["Météo-France", "NIWA", "LCD", "JMA"],
+)
+def test_the_flags_of_other_services(tmp_path, above, row, good, bad):
+    rows = (
+        row.format(r.time, r.tasmin, r.tasmax, good if r.Index else bad) for r in made_up.rows(ONE)
+    )
+    path = write(tmp_path, "a.csv", lines(above, *rows).encode("cp932"))
+    assert_first_maximum_is_flagged(path, ONE, units="degC")
+
+
+@pytest.mark.parametrize(
+    ("above", "row"),
+    [
+        ("station_abbr;reference_timestamp;tre200dn;tre200dx", "420;{0:%d.%m.%Y} 00:00;{1};{2}"),
+        ("time,station,tlmin,tlmax", "{0:%Y-%m-%d}T00:00+00:00,420,{1},{2}"),
+        ("Station Name: 420\ndate,ind,maxtp,ind,mintp", "{0:%d-%b-%Y},0,{2},0,{1}"),
+        (
+            "name,datetime,tempmin (C),tempmax (C),feelslike,stations",
+            "420,{0:%F},{1},{2},1,{0.day}",
+        ),
+    ],
+    ids=["MeteoSwiss", "GeoSphere", "Met Éireann", "Visual Crossing"],
+)
+def test_the_columns_and_units_of_other_services(tmp_path, above, row):
+    rows = (row.format(r.time, r.tasmin, r.tasmax) for r in made_up.rows(ONE))
+    assert_values(open_observations(write(tmp_path, "a.csv", lines(above, *rows))), ONE)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("STATIONS_ID;MESS_DATUM;TT_TU", "1;20200101{0:02};{0}"),
+        ("STATION,DATE,REPORT_TYPE,TMP,DEW", '1,2020-01-01T{0:02}:00:00,FM-12,"+0{0:02}0,1",'),
+        (
+            "Data;Hora UTC;TEMPERATURA DO AR - BULBO SECO, HORARIA (°C)",
+            "2020/01/01;{0:02}00 UTC;{0}",
+        ),
+    ],
+    ids=["DWD", "ISD", "INMET"],
+)
+def test_hourly_products(tmp_path, header, row):
+    path = write(tmp_path, "a.csv", lines(header, *map(row.format, range(24))))
+    found = open_observations(path, day_starts=0)
+    assert (found["tasmin"].item(), found["tasmax"].item()) == (0, 23)
+
+
+def test_the_manual_names_every_service():
+    manual = (Path(__file__).parents[3] / "docs" / "input-files.md").read_text("utf-8")
+    table = manual.partition("## Weather services")[2].partition("\n## ")[0]
+    named = {row.split("|")[1].strip() for row in table.splitlines() if row.startswith("| ")}
+    assert named - {"Service"} == set(provider_names())

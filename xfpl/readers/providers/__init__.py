@@ -31,6 +31,7 @@ from xfpl.readers.providers import (
     noaa,
     open_meteo,
     smhi,
+    visual_crossing,
 )
 from xfpl.readers.providers.facts import Provider
 
@@ -64,6 +65,7 @@ PROVIDERS = (
     smhi.SMHI,
     nasa_power.POWER,
     open_meteo.OPEN_METEO,
+    visual_crossing.VISUAL_CROSSING,
     apsim.APSIM,
     dssat.DSSAT,
 )

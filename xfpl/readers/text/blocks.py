@@ -137,8 +137,10 @@ def _continues(earlier: _Block, later: _Block) -> bool:
     if earlier.header is not None and earlier.header.cells == later.header.cells:
         return True
     # A remark between the rows must not make a title of those above it.
-    is_data = earlier.rows >= _PROVING_ROWS or _filled(earlier.record) == len(earlier.record) > 2
-    return is_alike and is_data and not (later.roles and earlier.header)
+    if later.roles and (earlier.header or earlier.rows < _PROVING_ROWS):
+        return False
+    is_full = _filled(earlier.record) == len(earlier.record) > 2
+    return is_alike and (is_full or earlier.rows >= _PROVING_ROWS)
 
 
 def _choose_header(
@@ -147,7 +149,7 @@ def _choose_header(
     """Return the line that fits best as the header of a record; of equal ones, the nearest."""
     best, header = (0, 0), None
     for number, line in above.items():
-        cells = split.split_line(line, separator)
+        cells = _split_header(line, separator, len(record))
         if not any(cells[1:]) or _is_units_row(cells):
             continue
         roles = {role for cell in cells if (role := heading_role(cell))}
@@ -157,7 +159,7 @@ def _choose_header(
             continue
         if separator == " ":  # Any prose splits at spaces.
             is_aligned = line.count("  ") > len(cells) / 3 and len(cells) > len(record) / 2
-            fits = is_aligned or len(record) in (len(cells), len(_join_units(cells)))
+            fits = is_aligned or len(cells) == len(record)
         else:
             fits = _filled(cells) + 1 >= 0.8 * _filled(record)
         score = (3 * fits + 2 * known, 0 if separator == " " else _filled(cells))
@@ -197,6 +199,15 @@ def _is_units_row(cells: Row) -> bool:
     return has_unit and not any(heading_role(cell) in TEMPERATURES for cell in cells)
 
 
+def _split_header(line: str, separator: str, width: int) -> Row:
+    """Where spaces separate the cells, a heading may have spaces of its own."""
+    cells = split.split_line(line, separator)
+    if separator != " " or len(cells) == width:
+        return cells
+    spaced_widely = re.split(r"\s{2,}", line.strip("#@ "))
+    return spaced_widely if len(spaced_widely) == width else _join_units(cells)
+
+
 def _join_units(cells: Row) -> Row:
     """Join "tmin" and "(°C)" again, which splitting at spaces took apart."""
     joined: Row = []
@@ -229,11 +240,9 @@ def _read_without_header(text: str, lines: list[str], block: _Block) -> Table:
 
 def _read_under_header(text: str, lines: list[str], block: _Block, header: _Header) -> Table:
     separator, cells, record = block.separator, header.cells, block.record
-    if separator == " ":
-        cells = cells if len(cells) == len(record) else _join_units(cells)
-        if aligned := align_columns(text, header.line, block.line, len(cells)):
-            text, separator, lines = aligned, "\t", split.head(aligned)
-            cells, record = (split.split_line(lines[at], "\t") for at in (header.line, block.line))
+    if separator == " " and (aligned := align_columns(text, header.line, block.line, len(cells))):
+        text, separator, lines = aligned, "\t", split.head(aligned)
+        cells, record = (split.split_line(lines[at], "\t") for at in (header.line, block.line))
     dated = [at for at, cell in enumerate(record) if looks_like_date(cell)]
     if len(record) == len(cells) + 1 and [heading_role(cell) for cell in cells].count("time") == 1:
         # R writes the numbers of the rows without a heading.
@@ -251,6 +260,8 @@ def _read_under_header(text: str, lines: list[str], block: _Block, header: _Head
             break
         body = number + 1
     headings = _merge(upper, cells, lower)
+    if separator == "\t" and all(record) and _filled(headings) == len(record):
+        headings = list(filter(None, headings))  # Extra tabs only put them above their columns.
     table = split.read_table(text, body, separator, headings, repeats=[cells, *lower])
     table.preamble = "\n".join([*lines[: header.line - len(upper)], *facts])
     table.dated, table.groups = dated, _groups(upper, len(table.headings))

@@ -28,7 +28,7 @@ _CLOCK = (
     r"(?::?[0-5][0-9](?:\.[0-9]+)?)?"
     r" ?(?P<half>[ap]m)?)? ?(?:z|utc|gmt)?(?P<zone>[-+][0-9]{2}:?(?:[0-9]{2})?)?"
 )
-_YEAR, _DAY = "(?P<year>[0-9]{4})", r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th|[日일])?"
+_YEAR, _DAY = "(?P<year>[0-9]{4})", r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th|[.日일])?"
 _NAME, _GAP = r"(?P<name>[^\W\d]{3,9})", "[-/., 年月년월]{1,2}"
 _SPELLINGS = (
     rf"{_YEAR}{_GAP}(?P<month>[0-9]{{1,2}}){_GAP}{_DAY}{_CLOCK}",
@@ -49,7 +49,7 @@ _MONTH_NAME = rf"(?:{'|'.join(_MONTHS.split())})[^\W\d]*"
 _SHORT_GAP = "[-/. 年月년월]{1,2}"  # A comma here would be the separator of three cells.
 _LOOSE_DATE = re.compile(
     r"(?:[a-z]{3,9}\.?,? )?"
-    rf"(?:[0-9]{{1,4}}{_SHORT_GAP}[0-9]{{1,2}}{_SHORT_GAP}[0-9]{{1,4}}[日일]?"
+    rf"(?:[0-9]{{1,4}}{_SHORT_GAP}[0-9]{{1,2}}{_SHORT_GAP}[0-9]{{1,4}}[.日일]?"
     r"|(?:1[6-9]|2[0-2])[0-9]{2}(?:0[1-9]|1[0-2])[0-3][0-9](?:(?:[0-9]{2}){1,3}|\.0)?"
     rf"|[0-9]{{1,4}}(?:st|nd|rd|th)?[-/., ]{{0,2}}{_MONTH_NAME}[-/., ]{{0,2}}[0-9]{{1,4}}"
     rf"|{_MONTH_NAME}{_GAP}{_DAY}{_GAP}[0-9]{{2,4}})"

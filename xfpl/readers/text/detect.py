@@ -31,6 +31,8 @@ from xfpl.readers.text.values import Context
 Content = Records | pd.DataFrame
 
 _SHOWN_CHARACTERS = 200
+# A table with more rows than this for each station holds observations, and is no list.
+_MOST_SITES = 5
 
 
 def read_file(path: Path, request: Request) -> Iterator[tuple[str, Content]]:
@@ -107,7 +109,7 @@ def _read(document: Document, request: Request) -> list[Content]:
 
 def _names_observations(table: Table, request: Request) -> bool:
     found = columns_by_role(table.headings, named_columns(table.headings, request))
-    return bool(found.keys() & {"time", "year", *TEMPERATURES})
+    return bool(found.keys() & {"time", "year", "value", *TEMPERATURES})
 
 
 def _read_observations(
@@ -142,6 +144,8 @@ def _read_list(document: Document, request: Request, is_given: bool) -> list[pd.
     if found is None:
         return []
     places, provider = found
+    if not is_given and len(places) > _MOST_SITES * places.index.nunique():
+        return []
     _note_encoding(document, provider, [*places.index, *places.get("station_name", ())], request)
     return [places]
 

@@ -21,9 +21,9 @@ DATE_PARTS = ("year", "month", "day", "dayofyear")
 _EXTREMES = {"min": "tasmin", "minimum": "tasmin", "max": "tasmax", "maximum": "tasmax"}
 _BRACKETS = r"\s?[(\[]([^()\[\]]*)[)\]]"
 _BRACKETED = re.compile(rf"(.*?){_BRACKETS}")
-_SUFFIXED = re.compile(
-    r"(.*?)(?:[\s_,/]+(?:in )?|(?=[°℃℉])|(?<=min|max)(?=[CFK]$)|(?<=tmp|emp)(?=[CFcf]$))"
-    r"((?:0[.,]1 ?)?(?:deg(?:rees?)?[\s_]?|°)?(?:[^\W_]+|[℃℉]))"
+# Where a unit without brackets may begin, as in "tmin_c", "Tmin in °C" and "TminC".
+_UNIT_START = re.compile(
+    r"[\s_,/]+(?:in )?|(?=[°℃℉])|(?<=min|max|ure)(?=[CFK]$)|(?<=tmp|emp)(?=[CFcf]$)"
 )
 _SUFFIXES = re.compile(
     r"(?i)(\.(csv|tsv|tab|txt|dat|xlsx?|parquet|met|wth|nc4?|zarr|zip|gz|bz2|xz))+$"
@@ -47,9 +47,10 @@ def parse_heading(text: str) -> Heading:
             return Heading(text[: match.start()] + text[match.end() :], match[1])
     if match := _BRACKETED.fullmatch(text):
         return Heading(*match.groups())
-    match = _SUFFIXED.fullmatch(text)
-    if match and (parse_scale(match[2]) or units.parse_length(match[2])):
-        return Heading(*match.groups())
+    for match in _UNIT_START.finditer(text):
+        unit = text[match.end() :]
+        if parse_scale(unit) or units.parse_length(unit):
+            return Heading(text[: match.start()], unit)
     return Heading(text, None)
 
 

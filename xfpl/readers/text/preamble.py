@@ -183,12 +183,13 @@ class Preamble:
                 "lon",
                 "lat",
             )
+            role = "station" if kinds == {"id"} else role
             if role not in ranked or not any(map(str.isalnum, value)) or is_prose:
                 continue
-            if "station" in kinds or is_placed:
-                is_name = role == "station_name" or kinds in ({"station"}, {"place"})
-                if kinds != {"place"} or not _QUANTITY.match(value):
-                    ranked["station_name" if is_name else role].append((rank, value))
+            is_position = kinds == {"place"} and _QUANTITY.match(value)
+            if ("station" in kinds or is_placed) and not is_position:
+                is_name = "id" not in kinds and kinds and not any(map(str.isdigit, value))
+                ranked["station_name" if is_name else role].append((rank, value))
         return {
             role: min(values, key=lambda pair: pair[0])[1]
             for role, values in ranked.items()
@@ -197,19 +198,22 @@ class Preamble:
 
     def _read_positions(self, lines: list[str]) -> dict[str, Any]:
         values: dict[str, list[float]] = {}
-        for line in lines:
-            for role, key, text in _keyed_quantities(line):
-                for value in self._parse(role, key, text).values():
-                    values.setdefault(role, []).append(value)
+        found = [quantity for line in lines for quantity in _keyed_quantities(line)]
+        latitudes = pd.Series([text for role, _, text in found if role == "lat"], dtype=object)
+        for role, key, text in found:
+            for value in self._parse(role, key, text, latitudes).values():
+                values.setdefault(role, []).append(value)
         for role in [role for role in values if len(set(values[role])) > 1]:
             self._report(f"{role} is given as {' and '.join(map(str, values.pop(role)[:3]))}")
-        return {role: found[0] for role, found in values.items()}
+        return {role: numbers[0] for role, numbers in values.items()}
 
-    def _parse(self, role: str, key: str, text: str) -> dict[str, Any]:
+    def _parse(
+        self, role: str, key: str, text: str, latitudes: pd.Series | None = None
+    ) -> dict[str, Any]:
         if role in ("station", "station_name"):
             return {role: text.strip()}
         try:
-            value = parse_place(role, key, pd.Series([text], dtype=object))[0]
+            value = parse_place(role, key, pd.Series([text], dtype=object), latitudes)[0]
         except InputError:
             self._report(f"{key} is {text!r}")
             return {}

@@ -1,6 +1,7 @@
 """Read where stations are: tables of stations, and columns of positions in any table."""
 
 import re
+from collections.abc import Collection
 from itertools import islice
 
 import numpy as np
@@ -48,6 +49,8 @@ def read_station_table(
     join_station_columns(table, provider)
     found = _find_columns(table.headings, request, is_given, provider)
     roles = choose_columns(table.headings, {r: at for r, at in found.items() if r in PLACE_ROLES})
+    if not _is_list(roles):
+        return None
     _drop_footer(table, roles)
     if table.cells.empty:
         raise InputError("it has a header, but no stations with coordinates")
@@ -136,17 +139,14 @@ def _find_table(text: str, request: Request, is_given: bool) -> Table | None:
             if separator not in line.strip():
                 continue
             cells = split.split_line(line, separator)
-            roles = _find_columns(
-                cells,
-                request,
-                is_given,
-                find_provider(cells, "") if len(cells) > 8 else providers.PLAIN,
-            ).keys()
-            if not is_given and roles & {"tasmin", "tasmax", "dtr"}:
-                continue
-            if {"lon", "lat"} <= roles and roles & {"station", "station_name"}:
+            roles = _find_columns(cells, request, is_given, find_provider(cells, ""))
+            if _is_list(roles) and (is_given or not roles.keys() & {"tasmin", "tasmax", "dtr"}):
                 return _read_table(text, lines, number, separator, cells)
     return None
+
+
+def _is_list(roles: Collection[str]) -> bool:
+    return {"lon", "lat"} <= {*roles} and ("station" in roles or "station_name" in roles)
 
 
 def _read_table(text: str, lines: list[str], header: int, separator: str, cells: Row) -> Table:

@@ -45,11 +45,11 @@ _CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in 
 # What a download has beside its data.
 _ILLUSTRATIONS = (".html", ".htm", ".pdf", ".png", ".jpg", ".jpeg", ".xml", ".doc", ".docx", ".md")
 USUAL_CODE_PAGE = "cp1252"
-# Another code page is tried for a text only if it brings out the word for temperature.
+# Another code page is taken only if it brings out one of these words for temperature.
 _CODE_PAGES = {
-    "cp949": "기온",
-    "cp932": "気温",
-    "gb18030": "气温",
+    "cp949": "기온 °C",
+    "cp932": "気温 °C",
+    "gb18030": "气温 °C",
     "cp950": "氣溫",
     "cp1251": "емператур",
 }
@@ -75,6 +75,8 @@ def documents(path: Path, request: Request) -> Iterator[Document]:
         unpacker = _Unpacker(path.name, request, limit)
         unpacker.spend(size)
         yield from unpacker.unpack(path.name, path.read_bytes(), 0)
+    except _NotText as error:
+        raise InputError(str(error)) from None
     except InputError:
         raise
     except _DAMAGE as error:
@@ -172,8 +174,8 @@ def _decode(name: str, content: bytes, request: Request) -> Document:
 
 def _decode_by_guess(content: bytes) -> tuple[str, str]:
     """Return the text of bytes that are not UTF-8, and the code page that was taken for them."""
-    for code_page, word in _CODE_PAGES.items():
-        if word.encode(code_page) in content[:_SNIFFED_BYTES]:
+    for code_page, words in _CODE_PAGES.items():
+        if any(word in content[:_SNIFFED_BYTES] for word in words.encode(code_page).split()):
             return content.decode(code_page, "replace"), code_page
     # Byte by byte, since files that were joined mix encodings.
     escaped = content.decode("utf-8", "surrogateescape")
@@ -182,8 +184,9 @@ def _decode_by_guess(content: bytes) -> tuple[str, str]:
 
 def _unmarked_utf16(content: bytes) -> str | None:
     """In UTF-16, every other byte of digits and Latin letters is zero."""
-    even, odd = content[:400:2].count(0), content[1:400:2].count(0)
-    if abs(even - odd) <= len(content[:400]) / 4:
+    start = content[:_SNIFFED_BYTES]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) <= len(start) / 4:
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
 

@@ -14,6 +14,7 @@ from xfpl.core.errors import InputError, require
 MOST_SHEET_CELLS = 50_000_000
 _XLS_EPOCHS = (datetime(1899, 12, 30), datetime(1904, 1, 1))
 _PARQUET_ROWS = 10_000
+_UNNAMED_INDEX = "__index_level_0__"
 
 Sheets = tuple[dict[str, str], datetime]
 
@@ -61,8 +62,8 @@ def read_parquet(name: str, content: bytes, spend: Callable[[int], None]) -> str
         for batch in file.iter_batches(_PARQUET_ROWS):
             spend(batch.nbytes)
             frame = batch.to_pandas(ignore_metadata=True, integer_object_nulls=True)
-            # pandas saves an index without a name under this one.
-            frame = frame.rename(columns={"__index_level_0__": ""})
+            if _UNNAMED_INDEX in frame:  # It goes where pandas would put it in a CSV file.
+                frame.insert(0, "", frame.pop(_UNNAMED_INDEX))
             parts.append(frame.to_csv(index=False, header=not parts, lineterminator="\n"))
     return "".join(parts)
 

@@ -1,0 +1,60 @@
+"""Which rows are of one station, where the files give no identifier."""
+
+import pytest
+from made_up import lines, write
+
+from xfpl.core.errors import XfplWarning
+from xfpl.readers.open_observations import open_observations
+
+
+def read_sites(folder, files):
+    for name, (above, year) in files.items():
+        write(folder, name, f"{above}\ndate,tmin,tmax\n{year}-01-01,1,{year - 2000}\n")
+    return open_observations(folder / "*", units="degC")
+
+
+def test_namesakes_in_one_table_are_told_apart(read):
+    rows = ["Vik,6.5,61.1,2020-01-01,1,2", "Vik,12.2,65.3,2020-01-02,3,4", "Nes,1,2,2020-01-02,5,6"]
+    with pytest.warns(XfplWarning, match="share a name.*: Vik$"):
+        found = read(lines("name,lon,lat,date,tmin,tmax", *rows))
+    assert found["station"].values.tolist() == ["Nes", "Vik (12.20 65.30)", "Vik (6.50 61.10)"]
+    assert found["tasmin"].max("time").values.tolist() == [5, 3, 1]
+    with pytest.warns(XfplWarning, match="positions far apart.*: Vik$"):
+        assert read(lines("station,lon,lat,date,tmin,tmax", *rows)).sizes["station"] == 2
+
+
+def test_namesakes_in_two_files_are_told_apart(tmp_path):
+    files = {
+        name: (f"Station: Vik\nLat: {lat} Lon: 6", 2020) for name, lat in [("a", 61), ("b", 65)]
+    }
+    with pytest.warns(XfplWarning, match="share a name"):
+        assert read_sites(tmp_path, files)["lat"].values.tolist() == [61, 65]
+
+
+def test_a_station_that_moved_a_little_stays_one(tmp_path):
+    above = "Station: Vik\nLat: 61.0{} Lon: 6"
+    found = read_sites(tmp_path, {"a": (above.format(1), 2020), "b": (above.format(5), 2021)})
+    assert found["lat"].values.tolist() == [61.05]
+
+
+def test_periods_at_one_position_are_one_station(tmp_path):
+    files = {"first": ("Lat: 61 Lon: 6", 2020), "second": ("Lat: 61 Lon: 6", 2021)}
+    with pytest.warns(XfplWarning, match="joined to the station first.*: second"):
+        assert read_sites(tmp_path, files)["tasmax"].dropna("time").values.tolist() == [[20, 21]]
+
+
+def test_the_same_days_at_one_position_are_two_stations(tmp_path):
+    files = {"hut": ("Lat: 61 Lon: 6", 2020), "mast": ("Lat: 61 Lon: 6", 2020)}
+    assert read_sites(tmp_path, files)["station"].values.tolist() == ["hut", "mast"]
+
+
+@pytest.mark.parametrize("name", ["vik-0101{0}-1231{0}.csv", "vik_{0}-01-01_{0}-12-31.csv"])
+def test_dates_in_a_file_name_are_no_part_of_the_station(tmp_path, name):
+    found = read_sites(tmp_path, {name.format(year): ("", year) for year in (2020, 2021)})
+    assert found["station"].values.tolist() == ["vik"]
+
+
+def test_a_list_of_other_stations_is_named(tmp_path):
+    write(tmp_path, "sites", "station,lon,lat\nNes,1,2\n")
+    with pytest.warns(XfplWarning, match="none of these stations: sites"):
+        read_sites(tmp_path, {"vik": ("", 2020)})

@@ -1,0 +1,374 @@
+"""Tables in no service's layout: the block of data, its header rows and the lines above it."""
+
+import io
+import sys
+
+import made_up
+import numpy as np
+import pandas as pd
+import pytest
+import xlwt
+from made_up import assert_places, assert_values, lines, write
+
+from xfpl.core.errors import InputError, MissingDependencyError, XfplWarning
+from xfpl.readers import vocabulary
+from xfpl.readers.open_observations import open_observations
+
+ONE = made_up.observations(["daily"])
+TWO = made_up.observations(["Nes", "Vik"])
+
+
+def body(row="{day},{low},{high}", data=ONE):
+    return lines(
+        *(
+            row.format(t=r.time, day=r.time.date(), low=r.tasmin, high=r.tasmax, n=r.Index + 1, r=r)
+            for r in made_up.rows(data)
+        )
+    )
+
+
+TABLE = "date,tmin,tmax\n" + body()
+
+
+@pytest.mark.parametrize(
+    ("label", "role"),
+    [
+        ("Temperatura máxima diaria", "tasmax"),
+        ("LUFTTEMPERATUR_MINIMUM", "tasmin"),
+        ("Ylin lämpötila", "tasmax"),
+        ("日平均気温", "tas"),
+        ("年/Year", "year"),
+        ("Nom de la station", "station_name"),
+        ("Elevation above sea level", "alt"),
+        ("grass minimum temperature", None),
+        ("apparent_temperature_max", None),
+        ("Max Temp Flag", None),
+        ("Hora temperatura máxima", None),
+        ("max", None),
+    ],
+)
+def test_a_label_is_understood_whole_or_not_at_all(label, role):
+    assert vocabulary.role_of(label) == role
+
+
+class TestHeaders:
+    @pytest.mark.parametrize(
+        ("header", "row"),
+        [
+            ("Date,Temperature,,Rain\n,Min,Max,\n,°C,°C,mm", "{day},{low},{high},0"),
+            (",Humidity (%),,Temperature (°C),\nDate,Min,Max,Min,Max", "{day},1,9,{low},{high}"),
+            ("Date,Tmin,Tmin,Tmax\n,oC,oC,oC\n,grass,,", "{day},-20,{low},{high}"),
+            ("Date,Min (Grad C),Max (Grad C)", "{day},{low},{high}"),
+            ("Temperatures in °C\nDate,Min,Max", "{day},{low},{high}"),
+            (
+                "A: lowest (C)\nG: lowest over grass (C)\nB: highest (C)\nday,G,A,B",
+                "{day},0,{low},{high}",
+            ),
+            ("When,Min TemperatureC,Max TemperatureC", "{t:%Y. %m. %d.},{low},{high}"),
+            ("date,tmin_c,tmax_c", "{t:%Y%j},{low},{high}"),
+            ("date,tmin_c,tmax_c", "{t.year}年{t.month}月{t.day}日,{low},{high}"),
+            ('"date" "tminC" "tmaxC"', '"{n}" {day} {low} {high}'),
+            ("date tmin (°C) tmax (°C)", "{day} {low} {high}"),
+            ("Date   Min Temp (C)   Max Temp (C)", "{day} {low} {high}"),
+            ("date\t\ttminC\ttmaxC", "{day}\t{low}\t{high}"),
+        ],
+    )
+    def test_rows_words_and_legends(self, read, header, row):
+        assert_values(read(f"{header}\n{body(row)}", units=None), ONE)
+
+    def test_a_row_above_the_header_names_stations(self, read):
+        low, high = TWO["tasmin"].values, TWO["tasmax"].values
+        rows = zip(TWO.indexes["time"].date, low[0], high[0], high[1], low[1], strict=True)
+        text = lines(
+            ",Nes,,Vik,", "date,tmin,tmax,tmax,tmin", *(",".join(map(str, r)) for r in rows)
+        )
+        assert_values(read(text), TWO)
+
+    def test_a_dated_table_above_the_data_is_passed_over(self, read):
+        visits = lines("Visited,By", *(f"2019-0{month}-01,someone" for month in range(1, 6)))
+        assert_values(read(f"{visits}\n{TABLE}"), ONE)
+
+    @pytest.mark.parametrize("remark", ["# moved, repainted, checked", "# one, more"])
+    def test_a_remark_between_rows_is_no_header(self, read, remark):
+        rows = body().splitlines()
+        text = lines(*rows[:4], remark, *rows[4:])
+        assert_values(read(text, variables={"tasmin": 2, "tasmax": 3}), ONE)
+
+    def test_a_second_table_is_refused_rather_than_dropped(self, read):
+        with pytest.raises(InputError, match="line 24"):
+            read(TABLE + "date,tmax,tmin\n" + body())
+
+
+class TestLinesAbove:
+    @pytest.mark.parametrize(
+        "above",
+        [
+            "Latitude: 59.25  Longitude: 10.75\nElevation: 94 meters",
+            "# Breite = 59,25\n# Länge = 10,75\n# Stationshöhe = 94 m",
+            "Lat/Lon: 59.25, 10.75\nSensor height: 2 m\nAltitude (km),0.094",
+            "Position:,59°15'N 10°45'E,,\nHeight,308.39895 ft,,",
+            "Location: 250E 300N, Lat 59.25 Lon 10.75, 94m amsl",
+            "Latitude (WGS 84);591500N\nLongitude (WGS 84);0104500E\nAltitud;94",
+            "lon,lat,elevation\n1.5,2.5,3\n10.75,59.25,94",
+        ],
+    )
+    def test_positions(self, read, above):
+        found = read(f"{above}\n\n{TABLE}")
+        assert_values(found, ONE)
+        for name in ("lon", "lat", "alt"):
+            assert found[name].item() == pytest.approx(ONE[name].item())
+
+    def test_west_south_and_thousands(self, read):
+        found = read(f"Latitude: S 21.5\nLongitude (°W): 102.25\nAltitude: 1,891 m\n{TABLE}")
+        assert [found[name].item() for name in ("lon", "lat", "alt")] == [-102.25, -21.5, 1891]
+
+    @pytest.mark.parametrize(
+        "above",
+        [
+            "Latitude: 591500\nLongitude: 10.75",
+            "Latitude: unknown\nLongitude: unknown",
+            "Latitude: 59.1\nLatitude: 59.9\nLongitude: 10.75",
+            "Longitude: 10.75",
+        ],
+    )
+    def test_a_position_that_cannot_be_read_is_named(self, read, above):
+        with pytest.warns(XfplWarning, match="positions above a table.*daily.csv"):
+            assert np.isnan(read(f"{above}\n{TABLE}")["lat"].item())
+
+    @pytest.mark.parametrize(
+        ("above", "station"),
+        [
+            ("Station name: Hill Farm\nStation number: 0042", "0042"),
+            ("Estación;Hill Farm", "Hill Farm"),
+            ("Name: Daily export\nID: 5", "daily"),
+        ],
+    )
+    def test_stations(self, read, above, station):
+        assert read(f"{above}\n{TABLE}")["station"].item() == station
+
+    def test_one_position_is_not_given_to_several_stations(self, read):
+        found = read("Latitude: 1.5\nLongitude: 2.5\n" + made_up.long_table(TWO))
+        assert found["lat"].isnull().all()
+
+    @pytest.mark.parametrize(
+        ("above", "cell", "value"),
+        [
+            ("Missing value: -77.7", "-77.7", np.nan),
+            ("Fehlwert = 'k.W.'", "k.W.", np.nan),
+            ("Missing days: 3", "3", 3),
+        ],
+    )
+    def test_missing_marks(self, read, above, cell, value):
+        found = read(f"{above}\n{TABLE}2020-03-03,{cell},9.5\n")
+        np.testing.assert_equal(found["tasmin"].values[0, -1], value)
+
+    def test_the_user_outranks_a_title_but_not_a_legend(self, read):
+        assert read(f"Temperatures converted from °F\n{TABLE}")["tasmin"].units == "degC"
+        with pytest.raises(InputError, match="tmin is in °F"):
+            read(f"tmin: in °F\n{TABLE}")
+        with pytest.raises(InputError, match="no units"):
+            read(f"Temperatures in °C or °F\n{TABLE}", units=None)
+
+    def test_tenths_that_were_converted_are_not_divided_again(self, read):
+        assert_values(read(f"tmin: 0.1 °C\ntmax: 0.1 °C\n{TABLE}"), ONE)
+
+
+class TestUnevenRows:
+    def test_fixed_widths_with_empty_cells_and_names(self, read):
+        data = ONE.assign_coords(station=["Hill Farm"]).copy(deep=True)
+        data["tasmin"][0, 3] = data["tasmax"][0, 15] = np.nan
+        rows = body("Hill Farm   {day} {low:6} 8 {high:6}", data).replace("nan", "   ")
+        assert_values(read("Station     Date         Tmin     Tmax\n" + rows), data)
+
+    def test_a_header_that_is_not_above_its_columns_places_nothing(self, read):
+        rows = body("{day}    0.5 {low:6} {high:6}    1.0")
+        with pytest.raises(InputError, match="line 2 has 5 cells"):
+            read("date rain tmin tmax\n" + rows)
+
+    def test_rows_may_end_before_a_remark(self, read):
+        assert_values(read("date,tmin,tmax,remark\n" + body().replace("\n", ",fog\n", 1)), ONE)
+
+    def test_rows_that_lack_numbers_are_named(self, read):
+        header, whole = "date,tmin,tmax,rain\n", body("{day},{low},{high},0.5")
+        with pytest.raises(InputError, match="line 2 has 3 cells"):
+            read(header + whole.replace(",0.5\n", "\n", 1))
+        with pytest.warns(XfplWarning, match="too few cells.*line 2"):
+            assert_values(read(header + whole.replace(",0.5\n", "\n", 5)), ONE)
+
+    def test_totals_below_the_table_are_named(self, read):
+        with pytest.warns(XfplWarning, match="no date skipped: daily.csv from line 24"):
+            assert_values(read(TABLE + "Mean,1.5,8.5\n"), ONE)
+
+    def test_only_an_empty_row_may_have_an_impossible_date(self, read):
+        assert_values(read(TABLE + "2020-02-30,-99.9,\n"), ONE)
+        with pytest.raises(InputError, match="not in the calendar"):
+            read(TABLE + "2020-02-30,,\n2020-02-31,1.5,\n")
+
+
+class TestSpreadColumns:
+    def cells(self, name, month):
+        values = ONE[name].squeeze().to_series()
+        by_day = values[values.index.month == month].rename(lambda time: time.day)
+        return [str(by_day.get(day, "")) for day in range(1, 32)]
+
+    def test_a_column_for_each_day(self, read):
+        days = [f"{name}_{day:02}" for name in ("tmin", "tmax") for day in range(1, 32)]
+        rows = [
+            ["2020", str(m), *self.cells("tasmin", m), *self.cells("tasmax", m)] for m in (2, 3)
+        ]
+        assert_values(read(lines(*map(",".join, [["year", "month", *days], *rows]))), ONE)
+
+    def test_a_column_for_each_month(self, tmp_path):
+        header = "Year,Day,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"
+        for name in ONE:
+            days = zip(*(self.cells(name, month) for month in range(1, 13)), strict=True)
+            rows = (f"2020,{day},{','.join(row)}" for day, row in enumerate(days, start=1))
+            write(tmp_path, f"daily_{name}.csv", lines(header, *rows))
+        assert_values(open_observations(tmp_path / "*", units="degC"), ONE)
+
+    @pytest.mark.parametrize("name", ["Mo", "Dag", "Year", "Nome", "Lat", "Time", "Hora", "Site"])
+    def test_a_station_whose_name_resembles_a_role_is_kept(self, tmp_path, name):
+        data = made_up.observations([name, "Zed"])
+        for role in data:
+            write(tmp_path, f"{role}.csv", made_up.wide_table(data, role))
+        assert_values(open_observations(tmp_path / "*", units="degC"), data)
+
+    def test_parts_of_the_date_beside_it_are_no_stations(self, tmp_path):
+        for role in TWO:
+            table = TWO[role].to_pandas().T
+            table = table.assign(Year=table.index.year, Mo=table.index.month)
+            table.to_csv(tmp_path / f"{role}.csv")
+        assert_values(open_observations(tmp_path / "*", units="degC"), TWO)
+
+    def test_a_station_with_one_extreme_is_named(self, tmp_path):
+        write(tmp_path, "tmin.csv", made_up.wide_table(TWO, "tasmin"))
+        write(tmp_path, "tmax.csv", made_up.wide_table(TWO, "tasmax").replace("Vik", "VIK"))
+        with pytest.warns(XfplWarning, match="only one of the two extremes: VIK, Vik"):
+            open_observations(tmp_path / "*", units="degC")
+
+
+class TestWaysIn:
+    def test_a_refusal_gives_the_option_to_pass(self, read):
+        text = "Nap;Low;High;Eső\n" + body("{day};{low};{high};0")
+        with pytest.raises(InputError) as refusal:
+            read(text)
+        assert "among Nap, Low, High, Eső" in str(refusal.value)
+        assert 'variables={"tasmin": "Low", "tasmax": "High"}' in str(refusal.value)
+        assert_values(read(text, variables={"tasmin": "Low", "tasmax": "High"}), ONE)
+
+    def test_roles_by_name_and_number(self, read):
+        text = "Év,Sorszám,Hely,a,b\n" + body("{t.year},{t:%j},Tó,{low},{high}")
+        roles = {"year": "év", "dayofyear": 2, "name": "Hely", "tasmin": 4, "tasmax": "b"}
+        assert_values(read(text, variables=roles), ONE.assign_coords(station=["Tó"]))
+
+    def test_a_row_for_each_value_without_a_header(self, read):
+        roles = {"element": 2, "value": 3, "tasmin": 19, "tasmax": 20}
+        assert_values(read(body("{day},19,{low}\n{day},20,{high}"), variables=roles), ONE)
+
+    def test_a_station_table_without_a_header(self, read, tmp_path):
+        sites = write(tmp_path, "sites", "Nes 59.25 10.75 94\nVik 40.5 -3.5 1667\n")
+        roles = {"station": 1, "lat": 2, "lon": 3, "alt": 4}
+        assert_places(read(made_up.long_table(TWO), stations=sites, variables=roles), TWO)
+
+    def test_days_without_a_month_are_not_guessed_to_be_of_january(self, read):
+        with pytest.raises(InputError, match=r'found no month.*"dayofyear"'):
+            read("year,hónap,day,tmin,tmax\n" + body("{t:%Y,%m,%d},{low},{high}"))
+
+    @pytest.mark.parametrize(
+        ("options", "cause"),
+        [
+            ({"variables": {"tasmin": "tmax", "tasmax": 3}}, "'tmax' cannot be both"),
+            ({"variables": {"tasmin": 9}}, "no table has a column 9"),
+            ({"variables": {"tasmin": 0}}, "at least 1"),
+            ({"keep": "tmin"}, "'tmin' is tasmin"),
+            ({"keep": ["snow"]}, "nothing is called 'snow'"),
+            ({"keep": "time"}, "read anyway"),
+            ({"keep": 4}, "give names"),
+            ({"day_starts": 24}, "day_starts is 24"),
+        ],
+    )
+    def test_bad_options(self, read, options, cause):
+        with pytest.raises(InputError, match=cause):
+            read(TABLE, **options)
+
+    def test_a_mean_that_cannot_be_read_does_not_stop_the_extremes(self, read):
+        with pytest.warns(XfplWarning, match="mean temperature is left out.*'mild'"):
+            assert_values(read("date,tmin,tmax,tavg\n" + body("{day},{low},{high},mild")), ONE)
+
+
+class TestKeep:
+    def test_a_column(self, read, tmp_path):
+        rows = body("{day},{low},{high},{n}").replace(",2\n", ",T\n").replace(",3\n", ",-999\n")
+        with pytest.warns(XfplWarning, match="cells of rain that are not numbers.*: T"):
+            found = read("date,tmin,tmax,Rain (mm)\n" + rows, keep="rain")
+        np.testing.assert_array_equal(found["rain"][0, :4], [1, np.nan, np.nan, 4])
+        assert found["rain"].units == "mm"
+        found.to_netcdf(tmp_path / "saved.nc")
+
+    @pytest.mark.parametrize("form", [made_up.ghcn_csv, made_up.ghcn_dly])
+    def test_an_element(self, read, form):
+        found = read(form(made_up.observations(["XXM00000007"])), keep=["PRCP"])
+        assert found["PRCP"].sel(time="2020-02-10").item() == 12
+
+    def test_a_wide_table(self, tmp_path):
+        for name, role in {"tmin": "tasmin", "tmax": "tasmax", "rain_2020": "tasmax"}.items():
+            write(tmp_path, f"{name}.csv", made_up.wide_table(TWO, role))
+        found = open_observations(tmp_path / "*", units="degC", keep="rain")
+        np.testing.assert_array_equal(found["rain"], TWO["tasmax"])
+
+    def test_units_must_agree(self, tmp_path):
+        for unit in ("mm", "in"):
+            write(tmp_path, unit, f"date,tmin,tmax,rain ({unit})\n" + body("{day},{low},{high},1"))
+        with pytest.raises(InputError, match="rain is in in, mm"):
+            open_observations(tmp_path / "*", units="degC", keep="rain")
+
+
+def test_a_range_outranks_the_extremes_unless_it_repeats_them(read):
+    text = "date,tmin,tmax,dtr\n2020-01-01,1,5,4.1\n"
+    assert "dtr" not in read(text)
+    with pytest.warns(XfplWarning, match="dtr is used: daily"):
+        assert read(text.replace("4.1", "8")).fpl.dtr().item() == 8
+
+
+@pytest.mark.parametrize("heading", ["Elevation (ft MSL)", "elev_ft_amsl", "Height [feet a.s.l.]"])
+def test_feet_are_feet_whatever_follows_them(read, tmp_path, heading):
+    sites = write(tmp_path, "sites.csv", f"station,lon,lat,{heading}\ndaily,-105,39.7,1000\n")
+    assert read(TABLE, stations=sites)["alt"].item() == pytest.approx(304.8)
+
+
+def test_an_unknown_unit_of_altitude_is_named(read):
+    with pytest.warns(XfplWarning, match="fathoms.*taken as metres"):
+        read("date,tmin,tmax,alt (fathoms)\n" + body("{day},{low},{high},9"))
+
+
+class TestOtherContainers:
+    def test_parquet_with_dates_as_its_index(self, read):
+        table = made_up.frame(TWO).set_index("time").rename_axis(None)
+        found = read(table.astype({"tasmin": "float32"}).to_parquet(), "download")
+        assert_values(found, TWO)
+        assert_places(found, TWO)
+
+    def test_xls_shows_zeros_dates_and_errors(self, read):
+        book = xlwt.Workbook()
+        sheet = book.add_sheet("Data")
+        for column, heading in enumerate(["station", "date", "tmin", "tmax"]):
+            sheet.write(0, column, heading)
+        for row in (1, 2):
+            sheet.write(row, 0, 7, xlwt.easyxf(num_format_str="000"))
+            sheet.write(row, 1, pd.Timestamp(2020, 1, row), xlwt.easyxf(num_format_str="D/M/YY"))
+            sheet.write(row, 2, 1.5)
+        sheet.write(1, 3, 8)
+        sheet.row(2).set_cell_error(3, "#DIV/0!")
+        book.save(saved := io.BytesIO())
+        found = read(saved.getvalue(), "book.xls").sel(station="007", time="2020-01")
+        np.testing.assert_array_equal(found["tasmax"], [8, np.nan])
+
+    @pytest.mark.parametrize(
+        ("start", "library"), [(b"PAR1", "pyarrow"), (b"\xd0\xcf\x11\xe0", "xlrd")]
+    )
+    def test_damage_and_missing_libraries(self, read, monkeypatch, start, library):
+        with pytest.raises(InputError, match="cannot be read as"):
+            read(start + b"junk" * 200)
+        monkeypatch.setitem(sys.modules, library, None)
+        with pytest.raises(MissingDependencyError, match="pip install"):
+            read(start)
