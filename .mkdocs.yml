@@ -1,21 +1,30 @@
 site_name: xfpl
-site_description: The diurnal temperature range with the five-parameter lambda distribution
+site_description: Daily minimum and maximum temperature with the five-parameter lambda distribution
 use_directory_urls: false
 theme:
-  name: readthedocs
-  highlightjs: false
-extra_css: [tables.css]
+  name: material
+  font: false  # the reader's own fonts, so that the pages need no network
+  palette: {primary: blue grey, accent: deep orange}
+  features: [content.code.copy, navigation.footer, navigation.sections, search.highlight]
+extra_css: [manual.css]
+exclude_docs: hooks/
+hooks: [docs/hooks/run_code.py, docs/hooks/formulae.py]
 nav:
-  - index.md
-  - tutorial.md
-  - Guides: [input-files.md, command.md, maps.md, downscaling.md, grids-and-clusters.md]
-  - Background: [method.md, paper.md, performance.md]
-  - Reference: [formats.md, api.md]
-  - contributing.md
+  - Start: [index.md, tutorial.md, gallery.md, command.md]
+  - Data: [input-files.md, gridded-and-hourly.md, covariates.md, grids-and-clusters.md]
+  - Guides: [maps.md, report.md, time.md, downscaling.md, weather.md]
+  - Background: [method.md, limits.md, paper.md, performance.md]
+  - Reference: [api.md, formats.md, upgrading.md, contributing.md]
 validation:
   anchors: warn
   omitted_files: warn
-markdown_extensions: [tables, fenced_code]
+markdown_extensions:
+  - attr_list
+  - tables
+  - toc: {permalink: true}
+  - pymdownx.arithmatex: {generic: true}
+  - pymdownx.highlight
+  - pymdownx.superfences
 plugins:
   - search
   - mkdocstrings:
@@ -23,12 +32,14 @@ plugins:
         python:
           options:
             docstring_style: numpy
+            docstring_section_style: list
+            docstring_options: {warn_unknown_params: false}
             heading_level: 3
             inherited_members: true
             members_order: source
             merge_init_into_class: true
+            separate_signature: true
             show_bases: false
-            show_root_full_path: false
             show_root_heading: true
             show_source: false
             filters: ["!^_"]

@@ -1,6 +1,5 @@
 """Fit and score the daily range in a NetCDF file. The file here is simulated; use your own."""
 
-import numpy as np
 import xarray as xr
 
 import xfpl
@@ -15,7 +14,7 @@ print("mean CRPS (K) in the later decade:", late.fpl.crps(params).mean("station"
 print("share of days with a range over 15 K:", params.fpl.sf(15).mean("station").values.round(3))
 
 replicates = early.isel(station=0).fpl.bootstrap(seed=0).sel(season="JJA")
-low, high = np.quantile(replicates.fpl.quantile(0.95), [0.05, 0.95])
+low, high = replicates.fpl.quantile(0.95).fpl.interval(0.9)
 print(f"summer's 95% quantile at the first station, 90% interval: {low:.1f} to {high:.1f} K")
 
 early.isel(station=[0, 1]).fpl.plot.histogram(params).savefig("histograms.png")

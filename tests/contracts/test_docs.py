@@ -46,7 +46,10 @@ def example(name, monkeypatch, *argv):
     ("name", "argv", "says"),
     [
         ("netcdf_analysis.py", [], "mean CRPS"),
-        ("downscaling_map.py", [], "downscaled.png"),
+        ("station_map.py", [], "explore.html"),
+        ("cycle_and_trend.py", [], "slope"),
+        ("adjust_model.py", [], "above the maximum: 0"),
+        ("fill_gaps.py", [], "filled maxima"),
         ("dask_cluster.py", [], "params.nc"),
         ("simulation_table.py", ["--repetitions", "2"], "starship"),
     ],
