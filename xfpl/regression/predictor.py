@@ -26,6 +26,8 @@ _VALUES_PER_BATCH, _FEWEST_ROWS = 2**17, 64
 # With fewer levels, the medians of steady and exact fits can differ by a tenth of a kelvin.
 _MANY_LEVELS = 20
 _FAR_LEVEL = 0.9999
+# These only describe a prediction. Without their further digits, a map's file is a ninth smaller.
+_SIGNIFICANT_BITS = {"loss": 11, "dissimilarity": 16}
 _FITTED = len(estimator.COLUMNS)
 
 
@@ -93,6 +95,9 @@ class Predictor:
         has_data = result[..., [estimator.STATUS]] != Status.NO_DATA
         assessed = applicability.assess(self.model, values, steps) if has_data.any() else 0
         result[..., _FITTED : _FITTED + 2] = np.where(has_data, assessed, (False, np.nan))
+        if self.shapes == "steady":
+            for name, bits in _SIGNIFICANT_BITS.items():
+                _round_to_bits(result[..., self.outputs.index(name)], bits)
         return result
 
     @cached_property
@@ -182,6 +187,11 @@ def _restore_exact_medians(fits: Floats, quantiles: Floats, model: TrainedModel)
     fits[:, [location, scale]] *= stretch[:, None]
     fitted = FPL(*fits.T[: len(PARAMETERS), :, None]).quantile(model.levels)
     fits[:, estimator.LOSS] = abs(fitted - quantiles).mean(axis=1)
+
+
+def _round_to_bits(values: Floats, bits: int) -> None:
+    fractions, exponents = np.frexp(values)
+    values[...] = np.ldexp(np.rint(fractions * 2**bits), exponents - bits)
 
 
 def _in_batches(rows: Integers, width: int) -> list[Integers]:

@@ -26,6 +26,8 @@ _SHARE_OF_LEAST_ERROR = 0.25
 # Quantiles that even the best pair misses by this share of their standard deviation are unlike any
 # FPL, as where a linear model extrapolates. They count as less than one observation.
 _POOR_FIT = 0.1
+# Further digits of a mean shape are noise, which would only make files larger.
+_RESOLUTION = 2.0**-16
 _TILE = 64
 # exp(−t) is taken as (1 − t/1024)^1024, which is ten squarings. Beyond the largest t it is as good
 # as zero, and would become a slow subnormal number.
@@ -90,7 +92,7 @@ def average_shapes(y: Floats, zeros: Floats, grid: Grid, log_prior: Floats) -> F
     )
     out = np.empty((len(y), 2))
     _average_by_tile(y, zeros, grid, factors, tile, out)
-    return out
+    return np.rint(out / _RESOLUTION) * _RESOLUTION
 
 
 @kernel
