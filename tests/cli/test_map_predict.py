@@ -108,3 +108,60 @@ def test_a_small_inland_network(inputs, run, region):
         "coefficients"
         in run("map stations.nc --dem dem.tif --temperature tas.nc -o m --model linear", 1).err
     )
+
+
+def test_predict_makes_covariates_as_the_model_had_them(inputs, run, region):
+    raster = xfpl.raster_covariates(region.dem, open_sea_radius=0, terrain=True)
+    model = region.stations.fpl.regress(raster[["log_distance_to_sea", "altitude"]])
+    model.save("model.nc")
+    run("predict model.nc --dem dem.tif -o fields.nc --shapes exact")
+    expected = model.predict(raster, shapes="exact")["right_shape"]
+    assert np.nanmedian(abs(xr.load_dataset("fields.nc")["right_shape"] - expected)) < 1e-4
+    assert_allclose(
+        xr.load_dataset("fields.nc")["location"], model.predict(raster)["location"], atol=0.1
+    )
+    for flag, remedy in (("--uncertainty", "--model spatial"), ("--days 5", "dayofyear")):
+        assert remedy in run(f"predict model.nc --dem dem.tif -o no.nc {flag}", status=1).err
+
+
+@pytest.mark.usefixtures("no_report")
+def test_a_layer_is_used_and_asked_for_again(inputs, run, region):
+    rows = xr.DataArray(np.arange(region.dem.sizes["y"]), dims="y")
+    forest = (np.sin(rows / 4) + xr.ones_like(region.dem)).transpose(*region.dem.dims)
+    forest = region.dem.copy(data=forest.values).rename("forest").drop_attrs(deep=False)
+    xfpl.write(forest, "forest.tif")
+    raster = xfpl.raster_covariates(region.dem, layers={"forest": "forest.tif"})
+    stations = region.stations.copy(deep=True)
+    stations["tasmax"].values += 2 * stations.fpl.covariates(raster)["forest"].values[:, None]
+    xfpl.write(stations, "stations.nc")
+    run("map stations.nc --dem dem.tif --layer forest=forest.tif -o maps --model linear")
+    fields = xr.load_dataset("maps/fields.nc")
+    assert abs(fields["location"] - region.truth["location"] - 2 * raster["forest"]).mean() < 0.3
+
+    predict = "predict maps/model.nc --dem dem.tif"
+    assert "--layer forest=FILE" in run(f"{predict} -o no.nc", status=1).err
+    predict += " --layer forest=forest.tif"
+    printed = run(f"{predict} --layer soil=dem.tif -o again.nc")
+    assert "does not use soil" in printed.out + printed.err
+    xr.testing.assert_equal(xr.load_dataset("again.nc"), fields)
+    assert "more than once" in run(f"{predict} --layer forest=dem.tif -o no.nc", status=1).err
+    assert "an input" in run(f"{predict} -o forest.tif --overwrite", status=1).err
+    assert "NAME=FILE" in run(f"{predict} --layer forest.tif -o no.nc", status=2).err
+
+
+def test_an_annual_cycle_with_uncertainty(inputs, run, region, monkeypatch):
+    xfpl.write(region.stations.isel(station=slice(10)), "stations.nc")
+    monkeypatch.setattr("xfpl.cli.map_predict.MOST_CELLS_FOR_ALL_DAYS", 1000)
+    line = "map stations.nc --dem dem.tif -o maps --seasons dayofyear --harmonics 2 --uncertainty"
+    assert "15th of each month" in run(line).out
+    assert "spatial" in run(f"{line} --model linear --overwrite", status=1).err
+    fields = xr.load_dataset("maps/fields.nc")
+    assert (fields.sizes["dayofyear"], fields.attrs["harmonics"]) == (12, 2)
+    assert "15th of each month" in Page("maps/report.html").text
+
+    run("predict maps/model.nc --dem dem.tif -o days.nc --days 196,15 --uncertainty")
+    xr.testing.assert_equal(xr.load_dataset("days.nc"), fields.sel(dayofyear=[15, 196]))
+    xfpl.write(region.dem.thin(x=3, y=3), "small.tif")
+    run("predict maps/model.nc --dem small.tif -o year.nc")
+    assert xr.load_dataset("year.nc").sizes["dayofyear"] == 365
+    assert "365" in run("predict maps/model.nc --dem dem.tif -o no.nc --days 366", status=2).err

@@ -5,6 +5,7 @@ A model predicts in *steps*, which are its seasons or the 365 days of the year.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from xfpl.parameters.dataset import Quantity
 from xfpl.regression.covariate_schema import CovariateSchema
 from xfpl.regression.covariate_space import CovariateSpace, hold_near_stations
 from xfpl.regression.kernels.gaussian_process import GaussianProcess
+from xfpl.regression.kernels.patches import Patchwork
 
 # Q(0.9999) of a steady prediction stays under this factor times the stations' widest day.
 CEILING_FACTOR = 1.3
@@ -98,6 +100,11 @@ class TrainedModel:
     def step_count(self) -> int:
         """The number of seasons or days."""
         return DAYS_PER_YEAR if self.is_cycle else len(self.parts)
+
+    @cached_property
+    def patchworks(self) -> list[Patchwork]:
+        """The patches of each part of a spatial model."""
+        return [Patchwork(part.process) for part in self.parts if part.process is not None]
 
     def label_steps(self, data: Data) -> Data:
         """Finish a result that is on all steps."""

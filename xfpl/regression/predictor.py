@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +17,9 @@ from xfpl.distribution.fpl import FPL
 from xfpl.distribution.options import PARAMETERS, SHAPES
 from xfpl.fitting.from_quantiles import check_enough_levels
 from xfpl.regression import applicability
-from xfpl.regression.kernels import design, patches, widening
+from xfpl.regression.kernels import design, widening
 from xfpl.regression.kernels.gaussian_process import Sites
-from xfpl.regression.model import CEILING_FACTOR, Part, TrainedModel, raw_terms
+from xfpl.regression.model import CEILING_FACTOR, TrainedModel, raw_terms
 
 # Quantiles and covariances exist for only so many values at a time.
 _VALUES_PER_BATCH, _FEWEST_ROWS = 2**17, 64
@@ -35,9 +35,9 @@ class _Batch(NamedTuple):
     """The predictions for some places, on those of the wanted steps that share a part."""
 
     rows: Integers
-    slots: slice  # among the wanted steps
     quantiles: Floats  # on (place, step, level)
-    errors: Floats | None  # of the median, on (place, step)
+    errors: Floats | None = None  # of the median, on (place, step)
+    slots: slice = slice(None)  # among the wanted steps
 
 
 def check_options(levels: Floats, is_spatial: bool, shapes: str, uncertainty: bool) -> None:
@@ -140,35 +140,38 @@ class Predictor:
             wanted = [(0, slice(None))]
         else:
             wanted = [(season, slice(slot, slot + 1)) for slot, season in enumerate(steps)]
+        sites = None
         for position, slots in wanted:
             part, table = model.parts[position], tables[position]
-            complete = np.flatnonzero(np.isfinite(table).all(axis=1) & is_placed)
-            if not complete.size:
-                continue
-            sites = Sites(part.standardise(table[complete]), places[complete])
-            method = self._spatial_batches if model.is_spatial else self._linear_batches
-            for batch in method(part, sites, steps[slots], with_errors):
-                yield batch._replace(rows=complete[batch.rows], slots=slots)
+            # A spatial model has the same terms in every season.
+            if sites is None or not model.is_spatial:
+                complete = np.flatnonzero(np.isfinite(table).all(axis=1) & is_placed)
+                sites = Sites(part.standardise(table[complete]), places[complete])
+            if complete.size:
+                method = self._spatial_batches if model.is_spatial else self._linear_batches
+                for batch in method(position, sites, steps[slots], with_errors):
+                    yield batch._replace(rows=complete[batch.rows], slots=slots)
 
     def _linear_batches(
-        self, part: Part, sites: Sites, steps: Sequence[int], with_errors: bool
+        self, position: int, sites: Sites, steps: Sequence[int], with_errors: bool
     ) -> Iterator[_Batch]:
-        coefficients = self.model.on_steps(part.coefficients, steps)
+        coefficients = self.model.on_steps(self.model.parts[position].coefficients, steps)
         for rows in _in_batches(np.arange(len(sites.terms)), coefficients.shape[1]):
             quantiles = design.combine(coefficients, sites.terms[rows])
-            yield _Batch(rows, slice(None), _split_steps(quantiles, steps), None)
+            yield _Batch(rows, _split_steps(quantiles, steps))
 
     def _spatial_batches(
-        self, part: Part, sites: Sites, steps: Sequence[int], with_errors: bool
+        self, position: int, sites: Sites, steps: Sequence[int], with_errors: bool
     ) -> Iterator[_Batch]:
-        model, whole = self.model, part.process
-        assert whole is not None
-        coefficients = model.on_steps(part.coefficients, steps)
-        whole = whole._replace(weights=model.on_steps(whole.weights, steps))
-        variances = np.take(whole.median_variance, steps if model.is_cycle else [0])
-        everywhere = [(np.arange(len(sites.terms)), whole)]
-        groups = everywhere if self.shapes == "exact" else patches.split(whole, sites.places)
-        for inside, process in groups:
+        model, part = self.model, self.model.parts[position]
+        assert part.process is not None
+        on_steps = partial(model.on_steps, steps=steps)
+        coefficients = on_steps(part.coefficients)
+        variances = np.take(part.process.median_variance, steps if model.is_cycle else [0])
+        whole = [(np.arange(len(sites.terms)), part.process)]
+        is_exact = self.shapes == "exact"
+        for inside, patch in whole if is_exact else model.patchworks[position].split(sites.places):
+            process = patch.with_columns(on_steps)
             whitener = process.whitener() if with_errors else None
             for rows in _in_batches(inside, max(process.weights.shape)):
                 targets, errors = sites.take(rows), None
@@ -176,7 +179,7 @@ class Predictor:
                 if whitener is not None:
                     unit_variance = process.unit_variance(targets, covariances, whitener)
                     errors = np.sqrt(np.outer(unit_variance, variances))
-                yield _Batch(rows, slice(None), _split_steps(quantiles, steps), errors)
+                yield _Batch(rows, _split_steps(quantiles, steps), errors)
 
 
 def _restore_exact_medians(fits: Floats, quantiles: Floats, model: TrainedModel) -> None:

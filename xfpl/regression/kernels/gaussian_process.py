@@ -11,6 +11,7 @@ serves them all. They maximise the marginal likelihood, under a weak log-normal 
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -71,16 +72,26 @@ class GaussianProcess(NamedTuple):
     weights: Floats  # on (station, column)
     # The factor from unit variance to that of the median; one for each median given to `train`.
     median_variance: float | Floats
+    # Only in a patch (see `patches`) does the spatial effect have other weights than the smooth.
+    spatial_weights: Floats | None = None
 
     def covariances(self, targets: Sites) -> Floats:
         """The covariance of the smooth and the spatial effect, on (target, station)."""
-        return _nonlinear_covariance(targets, self.stations, self.hyperparameters)
+        return np.add(*effect_covariances(targets, self.stations, self.hyperparameters))
 
     def predict(self, coefficients: Floats, targets: Sites) -> tuple[Floats, Floats]:
         """The columns on (target, column), and the `covariances` that went into them."""
-        covariances = self.covariances(targets)
-        factors = np.vstack([coefficients, self.weights])
-        return combine(factors, targets.terms, covariances), covariances
+        smooth, spatial = effect_covariances(targets, self.stations, self.hyperparameters)
+        both = smooth + spatial
+        if self.spatial_weights is None:
+            return combine(np.vstack([coefficients, self.weights]), targets.terms, both), both
+        factors = np.vstack([coefficients, self.weights, self.spatial_weights])
+        return combine(factors, targets.terms, smooth, spatial), both
+
+    def with_columns(self, change: Callable[[Floats], Floats]) -> Self:
+        """The process of other columns, which a linear `change` makes of rows of these."""
+        spatial = None if self.spatial_weights is None else change(self.spatial_weights)
+        return self._replace(weights=change(self.weights), spatial_weights=spatial)
 
     def whitener(self) -> Floats:
         """W such that W Wᵀ inverts the stations' covariance."""
@@ -138,19 +149,22 @@ def _whitener(covariance: Floats) -> Floats:
 
 
 def _covariance(stations: Sites, counts: Floats, h: Hyperparameters) -> Floats:
-    covariance = _nonlinear_covariance(stations, stations, h)
+    covariance, spatial = effect_covariances(stations, stations, h)
+    covariance += spatial
+    del spatial  # it is as large as the next term
     covariance += (h.linear / stations.terms.shape[1] * stations.terms) @ stations.terms.T
     covariance += _CONSTANT
     covariance[np.diag_indices(len(counts))] += h.site + h.sampling / counts + _JITTER
     return covariance
 
 
-def _nonlinear_covariance(targets: Sites, stations: Sites, h: Hyperparameters) -> Floats:
-    out = np.empty((len(targets.terms), len(stations.terms)))
+def effect_covariances(targets: Sites, stations: Sites, h: Hyperparameters) -> list[Floats]:
+    """The covariance of the smooth effect, and that of the spatial one, on (target, station)."""
+    out = [np.empty((len(targets.terms), len(stations.terms))) for _ in range(2)]
     arrays = targets.terms, targets.places, stations.terms.T, stations.places.T
     per_contrast = _contrast_factor(stations) / h.smoothness
     scales = float(h.smooth), per_contrast, float(h.spatial), 1 / h.range
-    _fill_covariances(*(np.require(array, float, "CW") for array in arrays), *scales, out)
+    _fill_covariances(*(np.require(array, float, "CW") for array in arrays), *scales, *out)
     return out
 
 
@@ -169,30 +183,33 @@ def _fill_covariances(
     per_contrast: float,
     spatial: float,
     per_kilometre: float,
-    out: Floats,
+    of_smooth: Floats,
+    of_spatial: Floats,
 ) -> None:
     """The stations are along the last axis of their arrays, so that the loops vectorise."""
-    contrasts, distances = np.empty(out.shape[1]), np.empty(out.shape[1])
-    for row in range(len(out)):
-        _fill_distances(terms, row, station_terms, contrasts)
-        _fill_distances(places, row, station_places, distances)
-        for station in range(out.shape[1]):
-            r = contrasts[station] * per_contrast
-            near = exp_and_expm1(-distances[station] * per_kilometre)[0]
-            out[row, station] = smooth * (1 + r) * exp_and_expm1(-r)[0] + spatial * near
+    _fill_distances(terms, station_terms, of_smooth)
+    _fill_distances(places, station_places, of_spatial)
+    for row in range(len(terms)):
+        for station in range(of_smooth.shape[1]):
+            r = of_smooth[row, station] * per_contrast
+            of_smooth[row, station] = smooth * (1 + r) * exp_and_expm1(-r)[0]
+        for station in range(of_spatial.shape[1]):
+            reach = of_spatial[row, station] * per_kilometre
+            of_spatial[row, station] = spatial * exp_and_expm1(-reach)[0]
 
 
 @kernel
-def _fill_distances(points: Floats, row: int, others: Floats, out: Floats) -> None:
-    for other in range(out.size):
-        out[other] = 0
-    for axis in range(len(others)):
-        here = points[row, axis]
-        for other in range(out.size):
-            step = here - others[axis, other]
-            out[other] = multiply_add(step, step, out[other])
-    for other in range(out.size):
-        out[other] = math.sqrt(out[other])
+def _fill_distances(points: Floats, others: Floats, out: Floats) -> None:
+    for row in range(len(points)):
+        for other in range(out.shape[1]):
+            out[row, other] = 0
+        for axis in range(len(others)):
+            here = points[row, axis]
+            for other in range(out.shape[1]):
+                step = here - others[axis, other]
+                out[row, other] = multiply_add(step, step, out[row, other])
+        for other in range(out.shape[1]):
+            out[row, other] = math.sqrt(out[row, other])
 
 
 class _Group:

@@ -2,8 +2,9 @@
 
 A prediction costs in proportion to the stations, and its error to their square. So a large network
 is cut into *patches*. A patch keeps the stations in and around it, and a few from all over the
-network. Its weights reproduce the effect of the whole process at those stations, so it still draws
-on all the data. Its error is that of its own stations alone, and so a little too large.
+network. Its weights reproduce the smooth and the spatial effect of the whole process at those
+stations, so it still draws on all the data. Its error is that of its own stations alone, and so a
+little too large.
 """
 
 from collections.abc import Iterator
@@ -14,32 +15,68 @@ from scipy.spatial import KDTree
 
 from xfpl.core.kernels.matrix import product
 from xfpl.core.types import Floats, Integers
-from xfpl.regression.kernels.gaussian_process import GaussianProcess, Sites
+from xfpl.regression.kernels.gaussian_process import GaussianProcess, Sites, effect_covariances
 
 # The most stations inside a patch; how many it keeps from in and around it; and how many others.
-_INSIDE, _NEAR, _FAR = 48, 128, 48
+_INSIDE, _NEAR, _FAR = 36, 104, 40
 # A network of up to so many stations is one patch.
 MOST_STATIONS = 200
 # Keeps the interpolation stable where stations coincide, relative to the variance of the effect.
 _RIDGE = 1e-8
 
+Patches = Iterator[tuple[Integers, GaussianProcess]]
 
-def split(process: GaussianProcess, places: Floats) -> Iterator[tuple[Integers, GaussianProcess]]:
-    """For each patch that holds some of the places: their positions, and its small process."""
-    stations = process.stations
-    if len(stations.places) <= MOST_STATIONS:
-        yield np.arange(len(places)), process
-        return
-    patches = _halve(stations.places, np.arange(len(stations.places)))
-    patch_of_station = np.empty(len(stations.places), int)
-    for patch, inside in enumerate(patches):
-        patch_of_station[inside] = patch
-    patch_of_place = patch_of_station[KDTree(stations.places).query(places)[1]]
-    far = _spread_out(stations)
-    for patch in np.unique(patch_of_place):
-        distances = KDTree(stations.places[patches[patch]]).query(stations.places)[0]
-        near = np.argsort(distances, kind="stable")[:_NEAR]
-        yield np.flatnonzero(patch_of_place == patch), _restrict(process, np.union1d(near, far))
+
+def split(process: GaussianProcess, places: Floats) -> Patches:
+    """`Patchwork.split`, for a single use."""
+    return Patchwork(process).split(places)
+
+
+class Patchwork:
+    """The patches of a process."""
+
+    def __init__(self, process: GaussianProcess) -> None:
+        self.process = process
+        self.kept: list[Integers] = []  # by patch
+        stations, count = process.stations, len(process.counts)
+        if count <= MOST_STATIONS:
+            return
+        self.patch_of_station, self.tree = np.empty(count, int), KDTree(stations.places)
+        # The smooth and the spatial effect, on (effect, station, column).
+        self.effects = np.empty((2, *process.weights.shape))
+        far = _spread_out(stations)
+        for patch, inside in enumerate(_halve(stations.places, np.arange(count))):
+            self.patch_of_station[inside] = patch
+            distances = KDTree(stations.places[inside]).query(stations.places)[0]
+            self.kept.append(np.union1d(np.argsort(distances, kind="stable")[:_NEAR], far))
+            pair = effect_covariances(stations.take(inside), stations, process.hyperparameters)
+            self.effects[:, inside] = [product(each, process.weights) for each in pair]
+
+    def split(self, places: Floats) -> Patches:
+        """For each patch that holds some of the places: their positions, and its small process."""
+        if not self.kept:
+            yield np.arange(len(places)), self.process
+            return
+        patch_of_place = self.patch_of_station[self.tree.query(places)[1]]
+        for patch in np.unique(patch_of_place):
+            yield np.flatnonzero(patch_of_place == patch), self._restrict(self.kept[patch])
+
+    def _restrict(self, kept: Integers) -> GaussianProcess:
+        sites = self.process.stations.take(kept)
+        pair = effect_covariances(sites, sites, self.process.hyperparameters)
+        smooth, spatial = map(_interpolate, pair, self.effects[:, kept])
+        return self.process._replace(
+            stations=sites,
+            counts=self.process.counts[kept],
+            weights=smooth,
+            spatial_weights=spatial,
+        )
+
+
+def _interpolate(covariance: Floats, effect: Floats) -> Floats:
+    """The weights that give this effect at the stations."""
+    steadied = covariance + _RIDGE * covariance.max() * np.eye(len(covariance))
+    return linalg.cho_solve(linalg.cho_factor(steadied), effect)
 
 
 def _halve(places: Floats, chosen: Integers) -> list[Integers]:
@@ -58,11 +95,3 @@ def _spread_out(stations: Sites) -> Integers:
         gaps = np.minimum(gaps, ((stations.terms - stations.terms[chosen[-1]]) ** 2).sum(axis=1))
         chosen.append(int(gaps.argmax()))
     return np.array(chosen)
-
-
-def _restrict(process: GaussianProcess, kept: Integers) -> GaussianProcess:
-    sites = process.stations.take(kept)
-    with_all = process.covariances(sites)
-    among_kept = with_all[:, kept] + _RIDGE * with_all.max() * np.eye(kept.size)
-    weights = linalg.cho_solve(linalg.cho_factor(among_kept), product(with_all, process.weights))
-    return process._replace(stations=sites, counts=process.counts[kept], weights=weights)
