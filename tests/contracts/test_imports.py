@@ -18,7 +18,7 @@ ORDER = (
     "_version core distribution observations parameters geography readers writers fitting scoring "
     "covariates regression weather downscaling synthetic plotting report accessor cli"
 ).split()
-KERNEL_LIBRARIES = {"numpy", "scipy", "numba", "llvmlite", "nlopt"}
+KERNEL_LIBRARIES = {"numpy", "scipy", "numba", "llvmlite", "nlopt", "threadpoolctl"}
 WORK_WITH_FILES = {"readers", "writers", "covariates", "report", "cli"}
 # What the modules that save or load a model may take from the readers and writers.
 FOR_MODELS = {"xfpl.writers.model_files", "xfpl.core.paths"}
