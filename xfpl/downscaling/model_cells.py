@@ -1,4 +1,4 @@
-"""Bring the days of a climate model's cells to the places that are wanted."""
+"""For `downscale`: give each place the days of the climate model's nearest cell."""
 
 import math
 from collections.abc import Hashable
@@ -9,8 +9,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core import chunks
+from xfpl.core.errors import listing, warn
 from xfpl.core.types import Floats
-from xfpl.geography import cells, grid, regridding
+from xfpl.geography import cells, grid, regridding, stations
 from xfpl.geography.grid import Grid
 from xfpl.parameters import daily
 
@@ -18,12 +19,30 @@ _FEWEST_DAYS_PER_CHUNK = 32
 
 
 def crop_to_places(period: xr.Dataset, target: xr.Dataset) -> xr.Dataset:
+    """The part of the model's grid that surrounds the places of `target`."""
+    return regridding.crop_around(period, *_sample_lonlat(target), "the model's grid")
+
+
+def warn_of_places_outside(target: xr.Dataset, coarse: Grid) -> None:
+    """Say which stations, or how much of a raster, the model's grid does not reach."""
+    is_outside = ~coarse.contains(*coarse.locate(*_sample_lonlat(target)), regridding.MARGIN)
+    if not is_outside.any():
+        return
+    if grid.dimensions(target):
+        which = f"about {max(is_outside.mean(), 0.01):.0%} of the raster's cells"
+    else:
+        labels = stations.station_labels(target, cells.lonlat(target)[0].dims[0])[is_outside]
+        which = f"{labels.size} of {is_outside.size} places ({listing(labels, 4)})"
+    warn(f"{which} lie outside the model's grid, and are left as NaN")
+
+
+def _sample_lonlat(target: xr.Dataset) -> tuple[Floats, Floats]:
+    """Of every station, or of cells that are spread over a raster."""
     if grid.dimensions(target):
         fine = Grid.from_dataset(grid.join_at_seam(target))
-        lon, lat = fine.lonlat(*regridding.probes(fine))
-    else:
-        lon, lat = (values.to_numpy() for values in cells.lonlat(target))
-    return regridding.crop_around(period, lon, lat, "the model's grid")
+        return fine.lonlat(*regridding.probes(fine))
+    lon, lat = cells.lonlat(target)
+    return lon.to_numpy(), lat.to_numpy()
 
 
 def take_nearest_cells(

@@ -18,7 +18,7 @@ class YearWindow(NamedTuple):
     """The days that one climate is fitted to, and the days that it is used for."""
 
     fitted: Integers  # positions along time
-    used: Integers
+    used: Integers  # some of those
     weights: Floats  # of the days that it is used for; a day's weights add up to one
 
 
@@ -34,15 +34,16 @@ def plan_windows(years: Floats, length: int) -> list[YearWindow]:
     for stretch in np.split(whole, np.flatnonzero(np.diff(whole) > _LONGEST_GAP) + 1):
         days = np.flatnonzero((years >= stretch[0]) & (years < stretch[-1] + 1))
         times = years[days]
-        # Rounded, since a run from December to November spans one more calendar year than it has.
-        spare = max(round(np.ptp(times)) - length, 0)
+        # A few months more than the length are not worth a second window.
+        spare = np.ptp(times) - length if np.ptp(times) > length + 0.5 else 0
         count = math.ceil(spare / (length * _STRIDE)) + 1
         centres = times.min() + length / 2 + np.linspace(0, spare, count)
         for centre, is_this in zip(centres, np.eye(count), strict=True):
             weights = np.interp(times, centres, is_this)
-            fitted = days[abs(times - centre) <= length / 2] if spare else days
-            windows.append(YearWindow(fitted, days[weights > 0], weights[weights > 0]))
-    return windows
+            is_used = weights > 0
+            fitted = days[is_used | (abs(times - centre) <= length / 2)]
+            windows.append(YearWindow(fitted, days[is_used], weights[is_used]))
+    return [window for window in windows if window.used.size]
 
 
 def restrict_windows(
@@ -53,7 +54,7 @@ def restrict_windows(
     Positions in the new windows count along the days that are read.
     """
     needed = [window for window in windows if np.isin(window.used, wanted).any()]
-    read = np.unique(np.concatenate([days for w in needed for days in (w.fitted, w.used)]))
+    read = np.unique(np.concatenate([window.fitted for window in needed]))
     moved = [
         YearWindow(np.searchsorted(read, fitted), np.searchsorted(read, used), weights)
         for fitted, used, weights in needed

@@ -17,7 +17,7 @@ from xfpl.core.seasons import Seasons, with_season_dimension
 from xfpl.core.types import Floats
 from xfpl.distribution.estimators.estimator import Estimator
 from xfpl.distribution.fpl import FPL
-from xfpl.downscaling.model_cells import crop_to_places, take_nearest_cells
+from xfpl.downscaling.model_cells import crop_to_places, take_nearest_cells, warn_of_places_outside
 from xfpl.fitting import seasonal
 from xfpl.geography import grid
 from xfpl.geography.grid import Grid
@@ -39,12 +39,13 @@ def downscale(
     *,
     reference: xr.Dataset | None = None,
     min_obs: int = 30,
+    shapes: str = "steady",
 ) -> xr.Dataset:
     """Give a climate model's days the daily range of fine fields, by quantile mapping.
 
     It adjusts the range, not the mean: each place keeps the daily mean of the nearest model cell,
-    with that cell's bias and altitude. A day whose range has the level p in the model's own FPL
-    fit gets the range
+    with that cell's bias and altitude. `Adjustment` corrects both. A day whose range has the level
+    p in the model's own FPL fit gets the range
 
         Q_fields(p) · Q_simulation(p) / Q_reference(p),
 
@@ -57,32 +58,48 @@ def downscale(
         It is on a grid, or at the same stations as `fields`, in any calendar.
     fields : xarray.Dataset
         Parameters of the true range, on a raster or at stations, as from `Regression.predict`.
+        They are by season or by day of the year; the model is then fitted by month.
     reference : xarray.Dataset, optional
         The same model in the period that `fields` describe. Without it, `simulation` is taken to
         be of that period, and the result has the distribution of `fields`.
     min_obs : int, default 30
         The fewest days for a fit to a model cell and season.
+    shapes : {"steady", "exact"}, default "steady"
+        How the model's own range is fitted. ``"exact"`` gives the numbers of xfpl 1.0.
 
     Returns
     -------
     xarray.Dataset
         Lazy ``tasmin``, ``tasmax``, ``dtr``, and ``tas`` if the model has it, at the places of
         `fields`. Minimum ≤ mean ≤ maximum always holds. Places outside the model's grid, or
-        without a fit, are NaN.
+        without a fit, are NaN; the first get a warning.
 
     See Also
     --------
-    decompose, recompose
+    Adjustment, decompose, recompose
+
+    Examples
+    --------
+    >>> import xfpl
+    >>> observed = xfpl.simulate_region(stations=3, years=4, cells=30).stations
+    >>> model = observed.assign(tasmax=(observed["tasmax"] + 2).assign_attrs(units="degC"))
+    >>> fine = xfpl.downscale(model, observed.fpl.fit(), reference=model)
+    >>> bool(abs(fine["dtr"].mean() - observed.fpl.dtr().mean()) < 0.1)
+    True
     """
     target = dataset.validate_parameters(fields)
-    alignment.check_units({"units": "K"}, Quantity.from_dataset(target).units, is_difference=True)
-    periods = [_checked(simulation, "simulation")]
+    _check_is_range(Quantity.from_dataset(target))
+    estimator = Estimator(shapes=shapes)
+    periods = [_select_temperatures(simulation, "simulation")]
     if reference is not None:
-        periods.append(_checked(reference, "reference"))
+        periods.append(_select_temperatures(reference, "reference"))
     is_gridded = grid.dimensions(periods[0]) is not None
     if is_gridded:
         periods = [crop_to_places(period, target) for period in periods]
-    days, dim = _model_days(periods, daily.Schedule.from_dataset(target).seasons, min_obs)
+        warn_of_places_outside(target, Grid.from_dataset(periods[0]))
+    schedule = daily.Schedule.from_dataset(target)
+    seasons = schedule.seasons if schedule.labels is None else Seasons.parse("month")
+    days, dim = _describe_model_days(periods, seasons, estimator, min_obs)
     if is_gridded:
         days, target = take_nearest_cells(days, dim, target, Grid.from_dataset(periods[0]))
     else:
@@ -90,7 +107,7 @@ def downscale(
         days = alignment.pair(level, days)[1].assign_coords(level.coords)
 
     mapped = daily.by_day(FPL.quantile, target, days["level"], dim)
-    span = chunks.elementwise(_changed, mapped, days["change"])
+    span = chunks.elementwise(_apply_change, mapped, days["change"])
     span = metadata.with_attrs(span, "dtr", **daily_series.DTR_ATTRS)
     mean = chunks.elementwise(_where_known, span, days["tas"]).assign_attrs(
         units=days["tas"].attrs["units"]
@@ -105,7 +122,16 @@ def downscale(
     return result if variables.find(periods[0], "tas") else result.drop_vars("tas")
 
 
-def _checked(data: object, name: str) -> xr.Dataset:
+def _check_is_range(quantity: Quantity) -> None:
+    alignment.check_units({"units": "K"}, quantity.units, is_difference=True)
+    if not quantity.positive or quantity.units.get("units_metadata") == "temperature: on_scale":
+        raise InputError(
+            f"the fields describe {quantity.variable}, which is not the daily range; pass those of "
+            "ds.fpl.fit() or Regression.predict, or use xfpl.Adjustment for minimum and maximum"
+        )
+
+
+def _select_temperatures(data: object, name: str) -> xr.Dataset:
     if not isinstance(data, xr.Dataset):
         raise InputError(
             f"{name} is a {type(data).__name__}; pass a Dataset with tasmin and tasmax, "
@@ -118,8 +144,8 @@ def _checked(data: object, name: str) -> xr.Dataset:
     return dataset.rename_clashes(data.drop_vars("season", errors="ignore"))
 
 
-def _model_days(
-    periods: list[xr.Dataset], seasons: Seasons, min_obs: int
+def _describe_model_days(
+    periods: list[xr.Dataset], seasons: Seasons, estimator: Estimator, min_obs: int
 ) -> tuple[xr.Dataset, Hashable]:
     """On the model's own places, lazily: each day's level, change, mean and position."""
     series = [daily_series.select_series(period) for period in periods]
@@ -130,7 +156,7 @@ def _model_days(
         )
     _check_days(series, seasons, min_obs)
     fits = [
-        dataset.validate_parameters(seasonal.fit_seasons(each.lazy, seasons, Estimator(), min_obs))
+        dataset.validate_parameters(seasonal.fit_seasons(each.lazy, seasons, estimator, min_obs))
         for each in series
     ]
     parts = decomposition.decompose(periods[0] if periods[0].chunks else periods[0].chunk())
@@ -164,7 +190,7 @@ def _usual_quantile(distribution: FPL, level: Floats) -> Floats:
     return distribution.quantile(level.clip(_RAREST_CHANGE, 1 - _RAREST_CHANGE))
 
 
-def _changed(span: Floats, change: Floats) -> Floats:
+def _apply_change(span: Floats, change: Floats) -> Floats:
     return np.clip(span * change, 0, screening.WIDEST_RANGE)
 
 

@@ -15,7 +15,7 @@ from xfpl.core.kernels import screening
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution.options import PARAMETERS
-from xfpl.observations import daily_series
+from xfpl.observations import daily_series, time_axis
 from xfpl.weather.climate import COLUMN_COUNT, MIN_OBS, SHAPES, Climate, fit_climate
 from xfpl.weather.copula import WINDOW_CENTRES
 
@@ -34,7 +34,7 @@ DIMENSIONS = {
 }
 OWN_DIMENSIONS = ("mean_term", "spread_term", "window", "parameter")
 
-_ATTRS: dict[str, dict[str, Any]] = {
+ATTRS: dict[str, dict[str, Any]] = {
     "midpoint_mean": {"long_name": "harmonics of the mean midpoint", "units": "degC"},
     "midpoint_log_spread": {"long_name": "harmonics of the log of the midpoint's spread in K"},
     "range_log_mean": {"long_name": "harmonics of the log of the mean range in K"},
@@ -72,7 +72,8 @@ def midpoint_and_range(data: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray, Ha
 
     Both are NaN on a day that lacks an extreme, or whose minimum is not below its maximum.
     """
-    extremes = select_extremes(data)
+    dim = calendar.time_dimension(select_extremes(data))
+    extremes = select_extremes(time_axis.on_covered_days(data, dim))
     series = daily_series.select_series(extremes)
     calendar.dates(series.screened, series.dim)
     lowest = calendar.one_per_day(daily_series.screen_temperature(extremes["tasmin"]), series.dim)
@@ -112,7 +113,7 @@ def climate_from_columns(columns: xr.DataArray) -> xr.Dataset:
         values = columns.data[..., start:end].reshape((*places.shape, *shape))
         values = values.astype(_INTEGER_TYPES.get(name, float))
         labelled = xr.DataArray(values, places.coords, (*places.dims, *DIMENSIONS[name]))
-        parts[name], start = metadata.with_attrs(labelled, name, **_ATTRS[name]), end
+        parts[name], start = metadata.with_attrs(labelled, name, **ATTRS[name]), end
     return metadata.build_dataset("Joint climate of midpoint and range", parts).assign_coords(
         window=("window", WINDOW_CENTRES, {"long_name": "day of the year at the window's centre"}),
         parameter=("parameter", list(PARAMETERS)),

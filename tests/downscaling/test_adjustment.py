@@ -1,0 +1,355 @@
+"""`Adjustment` on invented climates, whose truth is known."""
+
+import dask
+import numpy as np
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import signal, stats
+
+import xfpl
+from xfpl.downscaling.adjustment import Adjustment
+from xfpl.downscaling.moving_windows import plan_windows
+
+BIASED = {"mean": 11.0, "spread": 4.5, "span": 5.0, "rho": -0.2}
+GRID = {"lat": [59.0, 60.0, 61.0], "lon": [9.0, 10.0, 11.0]}
+
+
+def invent(
+    years=20, start=1981, seed=0, calendar="standard", places=None, *,
+    mean=8.0, spread=3.0, span=9.0, rho=0.5, warming=0.0, units="degC",
+):  # fmt: skip
+    """Independent series with an annual cycle. `warming` is in K a year."""
+    places = {"station": ["a", "b"]} if places is None else places
+    time = xr.date_range(str(start), str(start + years), calendar=calendar, inclusive="left")
+    shape = [*map(len, places.values()), len(time)]
+    noise = np.random.default_rng(seed).normal(size=(2, *shape))
+    first, second = signal.lfilter([0.8], [1, -0.6], noise)
+    elapsed = np.linspace(0, years, len(time), endpoint=False)
+    cycle = np.cos(2 * np.pi * elapsed)
+    midpoint = mean - mean * cycle + spread * first + warming * elapsed
+    ranges = span * np.exp(0.3 * (rho * first + np.sqrt(1 - rho**2) * second) - 0.3 * cycle)
+    factor, offset = {"degC": (1, 0), "K": (1, 273.15), "degF": (1.8, 32)}[units]
+    shares = {"tasmin": -0.5, "tasmax": 0.5, "tas": -0.1}
+    dims = (*places, "time")
+    return xr.Dataset(
+        {
+            n: (dims, (midpoint + s * ranges) * factor + offset, {"units": units})
+            for n, s in shares.items()
+        },
+        {**places, "time": time},
+    )
+
+
+def at_stations(lon, lat, **options):
+    data = invent(places={"station": [f"s{i}" for i in range(len(lon))]}, **options)
+    return data.assign_coords(lon=("station", lon), lat=("station", lat))
+
+
+def three(data):
+    offset = 273.15 * (data["tasmin"].attrs["units"] == "K")
+    low, high = (data[name].to_numpy() - offset for name in ("tasmin", "tasmax"))
+    return low, high, high - low
+
+
+def distances(one, other):
+    """scipy's Wasserstein distance of minimum, maximum and range, over January and July."""
+    months = [[three(d.sel(time=d["time.month"] == m)) for d in (one, other)] for m in (1, 7)]
+    found = [
+        [
+            stats.wasserstein_distance(*(x[np.isfinite(x)] for x in pair))
+            for pair in zip(*month, strict=True)
+        ]
+        for month in months
+    ]
+    return np.mean(found, axis=0)
+
+
+def refuse_to_compute(*args, **kwargs):
+    raise AssertionError("computed")
+
+
+@pytest.fixture(scope="module")
+def observed():
+    return invent()
+
+
+@pytest.fixture(scope="module")
+def historical():
+    return invent(seed=1, **BIASED)
+
+
+@pytest.fixture(scope="module")
+def adjustment(observed, historical):
+    return Adjustment.train(observed, historical)
+
+
+@pytest.mark.parametrize("calendar", ["noleap", "360_day"])
+def test_unseen_years_get_the_true_climate_across_calendars_units_and_gaps(calendar):
+    observed = invent(units="degF")
+    observed = observed.where(np.random.default_rng(0).random(observed["tas"].shape) > 0.3)
+    model = invent(40, seed=1, calendar=calendar, units="K", **BIASED)
+    later = model.sel(time=slice("2001", None))
+    adjusted = Adjustment.train(observed, model.sel(time=slice("2000"))).adjust(later)
+    truth = invent(100, seed=2)
+    assert (distances(later, truth) > 2).all()
+    assert (distances(adjusted, truth) < 0.45).all()
+    assert adjusted.indexes["time"].equals(later.indexes["time"])
+    low, high, ranges = three(adjusted.sel(time=adjusted["time.month"] == 7))
+    assert stats.spearmanr((low + high).ravel(), ranges.ravel())[0] == pytest.approx(0.48, abs=0.08)
+    position = (adjusted["tas"] - adjusted["tasmin"]) / (adjusted["tasmax"] - adjusted["tasmin"])
+    np.testing.assert_allclose(position, 0.4)
+
+
+def test_a_model_without_bias_is_left_alone(historical):
+    future = invent(seed=3, mean=14, spread=5, span=6, rho=0.1)
+    adjusted = Adjustment.train(historical, historical).adjust(future)
+    np.testing.assert_allclose(three(adjusted), three(future), atol=1e-4)
+
+
+def test_the_change_in_each_quantile_is_kept(adjustment, historical):
+    future = invent(start=2071, seed=3, **BIASED | {"mean": 14, "spread": 5.5, "span": 6})
+    adjusted = adjustment.adjust(future), adjustment.adjust(historical)
+    for month in (1, 7):
+        changes = []
+        for pair in (adjusted, (future, historical)):
+            parts = [three(run.sel(time=run["time.month"] == month)) for run in pair]
+            new, old = (
+                np.quantile([p[0] + p[2] / 2, p[2]], [0.1, 0.5, 0.9], axis=(1, 2)) for p in parts
+            )
+            changes.append(new - old)
+        np.testing.assert_allclose(*changes, atol=0.3)
+
+
+def test_a_long_run_keeps_its_trend_to_its_ends_and_has_no_seam(adjustment):
+    run = invent(150, 1951, seed=4, warming=0.06, **BIASED)
+    adjusted = adjustment.adjust(run)
+    correction = (adjusted["tasmin"] + adjusted["tasmax"] - run["tasmin"] - run["tasmax"]) / 2
+    by_decade = correction.mean("station").resample(time="10YS").mean()
+    assert np.ptp(by_decade.to_numpy()) < 0.2
+    part = adjustment.adjust(run, period=slice("2031-03", 2044))
+    xr.testing.assert_identical(part, adjusted.sel(time=slice("2031-03", "2044")))
+
+
+@given(st.integers(1, 200), st.integers(10, 50), st.integers(0, 60))
+@settings(max_examples=25)
+def test_the_weights_of_windows_add_up_and_change_slowly(count, length, gap):
+    years = 1950 + np.arange(count * 12) / 12
+    years[len(years) // 2 :] += gap
+    total = np.zeros(years.size)
+    for window in plan_windows(years, length):
+        total[window.used] += window.weights
+        assert np.isin(window.used, window.fitted).all()
+        assert np.ptp(years[window.fitted]) <= length + 0.5
+        assert (abs(np.diff(window.weights)) <= 2 * np.diff(years[window.used]) + 1e-9).all()
+    np.testing.assert_allclose(total, 1)
+
+
+@pytest.mark.parametrize("days", [1, 40, 400])
+def test_a_short_run_keeps_its_warming(adjustment, days):
+    run = invent(2, 2090, seed=5, **BIASED).isel(time=slice(days))
+    warmer = run.map(lambda values: values.copy(data=values.data + 6), keep_attrs=True)
+    one, other = (adjustment.adjust(each)["tasmax"] for each in (run, warmer))
+    np.testing.assert_allclose(other - one, 6, atol=1e-6)
+
+
+def test_a_series_with_few_days_in_a_long_run_is_still_adjusted(adjustment, historical):
+    run = historical.copy(deep=True)
+    run["tasmin"][0, 20:] = np.nan
+    run["tasmin"][1, 5], run["tasmax"][1, 6] = run["tasmax"][1, 5] + 1, -9999
+    adjusted = adjustment.adjust(run)
+    is_known = run["tasmin"].notnull() & (run["tasmax"] > -99)
+    np.testing.assert_array_equal(adjusted["tasmax"].notnull(), is_known)
+    assert adjusted["tasmin"][1, 5] < adjusted["tas"][1, 5] < adjusted["tasmax"][1, 5]
+
+
+def test_a_range_that_collapses_stays_positive():
+    adjustment = Adjustment.train(invent(5, span=0.8), invent(5, seed=1, span=12))
+    assert three(adjustment.adjust(invent(5, seed=2, span=4)))[2].min() > 0
+
+
+def test_the_form_of_the_simulation_is_kept(adjustment, historical, tmp_path):
+    run = historical.astype(np.float32).transpose("time", "station").rename(tasmin="tn")
+    run = run.assign_attrs(history="made up", model="x").assign_coords(height=2.0)
+    run["tn"].attrs |= {"comment": "low", "valid_range": [-80, 60]}
+    adjusted = adjustment.adjust(run)
+    assert adjusted["tasmin"].dims == ("time", "station")
+    assert adjusted["tasmin"].dtype == np.float32
+    assert adjusted["tasmin"].attrs["comment"] == "low"
+    assert "valid_range" not in adjusted["tasmin"].attrs
+    assert (adjusted.attrs["model"], adjusted["height"]) == ("x", 2)
+    assert adjusted.attrs["history"].startswith("made up\nminimum and maximum adjusted")
+    adjusted.to_netcdf(tmp_path / "adjusted.nc")
+
+
+def test_stations_are_matched_by_label(adjustment, historical):
+    whole = adjustment.adjust(historical)
+    xr.testing.assert_identical(adjustment.adjust(historical.isel(station=[1, 0])), whole)
+    xr.testing.assert_identical(
+        adjustment.adjust(historical.sel(station="b")), whole.sel(station="b")
+    )
+
+
+def test_members_have_their_own_history_or_else_the_mean_one(observed):
+    def ensemble(offsets):
+        runs = [invent(8, seed=1, mean=8 + offset) for offset in offsets.values()]
+        return xr.concat(runs, xr.DataArray(list(offsets), dims="member", name="member"))
+
+    historical, run = ensemble({"r1": 0, "r2": 4}), ensemble({"r2": 4, "new": 3, "r1": 0})
+    for pool, wanted in ((False, [8, 9, 8]), (True, [10, 9, 6])):
+        adjustment = Adjustment.train(observed, historical, pool_members=pool)
+        adjusted = adjustment.adjust(run)
+        means = (adjusted["tasmin"] + adjusted["tasmax"]).mean(["station", "time"]) / 2
+        np.testing.assert_allclose(means, wanted, atol=0.15)
+        xr.testing.assert_allclose(
+            adjustment.adjust(run.sel(member="r2")), adjusted.sel(member="r2")
+        )
+
+
+def test_bad_places_get_a_status_and_one_warning():
+    observed = at_stations([9.5, 30.0, 10.0, 10.2], [60.2, 60.0, 60.0, 59.5], years=4)
+    observed["tasmin"][2, 100:], observed["tasmax"][3] = np.nan, np.nan
+    model = invent(4, seed=1, places=GRID)
+    with pytest.warns(
+        xfpl.XfplWarning, match="3 of 4 places.*outside the model's grid: s1"
+    ) as caught:
+        adjusted = Adjustment.train(observed, model).adjust(model)
+    assert len(caught) == 1
+    names = [xfpl.Status(status).name for status in adjusted["status"].to_numpy()]
+    assert names == ["GOOD", "OUTSIDE_MODEL", "TOO_FEW", "NO_DATA"]
+    assert adjusted["tasmin"].count("time").to_numpy().tolist() == [1461, 0, 0, 0]
+
+
+def test_summers_alone_can_be_adjusted(observed, historical):
+    summers = historical.sel(time=historical["time.season"] == "JJA")
+    adjustment = Adjustment.train(observed, summers)
+    wanted = observed["tasmax"].sel(time=summers["time"]).mean().item()
+    assert adjustment.adjust(summers)["tasmax"].mean(skipna=False) == pytest.approx(
+        wanted, abs=0.15
+    )
+    with pytest.warns(xfpl.XfplWarning, match="train on whole years"):
+        assert adjustment.adjust(historical)["tasmax"].sel(time="1990-01").isnull().all()
+
+
+def test_places_between_unrelated_cells_keep_their_spread_and_the_change_in_it():
+    observed = at_stations([9.5, 10.0], [59.5, 60.0])
+    model = invent(seed=1, places=GRID, **BIASED)
+    adjustment = Adjustment.train(observed, model)
+    for spread, wanted in ((4.5, 3), (6, 4.5)):
+        adjusted = adjustment.adjust(invent(seed=2, places=GRID, **BIASED | {"spread": spread}))
+        midpoints = (adjusted["tasmin"] + adjusted["tasmax"]).groupby("time.dayofyear")
+        np.testing.assert_allclose(midpoints.std(ddof=1).mean("dayofyear") / 2, wanted, rtol=0.07)
+    one_cell = Adjustment.train(observed.isel(station=1), model.sel(lat=60, lon=10))
+    xr.testing.assert_allclose(
+        one_cell.adjust(model.sel(lat=60, lon=10)),
+        adjustment.adjust(model).isel(station=1),
+        atol=1e-4,
+    )
+
+
+def test_the_same_grid_is_found_under_other_names_and_longitudes():
+    grid = {"lat": [50.0, 51.0], "lon": [-3.0, -2.0, -1.0]}
+    observed, model = invent(4, places=grid), invent(4, seed=1, places=grid, **BIASED)
+    other = model.assign_coords(lon=model["lon"] + 360).sortby("lat", ascending=False)
+    other = other.rename(lat="latitude", lon="longitude")
+    wanted = Adjustment.train(observed, model).adjust(model)
+    adjustment = Adjustment.train(observed, other)
+    xr.testing.assert_identical(adjustment.adjust(other), wanted)
+    xr.testing.assert_identical(
+        adjustment.adjust(other.isel(longitude=[1, 2])), wanted.isel(lon=[1, 2])
+    )
+
+
+@pytest.mark.parametrize("places", ["same", "stations", "finer"])
+def test_chunks_and_files_change_no_number(places, tmp_path):
+    model = invent(4, seed=1, places={"member": [1, 2], **GRID}, **BIASED).transpose("time", ...)
+    model["tasmin"][..., 0, 0] = np.nan
+    observed = {
+        "same": lambda: invent(4, places=GRID).where(
+            model["tasmin"][0, 0].drop_vars(["time", "member"]).notnull()
+        ),
+        "stations": lambda: at_stations([9.2, 10.7], [59.3, 60.1], years=4),
+        "finer": lambda: invent(4, places={"lat": [59.2, 59.7], "lon": [9.1, 9.6, 10.1]}),
+    }[places]()
+    eager = Adjustment.train(observed, model).adjust(model)
+    assert not eager.chunks
+    assert eager["tasmin"].dims[:2] == ("time", "member")
+    assert eager["tasmin"].notnull().mean() > 0.8
+    chunked = model.chunk(time=500, lat=2, member=1)
+    Adjustment.train(observed.chunk(time=700), chunked).save(tmp_path / "adjustment.nc")
+    adjustment = Adjustment.load(tmp_path / "adjustment.nc")
+    with dask.config.set(scheduler=refuse_to_compute):
+        lazy = adjustment.adjust(chunked)
+    xr.testing.assert_identical(lazy.compute(), eager)
+
+
+@pytest.fixture(scope="module")
+def mapped(region):
+    raster = xfpl.raster_covariates(region.dem)
+    stations = region.stations
+    lon, lat = (
+        np.linspace(min(stations[n].data) - 1, max(stations[n].data) + 1, 5) for n in ("lon", "lat")
+    )
+    model = invent(4, seed=1, places={"lat": lat, "lon": lon}, units="K", **BIASED)
+    model = model.transpose("time", ...).astype(np.float32)
+    return Adjustment.train(stations, model, covariates=raster), model, raster
+
+
+def test_covariates_give_every_land_cell_its_own_climate(mapped, region, tmp_path):
+    adjustment, model, raster = mapped
+    adjusted = adjustment.adjust(model, period=slice("1982", "1982")).compute()
+    assert adjusted["tasmin"].dims == ("time", "y", "x")
+    is_land = raster["altitude"].notnull().to_numpy()
+    np.testing.assert_array_equal(adjusted["status"] == 0, is_land)
+    np.testing.assert_array_equal((adjusted["tasmin"] < adjusted["tasmax"]).all("time"), is_land)
+    means = adjusted["tas"].mean("time").to_numpy()[is_land]
+    assert stats.linregress(raster["altitude"].to_numpy()[is_land], means).slope < -0.003
+    adjustment.save(tmp_path / "adjustment.nc")
+    again = Adjustment.load(tmp_path / "adjustment.nc").adjust(model, period=slice("1982", "1982"))
+    xr.testing.assert_allclose(again, adjusted, atol=1e-4)
+    xfpl.write(again, tmp_path / "adjusted.nc")
+
+
+def test_the_edges_of_model_cells_do_not_show(mapped):
+    adjustment, model, _ = mapped
+    values = adjustment.adjust(model, period=slice("1982", "1982"))["tasmax"]
+    # The model's cells are unrelated, so taking the nearest would give steps of over 4 K.
+    assert (values - values.mean("time")).diff("x").std("time").max() < 1.5
+
+
+def test_covariates_give_new_sites_a_climate(region):
+    sites = region.stations.fpl.covariates(xfpl.raster_covariates(region.dem))
+    model = invent(6, seed=1, places={}, **BIASED)
+    adjusted = Adjustment.train(region.stations.isel(station=slice(5, None)), model, sites).adjust(
+        model
+    )
+    assert adjusted["tasmin"].dims == ("time", "station")
+    error = adjusted["tasmax"].mean("time") - region.stations["tasmax"].mean("time")
+    assert abs(error[:5]).mean() < 0.5 * region.stations["tasmax"].mean("time").std()
+
+
+def test_bad_calls_are_refused(adjustment, observed, historical):
+    on_grid = invent(4, places=GRID)
+    at_sites = Adjustment.train(at_stations([9.5], [60.0], years=4), on_grid)
+    for call, message in [
+        (lambda: Adjustment.train(observed["tasmin"], historical), "observed is a DataArray"),
+        (lambda: Adjustment.train(observed, historical[["tasmax"]]), "no tasmin in historical"),
+        (lambda: Adjustment.train(observed, historical.isel(time=slice(20))), "too little"),
+        (lambda: Adjustment.train(observed, historical.rename(station="site")), "same dimension"),
+        (lambda: Adjustment.train(observed, on_grid), "lon and lat"),
+        (lambda: Adjustment.train(on_grid, on_grid, on_grid), "needs stations"),
+        (lambda: adjustment.adjust(historical.rename(tasmin="tasmax", tasmax="tasmin")), "swapped"),
+        (
+            lambda: adjustment.adjust(historical.resample(time="MS").mean(keep_attrs=True)),
+            "monthly",
+        ),
+        (lambda: adjustment.adjust(historical.isel(time=slice(0))), "no days"),
+        (lambda: adjustment.adjust(historical, period=slice("2200", None)), "has no day"),
+        (lambda: adjustment.adjust(historical, period="1990"), "slice of dates"),
+        (lambda: adjustment.adjust(historical, window=2), "at least 10"),
+        (lambda: adjustment.adjust(on_grid), "does not have the places"),
+        (lambda: at_sites.adjust(on_grid.assign_coords(lon=on_grid["lon"] + 0.3)), "lacks 2"),
+    ]:
+        with pytest.raises(xfpl.InputError, match=message):
+            call()

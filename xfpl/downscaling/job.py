@@ -1,0 +1,92 @@
+"""The work on the model's own series: whole series in, the wanted days out."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfpl.core import chunks
+from xfpl.core.types import Floats, Integers
+from xfpl.core.units import TemperatureUnit
+from xfpl.downscaling.model_run import ModelRun, convert_to_forms
+from xfpl.downscaling.signal import Signal, Timeline, apply_signal, extract_signal
+from xfpl.weather.climate import Climate
+from xfpl.weather.climate_dataset import COLUMN
+
+# The dimensions of a result that count tasmin, tasmax and tas, and the wanted days.
+VARIABLE, DAY = "adjusted_variable", "adjusted_day"
+# The many arrays of a batch then stay within the processor's caches.
+VALUES_PER_BATCH = 2**16
+
+
+class Job:
+    """What the functions on blocks need to know of a run. It holds none of the run's values."""
+
+    def __init__(self, run: ModelRun, timeline: Timeline, wanted: Integers) -> None:
+        self.dim, self.dtype, self.timeline, self.wanted = run.dim, run.dtype, timeline, wanted
+        self.forms: tuple[TemperatureUnit, ...] = run.forms
+
+    @property
+    def days(self) -> Integers:
+        """The day of the year of each wanted day."""
+        return self.timeline.days[self.wanted]
+
+    def extract(
+        self, midpoints: Floats, ranges: Floats, positions: Floats, before: Floats
+    ) -> Signal:
+        """The signal of the wanted days. `before` holds the historical climates' columns."""
+        historical = Climate.from_columns(before)
+        signal = extract_signal(midpoints, ranges, positions, historical, self.timeline)
+        if self.wanted.size == midpoints.shape[1]:
+            return signal
+        return Signal(*(field[:, self.wanted] for field in signal))
+
+    def extract_rows(self, *rows: Floats) -> Floats:
+        """As `extract`, on (row, field, day)."""
+        return np.stack(self.extract(*rows), axis=1)
+
+    def adjust_rows(self, *rows: Floats) -> Floats:
+        """The result on (row, variable, day). The observed climates follow those of `extract`."""
+        *of_model, observed = rows
+        adjusted = apply_signal(self.extract(*of_model), Climate.from_columns(observed), self.days)
+        return convert_to_forms(adjusted, self.forms)
+
+    def over_series(
+        self,
+        function: Any,
+        sizes: dict[str, int],
+        dtype: Any,
+        days: xr.Dataset,
+        *climates: xr.DataArray,
+    ) -> xr.Variable:
+        """Apply a row function to the days and the climates, giving the dimensions `sizes`."""
+        # Without a daily mean, the range stands in for the positions, which are then not used.
+        series = [
+            days[n] for n in ("midpoint", "range", "position" if "position" in days else "range")
+        ]
+        arrays = [array.variable for array in (*series, *climates)]
+        rows = max(VALUES_PER_BATCH // days.sizes[self.dim], 1)
+        return xr.apply_ufunc(
+            _by_rows,
+            *arrays,
+            kwargs={"function": function, "rows_per_batch": rows, "result_type": dtype},
+            input_core_dims=[[self.dim]] * len(series) + [[COLUMN]] * len(climates),
+            output_core_dims=[list(sizes)],
+            dask="parallelized",
+            output_dtypes=[dtype],
+            dask_gufunc_kwargs={"output_sizes": sizes},
+        )
+
+
+def _by_rows(*arrays: NDArray[Any], result_type: Any, **options: Any) -> NDArray[Any]:
+    return chunks.by_rows(*arrays, **options).astype(result_type, copy=False)
+
+
+def in_whole_series(days: xr.Dataset, job: Job) -> xr.Dataset:
+    """Lazy days in chunks that hold whole series, and whose results fit the budget."""
+    if not days.chunks:
+        return days
+    whole = days.unify_chunks().map(chunks.whole_series, dim=job.dim).unify_chunks()
+    sizes = {VARIABLE: len(job.forms), DAY: days.sizes[job.dim]}
+    return whole.chunk(chunks.split_for_result(whole["midpoint"], job.dim, sizes).chunksizes)
