@@ -7,6 +7,7 @@ from .core.status import Status as Status
 from .covariates.from_files import raster_covariates as raster_covariates
 from .distribution.fpl import FPL as FPL
 from .distribution.scipy_fpl import scipy_fpl as scipy_fpl
+from .downscaling.adjustment import Adjustment as Adjustment
 from .downscaling.quantile_mapping import downscale as downscale
 from .fitting.conditional import Conditional as Conditional
 from .fitting.from_quantiles import fit_quantiles as fit_quantiles
