@@ -49,7 +49,8 @@ class ArrayFiles:
     def read(self, path: Path) -> None:
         """Open a file and find what it holds. Only ragged layouts are loaded."""
         if is_netcdf(path):
-            form, files = "Zarr" if path.is_dir() else "NetCDF", [open_file(path)]
+            form = "Zarr" if path.is_dir() else "NetCDF"
+            files = [open_file(path, is_read_once=True)]
             names = list(map(str, files[0]))
         else:
             form, (files, names) = "GRIB", grib.open_variables(path, self.request)

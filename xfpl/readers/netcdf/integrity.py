@@ -28,12 +28,9 @@ def check_complete(path: Path) -> None:
         raise InputError(f"{path.name} is cut short or damaged; fetch it again")
 
 
-def check_axes(path: Path) -> None:
-    """Refuse an axis that would fill the memory, since xarray loads each one on opening."""
-    import netCDF4  # Slow to import, and text files do without it.
-
-    with netCDF4.Dataset(path) as file:
-        sizes = {name: len(dim) for name, dim in file.dimensions.items() if name in file.variables}
+def check_axes(file: Any, path: Path) -> None:
+    """Refuse a `netCDF4.Dataset` with an axis that would fill the memory when xarray loads it."""
+    sizes = {name: len(dim) for name, dim in file.dimensions.items() if name in file.variables}
     for name, size in sizes.items():
         if size > LONGEST_AXIS:
             raise InputError(

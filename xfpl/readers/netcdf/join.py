@@ -14,7 +14,7 @@ from xfpl.core.variables import EXTREMES
 from xfpl.observations.daily_extremes import summarise_series
 from xfpl.observations.time_axis import BOUNDS
 from xfpl.readers import temperature_scales
-from xfpl.readers.netcdf.files import (
+from xfpl.readers.netcdf.combine import (
     check_same_dimensions,
     end_to_end,
     grid_differences,
@@ -96,7 +96,7 @@ def window(file: xr.Dataset) -> xr.Dataset:
 
 
 def sample_of(windows: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    """Windows of different temperatures, side by side. Readings stand in for extremes that are not there."""
+    """Windows of different temperatures, side by side. Readings stand in for absent extremes."""
     parts = []
     for data in on_one_grid(windows).values():
         stamps = data.indexes["time"]

@@ -1,0 +1,41 @@
+"""From a Dataset in memory to screened daily values."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from array_files import GRID, grid, with_bounds
+from helpers import nothing_computed
+
+from xfpl.core.errors import InputError, XfplWarning
+from xfpl.observations.daily_series import select_series
+
+
+def minima(data):
+    return select_series(data, "tasmin", positive=False).valid
+
+
+def test_repeated_days_count_once_for_a_temperature_too():
+    xr.testing.assert_equal(minima(xr.concat([GRID, GRID], "time")), GRID["tasmin"])
+    warmer = GRID.isel(time=[3]) + 1
+    with pytest.warns(XfplWarning, match="conflicting.*2019-12-23"):
+        found = minima(xr.concat([GRID, warmer], "time"))
+    assert np.flatnonzero(found.isnull().any(["lat", "lon"])).tolist() == [3]
+
+
+@pytest.mark.parametrize("freq", ["h", "MS"])
+def test_a_variable_that_is_fitted_as_it_is_may_have_any_step(freq):
+    data = grid(freq=freq)
+    xr.testing.assert_equal(minima(xr.concat([data, data], "time")), data["tasmin"])
+
+
+def test_the_remedies_for_a_temperature_work_whatever_the_caller():
+    with pytest.raises(InputError, match=r'ds\.fpl\.fit\("tasmax", positive=False\)') as refusal:
+        GRID.fpl.compare("tasmax")
+    assert "pass positive=False" not in str(refusal.value)
+
+
+def test_lazy_bounds_of_days_that_are_stamped_at_noon_are_not_read():
+    with nothing_computed():
+        assert with_bounds(GRID, 0, 24, 12).chunk().fpl.dtr().chunks
+    at_the_end = with_bounds(GRID, 0, 24, 24).chunk().fpl.dtr()
+    assert at_the_end.indexes["time"].equals(GRID.indexes["time"])
