@@ -80,7 +80,7 @@ def test_gaps_drop_their_days_in_any_chunks(time_chunk, station_chunk, day_start
     eager = daily_extremes(data, day_starts)
     hours = 7 / 15 if day_starts == "solar" else day_starts
     assert_days(eager["tasmin"][:, 1], by_pandas(data["tas"][:, 1], hours, "min"))
-    chunked = data.chunk(time=time_chunk, station=station_chunk).assign_coords(lon=data["lon"])
+    chunked = data.chunk(time=time_chunk, station=station_chunk)
     with nothing_computed():
         lazy = daily_extremes(chunked, day_starts)
     xr.testing.assert_identical(lazy.compute(scheduler="sync"), eager)
@@ -178,7 +178,10 @@ def test_forecasts_are_read_at_their_valid_times():
         {"time": starts, "step": pd.to_timedelta(steps, "h"), "lon": data["lon"]},
     )
     forecasts.coords["valid_time"] = forecasts["time"] + forecasts["step"]
-    xr.testing.assert_identical(daily_extremes(forecasts, 0), daily_extremes(data, 0))
+    with nothing_computed():
+        lazy = daily_extremes(forecasts.chunk(time=3), 0)
+    for found in (lazy.compute(), daily_extremes(forecasts, 0)):
+        xr.testing.assert_identical(found, daily_extremes(data, 0))
     forecasts.coords["valid_time"] = forecasts["time"] + 2 * forecasts["step"]
     with pytest.raises(InputError, match="overlap"):
         daily_extremes(forecasts, 0)

@@ -90,7 +90,7 @@ def find(data: xr.Dataset | xr.DataArray, role: str) -> Hashable | None:
     """The name of the variable or coordinate with a role of `USUAL_NAMES`, or None."""
     variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
     if role == "alt":
-        variables = {name: v for name, v in variables.items() if not is_sensor_height(v)}
+        variables = {name: v for name, v in variables.items() if not is_sensor_height(name, v)}
     if role in variables:
         return role
     bounds = {v.attrs.get("bounds") or v.encoding.get("bounds") for v in variables.values()}
@@ -107,13 +107,10 @@ def find(data: xr.Dataset | xr.DataArray, role: str) -> Hashable | None:
     return _only(of_ground or by_attributes or by_name, role)
 
 
-def is_sensor_height(variable: xr.Variable) -> bool:
-    """Whether this is a height above the ground, which CF calls "height", and so no altitude."""
-    if (
-        _standard_name(variable) != "height"
-        or variable.ndim > 1
-        or variable.dtype.kind not in "fiu"
-    ):
+def is_sensor_height(name: Hashable, variable: xr.Variable) -> bool:
+    """Whether this has an altitude's name, but is declared a height above the ground."""
+    is_declared = role_by_name(name) == "alt" and _standard_name(variable) == "height"
+    if not is_declared or variable.ndim > 1 or variable.dtype.kind not in "fiu":
         return False
     return not (variable.values > _HIGHEST_SENSOR).any()
 

@@ -18,7 +18,7 @@ from xfpl.core.calendar import DAY, HOUR
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.types import Integers, Observations
 from xfpl.observations import time_axis
-from xfpl.observations.sub_daily import Readings
+from xfpl.observations.sub_daily import Readings, Starts
 
 DayStarts = float | Literal["solar"]
 Summary = Mapping[str, xr.Variable]
@@ -70,7 +70,8 @@ def daily_extremes(
             f"found no temperature among {listing(data.data_vars)}; name the readings tas, or the "
             "extremes of each interval tasmin and tasmax"
         )
-    data = time_axis.with_bounds(data, time_axis.bounds_of(data, data[dim]), dim)
+    if not all(variables.is_instantaneous(data[name].attrs) for name in names.values()):
+        data = time_axis.with_bounds(data, time_axis.bounds_of(data, data[dim]), dim)
     series: dict[Hashable, xr.DataArray] = {}
     for role, name in (*names.items(), *((name, name) for name in keep)):
         if name not in data:
@@ -138,21 +139,23 @@ def _as_readings(series: Mapping[Hashable, xr.DataArray]) -> dict[Hashable, Read
     return readings
 
 
-def _starts(values: xr.DataArray, day_starts: DayStarts, zone: int) -> xr.DataArray:
-    """The seconds from midnight on the stamps' clock to the start of the day, by place."""
+def _starts(values: xr.DataArray, day_starts: DayStarts, zone: int) -> Starts:
+    """When the day starts, on the clock of the stamps."""
     if day_starts != "solar":
-        return xr.DataArray(float(round(float(day_starts) * HOUR) - zone))
+        seconds = round(day_starts * HOUR) - zone
+        return Starts(xr.Variable((), float(seconds)), seconds, seconds)
     name = variables.find(values, "lon")
-    if name is None or "time" in values[name].dims or values[name].isnull().all():
+    lon = xr.DataArray(np.nan) if name is None else values[name]
+    if "time" in lon.dims or (not lon.chunks and lon.isnull().all()):
         raise InputError(
             'day_starts="solar" needs the longitude of each place, and the data have none; '
             "add a coordinate lon, or give day_starts as an hour"
         )
-    east = (values[name].variable.to_base_variable().compute().astype(float) + 180) % 360 - 180
-    return xr.DataArray(np.round(-east * _SECONDS_PER_DEGREE))
+    east = (lon.variable.to_base_variable().astype(float) + 180) % 360 - 180
+    return Starts((-east * _SECONDS_PER_DEGREE).round(), -DAY // 2, DAY // 2)
 
 
-def _check_steps(readings: Mapping[Hashable, Readings], starts: xr.DataArray) -> None:
+def _check_steps(readings: Mapping[Hashable, Readings], starts: Starts) -> None:
     extremes = [readings[role] for role in variables.EXTREMES if role in readings]
     for one in extremes:
         if one.step > calendar.LONGEST_SUB_DAILY_STEP or one.clock.lengths.max() > DAY:
@@ -176,7 +179,7 @@ def _check_steps(readings: Mapping[Hashable, Readings], starts: xr.DataArray) ->
             )
 
 
-def _warn_of_doubtful_intervals(one: Readings, starts: xr.DataArray) -> None:
+def _warn_of_doubtful_intervals(one: Readings, starts: Starts) -> None:
     name, hours = one.values.name, f"{one.step / HOUR:g} hours"
     is_vague = one.values.attrs.get("GRIB_paramId") in _SINCE_LAST_OUTPUT and not one.has_bounds
     if is_vague and one.step > HOUR:
@@ -184,8 +187,10 @@ def _warn_of_doubtful_intervals(one: Readings, starts: xr.DataArray) -> None:
             f"{name} is taken to cover the {hours} between its steps; in ERA5 it covers one hour, "
             "so there you need all 24 hours"
         )
-    if not starts.ndim:
-        distances = (one.clock.times + one.half_interval - float(starts) + DAY / 2) % DAY - DAY / 2
+    if starts.earliest == starts.latest:
+        distances = (
+            one.clock.times + one.half_interval - starts.earliest + DAY / 2
+        ) % DAY - DAY / 2
         if (miss := np.abs(distances).min()) > _LONGEST_STEP / 2:
             warn(
                 f"{name} covers intervals of {hours}, and none ends at day_starts, so its days "

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -19,6 +19,17 @@ from xfpl.observations.time_axis import BOUNDS
 
 # Data in memory are summarised in blocks of about this many values, which bounds the copies.
 _VALUES_PER_BLOCK = 2**22
+
+
+class Starts(NamedTuple):
+    """The seconds from midnight to the start of the day at each place, and their limits.
+
+    The limits are known without reading `seconds`, which may be lazy.
+    """
+
+    seconds: xr.Variable
+    earliest: int
+    latest: int
 
 
 @dataclass(frozen=True)
@@ -51,38 +62,36 @@ class Readings:
         clock = Clock(times - length // 2, lengths)
         return cls(values.transpose("time", ...), clock, step, length // 2, has_bounds)
 
-    def touched_days(self, starts: xr.DataArray) -> Integers:
-        """The numbers of the days that have a reading at some place."""
-        earliest, latest = np.nanmin(starts), np.nanmax(starts)
-        days = [(self.clock.times - start) // DAY for start in (earliest, latest)]
-        return np.union1d(*days).astype(np.int64)
+    def touched_days(self, starts: Starts) -> Integers:
+        """The numbers of the days that may have a reading at some place."""
+        days = [(self.clock.times - start) // DAY for start in (starts.earliest, starts.latest)]
+        return np.union1d(*days)
 
-    def spans(self, days: Integers, starts: xr.DataArray) -> NDArray[np.bool_]:
-        """Whether each day lies between the first and the last reading, at some place."""
+    def spans(self, days: Integers, starts: Starts) -> NDArray[np.bool_]:
+        """Whether each day may lie between the first and the last reading at some place."""
         times = np.unique(self.clock.times)
+        # Of stations with different steps, one with a longer step may still fill the day.
         step = max(np.quantile(np.diff(times), 0.75, method="lower"), HOUR) if times[1:].size else 0
-        offsets = np.unique(np.ceil(starts.to_numpy() / 60) * 60)
-        # The earliest beginning that the readings reach, for each day.
-        nearest = np.searchsorted(offsets, times[0] - step - days * DAY, side="right")
-        beginnings = days * DAY + np.append(offsets, np.nan)[nearest]
-        return beginnings + DAY <= times[-1] + step
+        beginnings = np.maximum(days * DAY + starts.earliest, times[0] - step + 1)
+        return beginnings <= np.minimum(days * DAY + starts.latest, times[-1] + step - DAY)
 
-    def summarise(self, days: Integers, starts: xr.DataArray) -> dict[str, xr.Variable]:
-        """The `FIELDS` on (time, ...), for days that begin `starts` seconds after midnight."""
+    def summarise(self, days: Integers, starts: Starts) -> dict[str, xr.Variable]:
+        """The `FIELDS` of these days, on (time, ...)."""
         values = self.values.variable
         places = {dim: size for dim, size in values.sizes.items() if dim != "time"}
-        offsets = starts.variable.set_dims(places).to_numpy()
+        offsets = starts.seconds.set_dims(places).transpose(*places)
         unit = units.parse_temperature(values.attrs.get("units"))
         function = partial(_summarise_block, unit=unit)
         blocks = []
         for chosen in self._blocks_of_days(days):
-            edges = chosen[0] * DAY + np.nanmin(starts), (chosen[-1] + 1) * DAY + np.nanmax(starts)
+            edges = chosen[0] * DAY + starts.earliest, (chosen[-1] + 1) * DAY + starts.latest
             rows = slice(*np.searchsorted(self.clock.times, edges))
             blocks.append((rows, Clock(self.clock.times[rows], self.clock.lengths[rows]), chosen))
         if values.chunks:
-            stacked = _summarise_lazily(function, values.data, offsets, blocks)
+            stacked = _summarise_lazily(function, values.data, offsets.data, blocks)
         else:
-            parts = [function(values[rows].values, offsets, *rest) for rows, *rest in blocks]
+            seconds = offsets.to_numpy()
+            parts = [function(values[rows].values, seconds, *rest) for rows, *rest in blocks]
             stacked = np.concatenate(parts, axis=1)
         return {name: xr.Variable(values.dims, stacked[n]) for n, name in enumerate(FIELDS)}
 
@@ -99,11 +108,11 @@ class Readings:
 
 
 def _summarise_lazily(
-    function: Any, values: Any, offsets: Floats, blocks: list[tuple[slice, Clock, Integers]]
+    function: Any, values: Any, offsets: Any, blocks: list[tuple[slice, Clock, Integers]]
 ) -> Any:
     import dask.array as da  # Slow to import, and data in memory do without it.
 
-    starts = da.from_array(np.array(offsets), chunks=values.chunks[1:])
+    starts = da.asarray(offsets).rechunk(values.chunks[1:])
     places = tuple(range(3, values.ndim + 2))
     field, day, time = range(3)
     dtype = screening.float_type(values.dtype)

@@ -219,6 +219,8 @@ def _along_valid_time(data: xr.Dataset) -> xr.Dataset:
     if valid.dtype.kind != "M" or not is_forecast:
         return data
     dims = sorted(valid.dims, key=lambda dim: dim in FORECAST_STEPS)
+    if valid.chunks and len(dims) == 2 and data[dims[1]].dtype.kind == "m":
+        valid = data.variables[dims[0]] + data.variables[dims[1]]  # The axes are in memory.
     stamps = pd.DatetimeIndex(valid.transpose(*dims).values.ravel())
     if len(dims) > 1 and not stamps.dropna().is_unique:
         raise InputError(
@@ -226,7 +228,7 @@ def _along_valid_time(data: xr.Dataset) -> xr.Dataset:
             f"select the steps up to the start of the next forecast, with ds.isel({dims[1]}=...)"
         )
     described = {"time", "step", _VALID_TIME, *dims}
-    bounds = _bounds_name(valid)
+    bounds = _bounds_name(data.variables[_VALID_TIME])
 
     def flatten(variable: xr.Variable) -> xr.Variable:
         if not dims:

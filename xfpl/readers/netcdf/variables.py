@@ -95,7 +95,7 @@ def locators(file: xr.Dataset, dims: set[Hashable], request: Request) -> Roles:
     own = file.drop_vars(staggered)
     names = {role: named.get(role) or variables.find(own, role) for role in ("lon", "lat", "alt")}
     if names["alt"] is None:
-        heights = [name for name, x in own.variables.items() if _is_mistakable_height(name, x)]
+        heights = [name for name, x in own.variables.items() if variables.is_sensor_height(name, x)]
         request.log.remark("not taken for altitudes, being heights above the ground", heights)
     simple = {variables.simplify(name): name for name in file.variables}
     for role in ("station", "station_name"):
@@ -158,10 +158,6 @@ def _may_hold_readings(file: xr.Dataset, request: Request) -> bool:
     if any(len(index) > 2 for index in indexes):
         return any(calendar.is_sub_daily(index) for index in indexes)
     return request.day_starts is not None
-
-
-def _is_mistakable_height(name: Hashable, variable: xr.Variable) -> bool:
-    return variables.role_by_name(name) == "alt" and variables.is_sensor_height(variable)
 
 
 def _place_values(variable: xr.DataArray, role: str) -> NDArray[Any]:
