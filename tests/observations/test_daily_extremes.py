@@ -182,7 +182,11 @@ def test_forecasts_are_read_at_their_valid_times():
         lazy = daily_extremes(forecasts.chunk(time=3), 0)
     for found in (lazy.compute(), daily_extremes(forecasts, 0)):
         xr.testing.assert_identical(found, daily_extremes(data, 0))
-    forecasts.coords["valid_time"] = forecasts["time"] + 2 * forecasts["step"]
+    in_hours = forecasts.drop_vars("valid_time").assign_coords(
+        step=("step", steps, {"units": "hours"})
+    )
+    xr.testing.assert_identical(daily_extremes(in_hours, 0), daily_extremes(data, 0))
+    forecasts.coords["step"] = 2 * forecasts["step"]
     with pytest.raises(InputError, match="overlap"):
         daily_extremes(forecasts, 0)
 
@@ -210,6 +214,7 @@ def test_other_variables_become_means_or_declared_sums():
     ("data", "day_starts", "cause"),
     [
         (readings("6h"), 0, "6 hours apart.*mn2t"),
+        (readings().isel(time=np.arange(192) % 24 < 13), 0, "gap of 12 hours"),
         (intervals("24h"), 0, "not sub-daily"),
         (readings().isel(time=slice(20)), 0, "no whole day"),
         (readings().drop_vars("lon"), "solar", "longitude"),

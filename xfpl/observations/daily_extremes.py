@@ -17,7 +17,7 @@ from xfpl.core import calendar, declared, metadata, units, variables
 from xfpl.core.calendar import DAY, HOUR
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.types import Integers, Observations
-from xfpl.observations import time_axis
+from xfpl.observations import model_output, time_axis
 from xfpl.observations.sub_daily import Readings, Starts
 
 DayStarts = float | Literal["solar"]
@@ -61,7 +61,7 @@ def daily_extremes(
     if isinstance(data, xr.DataArray):
         role = variables.role_by_attributes(data.variable) or variables.role_by_name(data.name)
         data = data.to_dataset(name=role if role in variables.TEMPERATURES else "tas")
-    data = time_axis.simplify_time(metadata.with_places_as_coordinates(data))
+    data = model_output.simplify_time(metadata.with_places_as_coordinates(data))
     dim = calendar.time_dimension(data)
     calendar.dates(data, dim)
     names = {role: name for role in variables.TEMPERATURES if (name := _find(data, role))}
@@ -176,6 +176,13 @@ def _check_steps(readings: Mapping[Hashable, Readings], starts: Starts) -> None:
                 f"the temperatures are {step / HOUR:g} hours apart, and steps over 3 hours "
                 "understate the daily range; use shorter steps, or add the minimum and maximum "
                 "of each interval (such as mn2t and mx2t)"
+            )
+        clock_times = np.unique(readings["tas"].clock.times % DAY)
+        gap = np.diff(clock_times, append=clock_times[0] + DAY).max()
+        if gap > _LONGEST_STEP + _LATENESS:
+            raise InputError(
+                f"every day has a gap of {gap / HOUR:g} hours between its temperatures, so no day "
+                "is complete; add the other hours, so that no gap is over 3 hours"
             )
 
 

@@ -13,7 +13,7 @@ from xfpl.core import calendar, chunks, declared, metadata, units, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
 from xfpl.core.types import Observations
-from xfpl.observations import time_axis
+from xfpl.observations import model_output, time_axis
 
 DTR_ATTRS = {"long_name": "diurnal temperature range", **units.DIFFERENCE}
 
@@ -179,7 +179,7 @@ def _range_of_dataset(data: xr.Dataset) -> xr.DataArray:
             f"found no {' or '.join(missing)} and no dtr among the variables "
             f"({listing(data.data_vars)}); name the daily minimum and maximum tasmin and tasmax"
         )
-    if any(dim in data.dims for dim in time_axis.FORECAST_STEPS):
+    if any(dim in data.dims for dim in model_output.FORECAST_STEPS):
         _refuse_sub_daily(data)
     low, high = (declared.decode(data[names[role]]) for role in variables.EXTREMES)
     check_same_axes(low, high)
@@ -189,7 +189,7 @@ def _range_of_dataset(data: xr.Dataset) -> xr.DataArray:
 
 def _refuse_sub_daily(data: xr.Dataset) -> None:
     with suppress(InputError):  # Forecasts that overlap can still be fitted step by step.
-        data = time_axis.simplify_time(data)
+        data = model_output.simplify_time(data)
     if any(calendar.is_sub_daily(data.indexes[dim]) for dim in calendar.dated_dimensions(data)):
         raise InputError(calendar.SUB_DAILY)
 

@@ -1,4 +1,4 @@
-"""What a time axis says beyond its stamps: bounds, a time zone, forecast steps, WRF's text."""
+"""What a time axis says beyond its stamps: its bounds and its time zone."""
 
 import datetime
 import re
@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xfpl.core import calendar, variables
-from xfpl.core.errors import InputError, listing, warn
+from xfpl.core import calendar
+from xfpl.core.errors import InputError, warn
 from xfpl.core.types import Data, Integers
 
 # Coordinates that carry time bounds through joins: the seconds from each stamp to the start of
@@ -25,16 +25,6 @@ _LONGEST_DAY = 30 * calendar.HOUR
 _LONGEST_LEFTOVER = 3 * calendar.HOUR
 
 _ZONE = re.compile(r"since.*[ T]\d+:[\d:.]+\s*(?:UTC|GMT)?\s*([+-])(\d\d?):?(\d\d)?\s*$")
-_WRF_TIMES, _WRF_TERRAIN = ("Times", "XTIME"), "HGT"
-_VALID_TIME = "valid_time"
-# The dimensions of a forecast, as cfgrib and the Copernicus services name them.
-_FORECAST_STARTS = ("time", "forecast_reference_time")
-FORECAST_STEPS = ("step", "forecast_period")
-
-
-def simplify_time(data: xr.Dataset) -> xr.Dataset:
-    """The data on one dimension of the times at which they hold. Others come back as they are."""
-    return _along_valid_time(_merge_experiments(_with_fixed_positions(_with_wrf_times(data))))
 
 
 def zone_offset(time: xr.DataArray) -> int:
@@ -71,7 +61,7 @@ def as_index(stamps: Any) -> Any:
 
 def bounds_of(data: xr.Dataset, time: xr.DataArray) -> Bounds | None:
     """The seconds from each stamp to the start and to the end of its interval, if declared."""
-    name = _bounds_name(time.variable)
+    name = bounds_name(time.variable)
     if name not in data.variables or not time.size:
         return None
     bounds = data.variables[name]
@@ -134,7 +124,7 @@ def on_covered_days(data: Data, dim: Hashable) -> Data:
     index = data.indexes.get(dim)
     if not calendar.is_dated(data, dim) or getattr(index, "tz", None) is not None:
         return data
-    seconds, name = zone_offset(data[dim]), _bounds_name(data[dim].variable)
+    seconds, name = zone_offset(data[dim]), bounds_name(data[dim].variable)
     if isinstance(data, xr.Dataset) and name in data.variables and pd.notna(index).all():
         times = calendar.seconds(index)
         # Daily stamps at noon are plain enough, so lazy bounds are not read for them.
@@ -154,95 +144,6 @@ def _usual_length(bounds: Bounds) -> float:
     return float(np.median((ends - starts)[starts < ends]))
 
 
-def _bounds_name(time: xr.Variable) -> str:
+def bounds_name(time: xr.Variable) -> str:
+    """The name of the variable with a time's bounds; empty if it has none."""
     return str(time.attrs.get("bounds") or time.encoding.get("bounds") or "")
-
-
-def _with_wrf_times(data: xr.Dataset) -> xr.Dataset:
-    """WRF writes its dates as text in `Times`, and as minutes in `XTIME`."""
-    for name in _WRF_TIMES:
-        time = data.variables.get(name)
-        if time is None or time.ndim != 1 or name in data.dims:
-            continue
-        if time.dtype.kind in "SUO":
-            written = pd.Index(time.values.astype(str)).str.strip().str.replace("_", " ")
-            dates = pd.to_datetime(written, format="ISO8601", errors="coerce")
-        elif time.dtype.kind == "M":
-            dates = pd.DatetimeIndex(time.values).round("min")
-        else:
-            continue
-        if dates.notna().any():
-            return data.drop_vars(_WRF_TIMES, errors="ignore").assign_coords({time.dims[0]: dates})
-    return data
-
-
-def _with_fixed_positions(data: xr.Dataset) -> xr.Dataset:
-    """Some models repeat the positions of their grid at every step."""
-    for name, variable in dict(data.variables).items():
-        dated = [dim for dim in variable.dims if calendar.is_dated(data, dim)]
-        is_repeated = dated and variable.ndim == 3 and variable.size
-        if is_repeated and (variables.role_by_name(name) in ("lon", "lat") or name == _WRF_TERRAIN):
-            data = data.assign_coords({name: _fixed_position(name, variable, dated[0])})
-    return data
-
-
-def _fixed_position(name: Hashable, variable: xr.Variable, dim: Hashable) -> xr.Variable:
-    first, last = variable.isel({dim: 0}), variable.isel({dim: -1})
-    if not first.chunks and not first.equals(last):
-        raise InputError(f"{name} changes with time, as in a moving nest; use a fixed grid")
-    first.encoding = {}
-    return first
-
-
-def _merge_experiments(data: xr.Dataset) -> xr.Dataset:
-    """Older ERA5 files hold final and provisional values side by side, with gaps in each."""
-    if "expver" not in data.dims:
-        return data
-    final, *provisional = (data.isel(expver=n, drop=True) for n in data["expver"].argsort().values)
-    for other in provisional:
-        for name in (name for name in data if "expver" in data[name].dims):
-            merged = final[name].variable.fillna(other[name].variable)
-            final[name] = final[name].copy(data=merged.data)
-    return final
-
-
-def _along_valid_time(data: xr.Dataset) -> xr.Dataset:
-    """A forecast is stored by its start and its step, and holds at their sum."""
-    if _VALID_TIME not in data.variables or _VALID_TIME in data.dims:
-        return data
-    valid = data.variables[_VALID_TIME].to_base_variable()
-    is_forecast = (
-        set(valid.dims) <= {*_FORECAST_STARTS, *FORECAST_STEPS}
-        if valid.ndim
-        else "time" not in data.dims
-    )
-    if valid.dtype.kind != "M" or not is_forecast:
-        return data
-    dims = sorted(valid.dims, key=lambda dim: dim in FORECAST_STEPS)
-    if valid.chunks and len(dims) == 2 and data[dims[1]].dtype.kind == "m":
-        valid = data.variables[dims[0]] + data.variables[dims[1]]  # The axes are in memory.
-    stamps = pd.DatetimeIndex(valid.transpose(*dims).values.ravel())
-    if len(dims) > 1 and not stamps.dropna().is_unique:
-        raise InputError(
-            f"the forecasts along {listing(dims)} overlap, so one time has several values; "
-            f"select the steps up to the start of the next forecast, with ds.isel({dims[1]}=...)"
-        )
-    described = {"time", "step", _VALID_TIME, *dims}
-    bounds = _bounds_name(data.variables[_VALID_TIME])
-
-    def flatten(variable: xr.Variable) -> xr.Variable:
-        if not dims:
-            return variable.set_dims(("time", *variable.dims))
-        flat = variable.stack({_VALID_TIME: dims}).transpose(_VALID_TIME, ...)
-        return xr.Variable(("time", *flat.dims[1:]), flat.data, variable.attrs, variable.encoding)
-
-    flat = {
-        name: flatten(variable.to_base_variable())
-        for name, variable in data.variables.items()
-        if name not in described and set(dims) <= set(variable.dims)
-        if dims or name in data.data_vars or name == bounds
-    }
-    rest = data.drop_vars(described | flat.keys(), errors="ignore")
-    rest = rest.drop_dims(dims, errors="ignore")
-    time = xr.Variable("time", stamps, {"bounds": bounds} if bounds else {})
-    return rest.assign_coords(time=time).assign(flat)

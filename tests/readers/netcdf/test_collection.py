@@ -110,6 +110,8 @@ def test_wrf_keeps_its_positions_and_times(tmp_path, steps_a_file):
             assert found.indexes["time"][0] == pd.Timestamp("2019-12-20")
             np.testing.assert_array_equal(found["XLAT"], (lat + lon)[0])
             np.testing.assert_array_equal(found["HGT"], lat[0] * 10)
+    with pytest.raises(InputError, match="day_starts"):
+        open_observations(tmp_path / "*")
     with pytest.raises(InputError, match="moving nest"):
         data.assign_coords(XLAT=data["XLAT"].cumsum("Time")).fpl.daily(0)
 

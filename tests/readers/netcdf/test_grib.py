@@ -82,6 +82,29 @@ def test_analyses_forecasts_and_other_variables_in_one_file(tmp_path):
         np.testing.assert_allclose(found[name], READINGS.resample(time="1D").mean(), atol=1e-3)
 
 
+def test_a_file_for_each_day_with_extremes_of_24_hours(tmp_path):
+    days = grid(days=4)
+    ends = days.assign_coords(time=days["time"] + pd.Timedelta(days=1))
+    for day in range(4):
+        (tmp_path / str(day)).write_bytes(
+            b"".join(
+                message(
+                    ends[name][day], step=24, paramId=number, stepType=name[3:], stepRange="0-24"
+                )
+                for name, number in [("tasmin", 202), ("tasmax", 201)]
+            )
+        )
+    found = open_observations(tmp_path / "*")
+    assert_range(found, days)
+    assert list(found.indexes["time"]) == list(days.indexes["time"])
+
+
+def test_ensemble_members_stay_apart(tmp_path):
+    members = [message(x + n, paramId=167, number=n) for x in READINGS[:24] for n in (0, 1)]
+    found = open_observations(write(tmp_path, members), day_starts=0)
+    np.testing.assert_allclose(found["tasmax"].diff("number"), 1, atol=1e-3)
+
+
 def test_hourly_extremes_of_only_some_hours_give_no_day(tmp_path):
     with pytest.raises(InputError, match=r"cover 1 h.*6 h"):
         open_observations(write(tmp_path, forecasts(every=6)), day_starts=0)

@@ -14,7 +14,7 @@ from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 from xfpl.core import calendar, declared
 from xfpl.core.errors import InputError, listing, require
 from xfpl.core.paths import Paths, blaming, expand, is_zarr
-from xfpl.observations import time_axis
+from xfpl.observations import model_output
 from xfpl.readers.netcdf import integrity
 from xfpl.readers.netcdf.combine import end_to_end, on_one_grid, side_by_side
 
@@ -108,7 +108,7 @@ def _open_decoded(path: Path) -> xr.Dataset:
     """Joining keeps only the first file's declarations, so each file's are applied before."""
     file = chunked(open_file(path, is_read_once=True), path)
     with blaming(path.name), reading():
-        data = time_axis.simplify_time(file)
+        data = model_output.simplify_time(file)
     fields = {name: declared.decode(x).variable for name, x in data.items() if x.ndim}
     return closing_all(data.assign(fields), [file])
 

@@ -14,7 +14,7 @@ from xfpl.core import calendar, chunks, declared, units
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
 from xfpl.core.variables import EXTREMES, STATION_COORDINATES
-from xfpl.observations import time_axis
+from xfpl.observations import model_output, time_axis
 from xfpl.readers import temperature_scales
 from xfpl.readers.netcdf import integrity, variables
 from xfpl.readers.options import Request, naming
@@ -39,7 +39,7 @@ def arrange(file: xr.Dataset, source: str, request: Request) -> xr.Dataset | Rec
     and ragged layouts come back as rows. Daily values are stamped within the day that they cover.
     """
     if "time" not in request.named(file.variables):
-        file = time_axis.simplify_time(file)
+        file = model_output.simplify_time(file)
     found = variables.temperatures(file, source, request)
     kept = variables.kept_variables(file, found, request)
     if not found and not kept:

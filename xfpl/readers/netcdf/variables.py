@@ -24,19 +24,15 @@ def temperatures(file: xr.Dataset, source: str, request: Request) -> Roles:
     named = request.named(file.variables)
     free = file.drop_vars(set(named.values()))
     names = {role: named.get(role) or variables.find(free, role) for role in TEMPERATURES}
-    has_extremes = names["tasmin"] or names["tasmax"] or names["dtr"]
-    if not has_extremes and _may_hold_readings(file, request):
-        names["tas"] = names["tas"] or variables.find_readings(free)
-    elif not has_extremes:
-        # Some archives call every statistic "t2m", and let the name of the file say which it is.
-        role = role_of_file(source, request)
-        scaled = [name for name in file if parse_scale(file[name].attrs.get("units"))]
-        is_undeclared = len(scaled) == 1 and not variables.role_by_attributes(
-            file[scaled[0]].variable
-        )
-        if role and is_undeclared and not names[role]:
-            request.log.remark("known by file name", [f"{scaled[0]} of {source} as {role}"])
-            return {role: file[scaled[0]]}
+    if not (names["tasmin"] or names["tasmax"] or names["dtr"]):
+        indexes = [file.indexes[dim] for dim in calendar.dated_dimensions(file)]
+        is_sub_daily = any(map(calendar.is_sub_daily, indexes))
+        if not is_sub_daily and (found := _named_by_file(file, source, names, request)):
+            return found
+        # Rows of stations, and files of one hour each, do not yet show whether they are daily.
+        is_undecided = all(len(index) <= 2 for index in indexes)
+        if is_sub_daily or (is_undecided and any(map(_holds_dates, file.variables.values()))):
+            names["tas"] = names["tas"] or variables.find_readings(free)
     found = {role: file[name] for role, name in names.items() if name is not None}
     if {"tasmin", "tasmax"} <= found.keys():
         # Such as a monthly mean beside the daily extremes.
@@ -152,12 +148,18 @@ def ragged_owners(file: xr.Dataset, time: xr.DataArray) -> xr.Variable | None:
     return None
 
 
-def _may_hold_readings(file: xr.Dataset, request: Request) -> bool:
-    """Whether a plain air temperature in this file is a reading, and not a daily statistic."""
-    indexes = [file.indexes[dim] for dim in calendar.dated_dimensions(file)]
-    if any(len(index) > 2 for index in indexes):
-        return any(calendar.is_sub_daily(index) for index in indexes)
-    return request.day_starts is not None
+def _named_by_file(
+    file: xr.Dataset, source: str, names: dict[str, Hashable | None], request: Request
+) -> Roles:
+    """Some archives call every statistic "t2m", and let the name of the file say which it is."""
+    role = role_of_file(source, request)
+    scaled = [name for name in file if parse_scale(file[name].attrs.get("units"))]
+    if not role or names[role] or len(scaled) != 1:
+        return {}
+    if variables.role_by_attributes(file[scaled[0]].variable):
+        return {}
+    request.log.remark("known by file name", [f"{scaled[0]} of {source} as {role}"])
+    return {role: file[scaled[0]]}
 
 
 def _place_values(variable: xr.DataArray, role: str) -> NDArray[Any]:
