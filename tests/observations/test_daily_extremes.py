@@ -216,7 +216,7 @@ def test_other_variables_become_means_or_declared_sums():
         (readings("6h"), 0, "6 hours apart.*mn2t"),
         (readings().isel(time=np.arange(192) % 24 < 13), 0, "gap of 12 hours"),
         (intervals("24h"), 0, "not sub-daily"),
-        (readings().isel(time=slice(20)), 0, "no whole day"),
+        (readings().isel(time=slice(6, 36)), 0, "no whole day"),
         (readings().drop_vars("lon"), "solar", "longitude"),
         (readings().drop_attrs(), 0, "no units"),
         (readings().rename(tas="wind"), 0, "no temperature among wind"),

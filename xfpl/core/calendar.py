@@ -90,7 +90,7 @@ def seconds(index: Any) -> NDArray[np.int64]:
 def usual_step(times: NDArray[np.int64]) -> int:
     """The median of the steps between distinct `times` in seconds; a day if there is no step."""
     steps = np.diff(np.unique(times))
-    return int(np.quantile(steps, 0.5, method="lower")) if steps.size else DAY
+    return int(np.sort(steps)[(steps.size - 1) // 2]) if steps.size else DAY
 
 
 def is_sub_daily(index: Any) -> bool:

@@ -59,8 +59,8 @@ def daily_extremes(
     """Daily `tasmin`, `tasmax`, `tas` and `INCOMPLETE`, and the variables in `keep`."""
     day_starts = check_day_starts(day_starts)
     if isinstance(data, xr.DataArray):
-        role = variables.role_by_attributes(data.variable) or variables.role_by_name(data.name)
-        data = data.to_dataset(name=role if role in variables.TEMPERATURES else "tas")
+        own = variables.role_by_attributes(data.variable) or variables.role_by_name(data.name)
+        data = data.to_dataset(name=own if own in variables.TEMPERATURES else "tas")
     data = model_output.simplify_time(metadata.with_places_as_coordinates(data))
     dim = calendar.time_dimension(data)
     calendar.dates(data, dim)
@@ -283,7 +283,7 @@ def _is_sum(values: xr.DataArray) -> bool:
 def _attributes(role: Hashable, series: Mapping[Hashable, xr.DataArray]) -> dict[str, Any]:
     if role == INCOMPLETE:
         return {"long_name": "number of incomplete days, which were dropped", "units": "1"}
-    source = series.get(role, series.get("tas"))
+    source = series[role if role in series else "tas"]
     if role in variables.TEMPERATURES:
         return variables.temperature_attrs(str(role), units.temperature_unit(source).name)
     kept = {"standard_name", "long_name", "units", "units_metadata"} & source.attrs.keys()

@@ -106,7 +106,7 @@ def _valid_times(data: xr.Dataset) -> xr.Variable | None:
         steps = data.variables[step].to_base_variable()
         unit = str(steps.attrs.get("units"))
         if steps.dtype.kind in "fiu" and unit in ("days", "hours", "minutes", "seconds"):
-            steps = xr.Variable(step, pd.to_timedelta(steps.values, unit))  # type: ignore[call-overload]
+            steps = xr.Variable(step, pd.to_timedelta(steps.values, unit))
         if steps.dtype.kind == "m":
             return data.variables[start].to_base_variable() + steps.to_base_variable()
     valid = data.variables.get(_VALID_TIME)

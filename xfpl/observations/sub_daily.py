@@ -91,7 +91,10 @@ class Readings:
             stacked = _summarise_lazily(function, values.data, offsets.data, blocks)
         else:
             seconds = offsets.to_numpy()
-            parts = [function(values[rows].values, seconds, *rest) for rows, *rest in blocks]
+            parts = [
+                function(values[rows].values, seconds, clock, chosen)
+                for rows, clock, chosen in blocks
+            ]
             stacked = np.concatenate(parts, axis=1)
         return {name: xr.Variable(values.dims, stacked[n]) for n, name in enumerate(FIELDS)}
 

@@ -124,7 +124,8 @@ def on_covered_days(data: Data, dim: Hashable) -> Data:
     index = data.indexes.get(dim)
     if not calendar.is_dated(data, dim) or getattr(index, "tz", None) is not None:
         return data
-    seconds, name = zone_offset(data[dim]), bounds_name(data[dim].variable)
+    seconds: Integers | int = zone_offset(data[dim])
+    name = bounds_name(data[dim].variable)
     if isinstance(data, xr.Dataset) and name in data.variables and pd.notna(index).all():
         times = calendar.seconds(index)
         # Daily stamps at noon are plain enough, so lazy bounds are not read for them.

@@ -140,9 +140,8 @@ class TestValues:
         np.testing.assert_allclose(open_either_way(GRID.assign(dtr=doubled)).fpl.dtr(), doubled)
 
     def test_a_range_with_fewer_days_than_the_extremes_is_left_out(self, read):
-        found = read(GRID, GRID["tasmin"][:5].rename("dtr") * 0)
-        assert_range(found)
-        assert "left out" in found.attrs["history"]
+        with pytest.warns(XfplWarning, match="left out.*dtr"):
+            assert_range(read(GRID, GRID["tasmin"][:5].rename("dtr") * 0))
 
     def test_the_missing_value_of_r_hides_nothing_and_gives_no_warning(self, open_either_way):
         data = GRID.copy(deep=True)
@@ -185,11 +184,17 @@ class TestPlaces:
         given = {name: ("station", *described) for name, described in coordinates.items()}
         return read(STATIONS.assign_coords(given))["alt"].values.tolist()
 
+    def test_further_coordinates_of_the_stations_are_kept(self, read):
+        data = STATIONS.assign_coords(slope=("station", [1.0, 5, 9], {"units": "degree"}))
+        found = read(data[["tasmin"]], data[["tasmax"]])
+        xr.testing.assert_identical(found["slope"].variable, data["slope"].variable)
+
     def test_the_height_of_a_thermometer_is_no_altitude(self, read):
         sensor = [2.0, 2.0, 1.5], {"standard_name": "height", "units": "m"}
         ground = [900.0, 30, 400], {"standard_name": "surface_altitude"}
         assert self.altitudes(read, alt=sensor, ground=ground) == ground[0]
-        assert np.isnan(self.altitudes(read, alt=sensor)).all()
+        with pytest.warns(XfplWarning, match="above the ground: alt"):
+            assert np.isnan(self.altitudes(read, alt=sensor)).all()
         assert self.altitudes(read, alt=(ground[0], sensor[1])) == ground[0]
 
     @pytest.mark.parametrize(

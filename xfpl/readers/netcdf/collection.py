@@ -77,7 +77,7 @@ class ArrayFiles:
         if grids and (has_rows or len(grids) < len(files)):
             raise InputError(f"{grids[0]} is a grid, and others hold stations; open them apart")
         if grids or (files and not has_rows and self._can_join_stations(files)):
-            data = join.join_daily(files, self.request)
+            data = join.join_files(files, self.request)
             return self._counted(data if grids or data.nbytes > _SMALL_BYTES else data.load())
         rows = list(self._rows)
         for name, data in files.items():

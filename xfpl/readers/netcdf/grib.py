@@ -77,7 +77,7 @@ def open_variables(path: Path, request: Request) -> tuple[list[xr.Dataset], list
     try:
         _check_ending(path)
         found = _sort_messages(stream)
-        asked = {*request.named(found).values(), *(request.kept(found) if request.keep else ())}
+        asked = {*request.named(found).values(), *request.kept(found)}
         wanted = [name for name in found if name in asked or _is_temperature(name)]
         opened = [_open_variable(stream, name, _one_level(name, found[name])) for name in wanted]
     except InputError as error:

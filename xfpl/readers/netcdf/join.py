@@ -35,16 +35,9 @@ def can_join(files: Mapping[str, xr.Dataset]) -> bool:
     return unique and not any(grid_differences(first, other) for other in others)
 
 
-def join_files(files: Mapping[str, xr.Dataset], log: Log, *, whole: bool = True) -> xr.Dataset:
-    """Daily files as one Dataset, or a sample of them."""
-    if whole:
-        return join_daily(files, Request(log=log))
-    return sample_of({str(role): data[[role]] for data in files.values() for role in data})
-
-
-def join_daily(files: Mapping[str, xr.Dataset], request: Request) -> xr.Dataset:
+def join_files(files: Mapping[str, xr.Dataset], request: Request) -> xr.Dataset:
     """The files as one Dataset of daily values."""
-    series = series_by_name(files)
+    series = _series_by_name(files)
     attrs = next(data.attrs for name in series for data in files.values() if name in data)
     sub_daily = {name: values for name, values in series.items() if is_sub_daily(values)}
     daily = {
@@ -53,17 +46,17 @@ def join_daily(files: Mapping[str, xr.Dataset], request: Request) -> xr.Dataset:
     if sub_daily:
         daily = _to_daily(sub_daily, request) | daily
     # As in memory, a range outranks the extremes. It cannot where it lacks some of their days.
-    if {"dtr", *EXTREMES} <= daily.keys() and not _is_on_days_of(
-        daily["tasmin"], daily["dtr"]
-    ).all():
-        request.log.remark("left out, since the extremes have more days", [daily.pop("dtr").name])
+    has_both = {"dtr", *EXTREMES} <= daily.keys()
+    if has_both and not _is_on_days_of(daily["tasmin"], daily["dtr"]).all():
+        del daily["dtr"]
+        request.log.warn("left out, since the extremes have more days", ["dtr"])
     if set(EXTREMES) <= daily.keys() and not _is_on_days_of(daily["tasmin"], daily["tasmax"]).any():
         raise InputError("the minima and the maxima share no day; pass the same years of both")
     parts = [_described(values, name).to_dataset(name=name) for name, values in daily.items()]
     return _storable(side_by_side(parts).assign_attrs(attrs))
 
 
-def series_by_name(files: Mapping[str, xr.Dataset]) -> dict[Hashable, xr.DataArray]:
+def _series_by_name(files: Mapping[str, xr.Dataset]) -> dict[Hashable, xr.DataArray]:
     """Each variable from all the files that have it, with the temperatures first."""
     files = on_one_grid(files)
     names = dict.fromkeys([*TEMPERATURES, *(name for data in files.values() for name in data)])
@@ -175,7 +168,8 @@ def _with_encoding(values: xr.DataArray, encoding: Mapping[Any, Any]) -> xr.Data
 
 
 def _is_on_days_of(values: xr.DataArray, other: xr.DataArray) -> NDArray[np.bool_]:
-    return np.isin(*(calendar.day_numbers(x.indexes["time"]) for x in (values, other)))
+    days, other_days = (calendar.day_numbers(x.indexes["time"]) for x in (values, other))
+    return np.isin(days, other_days)
 
 
 def _described(values: xr.DataArray, name: Hashable) -> xr.DataArray:

@@ -57,7 +57,7 @@ def arrange(file: xr.Dataset, source: str, request: Request) -> xr.Dataset | Rec
         return _along_time(grid, time, file, request).assign_attrs(file.attrs)
     if dim in time.dims:
         _check_size(data, file.encoding.get("source"))
-    data = data.drop_vars(list(data.coords))
+    data = data.drop_vars(data.coords.keys() - variables.descriptions(data, located, dim))
     places = variables.station_places(located, dim, _count_stations(file, dim))
     owners = variables.ragged_owners(file, time)
     if dim in time.dims and (time.ndim > 1 or "station" in places):
@@ -67,7 +67,7 @@ def arrange(file: xr.Dataset, source: str, request: Request) -> xr.Dataset | Rec
     return _on_stations(_along_time(data, time, file, request), places, dim, source)
 
 
-def to_records(data: xr.Dataset, request: Request | None = None) -> Records:
+def to_records(data: xr.Dataset, request: Request) -> Records:
     """Station data as rows, to be merged with those of other stations."""
     if "station" not in data.coords:
         raise InputError(
@@ -81,7 +81,7 @@ def to_records(data: xr.Dataset, request: Request | None = None) -> Records:
     time = data["time"]
     if time_axis.BOUNDS[1] in data.coords and data.keys() & set(EXTREMES):
         time = time + data[time_axis.BOUNDS[1]].astype("timedelta64[s]")
-    return _as_rows(data, time, pd.DataFrame(places), owners, request or Request())
+    return _as_rows(data, time, pd.DataFrame(places), owners, request)
 
 
 def _in_degrees(stored: xr.DataArray, role: str, request: Request) -> xr.DataArray:
@@ -261,6 +261,7 @@ def _as_rows(
             records.values[name] = flat(values.variable)[used]
             records.units[name] = units.temperature_unit(values)
         else:
-            records.others[name], records.attrs[name] = flat(values.variable)[used], values.attrs
+            records.others[str(name)] = flat(values.variable)[used]
+            records.attrs[str(name)] = values.attrs
     records.check_steps(request)
     return records

@@ -48,7 +48,7 @@ def temperatures(file: xr.Dataset, source: str, request: Request) -> Roles:
 def kept_variables(file: xr.Dataset, found: Roles, request: Request) -> Roles:
     """The other variables that `keep=` asks for. Coordinates stay without being asked for."""
     used = {*TEMPERATURES, *(values.name for values in found.values())}
-    names = request.kept(file.variables) if request.keep else {}
+    names = request.kept(file.variables)
     kept = {
         new: file[old] for old, new in names.items() if old in file.data_vars and old not in used
     }
@@ -92,7 +92,7 @@ def locators(file: xr.Dataset, dims: set[Hashable], request: Request) -> Roles:
     names = {role: named.get(role) or variables.find(own, role) for role in ("lon", "lat", "alt")}
     if names["alt"] is None:
         heights = [name for name, x in own.variables.items() if variables.is_sensor_height(name, x)]
-        request.log.remark("not taken for altitudes, being heights above the ground", heights)
+        request.log.warn("not taken for altitudes, being heights above the ground", heights)
     simple = {variables.simplify(name): name for name in file.variables}
     for role in ("station", "station_name"):
         usual = (simple[name] for name in PREFERRED_NAMES[role].split() if name in simple)
@@ -114,6 +114,17 @@ def station_dimension(located: Roles, dims: set[Hashable]) -> Hashable | None:
         return spans["lon"][0]
     usual = [*PREFERRED_NAMES["station"].split(), "nstations"]
     return next((dim for dim in dims if variables.simplify(dim) in usual), None)
+
+
+def descriptions(data: xr.Dataset, located: Roles, dim: Hashable | None) -> set[Hashable]:
+    """The further numeric coordinates of the stations, which have no role of their own."""
+    used = {dim, *located, *(values.name for values in located.values())}
+    return {
+        name
+        for name, values in data.coords.items()
+        if values.dims == (dim,) and values.dtype.kind in "fiu"
+        if name not in used and variables.role_by_name(name) is None
+    }
 
 
 def station_places(located: Roles, dim: Hashable | None, size: int) -> pd.DataFrame:
