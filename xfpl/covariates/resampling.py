@@ -43,7 +43,7 @@ class Resampling:
         rows, columns = regridding.probes(target)
         centres = _locate(source, target, rows, columns)
         sides = _measure_sides(source, target, rows, columns, centres)
-        inside = source.contains(*centres, regridding.MARGIN)
+        inside = source.contains(centres[0], centres[1], regridding.MARGIN)
         measured = np.isfinite(sides).all(axis=0) & (inside | ~inside.any())
         usual = np.median(sides[:, measured], axis=1) if measured.any() else np.ones(2)
         misfits = (centres - np.rint(centres))[:, inside], usual - 1
@@ -116,20 +116,22 @@ class Resampling:
 def _resample_tile(
     how: Resampling, rows: Indices, columns: Indices, values: NDArray[Any], top: int, left: int
 ) -> NDArray[np.float32]:
-    source, target, block = how.source, how.target, np.ix_(rows, columns)
-    centres = _locate(source, target, *block)
+    """One tile, from a window of the source whose first row and column are `top` and `left`."""
+    source, target, rows = how.source, how.target, rows[:, None]
+    centres = _locate(source, target, rows, columns)
     is_coarser = how.sides.prod() * _COARSER < 1
     sides = np.ones(centres.shape)
     if how.is_aligned:
         centres = np.rint(centres)
-    elif how.sides.max() > 1 / 2:
+    elif how.sides.max() > 1 / 2:  # in a much coarser source, every box is one cell
         # Near a pole a cell spans any number of longitudes, so its box has a limit.
         largest = np.maximum(4 * how.sides, 1)[:, None, None]
-        sides = np.fmin(np.fmax(_measure_sides(source, target, *block, centres), 1), largest)
+        measured = _measure_sides(source, target, rows, columns, centres)
+        sides = np.fmin(np.fmax(measured, 1), largest)
     if is_coarser:
         values = box_mean.fill_from_nearest(values, regridding.GAP_CELLS)
 
-    inside = source.contains(*centres, regridding.MARGIN if is_coarser else 0)
+    inside = source.contains(centres[0], centres[1], regridding.MARGIN if is_coarser else 0)
     down, across = centres[:, inside]
     down = down.clip(0, source.shape[0] - 1)
     if source.is_periodic:

@@ -107,8 +107,7 @@ def _classify_mask(values: NDArray[Any]) -> NDArray[np.int8]:
 
 def _check_marks_sea(water: Mask, is_high: Mask) -> None:
     high_at_sea, high_on_land = (
-        np.count_nonzero(is_high & part) / max(np.count_nonzero(part), 1)
-        for part in (water, ~water)
+        np.count_nonzero(is_high & part) / (np.count_nonzero(part) or 1) for part in (water, ~water)
     )
     if high_at_sea > max(0.5, high_on_land):
         raise InputError(

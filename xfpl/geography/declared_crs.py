@@ -1,9 +1,13 @@
 """The coordinate reference system that a raster declares, in any of the ways that files do."""
 
+import json
 import re
 from collections.abc import Hashable, Iterator, Mapping
+from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from pyproj import CRS
 from pyproj.exceptions import ProjError
@@ -21,6 +25,7 @@ _FREE_ATTRIBUTES = (
 _EMPTY_UNITS = re.compile(r"|1|none|unknown|degree.*")
 # No false origin lies this many metres away, so a larger one was not meant in the axes' unit.
 _FARTHEST_ORIGIN = 7e7
+_UNREADABLE = (ProjError, KeyError, TypeError, ValueError)
 
 
 def horizontal_crs(data: Raster, dims: tuple[Hashable, Hashable]) -> CRS | None:
@@ -76,14 +81,18 @@ def _declared(data: Raster, dims: tuple[Hashable, Hashable]) -> Iterator[CRS]:
     attributes = [mapping, *(holder.attrs for holder in holders)]
     texts = [str(attrs[key]) for attrs in attributes for key in _FREE_ATTRIBUTES if key in attrs]
     axis_metres = _parse_unit(data[dims[1]].attrs.get("units")) or 1.0
-    for source in (mapping, *texts):
-        try:
-            if isinstance(source, str):
-                yield CRS.from_user_input(source)
-            else:
-                yield CRS.from_cf(_with_origin_in_metres(source, axis_metres))
-        except (ProjError, KeyError, TypeError, ValueError):
-            continue
+    with suppress(*_UNREADABLE):
+        cf = _with_origin_in_metres(mapping, axis_metres)
+        yield _from_cf(json.dumps(cf, default=lambda value: np.asarray(value).tolist()))
+    for text in texts:
+        with suppress(*_UNREADABLE):
+            yield CRS.from_user_input(text)
+
+
+@lru_cache(maxsize=32)
+def _from_cf(mapping: str) -> CRS:
+    """Cached, since pyproj may search its database for a third of a second."""
+    return CRS.from_cf(json.loads(mapping))
 
 
 def _with_origin_in_metres(mapping: Mapping[Any, Any], axis_metres: float) -> dict[Any, Any]:

@@ -36,7 +36,8 @@ def add_georeference(data: Data, grid: Grid) -> Data:
         result.coords[name] = mapping
         for dim, attrs in zip(grid.dims, _axis_attributes(grid), strict=True):
             axis = result[dim]
-            if (bounds := (axis.encoding | axis.attrs).get("bounds")) in result.coords:
+            bounds = str((axis.encoding | axis.attrs).get("bounds"))
+            if bounds in result.coords:
                 attrs["bounds"] = bounds
             result.coords[dim] = dim, axis.to_numpy(), attrs
     for values in (

@@ -44,4 +44,4 @@ class _Polynomial:
             for axis, (first, last) in zip((y, x), self.ends, strict=True)
         )
         # Unlike a matrix product, this gives a cell the same digits in any block.
-        return chebyshev.chebgrid2d(down, across, self.coefficients)
+        return np.asarray(chebyshev.chebgrid2d(down, across, self.coefficients), dtype=float)
