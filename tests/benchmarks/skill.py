@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 
 import xarray as xr
-from speed import DATA, PAPER_COVARIATES
+from speed import NORWAY, PAPER_COVARIATES
 
 import xfpl
 
@@ -36,4 +36,6 @@ def main(norway):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", xfpl.XfplWarning)
-    main(Path(sys.argv[1]) if sys.argv[1:] else DATA / "norway")
+    if not (sys.argv[1:] or NORWAY):
+        sys.exit("name the folder of the Norway data, or set XFPL_DATA")
+    main(Path(sys.argv[1]) if sys.argv[1:] else NORWAY)

@@ -61,10 +61,10 @@ def add_predict(commands: Any) -> Any:
     return command
 
 
-def add_rasters(command: Any) -> None:
+def add_rasters(command: Any, required: bool = True) -> None:
     """Add the flags that name a DEM and the other rasters that become covariates."""
     command.add_argument(
-        "--dem", metavar="FILE", required=True, help="altitudes, in GeoTIFF or NetCDF"
+        "--dem", metavar="FILE", required=required, help="altitudes, in GeoTIFF or NetCDF"
     )
     command.add_argument(
         "--temperature",
