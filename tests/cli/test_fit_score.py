@@ -19,8 +19,7 @@ from xfpl.core import chunks
 
 def test_fit_and_score_give_the_numbers_of_the_api(inputs, run, region):
     printed = run("fit stations.nc -o params.nc -o params.csv --seasons NDJFM,JJAS").out
-    with xfpl.open_observations("stations.nc") as stations:
-        params = stations.compute().fpl.fit(seasons=["NDJFM", "JJAS"])
+    params = region.stations.fpl.fit(seasons=["NDJFM", "JJAS"])
     xr.testing.assert_equal(xr.load_dataset("params.nc"), params)
     assert_allclose(pd.read_csv("params.csv")["scale"], params["scale"].values.ravel())
     assert "read stations.nc as NetCDF" in printed and "fits: 60 good" in printed

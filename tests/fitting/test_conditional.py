@@ -186,3 +186,11 @@ def test_bare_years_take_the_calendar_of_training():
     warming = xr.DataArray([0, 1, 3, 2], {"year": np.arange(1991, 1995)}, name="warming")
     params = ranges.fpl.condition(warming).predict(warming)
     assert params.indexes["time"].equals(ranges.indexes["time"])
+
+
+def test_a_shift_far_below_zero_leaves_a_narrow_positive_range():
+    shift = DATA["rain"].rename("shift")
+    ranges = (cyclic_ranges(20) + 3 * shift).rename("dtr").assign_attrs(units="K")
+    params = ranges.fpl.condition(shift).predict(xr.full_like(shift[:, :3], -8))
+    assert (params["status"] == Status.GOOD).all()
+    assert ((params["location"] > 0) & (params["location"] < 1.5)).all()
