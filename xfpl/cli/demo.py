@@ -1,15 +1,18 @@
 """`xfpl demo`: simulated files, sent down the path of `xfpl map`."""
 
 import shlex
+import subprocess
+import sys
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import numpy as np
 import xarray as xr
+from dask.system import CPU_COUNT
 
-from xfpl.cli import arguments, map_predict
+from xfpl.cli import arguments
 from xfpl.cli.console import Console
-from xfpl.synthetic.region import simulate_region
-from xfpl.writers.write import write
 
 _FILES = (
     "simulated_stations.nc",
@@ -28,6 +31,49 @@ _STATIONS, _YEARS = 36, 12
 
 def run_demo(options: Namespace, console: Console) -> None:
     """Simulate a region, save it as a user's files would be, and map those."""
+    with _compiling_ahead(options.workers or CPU_COUNT):
+        _simulate_and_map(options, console)
+
+
+@contextmanager
+def _compiling_ahead(cores: int) -> Iterator[None]:
+    """Let a second process fill the compiler's cache with the kernels that are needed last.
+
+    Threads would not help, since numba compiles one function at a time. If the process fails or
+    is too slow, this one compiles the kernels itself.
+    """
+    helper = None
+    if cores > 1:
+        # With -P, nothing is imported from the user's folder.
+        command = [sys.executable, "-P", "-c", f"import {__name__} as demo; demo._use_kernels()"]
+        with suppress(OSError):
+            helper = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    try:
+        yield
+    finally:
+        if helper is not None:
+            helper.kill()
+            helper.wait()
+
+
+def _use_kernels() -> None:
+    """Call the kernels that fit steady shapes and score them, the slowest to compile first."""
+    from xfpl.distribution.estimators.estimator import Estimator, fit_quantile_rows
+    from xfpl.distribution.fpl import FPL
+    from xfpl.distribution.options import PERCENTILES
+
+    values, estimator = np.sqrt(PERCENTILES)[None], Estimator(shapes="steady")
+    fit_quantile_rows(values, PERCENTILES, True, estimator.max_shape, "steady")
+    FPL(1.0, 1.0, 0.0, 0.0, 0.0).crps(values)
+    estimator.fit_sorted(values, np.array([values.size]), min_obs=1)
+
+
+def _simulate_and_map(options: Namespace, console: Console) -> None:
+    # These take seconds to import, which the second process spends on compiling.
+    from xfpl.cli import map_predict
+    from xfpl.synthetic.region import simulate_region
+    from xfpl.writers.write import write
+
     folder = map_predict.check_folder(options, (*_FILES, *map_predict.RESULTS))
     console.say(_COMMENT, _COMPILING, f"simulating {_YEARS} years at {_STATIONS} stations")
     region = simulate_region(options.seed, stations=_STATIONS, years=_YEARS)
