@@ -146,7 +146,8 @@ def _read_files(
     files: list[Path], arrays: ArrayFiles, request: Request
 ) -> tuple[list[Records], Lists]:
     """Return the rows and the station lists of the tables. Other files go into `arrays`."""
-    rows, lists = [], []
+    rows: list[Records] = []
+    lists: Lists = []
     for path in files:
         if is_array_file(path):
             arrays.read(path)
@@ -167,7 +168,8 @@ def _join(arrays: ArrayFiles, rows: list[Records], lists: Lists, request: Reques
         return found
     rows = rows + found
     if not rows:
-        among = f" among {listing(arrays.variable_names)}; name them with {naming('tasmin')}"
+        option = naming("tasmin" if request.day_starts is None else "tas")
+        among = f" among {listing(arrays.variable_names)}; name them with {option}"
         advice = among if arrays.variable_names else "; add the files with the minima and maxima"
         raise InputError(f"found no daily temperatures{advice}")
     identity.settle_stations(rows, request.log)

@@ -226,7 +226,7 @@ class TestSpreadColumns:
             write(tmp_path, f"daily_{name}.csv", lines(header, *rows))
         assert_values(open_observations(tmp_path / "*", units="degC"), ONE)
 
-    @pytest.mark.parametrize("name", ["Mo", "Dag", "Year", "Nome", "Lat", "Time", "Hora", "Site"])
+    @pytest.mark.parametrize("name", ["Mo", "Dag", "Year", "Nome", "Lat", "Time", "Site", "T", "D"])
     def test_a_station_whose_name_resembles_a_role_is_kept(self, tmp_path, name):
         data = made_up.observations([name, "Zed"])
         for role in data:

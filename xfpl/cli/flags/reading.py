@@ -15,6 +15,11 @@ def add_observations(command: Any) -> None:
         help="files or globs of temperatures: NetCDF, Zarr, GRIB, any table, and the files of "
         + ", ".join(provider_names()),
     )
+    add_reading(command)
+
+
+def add_reading(command: Any) -> None:
+    """Add the flags that say how to read observations."""
     add = command.add_argument_group("reading").add_argument
     add("--stations", metavar="FILE", action="append", help="a table of station, lon, lat and alt")
     add("--units", help='degC, degF, K or "0.1 degC", for files that declare none')
@@ -27,7 +32,7 @@ def add_observations(command: Any) -> None:
         help="name a variable or column, as in tasmin=low, or number a column, as in tasmin=5",
     )
     add("--date-order", choices=("dmy", "mdy"), help="for dates such as 01/02/2020")
-    add("--encoding", help="of text that is not UTF-8, UTF-16 or Windows-1252")
+    add("--encoding", help="of text that is not UTF-8 or UTF-16, such as cp1250")
     add("--keep-flagged", action="store_true", help="keep values that failed quality checks")
     add(
         "--day-starts",

@@ -313,7 +313,7 @@ def _labelled_values(headings: Row, row: Row, record: Row) -> list[str]:
 
 def _spread(row: Row, width: int) -> Row:
     """Repeat each label over the empty cells to its right, as merged cells show it."""
-    spread = []
+    spread: Row = []
     for cell in (row + [""] * width)[:width]:
         spread.append(cell or (spread[-1] if spread else ""))
     return spread

@@ -1,7 +1,6 @@
 """Dates, in any spelling that has one meaning."""
 
 import re
-from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
@@ -66,7 +65,7 @@ _TIME_OF_DAY = (
 # Years of two digits below this are of our century.
 _FIRST_SHORT_YEAR = 40
 # 24:00 ends the day that is written, so it becomes that day's last instant.
-_LAST_INSTANT = np.timedelta64(1, "D") - np.timedelta64(1, "ns")
+_LAST_INSTANT = np.timedelta64(24 * 3600 * 10**9 - 1, "ns")
 
 Dates = NDArray[np.datetime64]
 
@@ -85,9 +84,8 @@ def parse_dates(
     belongs to the day that is written, so a zone is ignored unless the times are wanted `in_utc`.
     """
     codes, texts = distinct(column)
-    if all(map(_ISO.fullmatch, texts)):  # The commonest spelling has a quicker way.
-        with suppress(ValueError):
-            return np.array(texts.tolist(), "datetime64[ns]")[codes]
+    if (quick := _parse_iso(texts)) is not None:
+        return quick[codes]
     if order == "yj" or all(re.fullmatch("[0-9]{7}", text) for text in texts):
         return _parse_ordinals(texts)[codes]
     texts = _without_serials(texts, epoch)
@@ -137,6 +135,17 @@ def month_number(name: str) -> float:
     """Return the number of a month that is named in lower case; NaN for any other text."""
     months = enumerate(_MONTHS.split(), start=1)
     return next((number for number, start in months if re.match(start, name)), np.nan)
+
+
+def _parse_iso(texts: pd.Series) -> Dates | None:
+    """NumPy parses the commonest spellings quickly. Return None for any other, and for a fault."""
+    stamps = texts.tolist()
+    if all(len(text) == 8 and text.isdecimal() for text in stamps):
+        stamps = [f"{text[:4]}-{text[4:6]}-{text[6:]}" for text in stamps]
+    try:
+        return np.array(stamps, "datetime64[ns]") if all(map(_ISO.fullmatch, stamps)) else None
+    except ValueError:
+        return None
 
 
 def _parse_ordinals(texts: pd.Series) -> Dates:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -28,7 +29,7 @@ from xfpl.readers.text.split import Table
 from xfpl.readers.text.unpack import USUAL_CODE_PAGE, Document, documents
 from xfpl.readers.text.values import Context
 
-Content = Records | pd.DataFrame
+Content: TypeAlias = Records | pd.DataFrame
 
 _SHOWN_CHARACTERS = 200
 # A table with more rows than this for each station holds observations, and is no list.

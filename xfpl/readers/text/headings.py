@@ -45,8 +45,8 @@ def parse_heading(text: str) -> Heading:
     for match in re.finditer(_BRACKETS, text):
         if parse_scale(match[1]):
             return Heading(text[: match.start()] + text[match.end() :], match[1])
-    if match := _BRACKETED.fullmatch(text):
-        return Heading(*match.groups())
+    if bracketed := _BRACKETED.fullmatch(text):
+        return Heading(*bracketed.groups())
     for match in _UNIT_START.finditer(text):
         unit = text[match.end() :]
         if parse_scale(unit) or units.parse_length(unit):

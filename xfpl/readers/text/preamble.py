@@ -8,6 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ import pandas as pd
 
 from xfpl.core import units
 from xfpl.core.errors import InputError
+from xfpl.core.variables import EXTREMES
 from xfpl.readers import vocabulary
 from xfpl.readers.options import Log
 from xfpl.readers.providers.facts import Provider
@@ -33,6 +35,7 @@ from xfpl.readers.text.split import Row, Table
 from xfpl.readers.text.station_tables import parse_place, parse_places
 
 _LONGEST_LINE, _LONGEST_KEY_WORDS = 400, 5
+_MOST_FINDS = 30  # Of coordinates and of small tables. No one station needs more.
 _COMMENT_SIGNS = "#!*%@/ \t\"'"
 _KEY_AND_VALUE = re.compile(r'([^:=,;|\t"]+)"?\s*[:=,;|\t][\s:=,;|"]*([^;|\t"]*)')
 _DECIMAL = r"[0-9]+(?:[.,][0-9]+)?"
@@ -46,6 +49,7 @@ _QUANTITY = re.compile(
     rf"[°º'′’″”]*(?:\"(?= ?[NSEW]\b))?(?: ?(?:deg[a-z]* ?)?(?:{_SIDE}))?"
 )
 _LENGTH_UNIT = re.compile(r"[\s,;(\[\"]*([^\W\d]+)")
+_ABOVE_SEA = re.compile(r"(?i) ?(a\.?m?\.?s\.?l|above (mean )?sea)")
 _NOT_ALTITUDE = re.compile(
     r"(?i)sensor|instrument|measur|anemo|wind|baro|thermo|screen|ground|mast|tower|reference|snow"
 )
@@ -102,8 +106,9 @@ class Preamble:
         return find_unit("\n".join(self.titles))
 
     def common_role(self) -> str | None:
-        """Return the one temperature that the titles mention, as "Daily minimum temperature"."""
-        return vocabulary.statistic_in_prose(" ".join(self.titles))
+        """Return the one extreme that the titles mention, as "Daily minimum temperature"."""
+        role = vocabulary.statistic_in_prose(" ".join(self.titles))
+        return role if role in EXTREMES else None
 
     @cached_property
     def missing_marks(self) -> tuple[list[float], list[str]]:
@@ -113,6 +118,7 @@ class Preamble:
             float(f"{whole}.{part}") for line in lines for whole, part in _MARK.findall(line)
         ]
         words = [match[1] for line in lines if (match := _TEXT_MARK.search(line))]
+        self.log.remark("taken as missing, as the lines above a table say", [*numbers, *words])
         return [*self.provider.missing, *numbers], words
 
     def listed_stations(self) -> pd.DataFrame:
@@ -143,10 +149,11 @@ class Preamble:
     @cached_property
     def _small_tables(self) -> tuple[list[pd.DataFrame], list[str]]:
         """The places in each small table, and the lines that belong to none."""
-        tables, other_lines, at = [], [], 0
+        tables: list[pd.DataFrame] = []
+        other_lines, at = [], 0
         while at < len(self.lines):
             found = next(_tables_at(self.lines, at, self.provider), None)
-            if found is None:
+            if found is None or len(tables) == _MOST_FINDS:
                 other_lines.append(self.lines[at])
                 at += 1
                 continue
@@ -198,7 +205,8 @@ class Preamble:
 
     def _read_positions(self, lines: list[str]) -> dict[str, Any]:
         values: dict[str, list[float]] = {}
-        found = [quantity for line in lines for quantity in _keyed_quantities(line)]
+        quantities = (quantity for line in lines for quantity in _keyed_quantities(line))
+        found = list(islice(quantities, _MOST_FINDS))
         latitudes = pd.Series([text for role, _, text in found if role == "lat"], dtype=object)
         for role, key, text in found:
             for value in self._parse(role, key, text, latitudes).values():
@@ -272,7 +280,8 @@ def _keyed_quantities(line: str) -> Iterator[tuple[str, str, str]]:
     """Yield the role, the key and the text of each coordinate on a line."""
     # Digits in brackets, as in "Latitude (WGS 84)", are part of the key.
     masked = re.sub(r"[(\[][^\W\d][^()\[\]]*[)\]]", lambda found: "_" * len(found[0]), line)
-    end, waiting = 0, []
+    end = 0
+    waiting: list[str] = []  # The second of two coordinates that one key names.
     for match in _QUANTITY.finditer(masked):
         before, end, text = line[end : match.start()], match.end(), match[0]
         key = before.strip(" \t:=,;|\"'(")
@@ -286,7 +295,7 @@ def _keyed_quantities(line: str) -> Iterator[tuple[str, str, str]]:
             yield role, key, text
         elif side := re.search(r"[.,°º'′].*([NSEW])$", text):  # As in "Site: 52.3N 1.6W".
             yield "lat" if side[1] in "NS" else "lon", "the position", text
-        elif length and re.match(r"(?i) ?(a\.?m?\.?s\.?l|above (mean )?sea)", line[unit.end() :]):
+        elif unit and length and _ABOVE_SEA.match(line, unit.end()):
             yield "alt", "the altitude", f"{text} {length}"
 
 

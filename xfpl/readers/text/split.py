@@ -145,6 +145,18 @@ def _measure(body: str, separator: str, width: int, headers: list[Row]) -> NDArr
             return 0
         return len(row) if len(row) <= width or "".join(row[width:]).strip() else width
 
+    if '"' not in body and separator != " ":
+        # Without quotes each line is a row, and counting its separators is several times quicker.
+        words = tuple(filter(None, starts))
+        widths = [
+            width
+            if line.count(separator) == width - 1
+            and line[:1].isalnum()
+            and not line.startswith(words)
+            else count(line.split(separator))
+            for line in (line.lstrip(" ") for line in body.removesuffix("\n").split("\n") if body)
+        ]
+        return np.array([np.arange(1, len(widths) + 1), widths], np.int64)
     lines = io.TextIOWrapper(io.BytesIO(body.encode()), "utf-8")
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     return np.fromiter(((reader.line_num, count(row)) for row in reader), (np.int64, 2)).T

@@ -136,7 +136,8 @@ def _find_table(text: str, request: Request, is_given: bool) -> Table | None:
     lines = split.head(text)
     for separator in split.SEPARATORS:  # Spaces come last, since a title may have the same words.
         for number, line in enumerate(lines):
-            if separator not in line.strip():
+            has_words = any(map(str.isalpha, line))
+            if separator not in line.strip() or not (has_words or request.variables):
                 continue
             cells = split.split_line(line, separator)
             roles = _find_columns(cells, request, is_given, find_provider(cells, ""))

@@ -24,6 +24,7 @@ from xfpl.readers.text.values import Context, Variable
 _NUMBERED = re.compile(r"(.*?)[ _.-]?0*([1-9][0-9]?)")
 _DAYS, _MONTHS = [str(day) for day in range(1, 32)], [str(month) for month in range(1, 13)]
 _SAMPLE_ROWS = 1000
+_LONGEST_CODE = 3  # Of a station, such as an airport's.
 # The attribute of a DatetimeIndex that a column with each role would repeat.
 _TIME_FIELDS = {part: part for part in (*DATE_PARTS, "hour", "minute")} | {
     "dayofyear": "day_of_year"
@@ -33,15 +34,19 @@ _TIME_FIELDS = {part: part for part in (*DATE_PARTS, "hour", "minute")} | {
 def is_wide(table: Table, roles: Roles) -> bool:
     """Tell whether the columns of a table without temperatures are stations.
 
-    A station may be called Nome or Lat, so what such a column holds decides.
+    A station may be called T, Nome or Lat, so such a heading alone does not decide.
     """
-    if "value" in roles or {"lon", "lat"} <= roles.keys() or not table.has_header:
+    if {"lon", "lat"} <= roles.keys() or not table.has_header:
         return False
+    if "value" in roles:
+        name, unit = parse_heading(table.headings[roles["value"]])
+        if unit or len(name) > _LONGEST_CODE:
+            return False
     for role in roles.keys() & {"station", "station_name"}:
         cells = table.cells[roles[role]].head(_SAMPLE_ROWS)
         is_number = is_number_or_missing(cells)
-        has_decimals = cells[is_number].str.contains("[.,][0-9]").any()
-        if is_number.mean() < 1 / 2 or not has_decimals:
+        may_be_values = role == "station_name" or cells[is_number].str.contains("[.,][0-9]").any()
+        if not (may_be_values and is_number.sum() > len(cells) / 2 and cells.nunique() > 1):
             return False
     return True
 

@@ -55,7 +55,8 @@ def read_xls(name: str, content: bytes) -> Sheets:
 def read_parquet(name: str, content: bytes, spend: Callable[[int], None]) -> str:
     """Return a Parquet table as text. `spend` is told of its size, and may refuse it."""
     require("pyarrow", "reading Parquet")
-    parquet, parts = require("pyarrow.parquet", "reading Parquet"), []
+    parquet = require("pyarrow.parquet", "reading Parquet")
+    parts: list[str] = []
     with _reading(name, "Parquet"):
         file = parquet.ParquetFile(io.BytesIO(content))
         spend(file.metadata.num_rows * file.metadata.num_columns)  # Each cell takes a comma.
