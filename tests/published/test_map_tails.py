@@ -39,3 +39,12 @@ def test_with_uncertainty_each_tail_holds_about_one_day_in_a_hundred(network):
     _, stations, _, at_stations = network
     held_out = stations.fpl.cross_validate(at_stations, spatial=True, uncertainty=True)
     assert all(0.005 <= share <= 0.017 for share in exceedances(stations, held_out))
+
+
+def test_steady_fits_of_the_stations_hold_every_day_and_have_no_wild_tail(network):
+    _, stations, _, _ = network
+    params = stations.fpl.fit(shapes="steady")
+    by_season = stations.fpl.dtr().groupby("time.season")
+    assert (params.fpl.quantile(0) <= by_season.min()).all()
+    assert (params.fpl.quantile(1) >= by_season.max()).all()
+    assert params.fpl.quantile(0.9999).max() <= 1.35 * stations.fpl.dtr().max()

@@ -12,7 +12,7 @@ from xfpl.core.status import Status
 def statuses(params: xr.Dataset) -> dict[str, int]:
     """How often each status occurs, by its name in words."""
     blocks = da.asarray(params["status"].data).to_delayed().ravel()
-    counts = sum(dask.compute(*map(dask.delayed(_count_statuses), blocks)))
+    counts = np.sum(dask.compute(*map(dask.delayed(_count_statuses), blocks)), axis=0)
     found = zip(Status, counts, strict=True)
     return {status.name.lower().replace("_", " "): int(count) for status, count in found if count}
 

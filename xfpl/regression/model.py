@@ -6,12 +6,13 @@ A model predicts in *steps*, which are its seasons or the 365 days of the year.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+import xarray as xr
 
 from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
-from xfpl.core.types import Data, Floats
+from xfpl.core.types import Floats
 from xfpl.distribution.estimators.steady import ShapePrior
 from xfpl.fitting.cycle import DAY_LABELS
 from xfpl.fitting.time_basis import YEAR_FRACTIONS, harmonic_basis
@@ -25,6 +26,8 @@ from xfpl.regression.kernels.patches import Patchwork
 
 # Q(0.9999) of a steady prediction stays under this factor times the stations' widest day.
 CEILING_FACTOR = 1.3
+
+_Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 
 
 class Part(NamedTuple):
@@ -106,7 +109,7 @@ class TrainedModel:
         """The patches of each part of a spatial model."""
         return [Patchwork(part.process) for part in self.parts if part.process is not None]
 
-    def label_steps(self, data: Data) -> Data:
+    def label_steps(self, data: _Data) -> _Data:
         """Finish a result that is on all steps."""
         if self.is_cycle:
             return data.assign_coords({DAY_OF_YEAR: DAY_LABELS})
@@ -135,7 +138,8 @@ def raw_terms(
 def positions(schema: CovariateSchema, values: Floats, lonlat: Sequence[Floats] = ()) -> Floats:
     """Points in km on (place, 3): from easting and northing if they are covariates."""
     if schema.position is None:
-        return sphere.points(*lonlat)
+        lon, lat = lonlat
+        return sphere.points(lon, lat)
     easting, northing = (values[:, 0, schema.position] * schema.kilometres_per_unit).T
     if schema.plane is None:
         return np.column_stack([easting, northing, np.zeros_like(easting)])

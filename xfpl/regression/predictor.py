@@ -82,7 +82,7 @@ class Predictor:
         return result
 
     def parameters(self, values: Floats, places: Floats, steps: Sequence[int]) -> Floats:
-        """The `outputs` on (place, step, output). Never are all places' quantiles held at once."""
+        """The `outputs` on (place, step, output). Quantiles exist for one batch at a time."""
         result = np.full((len(values), len(steps), len(self.outputs)), np.nan)
         result[..., estimator.STATUS] = Status.NO_DATA
         for batch in self._batches(values, places, steps, with_errors=True):

@@ -48,7 +48,7 @@ class StationCycles:
         year = cycle.YearTerms.from_dates(series.screened, series.dim, harmonics)
         rows = series.screened.to_numpy()
         fits = cycle.regress_cycles(rows, year, series.rules, min_obs=1, levels=fitted_levels)
-        is_whole = np.isin(fits.status, (Status.GOOD, Status.NOT_CONVERGED)).all(axis=1)
+        is_whole = np.isin(fits.status, (Status.GOOD, Status.NOT_CONVERGED)).min(axis=1)
         by_term = fits.coefficients.transpose(0, 2, 1)
         return cls(year.harmonics, levels, fitted_levels, by_term, is_whole)
 

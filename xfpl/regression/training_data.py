@@ -39,7 +39,7 @@ class _Fault(NamedTuple):
     """A reason to leave stations out."""
 
     reason: str
-    stations: NDArray[np.bool_]
+    stations: Any  # whether each has the fault
     remedy: str
 
 

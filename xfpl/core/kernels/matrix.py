@@ -9,7 +9,7 @@ from xfpl.core.types import Floats
 def product(left: Floats, right: Floats) -> Floats:
     """``left @ right``."""
     out = np.zeros((len(left), right.shape[1]))
-    add_product(np.require(left, float, "CW"), np.require(right, float, "CW"), out)
+    add_product(np.require(left, float, ["C", "W"]), np.require(right, float, ["C", "W"]), out)
     return out
 
 

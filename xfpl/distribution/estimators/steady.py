@@ -107,7 +107,7 @@ def _average_shapes(
     values: Floats, levels: Floats, positive: bool, max_shape: float, prior: ShapePrior
 ) -> _Rows:
     y, (means, spreads) = np.empty(values.shape), np.empty((2, len(values)))
-    _standardise(np.require(values, float, "CW"), y, means, spreads)
+    _standardise(np.require(values, float, ["C", "W"]), y, means, spreads)
     zeros = -means / spreads if positive else np.full(len(y), -np.inf)
     grid = shape_averaging.tabulate(tuple(levels.tolist()), float(max_shape))
     left = (grid.shapes[0] - prior.left_mean) / prior.left_sd

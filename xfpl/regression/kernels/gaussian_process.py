@@ -160,12 +160,20 @@ def _covariance(stations: Sites, counts: Floats, h: Hyperparameters) -> Floats:
 
 def effect_covariances(targets: Sites, stations: Sites, h: Hyperparameters) -> list[Floats]:
     """The covariance of the smooth effect, and that of the spatial one, on (target, station)."""
-    out = [np.empty((len(targets.terms), len(stations.terms))) for _ in range(2)]
-    arrays = targets.terms, targets.places, stations.terms.T, stations.places.T
-    per_contrast = _contrast_factor(stations) / h.smoothness
-    scales = float(h.smooth), per_contrast, float(h.spatial), 1 / h.range
-    _fill_covariances(*(np.require(array, float, "CW") for array in arrays), *scales, *out)
-    return out
+    smooth, spatial = (np.empty((len(targets.terms), len(stations.terms))) for _ in range(2))
+    _fill_covariances(
+        np.require(targets.terms, float, ["C", "W"]),
+        np.require(targets.places, float, ["C", "W"]),
+        np.array(stations.terms.T, float, order="C"),
+        np.array(stations.places.T, float, order="C"),
+        float(h.smooth),
+        _contrast_factor(stations) / h.smoothness,
+        float(h.spatial),
+        1 / h.range,
+        smooth,
+        spatial,
+    )
+    return [smooth, spatial]
 
 
 def _contrast_factor(sites: Sites) -> float:
