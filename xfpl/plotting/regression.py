@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.errors import InputError, listing
 from xfpl.core.seasons import with_season_dimension
 from xfpl.plotting.panels import (
@@ -52,6 +53,8 @@ def plot_covariates(training: TrainingData, level: float, ax: Axes | None) -> Dr
 def plot_coefficients(data: xr.Dataset | xr.DataArray, ax: Axes | None) -> Drawn:
     """Draw each covariate's effect by level, or across the folds."""
     values = data.get("coefficients") if isinstance(data, xr.Dataset) else data
+    if values is not None and DAY_OF_YEAR in values.dims:
+        raise InputError("these coefficients change daily; select a day with .sel(dayofyear=200)")
     allowed = {"fold", "season", "quantile", "covariate"}
     if values is None or "covariate" not in values.coords or not set(values.dims) <= allowed:
         raise InputError(

@@ -172,7 +172,7 @@ def fit_quantile_rows(
     prior: ShapePrior = DEFAULT_PRIOR,
 ) -> Floats:
     """Rows of `COLUMNS` for rows of quantiles at increasing levels."""
-    values = np.require(values, float, "CW")
+    values = np.require(values, float, ["C", "W"])
     status, rise = triage_quantiles(values, positive)
     good = status == Status.GOOD
     fits = np.full((len(values), len(COLUMNS)), np.nan)
