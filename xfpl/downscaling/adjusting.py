@@ -1,6 +1,7 @@
 """Adjust a simulation: choose its days and members, and bring it to the trained places."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -33,7 +34,7 @@ def adjust_run(trained: Trained, simulation: xr.Dataset, window: int, period: sl
         simulation.expand_dims(chosen) if chosen else simulation, "simulation"
     )
     model_dims = matching.find_model_dimensions(run.days, run.dim, trained.status)
-    wanted = _select_period(run, period)
+    wanted = select_period(run.dates, period, "the simulation")
     timeline, read = _plan_timeline(run, window, wanted)
     _warn_of_uncovered_days(calendar.day_of_year(run.dates[wanted]), trained.covered)
     days = run.days if read.size == len(run.dates) else run.days.isel({run.dim: read})
@@ -48,24 +49,25 @@ def adjust_run(trained: Trained, simulation: xr.Dataset, window: int, period: sl
     return run.restore(adjusted, wanted, model_dims, status).squeeze(chosen)
 
 
-def _select_period(run: ModelRun, period: slice) -> Integers:
+def select_period(dates: Any, period: slice, name: str) -> Integers:
+    """The positions of the dates within a period. Messages call their record `name`."""
     if not isinstance(period, slice) or period.step is not None:
         raise InputError(f'period is {period!r}; use a slice of dates, as in slice("2071", "2100")')
-    order = np.argsort(calendar.date_keys(run.dates), kind="stable")
+    order = np.argsort(calendar.date_keys(dates), kind="stable")
     ends = (
         str(end) if isinstance(end, int | np.integer) else end
         for end in (period.start, period.stop)
     )
     try:
-        wanted = np.sort(order[run.dates[order].slice_indexer(*ends)])
+        wanted = np.sort(order[dates[order].slice_indexer(*ends)])
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(
             f'period is {period!r}; use dates such as "2071" or "2071-06-01"'
         ) from error
     if not wanted.size:
-        first, last = run.dates[order[[0, -1]]].strftime("%Y-%m-%d")
+        first, last = dates[order[[0, -1]]].strftime("%Y-%m-%d")
         raise InputError(
-            f"the simulation runs from {first} to {last}, and has no day from {period.start} to "
+            f"{name} runs from {first} to {last}, and has no day from {period.start} to "
             f"{period.stop}; choose a period within it"
         )
     return wanted

@@ -12,11 +12,9 @@ from xfpl.core.paths import PathLike
 from xfpl.core.public import public
 from xfpl.downscaling import adjustment_file
 from xfpl.downscaling.adjusting import adjust_run
+from xfpl.downscaling.moving_windows import SHORTEST_WINDOW, WINDOW_YEARS
 from xfpl.downscaling.training import Trained, train_adjustment
 from xfpl.writers.model_files import load_model, save_model
-
-# A shorter window would take the swings from year to year for climate change.
-_SHORTEST_WINDOW = 10
 
 
 @public
@@ -86,7 +84,7 @@ class Adjustment:
         return cls(train_adjustment(observed, historical, covariates, pool_members))
 
     def adjust(
-        self, simulation: xr.Dataset, *, period: slice | None = None, window: int = 30
+        self, simulation: xr.Dataset, *, period: slice | None = None, window: int = WINDOW_YEARS
     ) -> xr.Dataset:
         """Adjust any run of the model.
 
@@ -117,7 +115,7 @@ class Adjustment:
         >>> bool((adjusted["tasmin"] > adjusted["tasmax"]).any())
         False
         """
-        check_count("window", window, least=_SHORTEST_WINDOW)
+        check_count("window", window, least=SHORTEST_WINDOW)
         return adjust_run(
             self._trained, simulation, window, slice(None) if period is None else period
         )

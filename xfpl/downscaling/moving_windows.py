@@ -8,6 +8,10 @@ import numpy as np
 from xfpl.core import calendar
 from xfpl.core.types import Floats, Integers
 
+WINDOW_YEARS = 30
+# A shorter window would take the swings from year to year for climate change.
+SHORTEST_WINDOW = 10
+
 # A new window starts after at most this share of a window's length.
 _STRIDE = 1 / 3
 # Years without a day that separate two time slices, such as 1981–2010 and 2071–2100.
