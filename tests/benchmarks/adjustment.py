@@ -189,7 +189,7 @@ def memory(options):
     with tempfile.TemporaryDirectory() as folder:
         for seed, name in enumerate(("observed", "historical", "future")):
             data = invent(seed, 30, lat=options.side, lon=options.side)
-            encoding = dict.fromkeys(EXTREMES, {"chunksizes": (30, options.side, options.side)})
+            encoding = {v: {"chunksizes": (30, options.side, options.side)} for v in EXTREMES}
             data.to_netcdf(Path(folder, f"{name}.nc"), encoding=encoding)
         words = "adjust future.nc --observed observed.nc --historical historical.nc -o result.nc"
         subprocess.run(
@@ -198,9 +198,7 @@ def memory(options):
     usage = resource.getrusage(resource.RUSAGE_CHILDREN)
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
     seconds = usage.ru_utime + usage.ru_stime
-    print(
-        f"{3 * data.nbytes / 1e9:.1f} GB of input: {peak:.2f} GB at most, {seconds:.0f} s of processor time"
-    )
+    print(f"{3 * data.nbytes / 1e9:.1f} GB of input: {peak:.2f} GB at most, {seconds:.0f} s of CPU")
     return peak < 2
 
 

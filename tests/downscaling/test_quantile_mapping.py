@@ -104,3 +104,40 @@ def test_the_transform_cannot_break_the_order(mean, span, position):
 def test_the_transform_goes_both_ways():
     data = daily()
     xr.testing.assert_allclose(xfpl.recompose(xfpl.decompose(data)), data)
+
+
+@pytest.mark.parametrize(
+    "options", [{"var": "tasmax", "positive": False}, {"var": "dtr", "positive": False}]
+)
+def test_parameters_that_are_not_of_the_range_are_refused(options):
+    observed = daily(2, station=2)
+    observed["dtr"] = observed.fpl.dtr()
+    with pytest.raises(xfpl.InputError, match="not the daily range"):
+        xfpl.downscale(observed, observed.fpl.fit(**options))
+
+
+@pytest.mark.parametrize("shapes", ["steady", "exact"])
+def test_a_model_is_left_alone_by_its_own_fit_with_the_same_shapes(shapes):
+    model = daily(3, station=1)
+    options = {"shapes": "exact"} if shapes == "exact" else {}
+    result = xfpl.downscale(model, model.fpl.fit(shapes=shapes), **options)
+    assert abs(result["dtr"] - model.fpl.dtr()).quantile(0.98) < 1e-6
+
+
+def test_fields_by_day_of_the_year_are_followed():
+    model = daily(10, "360_day", station=1)
+    cycle = model.fpl.fit(seasons="dayofyear")
+    cycle["location"] = cycle["location"].copy(data=cycle["location"].data + np.arange(365) / 36.5)
+    added = (xfpl.downscale(model, cycle)["dtr"] - model.fpl.dtr()).groupby("time.month").mean()
+    assert_allclose(added.squeeze(), (np.arange(12) + 0.5) / 1.2, atol=0.4)
+
+
+def test_a_station_outside_the_grid_is_named():
+    places = {
+        "station": ["in", "far"],
+        "lon": ("station", [-28.0, 5]),
+        "lat": ("station", [51.0, 51]),
+    }
+    fields = daily(2, station=2).assign_coords(places).fpl.fit()
+    with pytest.warns(xfpl.XfplWarning, match=r"1 of 2 places \(far\) lie outside"):
+        xfpl.downscale(climate_model(lambda span: span), fields)
