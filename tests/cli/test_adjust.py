@@ -22,11 +22,13 @@ def model(inputs, region):
         "lat": [lat.min() - 1, lat.max() + 1],
     }
     past = daily(6, "360_day", 0, lat=2, lon=3).assign_coords(cells).transpose("time", ...)
-    past = past.map(lambda v: (v + 278.15).astype("f4").assign_attrs(units="K"))
+    past = past.map(lambda v: (v + 278.15).astype("f4").assign_attrs(units="K"), keep_attrs=False)
     past["time"] = xr.date_range(
         str(region.stations["time.year"].data[0]), periods=2160, calendar="360_day"
     )
-    future = past.map(lambda v: (v + 3).assign_attrs(units="K")).assign_attrs(source_id="<b>model")
+    future = past.map(lambda v: (v + 3).assign_attrs(units="K"), keep_attrs=False).assign_attrs(
+        source_id="<b>model"
+    )
     future["time"] = xr.date_range("2071", periods=2160, calendar="360_day")
     past.to_netcdf("past.nc")
     future.to_netcdf("future.nc")

@@ -127,7 +127,9 @@ def test_a_model_is_left_alone_by_its_own_fit_with_the_same_shapes(shapes):
 def test_fields_by_day_of_the_year_are_followed():
     model = daily(10, "360_day", station=1)
     cycle = model.fpl.fit(seasons="dayofyear")
-    cycle["location"] = cycle["location"].copy(data=cycle["location"].data + np.arange(365) / 36.5)
+    cycle["location"] = cycle["location"].copy(
+        data=cycle["location"].data + np.arange(365)[:, None] / 36.5
+    )
     added = (xfpl.downscale(model, cycle)["dtr"] - model.fpl.dtr()).groupby("time.month").mean()
     assert_allclose(added.squeeze(), (np.arange(12) + 0.5) / 1.2, atol=0.4)
 
