@@ -13,6 +13,10 @@ import xfpl
 COMMAND = "adjust future.nc --observed stations.nc --historical past.nc"
 
 
+def in_kelvin(data):
+    return xr.Dataset({name: v.astype("f4").assign_attrs(units="K") for name, v in data.items()})
+
+
 @pytest.fixture
 def model(inputs, region):
     """A coarse model that is 5 K too warm, and 3 K warmer still in its future."""
@@ -22,13 +26,11 @@ def model(inputs, region):
         "lat": [lat.min() - 1, lat.max() + 1],
     }
     past = daily(6, "360_day", 0, lat=2, lon=3).assign_coords(cells).transpose("time", ...)
-    past = past.map(lambda v: (v + 278.15).astype("f4").assign_attrs(units="K"), keep_attrs=False)
+    past = in_kelvin(past + 278.15)
     past["time"] = xr.date_range(
         str(region.stations["time.year"].data[0]), periods=2160, calendar="360_day"
     )
-    future = past.map(lambda v: (v + 3).assign_attrs(units="K"), keep_attrs=False).assign_attrs(
-        source_id="<b>model"
-    )
+    future = in_kelvin(past + 3).assign_attrs(source_id="invented")
     future["time"] = xr.date_range("2071", periods=2160, calendar="360_day")
     past.to_netcdf("past.nc")
     future.to_netcdf("future.nc")
@@ -43,6 +45,7 @@ def test_stations_get_the_numbers_of_the_library_and_a_report(model, region, run
     np.testing.assert_allclose(adjusted["tasmax"], wanted["tasmax"], atol=1e-3)
     assert adjusted["tasmax"].dims == ("time", "station")
     assert (adjusted["tasmax"].dtype, adjusted["time"].dt.calendar) == (np.float32, "360_day")
+    assert adjusted.attrs["source_id"] == "invented"
     assert xfpl.Adjustment.load("<i>/adjustment.nc").adjust(model[1]).sizes["station"] == 30
     assert f"above the maximum: 0 of {wanted['tasmin'].size:,}" in printed
 

@@ -39,8 +39,10 @@ def run_adjust(options: Namespace, console: Console) -> None:
     result_file, model_file, report_file = _plan_files(options)
     with ExitStack() as stack:
         observed = stack.enter_context(_read(options.observed, console, **reading_options(options)))
-        historical = stack.enter_context(_read(options.historical, console))
-        simulation = stack.enter_context(_read(options.simulation, console))
+        historical, simulation = (
+            stack.enter_context(_read(paths, console, day_starts=options.day_starts))
+            for paths in (options.historical, options.simulation)
+        )
         period = slice(options.start, options.end)
         last_day = select_period(simulation.indexes["time"], period, "the simulation").max()
         observed, historical = _select_training_years(observed, historical, options, console)

@@ -129,5 +129,5 @@ def _adjust_matches(
     climates = [historical, observed]
     if days.chunks:
         climates = [c.chunk({d: days.chunksizes.get(d, -1) for d in c.dims}) for c in climates]
-    sizes = {VARIABLE: len(job.forms), DAY: job.wanted.size}
+    sizes = {VARIABLE: len(job.scales), DAY: job.wanted.size}
     return job.over_series(job.adjust_rows, sizes, job.dtype, days, *climates), status

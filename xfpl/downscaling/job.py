@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from xfpl.core import chunks
 from xfpl.core.types import Floats, Integers
 from xfpl.core.units import TemperatureUnit
-from xfpl.downscaling.model_run import ModelRun, convert_to_forms
+from xfpl.downscaling.model_run import ModelRun, convert_to_scales
 from xfpl.downscaling.signal import Signal, Timeline, apply_signal, extract_signal
 from xfpl.weather.climate import Climate
 from xfpl.weather.climate_dataset import COLUMN
@@ -25,7 +25,7 @@ class Job:
 
     def __init__(self, run: ModelRun, timeline: Timeline, wanted: Integers) -> None:
         self.dim, self.dtype, self.timeline, self.wanted = run.dim, run.dtype, timeline, wanted
-        self.forms: tuple[TemperatureUnit, ...] = run.forms
+        self.scales: tuple[TemperatureUnit, ...] = run.scales
 
     @property
     def days(self) -> Integers:
@@ -50,7 +50,7 @@ class Job:
         """The result on (row, variable, day). The observed climates follow those of `extract`."""
         *of_model, observed = rows
         adjusted = apply_signal(self.extract(*of_model), Climate.from_columns(observed), self.days)
-        return convert_to_forms(adjusted, self.forms)
+        return convert_to_scales(adjusted, self.scales)
 
     def over_series(
         self,
@@ -88,5 +88,5 @@ def in_whole_series(days: xr.Dataset, job: Job) -> xr.Dataset:
     if not days.chunks:
         return days
     whole = days.unify_chunks().map(chunks.whole_series, dim=job.dim).unify_chunks()
-    sizes = {VARIABLE: len(job.forms), DAY: days.sizes[job.dim]}
+    sizes = {VARIABLE: len(job.scales), DAY: days.sizes[job.dim]}
     return whole.chunk(chunks.split_for_result(whole["midpoint"], job.dim, sizes).chunksizes)

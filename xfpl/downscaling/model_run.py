@@ -62,7 +62,7 @@ class ModelRun:
         return calendar.dates(self.days, self.dim)
 
     @property
-    def forms(self) -> tuple[units.TemperatureUnit, ...]:
+    def scales(self) -> tuple[units.TemperatureUnit, ...]:
         """The unit of each variable, in the order of `names`."""
         return tuple(units.temperature_unit(self.given[name]) for name in self.names.values())
 
@@ -114,12 +114,10 @@ class ModelRun:
         self, positions: NDArray[np.intp], model_dims: tuple[Hashable, ...], status: xr.DataArray
     ) -> dict[Hashable, xr.Variable]:
         source, others = self._on_days(positions), set(self.days.dims) - set(model_dims)
-        of_model = set()
-        if status.coords or status.dims:
-            of_model = {*metadata.grid_mappings(source.coords), "station", "station_name"}
-            of_model |= {
-                n for n in source.coords if variables.role_by_name(n) in ("lon", "lat", "alt")
-            }
+        # The observations set the places, so nothing may say where the model's series lay.
+        roles = {name: variables.role_by_name(name) for name in source.coords}
+        of_model = {name for name, role in roles.items() if role in ("lon", "lat", "alt")}
+        of_model |= {*metadata.grid_mappings(source.coords), "station", "station_name"}
         kept = {
             name: values
             for name, values in source.coords.variables.items()
@@ -133,11 +131,11 @@ class ModelRun:
         return {name: source[name].variable} if name in source.variables else {}
 
 
-def convert_to_forms(
-    temperatures: tuple[Floats, ...], forms: tuple[units.TemperatureUnit, ...]
+def convert_to_scales(
+    temperatures: tuple[Floats, ...], scales: tuple[units.TemperatureUnit, ...]
 ) -> Floats:
     """Minimum, maximum and maybe mean, from °C to the run's units, on (place, variable, day)."""
-    pairs = zip(temperatures, forms, strict=False)
+    pairs = zip(temperatures, scales, strict=False)
     return np.stack([units.CELSIUS.convert(values, unit) for values, unit in pairs], axis=1)
 
 

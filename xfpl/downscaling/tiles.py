@@ -18,7 +18,7 @@ from xfpl.core.types import Floats, Integers
 from xfpl.core.units import TemperatureUnit
 from xfpl.downscaling.interpolation import CELL, CORNERS, Interpolation
 from xfpl.downscaling.job import DAY, VALUES_PER_BATCH, VARIABLE, Job, in_whole_series
-from xfpl.downscaling.model_run import convert_to_forms
+from xfpl.downscaling.model_run import convert_to_scales
 from xfpl.downscaling.signal import Signal, apply_signal
 from xfpl.downscaling.training import Mapping, Trained
 from xfpl.weather.climate import Climate
@@ -59,7 +59,7 @@ def adjust_interpolated(
     for position, box in zip(np.ndindex(tiles.shape), itertools.product(*edges), strict=True):
         is_good = status.to_numpy()[box] == Status.GOOD
         if not is_good.any():
-            shape = (*members.values(), len(job.forms), job.wanted.size, *is_good.shape)
+            shape = (*members.values(), len(job.scales), job.wanted.size, *is_good.shape)
             sizes = (*[1] * len(members), -1, steps, *is_good.shape)
             tiles[position] = da.full(shape, np.nan, chunks=sizes, dtype=job.dtype)
             continue
@@ -104,7 +104,9 @@ def _adjust_tile(
 ) -> da.Array:
     members = [f"member {axis}" for axis in range(signal.ndim - 3)]
     places = [f"place {axis}" for axis in range(is_good.ndim)]
-    function = partial(_adjust_block, plan=plan, is_good=is_good, forms=job.forms, dtype=job.dtype)
+    function = partial(
+        _adjust_block, plan=plan, is_good=is_good, scales=job.scales, dtype=job.dtype
+    )
     index = (*members, VARIABLE, DAY, *places)
     return da.blockwise(
         function,
@@ -112,7 +114,7 @@ def _adjust_tile(
         *(signal, (*members, CELL, _FIELD, DAY)),
         *(da.asarray(columns).rechunk(-1), (*places, COLUMN)),
         *(days, (DAY,)),
-        new_axes={VARIABLE: len(job.forms)},
+        new_axes={VARIABLE: len(job.scales)},
         concatenate=True,
         meta=np.empty((0,) * len(index), job.dtype),
     )
@@ -124,7 +126,7 @@ def _adjust_block(
     days: Integers,
     plan: Interpolation,
     is_good: NDArray[np.bool_],
-    forms: tuple[TemperatureUnit, ...],
+    scales: tuple[TemperatureUnit, ...],
     dtype: Any,
 ) -> NDArray[Any]:
     """From one member's signal on (…, cell, field, day) to (…, variable, day, *places)."""
@@ -134,7 +136,7 @@ def _adjust_block(
     matrix = sparse.csr_array(
         (plan.weights.ravel(), plan.cells.ravel(), starts), (good.size, len(by_cell))
     )
-    result = np.full((len(forms), days.size, is_good.size), np.nan, dtype)
+    result = np.full((len(scales), days.size, is_good.size), np.nan, dtype)
     step = max(VALUES_PER_BATCH // days.size, 1)
     for start in range(0, good.size, step):
         batch = slice(start, start + step)
@@ -143,5 +145,5 @@ def _adjust_block(
         own = Signal(*fields.transpose(1, 0, 2))
         own.position.clip(0, 1, out=own.position)  # the weights add up to one only within rounding
         adjusted = apply_signal(own, Climate.from_columns(columns[good[batch]]), days)
-        result[..., good[batch]] = convert_to_forms(adjusted, forms).transpose(1, 2, 0)
-    return result.reshape(*members, len(forms), days.size, *is_good.shape)
+        result[..., good[batch]] = convert_to_scales(adjusted, scales).transpose(1, 2, 0)
+    return result.reshape(*members, len(scales), days.size, *is_good.shape)

@@ -63,7 +63,10 @@ def train_adjustment(
     observed: xr.Dataset, historical: xr.Dataset, covariates: xr.Dataset | None, pool_members: bool
 ) -> Trained:
     """See `Adjustment.train`."""
-    climate_dataset.select_extremes(observed, "observed")
+    extremes = climate_dataset.select_extremes(observed, "observed")
+    # A file of one site may keep its lon and lat on a dimension that the temperatures lack.
+    spare = [d for d, size in observed.sizes.items() if size == 1 and d not in extremes.dims]
+    observed = observed.squeeze(spare)
     observed = grid.join_at_seam(metadata.with_places_as_coordinates(observed))
     run = ModelRun.from_dataset(historical, "historical")
     midpoints, ranges, dim = climate_dataset.midpoint_and_range(observed)
