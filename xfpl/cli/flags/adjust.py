@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-from xfpl.cli.flags.fill_grid import parse_date
 from xfpl.cli.flags.map_predict import add_rasters
 from xfpl.cli.flags.reading import add_reading
 from xfpl.cli.flags.shared import add_command, parse_count
@@ -30,7 +29,7 @@ def add_adjust(commands: Any) -> Any:
     )
     add("--no-report", action="store_true", help="skip the report and the tests that it needs")
     for flag, which in (("--start", "first"), ("--end", "last")):
-        add(flag, metavar="DATE", type=parse_date, help=f"the {which} year, month or day to write")
+        add(flag, metavar="DATE", help=f"the {which} year, month or day to write")
     add(
         "--region",
         metavar=("WEST", "SOUTH", "EAST", "NORTH"),
@@ -42,7 +41,6 @@ def add_adjust(commands: Any) -> Any:
         "--training-period",
         metavar=("START", "END"),
         nargs=2,
-        type=parse_date,
         help="the dates to train on (default: the years that both records have, if they are ten "
         "or more, and otherwise all)",
     )
