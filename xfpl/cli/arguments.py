@@ -5,6 +5,7 @@ from typing import NoReturn
 
 from xfpl._version import __version__
 from xfpl.cli.console import complain
+from xfpl.cli.flags.adjust import add_adjust
 from xfpl.cli.flags.fill_grid import add_fill, add_grid
 from xfpl.cli.flags.fit_score import add_fit, add_score
 from xfpl.cli.flags.map_predict import add_demo, add_map, add_predict
@@ -21,11 +22,23 @@ class _Parser(argparse.ArgumentParser):
 def parser() -> argparse.ArgumentParser:
     """The parser of the whole command line."""
     top = _Parser(
-        **help_options("Fit, score and map the diurnal temperature range (DTR).", "xfpl demo"),
+        **help_options(
+            "Model daily minimum and maximum temperature, and their range.", "xfpl demo"
+        ),
         prog="xfpl",
     )
     top.add_argument("--version", action="version", version=f"xfpl {__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for add in (add_demo, add_fit, add_score, add_map, add_predict, add_trend, add_fill, add_grid):
+    for add in (
+        add_demo,
+        add_fit,
+        add_score,
+        add_map,
+        add_predict,
+        add_trend,
+        add_fill,
+        add_grid,
+        add_adjust,
+    ):
         add_running(add(commands))
     return top

@@ -61,4 +61,8 @@ def _load_command(name: str) -> Callable[[Namespace, Console], None]:
             from xfpl.cli.fill_grid import run_fill, run_grid
 
             return run_fill if name == "fill" else run_grid
+        case "adjust":
+            from xfpl.cli.adjust import run_adjust
+
+            return run_adjust
     raise NotImplementedError(name)
