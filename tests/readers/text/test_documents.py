@@ -84,6 +84,10 @@ class TestHeaders:
         )
         assert_values(read(text), TWO)
 
+    def test_a_lower_row_may_say_that_a_column_is_not_of_the_air(self, read):
+        with pytest.raises(InputError, match=r"no tasmin.*among Tmin grass"):
+            read("Date,Tmin,Tmax\n,grass,\n" + body())
+
     def test_a_dated_table_above_the_data_is_passed_over(self, read):
         visits = lines("Visited,By", *(f"2019-0{month}-01,someone" for month in range(1, 6)))
         assert_values(read(f"{visits}\n{TABLE}"), ONE)

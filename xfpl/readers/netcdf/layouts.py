@@ -16,11 +16,11 @@ from xfpl.core.kernels import screening
 from xfpl.core.variables import EXTREMES, STATION_COORDINATES
 from xfpl.observations import model_output, time_axis
 from xfpl.readers import temperature_scales
+from xfpl.readers.headings import station_of_file
 from xfpl.readers.netcdf import integrity, variables
 from xfpl.readers.options import Request, naming
 from xfpl.readers.records import Records
 from xfpl.readers.stations import latest
-from xfpl.readers.text.headings import station_of_file
 from xfpl.readers.text.split import MOST_CELLS
 
 # Real temperatures never compress to less than a byte for this many samples. A file with more

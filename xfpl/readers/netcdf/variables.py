@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from xfpl.core import calendar, declared, units, variables
 from xfpl.core.errors import InputError, listing
+from xfpl.readers.headings import role_of_file
 from xfpl.readers.options import Request, naming
 from xfpl.readers.stations import known_altitudes
 from xfpl.readers.temperature_scales import TEMPERATURES, parse_scale
-from xfpl.readers.text.headings import role_of_file
 from xfpl.readers.vocabulary import PREFERRED_NAMES
 
 Roles = dict[str, xr.DataArray]

@@ -10,8 +10,8 @@ from operator import itemgetter
 
 import numpy as np
 
+from xfpl.readers.headings import heading_role
 from xfpl.readers.temperature_scales import TEMPERATURES
-from xfpl.readers.text.headings import heading_role
 from xfpl.readers.text.split import Row, is_filler
 
 Span = tuple[int, int]

@@ -3,11 +3,7 @@
 from xfpl.core.errors import InputError, listing
 from xfpl.core.variables import STATION_COORDINATES
 from xfpl.readers import vocabulary
-from xfpl.readers.options import ROLES, Request, naming
-from xfpl.readers.providers.facts import Provider
-from xfpl.readers.temperature_scales import TEMPERATURES, find_unit
-from xfpl.readers.text.dates import MONTHLY
-from xfpl.readers.text.headings import (
+from xfpl.readers.headings import (
     DATE_PARTS,
     choose_columns,
     columns_by_role,
@@ -15,6 +11,10 @@ from xfpl.readers.text.headings import (
     named_columns,
     parse_heading,
 )
+from xfpl.readers.options import ROLES, Request, naming
+from xfpl.readers.providers.facts import Provider
+from xfpl.readers.temperature_scales import TEMPERATURES, find_unit
+from xfpl.readers.text.dates import MONTHLY
 from xfpl.readers.text.numbers import parse_numbers
 from xfpl.readers.text.preamble import Preamble
 from xfpl.readers.text.split import Table

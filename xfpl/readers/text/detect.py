@@ -10,6 +10,13 @@ import pandas as pd
 from xfpl.core.errors import InputError, listing
 from xfpl.core.paths import Paths, blaming, expand
 from xfpl.readers import providers
+from xfpl.readers.headings import (
+    columns_by_role,
+    find_provider,
+    kept_by_file,
+    named_columns,
+    role_of_file,
+)
 from xfpl.readers.options import Request, naming
 from xfpl.readers.providers.facts import Provider
 from xfpl.readers.records import Records
@@ -17,13 +24,6 @@ from xfpl.readers.stations import Lists
 from xfpl.readers.temperature_scales import TEMPERATURES
 from xfpl.readers.text import columns, long, split, station_tables, wide
 from xfpl.readers.text.blocks import find_dated_table
-from xfpl.readers.text.headings import (
-    columns_by_role,
-    find_provider,
-    kept_by_file,
-    named_columns,
-    role_of_file,
-)
 from xfpl.readers.text.preamble import Preamble
 from xfpl.readers.text.split import Table
 from xfpl.readers.text.unpack import USUAL_CODE_PAGE, Document, documents

@@ -8,6 +8,7 @@ import pandas as pd
 from xfpl.core.errors import InputError, listing
 from xfpl.core.variables import EXTREMES
 from xfpl.readers import identity, providers, vocabulary
+from xfpl.readers.headings import parse_heading, rank_heading, station_of_file
 from xfpl.readers.options import UNUSED_COLUMNS, naming
 from xfpl.readers.records import Records
 from xfpl.readers.stations import latest, look_up
@@ -15,7 +16,6 @@ from xfpl.readers.temperature_scales import TEMPERATURES
 from xfpl.readers.text import columns, rows
 from xfpl.readers.text.columns import Roles
 from xfpl.readers.text.dates import Dates
-from xfpl.readers.text.headings import parse_heading, rank_heading, station_of_file
 from xfpl.readers.text.numbers import parse_numbers
 from xfpl.readers.text.split import Table, distinct
 from xfpl.readers.text.station_tables import parse_places, parse_stations

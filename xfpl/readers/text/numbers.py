@@ -18,6 +18,7 @@ _NUMBER = r"[-+]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)(e[-+]?[0-9]{1,3})?"
 # −9999 after a spreadsheet has grouped its digits.
 _GROUPED_MARK = r"-?9[.,' \u202f’]999([.,][09]+)?"
 _PLAIN_NUMBER = re.compile(r"(?!-?9\.999)(-?[0-9]+(\.[0-9]+)?)?")
+_SHORT_NUMBER = re.compile(r"[-+−]?(?:[0-9]*[.,])?[0-9]+")
 _SIXTIETHS = ("degrees", "minutes", "seconds")
 _ANGLE = re.compile(
     r"(?i)(?P<first_side>[NSEW]?) ?(?P<sign>[-+]?)(?P<degrees>[0-9]+(?:\.[0-9]+)?)"
@@ -50,6 +51,11 @@ def parse_numbers(column: pd.Series, what: str, marks: Collection[str] = ()) -> 
         f"in {what} has another decimal mark than the other values; use one throughout",
     )
     return texts.str.replace(",", ".").to_numpy(float)[codes]
+
+
+def is_number(cell: str) -> bool:
+    """Tell whether a cell holds a plain number, with either decimal mark."""
+    return _SHORT_NUMBER.fullmatch(cell) is not None
 
 
 def is_number_or_missing(column: pd.Series) -> NDArray[np.bool_]:

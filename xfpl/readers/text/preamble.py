@@ -18,12 +18,7 @@ from xfpl.core import units
 from xfpl.core.errors import InputError
 from xfpl.core.variables import EXTREMES
 from xfpl.readers import vocabulary
-from xfpl.readers.options import Log
-from xfpl.readers.providers.facts import Provider
-from xfpl.readers.stations import latest
-from xfpl.readers.temperature_scales import find_unit
-from xfpl.readers.text import split
-from xfpl.readers.text.headings import (
+from xfpl.readers.headings import (
     PLACE_ROLES,
     columns_by_role,
     fold_headings,
@@ -31,6 +26,11 @@ from xfpl.readers.text.headings import (
     parse_heading,
     rank_heading,
 )
+from xfpl.readers.options import Log
+from xfpl.readers.providers.facts import Provider
+from xfpl.readers.stations import latest
+from xfpl.readers.temperature_scales import find_unit
+from xfpl.readers.text import split
 from xfpl.readers.text.split import Row, Table
 from xfpl.readers.text.station_tables import parse_place, parse_places
 

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from xfpl.core import calendar
 from xfpl.core.errors import InputError
+from xfpl.readers.headings import fold_headings
 from xfpl.readers.options import Request, naming
 from xfpl.readers.providers.facts import Provider
 from xfpl.readers.temperature_scales import TEMPERATURES
 from xfpl.readers.text import dates
-from xfpl.readers.text.headings import fold_headings
 from xfpl.readers.text.numbers import holds_prose, parse_numbers
 from xfpl.readers.text.split import Table, distinct, matching, reject
 

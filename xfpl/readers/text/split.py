@@ -66,6 +66,11 @@ def is_filler(line: str) -> bool:
     return _FILLER.match(line) is not None
 
 
+def count_filled(row: Row) -> int:
+    """Return how many cells of a row are not empty."""
+    return sum(map(bool, row))
+
+
 def split_line(line: str, separator: str) -> Row:
     """Split one line into cells, without the sign that makes a comment of a header."""
     line = line.lstrip("#@ ")

@@ -11,12 +11,7 @@ from xfpl.core import units
 from xfpl.core.errors import InputError, warn
 from xfpl.core.variables import STATION_COORDINATES
 from xfpl.readers import providers
-from xfpl.readers.options import Request
-from xfpl.readers.providers.facts import Provider
-from xfpl.readers.stations import known_altitudes, latest
-from xfpl.readers.text import split
-from xfpl.readers.text.aligned import align_columns
-from xfpl.readers.text.headings import (
+from xfpl.readers.headings import (
     PLACE_ROLES,
     choose_columns,
     columns_by_role,
@@ -25,6 +20,11 @@ from xfpl.readers.text.headings import (
     named_columns,
     parse_heading,
 )
+from xfpl.readers.options import Request
+from xfpl.readers.providers.facts import Provider
+from xfpl.readers.stations import known_altitudes, latest
+from xfpl.readers.text import split
+from xfpl.readers.text.aligned import align_columns
 from xfpl.readers.text.numbers import parse_angles, parse_numbers
 from xfpl.readers.text.split import Row, Table, distinct, matching, reject
 

@@ -13,11 +13,11 @@ from xfpl.core.kernels import screening
 from xfpl.core.types import Floats
 from xfpl.core.units import CELSIUS
 from xfpl.readers import temperature_scales
+from xfpl.readers.headings import fold_headings, parse_heading
 from xfpl.readers.options import Request
 from xfpl.readers.providers.facts import Provider
 from xfpl.readers.records import Records
 from xfpl.readers.temperature_scales import TEMPERATURES, Scale, find_unit, parse_scale
-from xfpl.readers.text.headings import fold_headings, parse_heading
 from xfpl.readers.text.numbers import is_number_or_missing, parse_numbers
 from xfpl.readers.text.preamble import Preamble
 from xfpl.readers.text.split import Table, distinct, matching

@@ -10,12 +10,12 @@ import pandas as pd
 from xfpl.core.errors import InputError
 from xfpl.core.variables import STATION_COORDINATES
 from xfpl.readers import vocabulary
+from xfpl.readers.headings import DATE_PARTS, heading_role, parse_heading
 from xfpl.readers.records import Records
 from xfpl.readers.stations import latest
 from xfpl.readers.temperature_scales import TEMPERATURES, parse_scale
 from xfpl.readers.text import columns, dates, rows
 from xfpl.readers.text.columns import Roles
-from xfpl.readers.text.headings import DATE_PARTS, heading_role, parse_heading
 from xfpl.readers.text.numbers import holds_prose, is_number_or_missing, parse_numbers
 from xfpl.readers.text.split import Row, Table
 from xfpl.readers.text.station_tables import parse_place
