@@ -115,3 +115,16 @@ def test_parameters_and_predictors_on_disk_give_the_eager_numbers(monkeypatch):
     for found, expected in zip(results(lazy), results(data), strict=True):
         assert is_staged(found)
         xr.testing.assert_identical(found.compute(), expected)
+
+
+def test_yearly_files_give_the_eager_fit_and_lose_their_caches(monkeypatch, tmp_path):
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 50_000)
+    emptied, empty = set(), staging._empty_caches
+    monkeypatch.setattr(staging, "_empty_caches", lambda f: (emptied.add(f.filepath()), empty(f)))
+    data = rainy_ranges(8, 5)[["dtr"]]
+    for year, part in data.groupby("time.year"):
+        part.to_netcdf(tmp_path / f"{year}.nc", encoding={"dtr": {"zlib": True}})
+    with xr.open_mfdataset(str(tmp_path / "*.nc")) as files:
+        xfpl.write(files.fpl.fit(), tmp_path / "params.out.nc")
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "params.out.nc"), data.fpl.fit())
+    assert len(emptied) >= 4

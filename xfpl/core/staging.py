@@ -18,6 +18,7 @@ import tempfile
 import threading
 import weakref
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -35,6 +36,8 @@ Chunks = tuple[tuple[int, ...], ...]
 
 # Thinner slices, such as single days, are joined before they are written.
 _LEAST_SLICE_BYTES = 16 * 2**20
+# So many of the files that were read last may be read again soon, and keep their caches.
+_RECENT_FILES = 4
 
 
 def computes_in_this_process() -> bool:
@@ -217,4 +220,26 @@ def _write_slice(blocks: list[NDArray[Any]], layout: _Layout, name: str, needed:
     with _opening:
         file = _open_files[name] = _open_files.get(name) or _ScratchFile(needed)
     start = file.append(values[:, *window] for window in layout.windows)
+    _empty_file_caches()
     return _Slice(file, start, len(values), layout)
+
+
+def _empty_file_caches() -> None:
+    """Free what netCDF keeps of open files: up to 64 MB of each, which can be all of the data.
+
+    xarray has no public list of its open files. If its private one changes, only memory is lost.
+    """
+    with suppress(ImportError, AttributeError, RuntimeError):
+        from xarray.backends.file_manager import FILE_CACHE
+        from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
+
+        with NETCDF4_PYTHON_LOCK, FILE_CACHE._lock:
+            for file in list(FILE_CACHE._cache.values())[:-_RECENT_FILES]:
+                if type(file).__module__.startswith("netCDF4") and file.isopen():
+                    _empty_caches(file)
+
+
+def _empty_caches(file: Any) -> None:
+    for variable in file.variables.values():
+        if variable.ndim > 1 and isinstance(variable.chunking(), list):
+            variable.set_var_chunk_cache()  # the settings stay, and the cache starts afresh
