@@ -70,3 +70,9 @@ def punch_gaps(network, seed=0, scattered=0.08, years=0.15):
     is_lost = generator.random((network.sizes["station"], year.max() + 1)) < years
     is_lost = is_lost[:, year] | (generator.random(is_lost[:, year].shape) < scattered)
     return network.where(xr.Variable(("station", "time"), ~is_lost))
+
+
+def in_units(network, units, factor, offset):
+    """The extremes on another scale, in double precision."""
+    converted = factor * network[["tasmin", "tasmax"]].astype(float) + offset
+    return converted.assign({name: x.assign_attrs(units=units) for name, x in converted.items()})

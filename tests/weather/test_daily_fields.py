@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from helpers import nothing_computed
-from networks import LAPSE_RATE, make_network, punch_gaps, site_covariates
+from networks import LAPSE_RATE, in_units, make_network, punch_gaps, site_covariates
 
 import xfpl
 
@@ -100,7 +100,7 @@ def test_members_do_not_depend_on_chunks_or_tiles(on_raster, raster, monkeypatch
 def test_one_day_in_fahrenheit(on_raster, raster):
     weather, days = on_raster
     day = days[["tasmin", "tasmax"]].isel(time=3)
-    fahrenheit = day.map(lambda x: (1.8 * x + 32).assign_attrs(units="degF"), keep_attrs=False)
+    fahrenheit = in_units(day, "degF", 1.8, 32)
     found, usual = (weather.interpolate(given, raster).tasmin for given in (fahrenheit, day))
     assert (found.dims, found.units) == (("y", "x"), "degF")
     np.testing.assert_allclose(found, 1.8 * usual + 32, atol=1e-3)

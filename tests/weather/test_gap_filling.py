@@ -4,7 +4,7 @@ import xarray as xr
 from helpers import nothing_computed
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from networks import make_network, punch_gaps
+from networks import in_units, make_network, punch_gaps
 
 import xfpl
 
@@ -80,7 +80,10 @@ def test_stations_that_never_overlap_help_each_other():
 
 
 def with_twin(whole):
-    return xr.concat([whole, whole.isel(station=[0]).assign_coords(station=["twin"])], "station")
+    """A second thermometer at the first station."""
+    twin = whole.isel(station=[0]).assign_coords(station=["twin"]).copy(deep=True)
+    twin.tasmax.values += np.random.default_rng(0).uniform(0, 1, twin.tasmax.shape).astype("f4")
+    return xr.concat([whole, twin], "station")
 
 
 def error_of_oracle(whole, gappy):
@@ -104,7 +107,6 @@ NETWORKS = {
     "tropical": lambda: make_network(6, 4, latitude=0, swing=1.5),
     "360 days": lambda: make_network(5, 4, calendar="360_day"),
     "no places": lambda: make_network(6, 4).drop_vars(["lon", "lat", "alt"]),
-    "twins": lambda: with_twin(make_network(5, 4)),
 }
 
 
@@ -116,6 +118,15 @@ def test_other_networks_come_close_to_an_oracle(kind):
     assert (span(filled) > 0).all()
     assert error(filled, whole, filled.filled) < 1.15 * error_of_oracle(whole, gappy)
     assert 0.85 < coverage(filled.dtr_quantiles, span(whole), filled.filled) < 0.96
+
+
+def test_a_twin_thermometer_is_put_to_use():
+    whole = with_twin(make_network(5, 4))
+    gaps = (whole.station == "twin") & (whole.time.dt.day < 8)
+    shown = whole.where(~gaps)
+    weather = shown.fpl.weather()
+    without = weather.fill(shown.drop_sel(station="S0"))
+    assert error(weather.fill(shown), whole, gaps) < 0.35 * error(without, whole, gaps)
 
 
 def test_a_single_year_of_a_station_is_extended(whole):
@@ -148,9 +159,7 @@ def test_members_of_a_general_outage_look_like_weather(weather, whole):
 
 @pytest.mark.parametrize(("units", "factor", "offset"), [("K", 1, 273.15), ("degF", 1.8, 32)])
 def test_results_keep_the_units(weather, gappy, filled, units, factor, offset):
-    other = gappy.map(
-        lambda x: (factor * x.astype(float) + offset).assign_attrs(units=units), keep_attrs=False
-    )
+    other = in_units(gappy, units, factor, offset)
     found = weather.fill(other, quantiles=BAND)
     assert found.tasmin.units == found.dtr_quantiles.units == units
     np.testing.assert_array_equal(found.tasmax.where(~found.filled), other.tasmax)

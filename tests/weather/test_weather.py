@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 import xarray as xr
-from networks import site_covariates
+from networks import in_units, site_covariates
 
 import xfpl
 
@@ -27,8 +27,8 @@ def test_a_saved_or_pickled_model_answers_alike(weather, gappy, tmp_path):
 
 
 def test_names_units_and_unlabelled_stations_survive(gappy, tmp_path):
-    data = gappy.isel(station=slice(4)).drop_vars("station").rename(station="site", tasmin="tn")
-    data = data.map(lambda x: (x + 273.15).assign_attrs(units="kelvin"), keep_attrs=False)
+    data = in_units(gappy.isel(station=slice(4)), "kelvin", 1, 273.15)
+    data = data.drop_vars("station").rename(station="site", tasmin="tn")
     data.fpl.weather().save(tmp_path / "weather.nc")
     weather = xfpl.Weather.load(tmp_path / "weather.nc")
     run = weather.simulate(data.time)

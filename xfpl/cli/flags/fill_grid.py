@@ -36,7 +36,7 @@ def _add_estimates(command: Any) -> None:
         command.add_argument(
             flag,
             metavar="DATE",
-            type=_parse_date,
+            type=parse_date,
             help=f"the {which} year, month or day to write; training uses all days",
         )
     command.add_argument(
@@ -54,7 +54,8 @@ def _add_estimates(command: Any) -> None:
     command.add_argument("--seed", type=int, default=0, help="of the draws (default: 0)")
 
 
-def _parse_date(text: str) -> str:
+def parse_date(text: str) -> str:
+    """Check the value of a flag that is a year, a month or a day."""
     if not re.fullmatch(r"\d{4}(-(0[1-9]|1[0-2])(-(0[1-9]|[12]\d|3[01]))?)?", text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2018 or 2018-07-31")
     return text
