@@ -231,8 +231,8 @@ def compare_statistics(runs, observed, time):
 
 
 def benchmark_simulation(data, folder, options):
-    """Five runs get the gaps of the observations, so that both are described alike."""
-    simulated = data.fpl.weather().simulate(data.time, members=5, seed=options.seed)
+    """Ten runs get the gaps of the observations, so that both are described alike."""
+    simulated = data.fpl.weather().simulate(data.time, members=10, seed=options.seed)
     simulated = simulated[["tasmin", "tasmax"]].where(data.tasmin.notnull())
     runs, data = (part.assign(dtr=part.tasmax - part.tasmin) for part in (simulated, data))
     rows = {

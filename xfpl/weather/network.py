@@ -33,6 +33,7 @@ _SAVED = {
     "spectra": (("quarter", "station", "entry", "kind"), "weights of the basic autocorrelations"),
     "parents": (("quarter", "row", "parent"), "rows on which each row is regressed"),
     "parent_weights": (("quarter", "row", "weight"), "weights of the parents and the own noise"),
+    "spell_strength": ((), "how strongly wide ranges are drawn together into spells"),
 }
 
 
@@ -73,12 +74,13 @@ class Network:
         prior = Prior(places, correlograms, np.array(typical))
         with one_blas_thread():
             neighbours = NeighbourModel.fit(scores, days, closeness, prior)
-        return cls(climate, prior, neighbours, Generator(order, generators))
+        return cls(climate, prior, neighbours, Generator.from_quarters(scores, order, generators))
 
     def to_state(self) -> xr.Dataset:
         """All but the climate, as a Dataset."""
         by_quarter = map(np.array, zip(*self.generator.quarters, strict=True))
         arrays = (*map(np.array, self.prior), *self.neighbours, self.generator.order, *by_quarter)
+        arrays += (self.generator.spell_strength,)
         return xr.Dataset(
             {
                 name: (dims, array, {"long_name": text})
@@ -110,6 +112,7 @@ class Network:
             Generator(
                 check_positions(saved["generator_order"], 0, size),
                 list(map(QuarterGenerator, saved["spectra"], parents, weights)),
+                float(saved["spell_strength"]),
             ),
         )
 

@@ -62,6 +62,6 @@ def _simulate_block(network: Network, days: Days, members: Integers, key: int) -
     margins = Margins(network.climate, days)
     block = np.empty((members.size, 2, len(network), days.size), np.float32)
     for layers, member in zip(block, members, strict=True):
-        scores = network.generator.draw(days, key, member)
+        scores = network.generator.simulate(days, key, member)
         layers[:] = margins.to_extremes(scores[:, MIDPOINT], scores[:, RANGE])
     return block

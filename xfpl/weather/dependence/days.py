@@ -55,6 +55,13 @@ class Days(NamedTuple):
     def select(self, positions: slice | Integers) -> Self:
         return type(self)(self.numbers[positions], self.fractions[positions])
 
+    def with_all_between(self, margin: int) -> Self:
+        """Consecutive days that span these, and so many more at each end."""
+        numbers = np.arange(self.numbers[0] - margin, self.numbers[-1] + margin + 1)
+        latest = (np.searchsorted(self.numbers, numbers, "right") - 1).clip(0)
+        since = (numbers - self.numbers[latest]) / calendar.DAYS_PER_YEAR
+        return type(self)(numbers, (self.fractions[latest] + since) % 1)
+
     def shifted(self, lag: int) -> Integers:
         """The position of the day that is `lag` days after each, or −1 if that is absent."""
         found = np.searchsorted(self.numbers, self.numbers + lag).clip(max=self.size - 1)

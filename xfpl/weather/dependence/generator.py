@@ -15,8 +15,8 @@ from scipy import special
 
 from xfpl.core.kernels import random
 from xfpl.core.types import Floats, Integers
-from xfpl.weather.dependence import persistence
-from xfpl.weather.dependence.days import VARIABLES, Days, Scores
+from xfpl.weather.dependence import persistence, spells
+from xfpl.weather.dependence.days import RANGE, VARIABLES, Days, Scores
 from xfpl.weather.dependence.persistence import REACH
 from xfpl.weather.kernels import gaussian
 
@@ -50,6 +50,26 @@ class Generator(NamedTuple):
 
     order: Integers  # of the stations
     quarters: Sequence[QuarterGenerator]
+    spell_strength: float  # see `spells`
+
+    @classmethod
+    def from_quarters(
+        cls, scores: Scores, order: Integers, quarters: Sequence[QuarterGenerator]
+    ) -> Self:
+        """Join the quarters, and fit the spells to the longest records among the scores."""
+        longest = order[: spells.MOST_STATIONS]
+        spectra = np.array([quarter.spectra[longest] for quarter in quarters])
+        return cls(order, quarters, spells.fit_strength(scores[longest], spectra))
+
+    def simulate(self, days: Days, key: int, member: int) -> Scores:
+        """As `draw`, with the observed spells of wide ranges, and so no longer jointly normal."""
+        if self.spell_strength <= 0:
+            return self.draw(days, key, member)
+        whole = days.with_all_between(margin=spells.SPELL_DAYS // 2)
+        scores = self.draw(whole, key, member)
+        spectra = np.array([quarter.spectra for quarter in self.quarters])
+        scores[:, RANGE] = spells.lengthen(scores[:, RANGE], spectra, self.spell_strength)
+        return scores[..., days.numbers - whole.numbers[0]]
 
     def draw(self, days: Days, key: int, member: int, together: bool = True) -> Scores:
         """Standard normal scores. Unless `together`, the stations are independent."""

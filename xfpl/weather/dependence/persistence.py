@@ -13,6 +13,7 @@ from scipy import fft, optimize
 
 from xfpl.core.calendar import DAYS_PER_YEAR
 from xfpl.core.types import Floats, Integers
+from xfpl.weather.climate import MEAN_HARMONICS
 from xfpl.weather.dependence.days import MIDPOINT, QUARTERS, RANGE, Days, Scores
 
 # A filter reaches so many days to each side.
@@ -23,6 +24,7 @@ _ANGLES = np.pi * np.arange(12) / 12
 _DIRECTIONS = np.array([np.cos(_ANGLES) ** 2, np.sin(_ANGLES) ** 2, np.sin(2 * _ANGLES) / 2])
 # The network's autocorrelation counts for as much as this many days of a station's own.
 _PRIOR_DAYS = 180
+_CYCLE_TERMS = 2 * MEAN_HARMONICS + 1
 _STATIONS_PER_BATCH = 32
 
 
@@ -47,12 +49,21 @@ def fit_spectra(scores: Scores, days: Days) -> Floats:
     network[:2, 0] = 1
     # A mean over a quarter holds fewer pairs at long lags, and those are also less certain.
     share = 1 - _LAGS * QUARTERS / DAYS_PER_YEAR
+    # Fitting the annual cycle took some slow variance out, and most from a short record.
+    memory = (2 * network @ share - network[:, 0])[:, None]
+    lost = _CYCLE_TERMS * memory / (QUARTERS * np.maximum(counts[..., :1], _PRIOR_DAYS))
+    sums = (sums + lost * counts) / (1 + np.maximum(lost, 0) * [[1], [1], [0]])
     observed = (sums + _PRIOR_DAYS * share * network) / (counts + _PRIOR_DAYS * share)
     importance = np.sqrt(share / np.maximum(_LAGS, 1))
     importance[0] = 10  # the variances, and the correlation on the same day
     basis = np.kron(_DIRECTIONS, (_basic_autocorrelations(_LAGS) * importance).T)
     weights = [optimize.nnls(basis, (own * importance).ravel())[0] for own in observed]
     return _DIRECTIONS @ np.reshape(weights, (len(scores), _ANGLES.size, -1))
+
+
+def autocorrelations(weights: Floats, lags: int) -> Floats:
+    """On (station, lag from zero), from one variable's weights on (station, kind)."""
+    return weights @ _basic_autocorrelations(np.arange(lags)) / weights.sum(axis=1, keepdims=True)
 
 
 def make_filters(spectra: Floats) -> NDArray[np.float32]:

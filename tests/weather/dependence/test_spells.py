@@ -1,0 +1,32 @@
+import numpy as np
+import pytest
+from scipy import signal, stats
+
+from xfpl.weather.dependence import persistence, spells
+from xfpl.weather.dependence.days import Days
+
+NOISE = np.random.default_rng(0).normal(size=(12, 2, 15_000))
+SCORES = signal.lfilter([np.sqrt(1 - 0.5**2)], [1, -0.5], NOISE).astype("f4")
+SPECTRA = np.array([persistence.fit_spectra(SCORES, Days(np.arange(15_000), None))] * 4)
+
+
+def count_spells(is_extreme):
+    return np.lib.stride_tricks.sliding_window_view(is_extreme, 5, axis=1).all(axis=-1).sum()
+
+
+def test_wide_spells_lengthen_and_the_margin_stays():
+    before = SCORES[:, 1]
+    after = spells.lengthen(before, SPECTRA, 0.4)
+    assert count_spells(after > 1.28) > 1.5 * count_spells(before > 1.28)
+    assert count_spells(after < -1.28) == pytest.approx(count_spells(before < -1.28), rel=0.1)
+    levels = [0.001, 0.05, 0.5, 0.9, 0.999]
+    np.testing.assert_allclose(np.quantile(after, levels), stats.norm.ppf(levels), atol=0.06)
+    errors = [np.mean(after[:, lag:] * after[:, :-lag]) - 0.5**lag for lag in range(1, 11)]
+    assert np.sqrt(np.mean(np.square(errors))) < 0.04
+
+
+@pytest.mark.parametrize("strength", [0, 0.4])
+def test_the_strength_is_found(strength):
+    scores = SCORES.copy()
+    scores[:, 1] = spells.lengthen(SCORES[:, 1], SPECTRA, strength)
+    assert spells.fit_strength(scores, SPECTRA) == pytest.approx(strength, abs=0.1)
