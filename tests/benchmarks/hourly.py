@@ -1,7 +1,7 @@
 """Peak memory of `xfpl fit` on a simulated hourly grid: python tests/benchmarks/hourly.py
 
 The grid has one file a year, stored hour by hour. Memory is flat if the peak stays much the same
-as the years grow. The default size needs 6 GB in the temporary folder. It runs on Linux.
+as the years grow. The default size needs 10 GB in the temporary folder. It runs on Linux.
 """
 
 import argparse
@@ -42,7 +42,7 @@ def processor_seconds():
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--side", type=int, default=128, help="cells along each side of the grid")
+    parser.add_argument("--side", type=int, default=160, help="cells along each side of the grid")
     parser.add_argument("--years", type=int, nargs="+", default=[2, 5, 10])
     parser.add_argument("--day-starts", default="solar")
     options = parser.parse_args()
