@@ -98,3 +98,15 @@ def test_halves_of_days_agree_with_whole_days():
 def test_nights_alone_make_no_days():
     with pytest.raises(xfpl.InputError, match="every row covers 12 hours"):
         read("midas_only_night_halves", day_starts=9)
+
+
+def test_an_identifier_in_two_columns_is_found_in_a_list_that_has_dates(tmp_path):
+    listed = tmp_path / "history.csv"
+    listed.write_text(
+        "USAF,WBAN,STATION NAME,LAT,LON,ELEV(M),BEGIN,END\n"
+        "019870,99999,A,+61.500,-007.250,+0088.0,19480101,20200825\n"
+        "019870,00001,B,,,,19480101,20200825\n"
+    )
+    series = FOLDER / CASES["gsod_op_fixed_width"]["files"][0]
+    found = xfpl.open_observations([series, listed]).sel(station="01987099999")
+    assert [found[name].item() for name in ("lon", "lat", "alt")] == [-7.25, 61.5, 88]
