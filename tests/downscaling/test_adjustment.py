@@ -1,9 +1,12 @@
 """`Adjustment` on invented climates, whose truth is known."""
 
-import dask
+import pickle
+
+import cloudpickle
 import numpy as np
 import pytest
 import xarray as xr
+from helpers import nothing_computed
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal, stats
@@ -64,10 +67,6 @@ def distances(one, other):
         for month in months
     ]
     return np.mean(found, axis=0)
-
-
-def refuse_to_compute(*args, **kwargs):
-    raise AssertionError("computed")
 
 
 @pytest.fixture(scope="module")
@@ -279,7 +278,7 @@ def test_chunks_and_files_change_no_number(places, tmp_path):
     chunked = model.chunk(time=500, lat=2, member=1)
     Adjustment.train(observed.chunk(time=700), chunked).save(tmp_path / "adjustment.nc")
     adjustment = Adjustment.load(tmp_path / "adjustment.nc")
-    with dask.config.set(scheduler=refuse_to_compute):
+    with nothing_computed():
         lazy = adjustment.adjust(chunked)
     xr.testing.assert_identical(lazy.compute(), eager)
 
@@ -353,3 +352,19 @@ def test_bad_calls_are_refused(adjustment, observed, historical):
     ]:
         with pytest.raises(xfpl.InputError, match=message):
             call()
+
+
+def test_a_cluster_gives_the_same_numbers(mapped, adjustment, historical):
+    distributed = pytest.importorskip("distributed")
+    on_raster, model, _ = mapped
+    month = slice("1982-07", "1982-07")
+    lazy = (
+        on_raster.adjust(model.chunk(time=400), period=month),
+        adjustment.adjust(historical.chunk()),
+    )
+    # Every task survives the journey to another process.
+    lazy = pickle.loads(cloudpickle.dumps(lazy))
+    wanted = on_raster.adjust(model, period=month).compute(), adjustment.adjust(historical)
+    with distributed.Client(processes=False, n_workers=1, dashboard_address=None):
+        for one, other in zip(lazy, wanted, strict=True):
+            xr.testing.assert_identical(one.compute(), other)

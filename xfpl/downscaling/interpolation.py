@@ -126,7 +126,7 @@ def estimate_gains(interpolation: Interpolation, scores: NDArray[Any]) -> NDArra
             ]
         )
         variance += 2 * (weights[:, one] * weights[:, other])[:, None] * correlations[pair]
-    return 1 / np.sqrt(np.where(variance > 0, variance, 1))
+    return (1 / np.sqrt(np.where(variance > 0, variance, 1))).astype(np.float32)
 
 
 def _correlate(one: NDArray[Any], other: NDArray[Any]) -> NDArray[np.float32]:

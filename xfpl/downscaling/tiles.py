@@ -60,8 +60,8 @@ def adjust_interpolated(
         is_good = status.to_numpy()[box] == Status.GOOD
         if not is_good.any():
             shape = (*members.values(), len(job.scales), job.wanted.size, *is_good.shape)
-            sizes = (*[1] * len(members), -1, steps, *is_good.shape)
-            tiles[position] = da.full(shape, np.nan, chunks=sizes, dtype=job.dtype)
+            blocks = (*[1] * len(members), -1, steps, *is_good.shape)
+            tiles[position] = da.full(shape, np.nan, chunks=blocks, dtype=job.dtype)
             continue
         local, cells = _restrict(plan, np.asarray(numbers[box])[is_good])
         own = days.isel({CELL: cells}).chunk({CELL: -1, job.dim: -1} | dict.fromkeys(members, 1))
@@ -80,7 +80,7 @@ def _choose_tile(status: xr.DataArray, cell_count: int, day_count: int) -> dict[
     most_cells = 2 * chunks.CHUNK_BYTES // (len(Signal._fields) * day_count * 8)
     places = _VALUES_PER_BLOCK // _FEWEST_DAYS
     if cell_count > most_cells:
-        places = min(places, most_cells * np.count_nonzero(status == Status.GOOD) // cell_count)
+        places = min(places, most_cells * int(np.sum(status == Status.GOOD)) // cell_count)
     side = max(int(places ** (1 / max(status.ndim, 1))), 1)
     return {dim: chunks.even_parts(size, side)[0] for dim, size in status.sizes.items()}
 
@@ -88,10 +88,9 @@ def _choose_tile(status: xr.DataArray, cell_count: int, day_count: int) -> dict[
 def _restrict(plan: Interpolation, places: Integers) -> tuple[Interpolation, Integers]:
     """The plan of some places, on the cells that they need, and the numbers of those cells."""
     cells, local = np.unique(plan.cells[places], return_inverse=True)
-    local = local.astype(np.int32)
-    return Interpolation(
-        plan.cell_lonlat[cells], local, plan.weights[places], plan.gains[places]
-    ), cells
+    weights, gains = plan.weights[places], plan.gains[places]
+    part = Interpolation(plan.cell_lonlat[cells], local.astype(np.int32), weights, gains)
+    return part, cells.astype(np.int64)
 
 
 def _adjust_tile(
