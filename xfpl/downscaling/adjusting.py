@@ -36,10 +36,10 @@ def adjust_run(trained: Trained, simulation: xr.Dataset, window: int, period: sl
     model_dims = matching.find_model_dimensions(run.days, run.dim, trained.status)
     wanted = select_period(run.dates, period, "the simulation")
     timeline, read = _plan_timeline(run, window, wanted)
-    _warn_of_uncovered_days(calendar.day_of_year(run.dates[wanted]), trained.covered)
     days = run.days if read.size == len(run.dates) else run.days.isel({run.dim: read})
     historical = _match_members(trained, run.days)
     job = Job(run, timeline, np.searchsorted(read, wanted))
+    _warn_of_uncovered_days(job.days, trained.covered)
     if trained.interpolation is None:
         adjusted, status = _adjust_matches(trained, historical, days, model_dims, job)
     else:
@@ -53,6 +53,8 @@ def select_period(dates: Any, period: slice, name: str) -> Integers:
     """The positions of the dates within a period. Messages call their record `name`."""
     if not isinstance(period, slice) or period.step is not None:
         raise InputError(f'period is {period!r}; use a slice of dates, as in slice("2071", "2100")')
+    if period == slice(None):
+        return np.arange(len(dates))
     order = np.argsort(calendar.date_keys(dates), kind="stable")
     ends = (
         str(end) if isinstance(end, int | np.integer) else end

@@ -44,7 +44,8 @@ def adjust_interpolated(
     is_lazy = bool(days.chunks or (isinstance(observed, Mapping) and observed.covariates.chunks))
     observed = observed.predict(tile) if isinstance(observed, Mapping) else observed
     columns = observed.transpose(*status.dims, COLUMN).data
-    days = in_whole_series(days, job)
+    # Without their labels, which dask would otherwise hash again for every tile.
+    days = in_whole_series(days.drop_vars(list(days.coords)), job)
     steps = chunks.even_parts(
         job.wanted.size, max(_VALUES_PER_BLOCK // math.prod(tile.values()), _FEWEST_DAYS)
     )
