@@ -33,7 +33,7 @@ import resource, sys, time, dask, xarray as xr, xfpl
 dask.config.set(num_workers=2)
 ds = xr.open_mfdataset(sys.argv[1] + "/tas*.nc", chunks={"time": int(sys.argv[2])})
 work = lambda ds: xfpl.write(eval(sys.argv[3]), sys.argv[1] + "/result.nc")
-work(ds.isel(lat=[0], lon=[0], time=slice(3650)).compute())  # loads the kernels
+work(ds.isel(lat=[0], lon=[0], time=slice(120)).compute())  # loads the kernels
 start = time.process_time()
 work(ds)
 peak = open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
