@@ -186,7 +186,7 @@ class TestUnevenRows:
 
     def test_a_header_that_is_not_above_its_columns_places_nothing(self, read):
         rows = body("{day}    0.5 {low:6} {high:6}    1.0")
-        with pytest.raises(InputError, match="line 2 has 5 cells"):
+        with pytest.raises(InputError, match="line 2 has 5 cells where the header has 4"):
             read("date rain tmin tmax\n" + rows)
 
     def test_rows_may_end_before_a_remark(self, read):
