@@ -128,7 +128,9 @@ def _sample_places(observed: xr.Dataset) -> xr.Dataset:
     sizes = {name: size for name, size in ranges.sizes.items() if name != dim}
     most = _MOST_PLACES ** (1 / max(len(sizes), 1))
     steps = {name: math.ceil(size / most) for name, size in sizes.items()}
-    return observed.isel({name: slice(n // 2, None, n) for name, n in steps.items()}).compute()
+    # Positions and not slices, since netCDF reads a slice with a step value by value.
+    chosen = {name: np.arange(step // 2, sizes[name], step) for name, step in steps.items()}
+    return observed.isel(chosen).compute()
 
 
 def _first_member(data: xr.Dataset, trained: Trained) -> xr.Dataset:
