@@ -80,7 +80,7 @@ class Network:
         """All but the climate, as a Dataset."""
         by_quarter = map(np.array, zip(*self.generator.quarters, strict=True))
         arrays = (*map(np.array, self.prior), *self.neighbours, self.generator.order, *by_quarter)
-        arrays += (self.generator.spell_strength,)
+        arrays += (np.array(self.generator.spell_strength),)
         return xr.Dataset(
             {
                 name: (dims, array, {"long_name": text})

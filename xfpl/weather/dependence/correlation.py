@@ -58,7 +58,7 @@ class Correlogram(NamedTuple):
         return (1 - self.nugget) * np.exp(-(squares ** (self.power / 2)))
 
     @classmethod
-    def fit(cls, places: Floats, observed: Floats, counts: Floats) -> Self:
+    def fit(cls, places: Floats, observed: Scores, counts: Scores) -> "Correlogram":
         """Fit the correlations on (station, station), which come from `counts` days each."""
         one, other = _choose_pairs(places, counts)
         squares = (places[one] - places[other]) ** 2
@@ -68,9 +68,9 @@ class Correlogram(NamedTuple):
         length, height, power, nugget = _TYPICAL
         typical = np.array([*np.log([length, height]), *special.logit([power / 2, nugget])])
 
-        def unpack(free: Floats) -> Self:
+        def unpack(free: Floats) -> "Correlogram":
             half_power, nugget = special.expit(free[2:])
-            return cls(*np.exp(free[:2]), 2 * half_power, nugget)
+            return cls(np.exp(free[0]), np.exp(free[1]), 2 * half_power, nugget)
 
         def misfits(free: Floats) -> Floats:
             trial = unpack(free)
@@ -81,7 +81,7 @@ class Correlogram(NamedTuple):
         return unpack(optimize.least_squares(misfits, typical, ftol=1e-6).x)
 
 
-def _choose_pairs(places: Floats, counts: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def _choose_pairs(places: Floats, counts: Scores) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
     """Pairs with known places and common days: the nearest, and others at all distances."""
     distances = cdist(places, places)
     size = len(places)

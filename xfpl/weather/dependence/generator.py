@@ -145,7 +145,9 @@ def _reconcile(correlations: Scores, filters: NDArray[np.float32]) -> Floats:
     among all stations. Without it, those that come last in the order would bear them alone.
     """
     everyone = np.arange(len(filters))
-    matrix = np.vstack([_before_filtering(correlations, filters, s, everyone) for s in everyone])
+    matrix = np.vstack(
+        [_before_filtering(correlations, filters, int(s), everyone) for s in everyone]
+    )
     own = np.kron(np.eye(everyone.size), np.ones((2, 2))) > 0
     correction = np.zeros_like(matrix)
     for _ in range(_PROJECTIONS):

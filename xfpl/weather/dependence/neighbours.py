@@ -80,7 +80,7 @@ class NeighbourModel(NamedTuple):
     day_counts: Integers  # on (station, quarter)
 
     @classmethod
-    def fit(cls, scores: Scores, days: Days, closeness: Floats, prior: Prior) -> Self:
+    def fit(cls, scores: Scores, days: Days, closeness: Scores, prior: Prior) -> Self:
         """`closeness` is the usual correlation on (station, station)."""
         fit_some = partial(_fit_stations, _Terms(scores, days), closeness, prior)
         stations = np.arange(len(scores))
@@ -153,7 +153,7 @@ class _Terms:
 
 
 def _fit_stations(
-    terms: _Terms, closeness: Floats, prior: Prior, stations: Integers
+    terms: _Terms, closeness: Scores, prior: Prior, stations: Integers
 ) -> tuple[Integers, NDArray[np.float32], Integers]:
     quarters = dict(terms.days.by_quarter())
     sampled = terms.present[:, np.linspace(0, terms.days.size - 1, _SAMPLED_DAYS).astype(int)]
@@ -170,7 +170,7 @@ def _fit_stations(
     return members, stacked.reshape(*shape, *stacked.shape[1:]), np.reshape(counts, shape)
 
 
-def _choose_members(station: int, closeness: Floats, present: NDArray[np.bool_]) -> Integers:
+def _choose_members(station: int, closeness: Scores, present: NDArray[np.bool_]) -> Integers:
     """The station, and the neighbours that in turn add most on the days that are least covered."""
     ranked = np.argsort(-closeness, kind="stable")
     candidates = ranked[ranked != station][:_CANDIDATES]
@@ -234,5 +234,5 @@ def _regress_in_turn(values: Floats, prior: Floats) -> Floats:
 def _complete(values: Floats, moments: Floats) -> tuple[Floats, Floats]:
     """Fill `values` in place, and return the two covariances of `gaussian.complete`."""
     leading, summed = np.empty((len(values), 2, 2)), np.zeros_like(moments)
-    gaussian.complete(values, np.linalg.inv(moments), leading, summed)
+    gaussian.complete(values, np.linalg.inv(moments).astype(float), leading, summed)
     return leading, summed

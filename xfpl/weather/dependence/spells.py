@@ -35,9 +35,10 @@ def fit_strength(scores: Scores, spectra: Floats) -> float:
     ranges, spectra = ranges[has_days], spectra[:, has_days]
     shape = len(ranges), 2, _TRIAL_DAYS + 2 * persistence.REACH
     generator = np.random.default_rng(0)
+    noises = generator.standard_normal((len(spectra), *shape)).astype(np.float32)
     runs = [
-        persistence.apply_filters(persistence.make_filters(own), generator.standard_normal(shape))
-        for own in spectra
+        persistence.apply_filters(persistence.make_filters(own), noise)
+        for own, noise in zip(spectra, noises, strict=True)
     ]
     trial, days = np.concatenate(runs, axis=-1)[:, RANGE], np.isfinite(ranges).sum(axis=1)
     counts = [_spell_rates(lengthen(trial, spectra, s)) @ days + 1 for s in _STRENGTHS]
