@@ -1,5 +1,6 @@
 """A network of stations as plain arrays: their climates, and the dependence of their days."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -20,6 +21,8 @@ from xfpl.weather.kernels.harmonics import evaluate_cycle
 _WIDEST_SCORE = 3.3
 _WIDEST_ANOMALY = 5.0
 _STATIONS_PER_BATCH = 64
+# Each holds matrices of the stations squared, so more threads would take too much memory.
+_QUARTERS_AT_ONCE = 2
 
 # The dimensions and the long name of each array in a saved file.
 _SAVED = {
@@ -54,22 +57,23 @@ class Network:
         """Fit the dependence of minima and maxima in °C, on (2, station, day)."""
         scores = to_scores(climate, extremes, days)
         order, quarters = order_stations(scores), dict(days.by_quarter())
-        closeness = np.zeros((len(scores), len(scores)), np.float32)
-        correlograms, typical, generators = [], [], []
-        for quarter in range(QUARTERS):
-            positions = quarters.get(quarter, np.empty(0, np.int64))
-            own = _to_anomalies(climate, extremes[..., positions], days.select(positions))
+        spans = [quarters.get(quarter, np.empty(0, np.int64)) for quarter in range(QUARTERS)]
+
+        def fit_quarter(positions: Integers) -> tuple[Any, ...]:
+            own_days = days.select(positions)
+            own = _to_anomalies(climate, extremes[..., positions], own_days)
             own[np.isnan(scores[..., positions])] = np.nan
             pairs = QuarterCorrelations.from_scores(own, places)
-            correlograms.append(pairs.correlograms)
-            typical.append(pairs.typical)
-            for variable in (MIDPOINT, RANGE):
-                closeness += pairs.matrix[:, variable, :, variable] / (2 * QUARTERS)
-            # On matrices this small, the threads of BLAS cost more than they give.
-            with one_blas_thread():
-                generators.append(
-                    QuarterGenerator.fit(own, days.select(positions), pairs.matrix, order)
-                )
+            summed = sum(pairs.matrix[:, v, :, v] for v in (MIDPOINT, RANGE))
+            generator = QuarterGenerator.fit(own, own_days, pairs.matrix, order)
+            return pairs.correlograms, pairs.typical, generator, summed
+
+        # Most matrices are small, and on those the threads of BLAS cost more than they give.
+        with one_blas_thread(), ThreadPoolExecutor(_QUARTERS_AT_ONCE) as pool:
+            correlograms, typical, generators, sums = zip(
+                *pool.map(fit_quarter, spans), strict=True
+            )
+        closeness = np.mean(sums, axis=0) / 2
         closeness[:, np.isnan(scores[:, RANGE]).all(axis=1)] = -1
         prior = Prior(places, correlograms, np.array(typical))
         with one_blas_thread():
