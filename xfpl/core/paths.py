@@ -35,6 +35,7 @@ def single(path: PathLike, remedy: str) -> Path:
 
 
 def is_zarr(path: Path) -> bool:
+    """Whether a path is the folder of a Zarr store."""
     return any((path / marker).is_file() for marker in _ZARR_MARKERS)
 
 

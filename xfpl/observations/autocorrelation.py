@@ -19,6 +19,7 @@ _FEWEST_PAIRS = 10
 
 
 def autocorrelate(series: DailySeries, seasons: Seasons, lags: int) -> xr.DataArray:
+    """The autocorrelation of each series and season, at lags of 0 to `lags` days."""
     check_count("lags", lags, most=_LONGEST_LAG)
     values = series.valid
     day = calendar.day_numbers(calendar.dates(values, series.dim))

@@ -27,6 +27,7 @@ STATISTIC_ATTRS = {
 
 
 def seasonal_statistics(data: Observations, seasons: Seasons, min_obs: int = 2) -> xr.Dataset:
+    """The mean and standard deviation of the daily mean temperature in each season."""
     check_count("min_obs", min_obs)
     daily = daily_series.mean_temperature(data)
     if daily is None:

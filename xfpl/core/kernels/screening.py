@@ -33,10 +33,12 @@ _MOST_NEGATIVE = 0.5
 
 
 def float_type(*dtypes: np.dtype[Any]) -> type[np.floating[Any]]:
+    """Single precision if all inputs have it, and otherwise double precision."""
     return np.float32 if all(dtype == np.float32 for dtype in dtypes) else np.float64
 
 
 def as_float(values: NDArray[Any]) -> NDArray[Any]:
+    """The values as floats, without a copy if they are floats already."""
     return values.astype(float_type(values.dtype), copy=False)
 
 
@@ -89,6 +91,7 @@ def screen_marks(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def screen_temperature(values: NDArray[Any], kelvins: float, freezing: float) -> NDArray[Any]:
+    """Screen temperatures in a unit with this step in kelvins and this freezing point."""
     lowest = max(COLDEST / kelvins + freezing, ABOVE_MINUS_99)
     return screen_limits(values, lowest, HOTTEST / kelvins + freezing)
 
@@ -115,14 +118,17 @@ def merge_runs(
 
 
 def usable(screened: NDArray[Any], positive: bool) -> NDArray[np.bool_]:
+    """Which screened values can be fitted and scored."""
     return (screened > (0 if positive else MARKED)) & (screened < IMPOSSIBLE)
 
 
 def blank_unusable(screened: NDArray[Any], positive: bool) -> NDArray[Any]:
+    """The screened values, with NaN for all that cannot be used."""
     return np.where(usable(screened, positive), screened, np.nan)
 
 
 def implausible(ranges: NDArray[Any]) -> NDArray[np.bool_]:
+    """Which series of ranges (last axis) seem to be in wrong units, or swapped."""
     if all_within(ranges, 0, _HUGE):
         return np.zeros(ranges.shape[:-1], dtype=bool)
     _, wrong_units, swapped = suspect_series(ranges)

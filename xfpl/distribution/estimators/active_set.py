@@ -36,6 +36,7 @@ class Programme(NamedTuple):
 
 @kernel
 def new_programme(constraints: int) -> Programme:
+    """Room for a programme with so many constraints."""
     return Programme(
         np.empty((SIZE, SIZE)),
         np.empty(SIZE),

@@ -42,6 +42,7 @@ class Limits(NamedTuple):
 
 @kernel
 def limits_of_sample(lowest: float, highest: float, zero: float, max_shape: float) -> Limits:
+    """The limits that keep a sample just inside the support."""
     room = (lowest - zero) / 2
     return Limits(
         lowest - min(_SUPPORT_MARGIN, room),
@@ -53,6 +54,7 @@ def limits_of_sample(lowest: float, highest: float, zero: float, max_shape: floa
 
 @kernel
 def limits_of_quantiles(zero: float, max_shape: float) -> Limits:
+    """The limits for given quantiles, which the support need not hold."""
     return Limits(math.inf, -math.inf, zero + _ZERO_MARGIN, max_shape)
 
 

@@ -45,6 +45,8 @@ class Points(NamedTuple):
 
 
 class Fit(NamedTuple):
+    """Where a descent ended, and whether it had converged there."""
+
     curve: Curve
     loss: float
     converged: bool

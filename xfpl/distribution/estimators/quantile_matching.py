@@ -31,6 +31,8 @@ _ROUGH, _FINE, _FINEST = 3e-3, 1e-4, 3e-5
 
 
 class Workspace(NamedTuple):
+    """The tables and the scratch space that all rows share."""
+
     grid: ShapeTables
     survey: Points
     projections: Floats

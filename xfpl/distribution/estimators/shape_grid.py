@@ -55,6 +55,7 @@ def _project(y: Floats, basis: Floats, projections: Floats) -> None:
 
 @reduction
 def mean_and_squares(y: Floats) -> tuple[float, float]:
+    """The mean of y, and the sum of its squared distances from that mean."""
     total = squares = 0.0
     for i in range(y.size):
         total, squares = total + y[i], squares + y[i] * y[i]

@@ -35,6 +35,7 @@ def starting_shapes(max_shape: float) -> Floats:
 def curve_at(
     i: int, j: int, mean: float, zero: float, grid: ShapeTables, projections: Floats
 ) -> Curve:
+    """The least-squares curve at one pair of shapes on the grid."""
     u, v, g, h = projections[0, i], projections[1, j], grid.at_zero[0, i], grid.at_zero[1, j]
     n = grid.basis.shape[2]
     shift, left, right, _ = least_squares(u, v, grid.correlations[i, j], g, h, mean - zero, n)

@@ -90,6 +90,7 @@ def signed_log_tails(
     m: Floats,
     out: Floats,
 ) -> None:
+    """Fill `out` with the signed log tail of each value under its own curve."""
     log_p = LOG_HALF - _START_SLOPE * np.abs(y - median) / iqr
     step = out
     for _ in range(_HALLEY_STEPS):

@@ -29,6 +29,7 @@ def _tail_term(p: float, log_p: float, shape: float) -> float:
 def scores(
     y: Floats, log_tail: Floats, c: Floats, a: Floats, b: Floats, k: Floats, m: Floats, out: Floats
 ) -> None:
+    """Fill `out` with the CRPS of each value, given its signed log tail."""
     for i in range(y.size):
         log_near = -abs(log_tail[i])
         log_near = _SMALLEST_LOG if log_near < _SMALLEST_LOG else log_near

@@ -19,6 +19,8 @@ LOG_HALF = math.log(0.5)
 
 
 class Curve(NamedTuple):
+    """The five numbers of the quantile function above."""
+
     c: float
     a: float
     b: float
@@ -34,6 +36,7 @@ def mirrored(curve: Curve) -> Curve:
 
 @kernel
 def box_cox(log_p: float, shape: float) -> float:
+    """B(p; shape), from the logarithm of p."""
     exponent = shape * log_p
     return log_p if shape == 0 or abs(exponent) < 1e-17 else math.expm1(exponent) / shape
 
@@ -53,6 +56,7 @@ def lower_quantile(curve: Curve, log_p: float) -> float:
 def quantiles(
     p: Floats, c: Floats, a: Floats, b: Floats, k: Floats, m: Floats, out: Floats
 ) -> None:
+    """Fill `out` with Q(p) of each curve, or with NaN where p is not a probability."""
     for i in range(p.size):
         curve = Curve(c[i], a[i], b[i], k[i], m[i])
         if 0 <= p[i] <= 0.5:
