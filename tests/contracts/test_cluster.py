@@ -39,6 +39,19 @@ def test_fits_and_scores(client):
         xr.testing.assert_identical(ours, eager)
 
 
+def test_cycles_trends_and_predictors(client):
+    def analyse(data):
+        predictors = data[["tas"]]
+        given = data.fpl.condition(predictors).predict(predictors.isel(time=slice(20)))
+        return data.fpl.fit(seasons="dayofyear"), data.fpl.trend(), given
+
+    data = daily(years=9, lat=2, lon=2)
+    with dask.config.set(scheduler=client):
+        found = dask.compute(*analyse(data.chunk(time=1000, lat=1)))
+    for ours, eager in zip(found, analyse(data), strict=True):
+        xr.testing.assert_identical(ours, eager)
+
+
 @pytest.mark.parametrize("suffix", [".nc", ".zarr", ".tif"])
 def test_covariates_predictions_and_writing(client, model, region, raster, tmp_path, suffix):
     xfpl.write(model.predict(raster), tmp_path / f"eager{suffix}")

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from xfpl.cli import arguments
+from xfpl.readers.providers import provider_names
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -64,3 +65,9 @@ def test_the_norway_example(data, monkeypatch, capsys):
     example("norway.py", monkeypatch, data / "norway/eklima", "--dem", data / "norway/dem.tif")
     assert "32 stations" in capsys.readouterr().out
     assert len(list(Path("norway").glob("*.png"))) >= 8
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/input-files.md"])
+def test_pages_list_every_provider(page):
+    text = " ".join((ROOT / page).read_text("utf-8").split())
+    assert [name for name in provider_names() if name not in text] == []

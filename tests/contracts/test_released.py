@@ -58,6 +58,9 @@ def public_api():
     owners = {
         "FPL": xfpl.FPL,
         "Regression": xfpl.Regression,
+        "Adjustment": xfpl.Adjustment,
+        "Conditional": xfpl.Conditional,
+        "Weather": xfpl.Weather,
         "fpl": type(accessor),
         "fpl.plot": type(accessor.plot),
     }
