@@ -1,7 +1,7 @@
 """The method of quantiles, for sorted samples and for given quantiles.
 
-Each row is scaled to a spread of one and surveyed on a grid of shapes (`starts`). The descent
-(`descent`) then runs from the lowest valley, and from others only if they come close. A long
+Each row is scaled to a spread of one and surveyed on a grid of shapes (`shape_grid`). The descent
+(`gauss_newton`) then runs from the lowest valley, and from others only if they come close. A long
 sample is thinned for all of that, and only the winner is finished on all the data. A row's result
 depends on that row alone.
 """
