@@ -84,7 +84,7 @@ def _load_stations(opened: xr.Dataset, options: Namespace) -> xr.Dataset:
         if isinstance(index, xr.CFTimeIndex)
         else {}
     )
-    whole = xr.date_range(index[0], periods=count, **kind)  # type: ignore[arg-type]
+    whole = xr.date_range(index[0], periods=count, **kind)
     return data.assign_coords(time=whole[numbers - numbers[0]]).reindex(time=whole)
 
 

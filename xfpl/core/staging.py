@@ -234,7 +234,8 @@ def _empty_file_caches() -> None:
         from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
         with NETCDF4_PYTHON_LOCK, FILE_CACHE._lock:
-            for file in list(FILE_CACHE._cache.values())[:-_RECENT_FILES]:
+            files: list[Any] = list(FILE_CACHE._cache.values())
+            for file in files[:-_RECENT_FILES]:
                 if type(file).__module__.startswith("netCDF4") and file.isopen():
                     _empty_caches(file)
 

@@ -136,9 +136,11 @@ def fit_climate_and_scores(
     status = window_status.max(axis=1)
     status[(status == Status.NO_DATA) & counts.any(axis=1)] = Status.TOO_FEW
 
-    fpls = (fits[..., : len(PARAMETERS)] for fits in (midpoint_fits, range_fits))
+    midpoint_fpl, range_fpl = (fits[..., : len(PARAMETERS)] for fits in (midpoint_fits, range_fits))
     correlation = np.empty_like(log_spread)
-    climate = Climate(mean, log_spread, log_mean_range, *fpls, correlation, counts, status)
+    climate = Climate(
+        mean, log_spread, log_mean_range, midpoint_fpl, range_fpl, correlation, counts, status
+    )
     midpoint_scores = climate.midpoint.to_scores(midpoints, days)
     range_scores = climate.range.to_scores(ranges, days)
     correlation[:] = _fit_correlation(midpoint_scores, range_scores, days)

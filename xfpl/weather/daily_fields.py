@@ -4,6 +4,7 @@ The work has two stages. For each block of days, the stations' gaps are filled a
 system is solved. Each tile of places then spreads that solution, and turns it into temperatures.
 """
 
+from collections.abc import Hashable
 from functools import partial
 from typing import Any
 
@@ -45,7 +46,7 @@ def interpolate(
     """The lazy result of `Weather.interpolate`. `positions` are those in the network."""
     needs_errors = request.members is not None or request.levels.size > 0
     sites = mapped.predict_sites(_in_tiles(covariates), needs_errors)
-    sites = sites.drop_vars(given.time_dim, errors="ignore")
+    sites = sites.drop_vars([given.time_dim], errors="ignore")
     dims = sites.dims[:-1]
     columns = da.asarray(sites.data)
     stations = mapped.station_positions
@@ -89,7 +90,7 @@ def _in_tiles(covariates: Any) -> Any:
     """Tiles of our own size bound the memory, and make results independent of the user's chunks."""
     if not isinstance(covariates, xr.Dataset):
         return covariates  # which the model refuses
-    dims = grid.dimensions(covariates)
+    dims: tuple[Hashable, ...] | None = grid.dimensions(covariates)
     if dims is None:
         if not covariates.chunks and max(covariates.sizes.values(), default=0) <= _PLACES_PER_TILE:
             return covariates  # in memory, their projection can be checked

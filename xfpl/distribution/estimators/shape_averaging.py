@@ -84,9 +84,10 @@ def average_shapes(y: Floats, zeros: Floats, grid: Grid, log_prior: Floats) -> F
     left, right = grid.shapes
     factors = np.array([density, density * left[:, None], density * right], np.float32)
     tile = _Tile(
-        np.zeros((y.shape[1], _TILE)),
-        np.zeros(_TILE),
-        *np.empty((2, 2 * SIDE, _TILE)),
+        y=np.zeros((y.shape[1], _TILE)),
+        headroom=np.zeros(_TILE),
+        projections=np.empty((2 * SIDE, _TILE)),
+        alone=np.empty((2 * SIDE, _TILE)),
         errors=np.empty((SIDE, SIDE, _TILE), np.float32),
         sums=np.empty((5, _TILE), np.float32),
     )

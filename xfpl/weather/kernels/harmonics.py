@@ -148,4 +148,4 @@ def _inverse_gram(counts: Floats, penalty: Floats) -> Floats:
     terms = penalty.shape[-1]
     gram = _multiply_rows(counts, _basis_products(terms // 2))
     gram[:, :: terms + 1] += penalty
-    return np.linalg.inv(gram.reshape(-1, terms, terms))
+    return np.linalg.inv(gram.reshape(-1, terms, terms)).astype(float, copy=False)

@@ -67,7 +67,7 @@ def _tabulate(parameters: Floats, log_levels: Floats, tables: Floats) -> None:
 
 
 @inlined
-def _blended(tables: Floats, place: int, blend: Blend, slot: int, entry: int) -> float:
+def _blended(tables: Floats, place: int, blend: Blend, slot: np.uint64, entry: int) -> float:
     earlier = tables[place, np.uint64(blend.earlier[slot]), np.uint64(entry)]
     later = tables[place, np.uint64(blend.later[slot]), np.uint64(entry)]
     return earlier + blend.weight[slot] * (later - earlier)
