@@ -52,6 +52,25 @@ def test_cycles_trends_and_predictors(client):
         xr.testing.assert_identical(ours, eager)
 
 
+def test_adjustment_and_daily_weather(client, region, raster):
+    stations = region.stations.isel(station=slice(8))
+    model = stations[["tasmin", "tasmax"]].mean("station", keep_attrs=True)
+    adjustment, weather = xfpl.Adjustment.train(stations, model), stations.fpl.weather(raster)
+    july = stations.sel(time=slice("1992-07-01", "1992-07-04"))
+    lazy = (
+        adjustment.adjust(model.chunk(time=500)),
+        weather.fill(stations.chunk(time=500), members=2),
+        weather.interpolate(july, raster.chunk(x=25), quantiles=[0.1, 0.9]),
+    )
+    eager = (
+        adjustment.adjust(model),
+        weather.fill(stations, members=2),
+        weather.interpolate(july, raster, quantiles=[0.1, 0.9]).compute(),
+    )
+    for ours, expected in zip(dask.compute(*lazy, scheduler=client), eager, strict=True):
+        xr.testing.assert_equal(ours, expected)
+
+
 @pytest.mark.parametrize("suffix", [".nc", ".zarr", ".tif"])
 def test_covariates_predictions_and_writing(client, model, region, raster, tmp_path, suffix):
     xfpl.write(model.predict(raster), tmp_path / f"eager{suffix}")
