@@ -50,6 +50,7 @@ def test_every_kind_of_distribution_agrees_with_python(read):
     for mode, amount, expected in [
         ("quantile", 99, fields.fpl.quantile(0.99)),
         ("above", 4.5, 365 * fields.fpl.sf(4.5)),
+        ("above", 11, 365 * fields.fpl.sf(11)),
         ("above", 15, 365 * fields.fpl.sf(15)),
     ]:
         reader.ask(mode, amount)
@@ -106,7 +107,7 @@ def across_the_seam(dem):
         (UTM, lambda data: data.isel(y=slice(None, None, -1)).transpose()),
         (("EPSG:4326", 179.5, -59.2, 0.04), lambda data: data.isel(x=slice(None, None, -1))),
         (("EPSG:4326", -1.5, 60.8, 0.04), across_the_seam),
-        (UTM, lambda data: data.map(curvilinear).isel(j=slice(None, None, -1))),
+        (UTM, lambda data: data.map(curvilinear).isel(i=slice(None, None, -1))),
     ],
     ids=["projected", "date line", "seam", "curvilinear"],
 )
