@@ -47,7 +47,7 @@ def time_dimension(data: xr.Dataset | xr.DataArray, dim: Hashable = "time") -> H
         return dated[0]
     raise InputError(
         f"the data have no dimension {dim!r}, only {listing(data.dims)}; "
-        "pass the time dimension as dim="
+        f"rename the time dimension to {dim!r}, with .rename"
     )
 
 
@@ -55,7 +55,8 @@ def dates(data: xr.Dataset | xr.DataArray, dim: Hashable) -> Any:
     """The pandas or cftime index along `dim`."""
     if not is_dated(data, dim):
         raise InputError(
-            f"{dim} holds no dates; decode it (xr.decode_cf), or pass seasons=None to pool all"
+            f"{dim} holds no dates; decode it (xr.decode_cf), or assign dates with "
+            f"assign_coords({dim}=xr.date_range(...))"
         )
     index = data.indexes[dim]
     if isinstance(index, pd.DatetimeIndex) and index.hasnans:

@@ -1,0 +1,30 @@
+"""The remedies for a time axis without dates hold for calls that have no options."""
+
+import pytest
+import xarray as xr
+from networks import make_network
+
+import xfpl
+
+DATA = make_network().isel(station=slice(3))
+CALLS = [lambda data: data.fpl.weather(), lambda data: xfpl.Adjustment.train(data, data)]
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_undated_time_asks_for_dates(call):
+    with pytest.raises(xfpl.InputError, match=r"assign_coords\(time=") as raised:
+        call(DATA.drop_vars("time"))
+    assert "seasons=" not in str(raised.value)
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_an_unknown_time_dimension_asks_for_its_name(call):
+    with pytest.raises(xfpl.InputError, match="rename") as raised:
+        call(DATA.drop_vars("time").rename(time="day"))
+    assert "dim=" not in str(raised.value)
+
+
+def test_the_remedies_work():
+    renamed = DATA.drop_vars("time").rename(time="day").rename({"day": "time"})
+    dated = renamed.assign_coords(time=xr.date_range("2001-01-01", periods=DATA.sizes["time"]))
+    assert dated.fpl.weather().fill(dated)["tasmin"].notnull().all()
