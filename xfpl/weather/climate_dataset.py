@@ -67,13 +67,31 @@ def select_extremes(data: object, name: str = "the data") -> xr.Dataset:
     return xr.Dataset({role: data[variable] for role, variable in found.items()}, attrs=data.attrs)
 
 
+def select_covered_extremes(data: object) -> xr.Dataset:
+    """Like `select_extremes`, on the dates that the time bounds and the time zone give them."""
+    extremes = select_extremes(data)
+    assert isinstance(data, xr.Dataset)
+    if "time" in extremes.coords and not extremes["time"].ndim:
+        along_time = [*data.data_vars, time_axis.bounds_name(data["time"].variable)]
+        data = data.reset_coords(set(along_time) & set(data.coords)).expand_dims("time")
+    dim = calendar.time_dimension(select_extremes(data))
+    extremes = select_extremes(time_axis.on_covered_days(data, dim)).copy()
+    if dim in extremes.coords:
+        # The bounds are gone, and a zone that stayed would move the dates a second time.
+        time = extremes.variables[dim]
+        time.attrs.pop("bounds", None)
+        time.encoding.pop("bounds", None)
+        if time_axis.zone_offset(extremes[dim]):
+            time.encoding.pop("units", None)
+    return extremes
+
+
 def midpoint_and_range(data: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray, Hashable]:
     """The screened midpoint in °C and range in K, one value a day, and their time dimension.
 
     Both are NaN on a day that lacks an extreme, or whose minimum is not below its maximum.
     """
-    dim = calendar.time_dimension(select_extremes(data))
-    extremes = select_extremes(time_axis.on_covered_days(data, dim))
+    extremes = select_covered_extremes(data)
     series = daily_series.select_series(extremes)
     calendar.dates(series.screened, series.dim)
     lowest = calendar.one_per_day(daily_series.screen_temperature(extremes["tasmin"]), series.dim)

@@ -34,9 +34,8 @@ def simulate(
     layers = blocks.map(
         partial(_simulate_block, key=request.key), (2, len(network)), share_constant(network)
     )
-    like = xr.DataArray(
-        da.empty(layers.shape[2:]), {**stations.coords, "time": index}, (*stations.dims, "time")
-    )
+    like = xr.DataArray(da.empty(layers.shape[2:]), stations.coords, (*stations.dims, "time"))
+    like = like.assign_coords(time=index)
     result = results.label_layers(layers, like, request, spellings, "Simulated daily temperatures")
     result["status"] = results.label_status(network.climate.status, result, stations.dims)
     return result.assign_attrs(comment="Simulated by xfpl. These are not observations.")

@@ -16,7 +16,7 @@ from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
 from xfpl.core.types import Floats, Integers
 from xfpl.observations import daily_series
-from xfpl.weather.climate_dataset import select_extremes
+from xfpl.weather.climate_dataset import select_covered_extremes, select_extremes
 from xfpl.weather.dependence.days import Days
 
 # A block has about so many station-days. It spans at least a year and at most about two decades.
@@ -45,10 +45,8 @@ class StationDays:
 
         A single series gets the dimension `usual_dim`.
         """
-        extremes = select_extremes(data)
-        given_dims = extremes["tasmin"].dims
-        if "time" in extremes.coords and not extremes["time"].ndim:
-            extremes = extremes.expand_dims("time")
+        given_dims = select_extremes(data)["tasmin"].dims
+        extremes = select_covered_extremes(data)
         time_dim = calendar.time_dimension(extremes)
         calendar.dates(extremes, time_dim)
         if len(extremes.dims) == 1:
@@ -62,10 +60,11 @@ class StationDays:
         if not all(extremes.sizes.values()):
             raise InputError("the data have no station or no day; check the selection")
         daily_series.select_series(extremes)  # refuses swapped extremes and wrong units
-        screened = xr.Dataset(attrs=extremes.attrs)
+        parts = {}
         for name, values in extremes.items():
             daily = calendar.one_per_day(daily_series.screen_temperature(values), time_dim)
-            screened[name] = daily.assign_attrs(units=values.attrs["units"])
+            parts[name] = daily.assign_attrs(units=values.attrs["units"])
+        screened = xr.Dataset(parts, attrs=extremes.attrs)
         if not screened.indexes[time_dim].is_monotonic_increasing:
             screened = screened.sortby(time_dim)
         screened = _blank_impossible(screened.transpose(others[0], time_dim), warning)
@@ -82,8 +81,8 @@ class StationDays:
     @property
     def stations(self) -> xr.Dataset:
         """The coordinates that describe the stations."""
-        coords = self.extremes.coords.variables
-        return xr.Dataset(coords={n: v for n, v in coords.items() if v.dims == (self.dim,)})
+        labels = self.extremes.coords.to_dataset()
+        return labels.drop_vars([n for n, v in labels.variables.items() if v.dims != (self.dim,)])
 
     @property
     def spellings(self) -> list[str]:
@@ -130,7 +129,7 @@ def _blank_impossible(screened: xr.Dataset, warning: str) -> xr.Dataset:
         crossed = find(low.data, high.data)
     for name, values in screened.items():
         usable = screening.usable(values.data, positive=False) & ~crossed
-        screened[name] = values.copy(data=np.where(usable, values.data, np.nan))
+        screened[name] = values.variable.copy(data=np.where(usable, values.data, np.nan))
     return screened
 
 

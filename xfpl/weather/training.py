@@ -1,9 +1,10 @@
 """Train the weather model, and turn it into a plain Dataset and back."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xfpl.core import metadata, units, variables
@@ -26,6 +27,8 @@ _STATIONS_PER_BATCH = 32
 # In a window, the network counts for as much as this many days of a station's own.
 _BORROWED_DAYS = 300
 _LABEL = "label_"
+# The attribute of a label that gives its position among the levels of stacked stations.
+_LEVEL = "xfpl_level"
 
 
 @dataclass(frozen=True)
@@ -61,10 +64,7 @@ class TrainedWeather:
         """The Dataset that is saved."""
         columns = xr.DataArray(self.network.climate.to_columns(), dims=("station", COLUMN))
         state = climate_from_columns(columns).merge(self.network.to_state())
-        for name, values in self.stations.coords.items():
-            labels = values.to_numpy()
-            labels = labels.astype(str) if labels.dtype == object else labels
-            state[f"{_LABEL}{name}"] = "station", labels, values.attrs
+        state = state.assign(_store_labels(self.stations))
         if self.mapped is not None:
             state = state.merge(self.mapped.to_state())
         state.attrs = metadata.global_attributes("Daily weather of a network of stations")
@@ -82,18 +82,13 @@ class TrainedWeather:
             Network.from_state(state, load_climate(state)),
             state.attrs["station_dimension"],
         )
-        labels = {
-            str(name).removeprefix(_LABEL): (dim, values.to_numpy(), values.attrs)
-            for name, values in state.variables.items()
-            if str(name).startswith(_LABEL)
-        }
         mapped = MappedClimate.from_state(state) if MappedClimate.is_in(state) else None
         if mapped is not None:
             check_positions(mapped.station_positions, 0, len(network))
         return cls(
             network,
             mapped,
-            xr.DataArray(np.arange(len(network)), labels, (dim,)),
+            _load_labels(state, xr.DataArray(np.arange(len(network)), dims=dim)),
             [state.attrs[f"{name}_units"] for name in variables.EXTREMES],
         )
 
@@ -106,6 +101,34 @@ def check_size(stations: int, days: int) -> None:
             f"{MOST_STATIONS:,} stations and {MOST_STATION_DAYS:,} station-days; split the region, "
             "or train on fewer years"
         )
+
+
+def _store_labels(stations: xr.DataArray) -> dict[str, xr.Variable]:
+    """The stations' coordinates as a file can hold them: a stacked index by its levels."""
+    dim, stored = stations.dims[0], {}
+    index = stations.indexes.get(dim)
+    levels = list(index.names) if isinstance(index, pd.MultiIndex) else []
+    for name, values in stations.coords.items():
+        if levels and name == dim:
+            continue
+        labels = values.to_numpy()
+        labels = labels.astype(str) if labels.dtype == object else labels
+        level = {_LEVEL: levels.index(name)} if name in levels else {}
+        stored[f"{_LABEL}{name}"] = xr.Variable("station", labels, values.attrs | level)
+    return stored
+
+
+def _load_labels(state: xr.Dataset, stations: xr.DataArray) -> xr.DataArray:
+    """The stations with the coordinates that `_store_labels` stored."""
+    dim, levels = stations.dims[0], {}
+    for key, values in state.variables.items():
+        if str(key).startswith(_LABEL):
+            name, attrs = str(key).removeprefix(_LABEL), dict(values.attrs)
+            if _LEVEL in attrs:
+                levels[attrs.pop(_LEVEL)] = name
+            stations = stations.assign_coords({name: (dim, values.to_numpy(), attrs)})
+    stacked: dict[Any, Any] = {dim: [levels[n] for n in sorted(levels)]}
+    return stations.set_index(stacked) if levels else stations
 
 
 def _fit_climates(extremes: Floats, days: Days) -> Climate:
