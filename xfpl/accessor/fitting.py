@@ -248,4 +248,4 @@ class FittingMethods:
         from xfpl.observations import daily_series
 
         series = daily_series.select_series(self._data, var, dim, positive)
-        return train_conditional(series, predictors, harmonics, min_obs)
+        return train_conditional(series, self._data, predictors, harmonics, min_obs)

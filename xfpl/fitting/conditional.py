@@ -14,9 +14,10 @@ from xfpl.core.checks import check_choice, check_count
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.paths import PathLike
 from xfpl.core.public import public
+from xfpl.core.types import Observations
 from xfpl.distribution.estimators.estimator import check_max_shape
 from xfpl.distribution.options import SHAPES
-from xfpl.fitting import given_predictors, time_varying
+from xfpl.fitting import given_predictors, stamps, time_varying
 from xfpl.fitting import predictors as inputs
 from xfpl.fitting.cycle import DAY_LABELS, YearTerms
 from xfpl.fitting.given_predictors import DIMENSIONS, PREDICTED_COLUMNS, Layout
@@ -59,6 +60,7 @@ class Conditional:
         self._layout = Layout(int(trained.attrs["harmonics"]), len(self._names))
         self._period = inputs.PERIODS[inputs.PERIODS.index(trained.attrs["predictor_period"])]
         self._calendar = str(trained.attrs["calendar"])
+        self._stamping = stamps.Stamping.from_attrs(trained.attrs)
         self._has_local_predictors = bool(trained.attrs["local_predictors"])
         self._quantity = Quantity.from_dataset(trained["cycle"].to_dataset(name="location"))
         _check_arrays(trained, self._layout)
@@ -142,6 +144,7 @@ class Conditional:
         for name, unit in zip(self._names, self._units, strict=True):
             inputs.check_units(given[name], unit)
         period = inputs.find_period(given, longest=self._period)
+        given = stamps.date_for_prediction(given, period, self._stamping)
         if time is None:
             time = inputs.list_days(given, period, self._calendar)
         days = evaluation.as_time_axis(time)
@@ -227,14 +230,18 @@ class Conditional:
 
 
 def train_conditional(
-    series: DailySeries, predictors: object, harmonics: int, min_obs: int
+    series: DailySeries, observed: Observations, predictors: object, harmonics: int, min_obs: int
 ) -> Conditional:
-    """Regress the quantiles of each series on the time of year and the predictors."""
+    """Regress the quantiles of each series on the time of year and the predictors.
+
+    `observed` are the data that the series came from, with their own stamps.
+    """
     check_count("min_obs", min_obs)
     dates = time_varying.require_dates(series, "conditioning")
     year = YearTerms.from_dates(series.screened, series.dim, harmonics)
     given = inputs.validate_predictors(predictors)
     period = inputs.find_period(given) if given.sizes.get("time") != 1 else "day"
+    given, stamping = stamps.date_for_training(given, period, observed, series.dim)
     by_day = inputs.lay_out_by_day(given, period, dates)
     are_local = any(one.ndim > 1 for one in by_day)
     values, paired = inputs.pair_places(series.screened, series.dim, by_day, are_local)
@@ -259,6 +266,7 @@ def train_conditional(
         "predictor_period": period,
         "local_predictors": int(are_local),
         "min_obs": int(min_obs),
+        **(stamping.to_attrs() if stamping else {}),
     }
     return Conditional(trained)
 

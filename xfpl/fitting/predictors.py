@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from xfpl.core import alignment, calendar, chunks, metadata, units
-from xfpl.core.errors import InputError, listing
+from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.types import Integers
+from xfpl.observations import time_axis
 from xfpl.parameters.dataset import rename_clashes
 
 # How long one value of a predictor holds, from the shortest to the longest.
@@ -18,13 +20,19 @@ PERIODS = ("day", "month", "year")
 _DIVISORS = {"day": 1, "month": 100, "year": 10_000}
 # The fewest days from one stamp to the next.
 _SHORTEST_GAPS = {"day": 0, "month": 28, "year": 360}
+_FREQUENCIES = {"month": "MS", "year": "YS"}
+# Fewer values than this may be far apart by chance.
+_FEWEST_VALUES = {"month": 3, "year": 2}
 # Each adds three terms to every regression.
 _MOST_PREDICTORS = 20
 _LAST_YEAR = 9998
 
 
 def validate_predictors(given: object, needed: Sequence[str] | None = None) -> xr.Dataset:
-    """The predictors as a Dataset of numbers along `time` or `year`. By default all are needed."""
+    """The predictors as a Dataset of numbers along `time` or `year`. By default all are needed.
+
+    The time bounds, if there are any, stay as a coordinate.
+    """
     if isinstance(given, xr.DataArray):
         only = needed[0] if needed is not None and len(needed) == 1 else "predictor"
         given = given.to_dataset(name=only if given.name is None else given.name)
@@ -45,7 +53,7 @@ def validate_predictors(given: object, needed: Sequence[str] | None = None) -> x
         )
     if not 1 <= len(needed) <= _MOST_PREDICTORS:
         raise InputError(f"there are {len(needed)} predictors; give from 1 to {_MOST_PREDICTORS}")
-    data = _name_time_axes(data[list(needed)])
+    data = _keep_time_bounds(_name_time_axes(data[list(needed)]), data)
     for name, values in data.items():
         if values.dtype.kind not in "fiub":
             raise InputError(f"the predictor {name} holds {values.dtype}; it must hold numbers")
@@ -54,16 +62,14 @@ def validate_predictors(given: object, needed: Sequence[str] | None = None) -> x
                 f"the predictor {name} is on ({listing(values.dims)}); it needs either time or "
                 "year, so leave it out or give it one of them"
             )
-    return data
+    return data.assign({name: _check_own_period(v) for name, v in data.items() if "time" in v.dims})
 
 
 def find_period(predictors: xr.Dataset, longest: str = "year") -> str:
     """How long each value along `time` holds, judged by the gaps between the stamps."""
     if "time" not in predictors.dims:
         return "year"
-    gaps = np.diff(np.sort(calendar.day_numbers(predictors.indexes["time"])))
-    possible = PERIODS[: PERIODS.index(longest) + 1]
-    return [period for period in possible if (gaps >= _SHORTEST_GAPS[period]).all()][-1]
+    return _period_of_days(calendar.day_numbers(predictors.indexes["time"]), longest)
 
 
 def list_days(predictors: xr.Dataset, period: str, calendar_of_years: str) -> Any:
@@ -129,6 +135,66 @@ def check_units(predictor: xr.DataArray, trained: str) -> None:
         )
 
 
+def _period_of_days(days: Integers, longest: str = "year") -> str:
+    gaps = np.diff(np.sort(days))
+    possible = PERIODS[: PERIODS.index(longest) + 1]
+    return [period for period in possible if (gaps >= _SHORTEST_GAPS[period]).all()][-1]
+
+
+def _check_own_period(values: xr.DataArray) -> xr.Variable:
+    """Refuse a monthly or yearly predictor that a Dataset has padded to a finer time axis."""
+    name, days = values.name, calendar.day_numbers(values.indexes["time"])
+    ordered = values.variable.transpose(..., "time")
+    if not values.chunks:
+        if message := _diagnose_padding(ordered.to_numpy(), days, name):
+            raise InputError(message)
+        return values.variable
+    # Lazy data cannot be looked at yet, so each block speaks up when it is computed.
+    watched = xr.apply_ufunc(
+        _warn_if_padded,
+        ordered,
+        xr.Variable("time", days),
+        kwargs={"name": name},
+        dask="parallelized",
+        output_dtypes=[values.dtype],
+        keep_attrs=True,
+    )
+    return watched.transpose(*values.dims)
+
+
+def _warn_if_padded(values: NDArray[Any], days: Integers, name: Hashable) -> NDArray[Any]:
+    if message := _diagnose_padding(values, days.ravel(), name):
+        warn(message)
+    return values
+
+
+def _diagnose_padding(values: NDArray[Any], days: Integers, name: Hashable) -> str | None:
+    own_days = days[~np.isnan(values).all(axis=tuple(range(values.ndim - 1)))]
+    period = _period_of_days(own_days)
+    if period == _period_of_days(days) or own_days.size < _FEWEST_VALUES[period]:
+        return None
+    return (
+        f"the predictor {name} has one value a {period} on a finer time axis, so it is missing on "
+        f'most days; repeat its values, as in {name}.resample(time="{_FREQUENCIES[period]}")'
+        '.mean().reindex(time=ds.time, method="ffill")'
+    )
+
+
+def _keep_time_bounds(chosen: xr.Dataset, whole: xr.Dataset) -> xr.Dataset:
+    """Give the chosen variables the time bounds that selecting them has dropped."""
+    name = time_axis.bounds_name(chosen["time"].variable) if "time" in chosen.dims else ""
+    if name not in whole.variables or name in chosen.variables:
+        return chosen
+    bounds, dated = whole.variables[name], calendar.dated_dimensions(whole)
+    dims = ["time" if dim in dated else dim for dim in bounds.dims]
+    bounds = xr.Variable(dims, bounds.data)
+    if bounds.size != 2 * chosen.sizes["time"]:
+        return chosen
+    return chosen.assign_coords(
+        {name: bounds if "time" in dims else bounds.set_dims(["time", *dims])}
+    )
+
+
 def _name_time_axes(data: xr.Dataset) -> xr.Dataset:
     """Make a dimension of one selected date or year, and call the dated dimension `time`."""
     dated = [dim for dim in data.dims if calendar.is_dated(data, dim)]
@@ -137,7 +203,9 @@ def _name_time_axes(data: xr.Dataset) -> xr.Dataset:
     for dim in ("time", "year"):
         lacking = [name for name in data if not {"time", "year"} & set(data[name].dims)]
         if lacking and dim in data.coords and not data[dim].ndim:
+            label = data[dim].variable
             data = data.drop_vars(dim).assign({n: data[n].expand_dims(dim) for n in lacking})
+            data[dim].attrs, data[dim].encoding = label.attrs, label.encoding
     if not all(data.sizes.values()):
         raise InputError("the predictors are empty; check the selection")
     if "time" in data.dims:
