@@ -368,3 +368,59 @@ def test_a_cluster_gives_the_same_numbers(mapped, adjustment, historical):
     with distributed.Client(processes=False, n_workers=1, dashboard_address=None):
         for one, other in zip(lazy, wanted, strict=True):
             xr.testing.assert_identical(one.compute(), other)
+
+
+@pytest.mark.parametrize("calendar", ["360_day", "standard"])
+def test_a_period_may_name_days_that_the_calendar_lacks(adjustment, calendar):
+    run = invent(3, 1990, calendar=calendar)
+    for first, last in [("1991-01-01", "1991-12-31"), ("1990-12-31", "1992-02-30")]:
+        written = run.indexes["time"].strftime("%Y-%m-%d")
+        found = adjustment.adjust(run, period=slice(first, last)).indexes["time"]
+        assert list(found.strftime("%Y-%m-%d")) == [d for d in written if first <= d <= last]
+
+
+@pytest.mark.parametrize(
+    "choose",
+    [
+        lambda n: at_stations([9.0, 10, 11], [60.0] * 3, years=3).isel(station=n),
+        lambda n: (
+            at_stations([9.0, 10, 11], [60.0] * 3, years=3).isel(station=n).drop_vars("station")
+        ),
+        lambda n: invent(3, places={"site": [4, 5, 6]}).isel(site=n),
+        lambda n: invent(3, places=GRID).isel(lat=n),
+    ],
+)
+def test_the_run_of_another_place_is_refused(choose, tmp_path):
+    trained = Adjustment.train(choose(0), choose(0))
+    trained.save(tmp_path / "adjustment.nc")
+    for adjustment in (trained, Adjustment.load(tmp_path / "adjustment.nc")):
+        assert adjustment.adjust(choose(0).assign_coords(member=3))["tasmin"].notnull().all()
+        with pytest.raises(xfpl.InputError, match="another place"):
+            adjustment.adjust(choose(2))
+
+
+def test_a_single_series_is_remembered_apart_from_the_observed_places():
+    observed = at_stations([9.0, 10], [60.0, 60], years=3)
+    model = invent(3, places=GRID)
+    adjustment = Adjustment.train(observed, model.isel(lat=[0], lon=[0]))
+    same = model.isel(lat=0, lon=0).assign_coords(lon=369.0)
+    assert adjustment.adjust(same).sizes["station"] == 2
+    with pytest.raises(xfpl.InputError, match="another place"):
+        adjustment.adjust(model.isel(lat=[0], lon=[1]))
+
+
+def test_the_label_of_one_observed_station_selects_the_models_series():
+    observed, model = invent(3).isel(station=1), invent(3, seed=1, **BIASED)
+    wanted = Adjustment.train(observed, model.sel(station="b")).adjust(model.sel(station="b"))
+    adjustment = Adjustment.train(observed, model)
+    xr.testing.assert_identical(adjustment.adjust(model.isel(station=[1, 0])), wanted)
+    with pytest.raises(xfpl.InputError, match="share no station"):
+        adjustment.adjust(model.isel(station=[0]))
+    with pytest.raises(xfpl.InputError, match="no labels"):
+        adjustment.adjust(model.drop_vars("station"))
+
+
+def test_one_member_can_stand_in_for_the_observations():
+    model = invent(3, places={"member": [1, 2]})
+    adjusted = Adjustment.train(model.sel(member=1), model).adjust(model)
+    assert adjusted["member"].values.tolist() == [1, 2]

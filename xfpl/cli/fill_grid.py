@@ -14,6 +14,7 @@ from xfpl.core import calendar, chunks, metadata
 from xfpl.core.errors import InputError
 from xfpl.core.status import Status
 from xfpl.geography.stations import station_labels
+from xfpl.observations.period import select_period
 from xfpl.weather import unlikely, validation
 from xfpl.weather.climate_dataset import select_extremes
 from xfpl.weather.station_days import StationDays
@@ -89,13 +90,7 @@ def _load_stations(opened: xr.Dataset, options: Namespace) -> xr.Dataset:
 
 
 def _select_period(data: xr.Dataset, options: Namespace) -> xr.Dataset:
-    keys = calendar.date_keys(data.indexes["time"])
-    first = int((options.start or "").replace("-", "").ljust(8, "0"))
-    last = int((options.end or "").replace("-", "").ljust(8, "9"))
-    chosen = np.flatnonzero((keys >= first) & (keys <= last))
-    if not chosen.size:
-        span = " to ".join(data.indexes["time"][[0, -1]].strftime("%Y-%m-%d"))
-        raise InputError(f"no day lies between --start and --end; the observations cover {span}")
+    chosen = select_period(data.indexes["time"], slice(options.start, options.end), "the record")
     return data.isel(time=slice(chosen[0], chosen[-1] + 1))
 
 

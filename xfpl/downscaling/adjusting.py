@@ -1,7 +1,6 @@
 """Adjust a simulation: choose its days and members, and bring it to the trained places."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,9 +14,11 @@ from xfpl.downscaling import interpolation, matching, moving_windows
 from xfpl.downscaling.interpolation import CELL
 from xfpl.downscaling.job import DAY, VARIABLE, Job, in_whole_series
 from xfpl.downscaling.model_run import ModelRun
+from xfpl.downscaling.model_site import check_site, describe_site
 from xfpl.downscaling.signal import Timeline
 from xfpl.downscaling.tiles import adjust_interpolated
 from xfpl.downscaling.training import Mapping, Trained, average_members
+from xfpl.observations.period import select_period
 from xfpl.weather.climate_dataset import COLUMN
 from xfpl.weather.copula import blend_windows
 
@@ -33,6 +34,9 @@ def adjust_run(trained: Trained, simulation: xr.Dataset, window: int, period: sl
     run = ModelRun.from_dataset(
         simulation.expand_dims(chosen) if chosen else simulation, "simulation"
     )
+    if trained.interpolation is None or not matching.are_located(trained.status, run.days):
+        run = matching.select_labelled(run, trained.status)
+    check_site(trained.site, describe_site(run, trained.status, scalars_only=False))
     model_dims = matching.find_model_dimensions(run.days, run.dim, trained.status)
     wanted = select_period(run.dates, period, "the simulation")
     timeline, read = _plan_timeline(run, window, wanted)
@@ -47,32 +51,6 @@ def adjust_run(trained: Trained, simulation: xr.Dataset, window: int, period: sl
         adjusted, status = adjust_interpolated(trained, historical, days, job), trained.status
     adjusted = xr.DataArray(adjusted).rename({DAY: run.dim}).variable.transpose(VARIABLE, ...)
     return run.restore(adjusted, wanted, model_dims, status).squeeze(chosen)
-
-
-def select_period(dates: Any, period: slice, name: str) -> Integers:
-    """The positions of the dates within a period. Messages call their record `name`."""
-    if not isinstance(period, slice) or period.step is not None:
-        raise InputError(f'period is {period!r}; use a slice of dates, as in slice("2071", "2100")')
-    if period == slice(None):
-        return np.arange(len(dates))
-    order = np.argsort(calendar.date_keys(dates), kind="stable")
-    ends = (
-        str(end) if isinstance(end, int | np.integer) else end
-        for end in (period.start, period.stop)
-    )
-    try:
-        wanted = np.sort(order[dates[order].slice_indexer(*ends)])
-    except (KeyError, TypeError, ValueError) as error:
-        raise InputError(
-            f'period is {period!r}; use dates such as "2071" or "2071-06-01"'
-        ) from error
-    if not wanted.size:
-        first, last = dates[order[[0, -1]]].strftime("%Y-%m-%d")
-        raise InputError(
-            f"{name} runs from {first} to {last}, and has no day from {period.start} to "
-            f"{period.stop}; choose a period within it"
-        )
-    return wanted
 
 
 def _plan_timeline(run: ModelRun, window: int, wanted: Integers) -> tuple[Timeline, Integers]:

@@ -17,6 +17,7 @@ from xfpl.weather.mapped_climate import MappedClimate
 CONTENT = "adjustment"
 
 _COVARIATE = "covariate_"
+_SITE = "historical_site"
 # The dimension of each field of `Interpolation` that follows those of the places.
 _LAST_DIMENSIONS = {"cells": "corner", "weights": "corner", "gains": "score"}
 
@@ -42,6 +43,8 @@ def to_dataset(trained: Trained) -> xr.Dataset:
         for name, dim in _LAST_DIMENSIONS.items():
             values = getattr(plan, name).reshape(*status.shape, -1)
             state[f"interpolation_{name}"] = (*status.dims, dim), values
+    if trained.site:
+        state.attrs[_SITE] = json.dumps(trained.site)
     return state.assign_attrs(
         metadata.global_attributes("Adjustment of daily minimum and maximum temperature")
         | metadata.version_attributes(CONTENT)
@@ -85,7 +88,8 @@ def from_dataset(state: xr.Dataset) -> Trained:
         if not 0 <= plan.cells.min() <= plan.cells.max() < len(lonlat):
             raise IndexError("the interpolation names a cell that the file lacks")
     covered = state["covered"].to_numpy().astype(bool)
-    return Trained(status, observed, _read_climate(state, "historical"), plan, covered)
+    site = dict(json.loads(state.attrs.get(_SITE, "{}")))
+    return Trained(status, observed, _read_climate(state, "historical"), plan, covered, site)
 
 
 def _add_climate(state: xr.Dataset, name: str, columns: xr.DataArray) -> xr.Dataset:

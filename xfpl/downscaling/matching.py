@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 from xfpl.core import alignment, variables
 from xfpl.core.errors import InputError, listing
 from xfpl.core.types import Data, Floats, Integers
+from xfpl.downscaling.model_run import ModelRun
 from xfpl.geography import grid, stations
 from xfpl.geography.grid import Grid
 
@@ -29,6 +31,32 @@ class Match(NamedTuple):
 
 
 Matches = dict[Hashable, Match]
+
+
+def without_member_labels(observed: xr.Dataset) -> xr.Dataset:
+    """One member may stand in for observations, but its label must not pass to the result."""
+    scalars = (name for name, values in observed.coords.items() if not values.ndim)
+    return observed.drop_vars([n for n in scalars if variables.simplify(n) in _MEMBER_NAMES])
+
+
+def select_labelled(run: ModelRun, places: xr.DataArray) -> ModelRun:
+    """The run at the labels that the places were selected by, as with ``.sel(station="a")``."""
+    for dim in [d for d in run.days.dims if d in places.coords and not places[d].ndim]:
+        label = places[dim].to_numpy()
+        if dim not in run.days.indexes:
+            raise InputError(
+                f"the observations are of {dim} {label}, and the model's {dim} has no labels; "
+                "select its series, or label them with assign_coords"
+            )
+        place = xr.DataArray([0], {dim: label[None]}, [dim])
+        chosen = {dim: _match_labels(place, run.days, dim)[0]}
+        run = replace(run, given=run.given.isel(chosen), days=run.days.isel(chosen))
+    return run
+
+
+def are_located(places: xr.DataArray, days: xr.Dataset) -> bool:
+    """Whether both have positions, by which they can be paired without labels."""
+    return all(stations.station_lonlat(x) or grid.dimensions(x) for x in (places, days))
 
 
 def find_model_dimensions(

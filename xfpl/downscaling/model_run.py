@@ -18,7 +18,7 @@ from xfpl.observations import daily_series, time_axis
 from xfpl.weather.climate_dataset import select_extremes
 
 # These describe the model's own values, cells or storage, and would be false of the result.
-_STALE_ATTRS = {
+STALE_ATTRS = {
     *("valid_range", "valid_min", "valid_max", "actual_range", "missing_value", "_FillValue"),
     *("scale_factor", "add_offset", "_Unsigned", "grid_mapping", "coordinates", "cell_measures"),
 }
@@ -95,7 +95,7 @@ class ModelRun:
             labelled = xr.DataArray(
                 values.transpose(*(template.dims if is_same else order)), coords
             )
-            attrs = {key: v for key, v in original.attrs.items() if key not in _STALE_ATTRS}
+            attrs = {key: v for key, v in original.attrs.items() if key not in STALE_ATTRS}
             attrs = variables.temperature_attrs(role, attrs["units"]) | attrs
             result[role] = metadata.with_attrs(labelled, role)
             result[role].attrs |= attrs

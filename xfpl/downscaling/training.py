@@ -1,7 +1,7 @@
 """Learn the observed climate and the model's historical climate, and where each place lies."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -18,6 +18,7 @@ from xfpl.covariates import provenance
 from xfpl.downscaling import interpolation, matching
 from xfpl.downscaling.interpolation import CELL, Interpolation
 from xfpl.downscaling.model_run import ModelRun
+from xfpl.downscaling.model_site import Site, describe_site
 from xfpl.downscaling.signal import historical_scores
 from xfpl.geography import grid, stations
 from xfpl.weather import climate_dataset
@@ -57,6 +58,7 @@ class Trained:
     historical: xr.DataArray  # on its members, and on the places or on `CELL`
     interpolation: Interpolation | None  # None if the model has the places itself
     covered: NDArray[np.bool_]  # the windows of the year for which both records have days
+    site: Site = field(default_factory=dict)  # where the historical run was selected, if it was
 
 
 def train_adjustment(
@@ -66,7 +68,7 @@ def train_adjustment(
     extremes = climate_dataset.select_extremes(observed, "observed")
     # A file of one site may keep its lon and lat on a dimension that the temperatures lack.
     spare = [d for d, size in observed.sizes.items() if size == 1 and d not in extremes.dims]
-    observed = observed.squeeze(spare)
+    observed = matching.without_member_labels(observed.squeeze(spare))
     observed = grid.join_at_seam(metadata.with_places_as_coordinates(observed))
     run = ModelRun.from_dataset(historical, "historical")
     midpoints, ranges, dim = climate_dataset.midpoint_and_range(observed)
@@ -79,6 +81,8 @@ def train_adjustment(
         climate, status = _map_climate(observed, columns, covariates)
     has_own_data = (status != Status.NO_DATA).to_numpy()
 
+    if not matching.are_located(status, run.days):
+        run = matching.select_labelled(run, status)
     model_dims = matching.find_model_dimensions(run.days, run.dim, status)
     # New sites that share a label with one of the model's places need not lie there.
     by_position = covariates is not None and (stations.station_lonlat(run.days) or not model_dims)
@@ -98,7 +102,10 @@ def train_adjustment(
     )
     status = status.copy(data=np.where(takes_model_status, model_status, status).astype(np.int8))
     _warn_of_failures(status, has_own_data)
-    return Trained(status, climate, before, plan, covered)
+    # Places along a dimension are paired anew in each run, unless one series serves them all.
+    serves_all = plan is not None and all(run.days.sizes[name] == 1 for name in model_dims)
+    site = describe_site(run, status, scalars_only=not serves_all)
+    return Trained(status, climate, before, plan, covered, site)
 
 
 def average_members(climates: xr.DataArray, dims: set[Hashable]) -> xr.DataArray:
