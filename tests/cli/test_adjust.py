@@ -76,7 +76,7 @@ def test_a_region_of_a_dem_is_written(model, region, run):
     ("flags", "message"),
     [
         ("--start 2200 -o a.nc", "has no day"),
-        ("--training-period 1800 1810 -o a.nc", "--observed runs from"),
+        ("--training-period 1800 1810 -o a.nc", "--observed has no day"),
         ("--region 100 0 101 1 -o a.nc", "no place lies within"),
         ("--region 0 60 10 50 -o a.nc", "south below the north"),
         ("--temperature tas.nc -o a.nc", "pass --dem too"),
@@ -88,3 +88,64 @@ def test_bad_flags_are_refused_and_leave_nothing(model, run, flags, message):
     before = set(Path().iterdir())
     assert message in run(f"{COMMAND} {flags}", status=1).err
     assert set(Path().iterdir()) == before
+
+
+def test_the_31st_ends_a_period_in_a_calendar_of_360_days(model, run):
+    training = "--training-period 1991-01-01 1994-12-31"
+    run(f"{COMMAND} {training} --end 2071-12-31 --no-report -o a.nc")
+    assert xr.load_dataset("a.nc").sizes["time"] == 360
+
+
+@pytest.mark.parametrize(
+    ("layout", "calendar", "stamp", "dims"),
+    [
+        ("stations", "standard", 0.5, ("time", "station")),
+        ("grid", "noleap", 1.0, ("station", "time")),
+        ("series", "360_day", 0.5, ("time", "station")),
+    ],
+)
+def test_the_result_has_the_form_of_the_first_file(
+    model, region, run, layout, calendar, stamp, dims
+):
+    past = {
+        "stations": in_kelvin(region.stations[["tasmin", "tasmax"]] + 275).transpose("time", ...),
+        "grid": model[0].transpose("lon", "lat", "time"),
+        "series": model[0].isel(lat=0, lon=0, drop=True),
+    }[layout]
+    past.to_netcdf("past.nc")
+    files = ["part0.nc"] if layout == "series" else ["part0.nc", "part1.nc"]
+    for number, dtype in enumerate(["f4", "f8"]):
+        days = 400.0 * number + np.arange(400)
+        part = past.isel(time=slice(400)).astype(dtype).drop_encoding()
+        clock = {"units": "days since 2071-01-01", "calendar": calendar, "bounds": "time_bnds"}
+        part = part.assign_coords(time=("time", days + stamp, clock | {"axis": "T"}), height=2.0)
+        part["time_bnds"] = ("time", "bnds"), np.column_stack([days, days + 1])
+        part["tasmax"].attrs |= {"comment": f"part {number}", "units": "kelvin"}
+        part.attrs = {"source_id": f"model {number}", "history": "made"}
+        part.to_netcdf(f"part{number}.nc")
+    flags = "--observed stations.nc --historical past.nc --start 2071-01-02 -o a.nc"
+    run(f"adjust {' '.join(files)} {flags} {'' if layout == 'series' else '--no-report'}")
+
+    adjusted = xr.load_dataset("a.nc")
+    assert (adjusted["tasmax"].dims, adjusted["tasmax"].dtype) == (dims, np.float32)
+    assert {"comment": "part 0", "units": "kelvin"}.items() <= adjusted["tasmax"].attrs.items()
+    assert adjusted.attrs["source_id"] == "model 0"
+    assert re.fullmatch("made\n.*adjusted together.*adjust part0.*", adjusted.history, re.DOTALL)
+    assert adjusted["height"] == 2
+    assert adjusted["time"].encoding["calendar"] == calendar
+    assert {"axis": "T", "bounds": "time_bnds"}.items() <= adjusted["time"].attrs.items()
+    given = xr.concat([xr.load_dataset(name)["time_bnds"] for name in files], "time")
+    np.testing.assert_array_equal(adjusted["time"], given["time"][1:])
+    np.testing.assert_array_equal(adjusted["time_bnds"], given[1:])
+
+
+def test_the_advice_for_a_model_file_works(model, run):
+    command = f"{COMMAND} --end 2071-01 --no-report -o"
+    run(f"{command} wanted.nc")
+    for name, data in zip(("past.nc", "future.nc"), model, strict=True):
+        data[["tasmin", "tasmax"]].drop_attrs().rename(tasmin="a", tasmax="b").to_netcdf(name)
+    assert "--model-variable tasmin=" in run(f"{command} a.nc", status=1).err
+    command = f"{command} a.nc --model-variable tasmin=a --model-variable tasmax=b"
+    assert "--model-units" in run(command, status=1).err
+    run(f"{command} --model-units K")
+    xr.testing.assert_equal(xr.load_dataset("a.nc"), xr.load_dataset("wanted.nc").drop_vars("tas"))

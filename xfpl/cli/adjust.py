@@ -10,7 +10,7 @@ import dask
 import numpy as np
 import xarray as xr
 
-from xfpl.cli import outputs
+from xfpl.cli import model_runs, outputs
 from xfpl.cli.console import Console
 from xfpl.cli.flags.reading import reading_options
 from xfpl.cli.map_predict import check_folder, make_covariates
@@ -18,11 +18,11 @@ from xfpl.core import calendar, units
 from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError
 from xfpl.core.status import Status
-from xfpl.downscaling.adjusting import select_period
 from xfpl.downscaling.adjustment import Adjustment
 from xfpl.downscaling.evaluation import Evaluation, evaluate_adjustment
 from xfpl.downscaling.interpolation import flatten_lonlat
 from xfpl.downscaling.moving_windows import SHORTEST_WINDOW
+from xfpl.observations.period import select_period
 from xfpl.readers.open_observations import open_observations
 from xfpl.report import adjustment as report
 from xfpl.writers import atomic
@@ -39,10 +39,8 @@ def run_adjust(options: Namespace, console: Console) -> None:
     result_file, model_file, report_file = _plan_files(options)
     with ExitStack() as stack:
         observed = stack.enter_context(_read(options.observed, console, **reading_options(options)))
-        historical, simulation = (
-            stack.enter_context(_read(paths, console, day_starts=options.day_starts))
-            for paths in (options.historical, options.simulation)
-        )
+        historical, _ = _read_model(options.historical, options, console, stack)
+        simulation, stored = _read_model(options.simulation, options, console, stack)
         period = slice(options.start, options.end)
         last_day = select_period(simulation.indexes["time"], period, "the simulation").max()
         observed, historical = _select_training_years(observed, historical, options, console)
@@ -58,7 +56,8 @@ def run_adjust(options: Namespace, console: Console) -> None:
             adjustment = Adjustment.train(
                 observed, historical, raster, pool_members=options.pool_members
             )
-        result = adjustment.adjust(simulation, period=period, window=options.window)
+        given = model_runs.with_stored_times(simulation, stored)
+        result = adjustment.adjust(given, period=period, window=options.window)
         result = result.isel(box) if options.region and raster is not None else result
         if not (result["status"] == Status.GOOD).any():
             raise InputError("no place has both a climate and the model's days; see the note above")
@@ -114,6 +113,17 @@ def _read(paths: Sequence[str], console: Console, **reading: Any) -> xr.Dataset:
     if "tasmin" not in data or "tasmax" not in data:
         raise InputError(f"{paths[0]} has only the range; pass daily minima and maxima")
     return data
+
+
+def _read_model(
+    paths: Sequence[str], options: Namespace, console: Console, stack: ExitStack
+) -> tuple[xr.Dataset, list[model_runs.StoredFile]]:
+    with model_runs.advising_model_flags():
+        run = stack.enter_context(
+            _read(paths, console, **model_runs.model_reading_options(options))
+        )
+    stored = model_runs.open_stored(paths, options, stack)
+    return model_runs.with_stored_form(run, stored), stored
 
 
 def _select_training_years(

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from xfpl.cli.flags.map_predict import add_rasters
-from xfpl.cli.flags.reading import add_reading
+from xfpl.cli.flags.reading import _role, add_reading
 from xfpl.cli.flags.shared import add_command, parse_count
 
 
@@ -55,6 +55,15 @@ def add_adjust(commands: Any) -> Any:
         "--pool-members",
         action="store_true",
         help="correct all members of an ensemble by the bias of their mean climate",
+    )
+    add("--model-units", metavar="UNITS", help="as --units, for the simulation and --historical")
+    add(
+        "--model-variable",
+        metavar="ROLE=NAME",
+        type=_role,
+        action="append",
+        default=[],
+        help="as --variable, for the simulation and --historical",
     )
     add_rasters(command, required=False)
     add_reading(command)
