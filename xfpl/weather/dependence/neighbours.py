@@ -7,7 +7,7 @@ prediction. No step sees more than a few stations, so the cost is linear in thei
 
 The moments are estimated on the days that the station itself has. Regressing each term on those
 with longer records gives the answer at once where the records nest, however little they overlap.
-A few steps of the EM algorithm then mend the rest. The correlogram is the prior throughout, so a
+One step of the EM algorithm then mends the rest. The correlogram is the prior throughout, so a
 neighbour that never overlaps with the station still helps, by as much as its distance suggests.
 """
 
@@ -29,7 +29,6 @@ _NEIGHBOURS, _NEIGHBOURS_WITH_ADJACENT_DAYS, _CANDIDATES = 14, 4, 60
 _PARABOLA_TERMS = 3
 # The prior holds the parabola only loosely: it mends the annual cycle of a short record.
 _PARABOLA_PRIOR = 0.1
-_EM_STEPS = 2
 # Thermometers round, so not even a duplicate predicts a station exactly.
 _RIDGE = 0.002
 # The prior's correlation of consecutive days, for the midpoint and the range.
@@ -189,12 +188,10 @@ def _choose_members(station: int, closeness: Scores, present: NDArray[np.bool_])
 def _estimate_moments(values: Floats, prior: Floats) -> Floats:
     ridge = _RIDGE * np.eye(len(prior))
     moments = _regress_in_turn(values, prior + ridge)
-    for _ in range(_EM_STEPS):
-        completed = values.copy()
-        uncertainty = _complete(completed, moments)[1]
-        sums = completed.T @ completed + uncertainty + PRIOR_DAYS * (prior + ridge)
-        moments = sums / (len(values) + PRIOR_DAYS)
-    return moments + ridge
+    completed = values.copy()
+    uncertainty = _complete(completed, moments)[1]
+    sums = completed.T @ completed + uncertainty + PRIOR_DAYS * (prior + ridge)
+    return sums / (len(values) + PRIOR_DAYS) + ridge
 
 
 def _regress_in_turn(values: Floats, prior: Floats) -> Floats:
