@@ -424,3 +424,14 @@ def test_one_member_can_stand_in_for_the_observations():
     model = invent(3, places={"member": [1, 2]})
     adjusted = Adjustment.train(model.sel(member=1), model).adjust(model)
     assert adjusted["member"].values.tolist() == [1, 2]
+
+
+def test_a_time_zone_that_the_bounds_cancel_is_not_applied_again(adjustment):
+    run = invent(3, 1990)
+    days = np.arange(run.sizes["time"], dtype=float)
+    clock = {"units": "days since 1990-01-01 00:00 +10:00", "bounds": "time_bnds"}
+    stored = run.assign_coords(time=("time", days + 1, clock))
+    stored["time_bnds"] = ("time", "bnds"), np.column_stack([days, days + 1])
+    period = slice("1991-02", "1991-03")
+    found, wanted = (adjustment.adjust(x, period=period) for x in (xr.decode_cf(stored), run))
+    np.testing.assert_allclose(found["tasmax"], wanted["tasmax"])

@@ -14,8 +14,8 @@ from xfpl.core.errors import InputError
 from xfpl.core.kernels import screening
 from xfpl.core.types import Floats
 from xfpl.geography import grid
-from xfpl.observations import daily_series, time_axis
-from xfpl.weather.climate_dataset import select_extremes
+from xfpl.observations import daily_series
+from xfpl.weather.climate_dataset import select_covered_extremes, select_extremes
 
 # These describe the model's own values, cells or storage, and would be false of the result.
 STALE_ATTRS = {
@@ -45,7 +45,7 @@ class ModelRun:
             raise InputError(f"{name} has no days; check the period that you selected")
         found = {role: variables.find(given, role) for role in variables.TEMPERATURES}
         names = {role: variable for role, variable in found.items() if variable is not None}
-        covered = time_axis.on_covered_days(given, dim)
+        covered = given.assign_coords({dim: select_covered_extremes(given)[dim].variable})
         chosen = xr.Dataset({role: covered[variable] for role, variable in names.items()})
         ranges = daily_series.select_series(chosen).screened
         lowest = _screen_celsius(chosen["tasmin"], dim)
