@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from xfpl.cli.flags.map_predict import add_rasters
-from xfpl.cli.flags.reading import _role, add_reading
+from xfpl.cli.flags.reading import add_reading, parse_role
 from xfpl.cli.flags.shared import add_command, parse_count
 
 
@@ -60,7 +60,7 @@ def add_adjust(commands: Any) -> Any:
     add(
         "--model-variable",
         metavar="ROLE=NAME",
-        type=_role,
+        type=parse_role,
         action="append",
         default=[],
         help="as --variable, for the simulation and --historical",

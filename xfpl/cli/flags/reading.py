@@ -26,7 +26,7 @@ def add_reading(command: Any) -> None:
     add(
         "--variable",
         metavar="ROLE=NAME",
-        type=_role,
+        type=parse_role,
         action="append",
         default=[],
         help="name a variable or column, as in tasmin=low, or number a column, as in tasmin=5",
@@ -62,7 +62,8 @@ def _day_start(text: str) -> float | str:
         raise argparse.ArgumentTypeError(f'{text!r} is neither an hour nor "solar"') from None
 
 
-def _role(text: str) -> tuple[str, str | int]:
+def parse_role(text: str) -> tuple[str, str | int]:
+    """Parse ROLE=NAME, where a name of digits alone is the number of a column."""
     role, _, name = text.partition("=")
     if not (role and name):
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form tasmin=NAME")
