@@ -122,14 +122,16 @@ def main(options: argparse.Namespace) -> None:
     paper = covariates[PAPER]
     fits = {
         "own fits": ds.fpl.fit(),
-        "linear, in sample": ds.fpl.regress(paper).predict(paper),
-        "linear, held out": ds.fpl.cross_validate(paper, coefficients=True),
+        "linear, in sample": ds.fpl.regress(paper).predict(paper, shapes="exact"),
+        "linear, held out": ds.fpl.cross_validate(paper, coefficients=True, shapes="exact"),
         "spatial, held out": ds.fpl.cross_validate(covariates, spatial=True),
     }
     if "distance_to_sea_as_published" in ds:
         published = paper.assign(distance_to_sea=ds["distance_to_sea_as_published"])
-        fits["published distances, in sample"] = ds.fpl.regress(published).predict(published)
-        fits["published distances, held out"] = ds.fpl.cross_validate(published)
+        fits["published distances, in sample"] = ds.fpl.regress(published).predict(
+            published, shapes="exact"
+        )
+        fits["published distances, held out"] = ds.fpl.cross_validate(published, shapes="exact")
     regression_tables(ds, fits)
     options.output.mkdir(parents=True, exist_ok=True)
     for name, figure in figures(ds, paper, fits).items():
