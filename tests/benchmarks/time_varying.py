@@ -30,7 +30,7 @@ from timed_series import day_numbers, persistent_ranges, rainy_ranges
 
 ON_YEARLY_FILES = """
 import resource, sys, time, dask, xarray as xr, xfpl
-dask.config.set(num_workers=2)
+dask.config.set(num_workers=int(sys.argv[4]))
 ds = xr.open_mfdataset(sys.argv[1] + "/tas*.nc", chunks={"time": int(sys.argv[2])})
 work = lambda ds: xfpl.write(eval(sys.argv[3]), sys.argv[1] + "/result.nc")
 work(ds.isel(lat=[0], lon=[0], time=slice(120)).compute())  # loads the kernels
@@ -140,7 +140,8 @@ def scale(options):
             write_years(Path(folder), cells // 100, 100)
             days = int(np.clip(2**21 // cells, 1, 366))  # chunks of at most 8 MB
             for name in options.work:
-                command = [sys.executable, "-c", ON_YEARLY_FILES, folder, str(days), WORK[name]]
+                words = folder, str(days), WORK[name], str(options.threads)
+                command = [sys.executable, "-c", ON_YEARLY_FILES, *words]
                 printed = subprocess.check_output(command, text=True).strip()
                 print(f"{cells:,} cells, {name}: {printed}", flush=True)
 
@@ -153,6 +154,7 @@ if __name__ == "__main__":
     parser.add_argument("parts", nargs="*", default=["speed", "coverage"], metavar="PART")
     parser.add_argument("--series", type=int, default=100)
     parser.add_argument("--cells", type=int, default=3000)
+    parser.add_argument("--threads", type=int, default=1, help="for scale, at both sizes")
     parser.add_argument("--work", nargs="+", choices=WORK, default=list(WORK))
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", sm.tools.sm_exceptions.IterationLimitWarning)
