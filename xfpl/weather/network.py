@@ -78,7 +78,8 @@ class Network:
         prior = Prior(places, correlograms, np.array(typical))
         with one_blas_thread():
             neighbours = NeighbourModel.fit(scores, days, closeness, prior)
-        return cls(climate, prior, neighbours, Generator.from_quarters(scores, order, generators))
+        generator = Generator.from_quarters(scores, days, order, generators)
+        return cls(climate, prior, neighbours, generator)
 
     def to_state(self) -> xr.Dataset:
         """All but the climate, as a Dataset."""

@@ -7,7 +7,8 @@ from xfpl.weather.dependence.days import Days
 
 NOISE = np.random.default_rng(0).normal(size=(12, 2, 15_000))
 SCORES = signal.lfilter([np.sqrt(1 - 0.5**2)], [1, -0.5], NOISE).astype("f4")
-SPECTRA = np.array([persistence.fit_spectra(SCORES, Days(np.arange(15_000), None))] * 4)
+DAYS = Days(np.arange(15_000), np.zeros(15_000))
+SPECTRA = np.array([persistence.fit_spectra(SCORES, DAYS)] * 4)
 
 
 def count_spells(is_extreme):
@@ -29,4 +30,14 @@ def test_wide_spells_lengthen_and_the_margin_stays():
 def test_the_strength_is_found(strength):
     scores = SCORES.copy()
     scores[:, 1] = spells.lengthen(SCORES[:, 1], SPECTRA, strength)
-    assert spells.fit_strength(scores, SPECTRA) == pytest.approx(strength, abs=0.1)
+    assert spells.fit_strength(scores, DAYS, SPECTRA) == pytest.approx(strength, abs=0.1)
+
+
+def test_gaps_and_absent_dates_do_not_weaken_the_spells(monkeypatch):
+    monkeypatch.setattr(spells, "_PRIOR_SPELLS", 0)  # as there is less evidence, rightly
+    scores, is_kept = SCORES.copy(), DAYS.numbers % 12 > 0
+    scores[:, 1] = spells.lengthen(SCORES[:, 1], SPECTRA, 0.3)
+    with_gaps = spells.fit_strength(np.where(is_kept, scores, np.nan), DAYS, SPECTRA)
+    found = spells.fit_strength(scores[..., is_kept], DAYS.select(is_kept), SPECTRA)
+    assert found == pytest.approx(with_gaps)
+    assert found == pytest.approx(0.3, abs=0.1)

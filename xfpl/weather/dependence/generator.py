@@ -54,12 +54,12 @@ class Generator(NamedTuple):
 
     @classmethod
     def from_quarters(
-        cls, scores: Scores, order: Integers, quarters: Sequence[QuarterGenerator]
+        cls, scores: Scores, days: Days, order: Integers, quarters: Sequence[QuarterGenerator]
     ) -> Self:
         """Join the quarters, and fit the spells to the longest records among the scores."""
         longest = order[: spells.MOST_STATIONS]
         spectra = np.array([quarter.spectra[longest] for quarter in quarters])
-        return cls(order, quarters, spells.fit_strength(scores[longest], spectra))
+        return cls(order, quarters, spells.fit_strength(scores[longest], days, spectra))
 
     def simulate(self, days: Days, key: int, member: int) -> Scores:
         """As `draw`, with the observed spells of wide ranges, and so no longer jointly normal."""

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage, special
 
-from xfpl.core.types import Floats
+from xfpl.core.types import Floats, Integers
 from xfpl.weather.dependence import persistence
-from xfpl.weather.dependence.days import RANGE, Scores
+from xfpl.weather.dependence.days import RANGE, Days, Scores
 
 SPELL_DAYS = 5
 _WIDE = 0.9  # the level above which a day belongs to a spell
@@ -28,9 +28,10 @@ _PRIOR_SPELLS = 10
 _GRID = np.linspace(-5, 5, 81)
 
 
-def fit_strength(scores: Scores, spectra: Floats) -> float:
+def fit_strength(scores: Scores, days: Days, spectra: Floats) -> float:
     """From some stations' observed scores, and their spectra on (quarter, station, ...)."""
-    ranges = scores[:, RANGE]
+    breaks = np.flatnonzero(np.diff(days.numbers) > 1) + 1
+    ranges = np.insert(scores[:, RANGE], breaks, np.nan, axis=1)
     has_days = np.isfinite(ranges).any(axis=1)
     ranges, spectra = ranges[has_days], spectra[:, has_days]
     shape = len(ranges), 2, _TRIAL_DAYS + 2 * persistence.REACH
@@ -40,12 +41,13 @@ def fit_strength(scores: Scores, spectra: Floats) -> float:
         persistence.apply_filters(persistence.make_filters(own), noise)
         for own, noise in zip(spectra, noises, strict=True)
     ]
-    trial, days = np.concatenate(runs, axis=-1)[:, RANGE], np.isfinite(ranges).sum(axis=1)
-    counts = [_spell_rates(lengthen(trial, spectra, s)) @ days + 1 for s in _STRENGTHS]
+    trial, (observed, chances) = np.concatenate(runs, axis=-1)[:, RANGE], _count_spells(ranges)
+    rates = [np.divide(*_count_spells(lengthen(trial, spectra, s))) for s in _STRENGTHS]
+    counts = np.array(rates) @ chances + 1
     # Stations share their spells, so more of them add little evidence.
     evidence = counts[0] / np.sqrt(len(ranges))
-    excess = np.log((_spell_rates(ranges) @ days + 1) / counts[0])
-    gains = np.maximum.accumulate(np.log(np.array(counts) / counts[0]))
+    excess = np.log((observed.sum() + 1) / counts[0])
+    gains = np.maximum.accumulate(np.log(counts / counts[0]))
     return float(np.interp(excess * evidence / (evidence + _PRIOR_SPELLS), gains, _STRENGTHS))
 
 
@@ -68,8 +70,12 @@ def lengthen(ranges: Scores, spectra: Floats, strength: float) -> Scores:
     return result
 
 
-def _spell_rates(ranges: NDArray[np.floating]) -> Floats:
-    """For each station, the spells that begin on a day, on average."""
+def _count_spells(ranges: NDArray[np.floating]) -> tuple[Integers, Integers]:
+    """For each station: the spells that begin, and the days on which no gap would hide that."""
     is_wide = ranges > np.nanquantile(ranges, _WIDE, axis=1, keepdims=True)
-    in_spell = ndimage.minimum_filter1d(is_wide, SPELL_DAYS, axis=1)
-    return (in_spell[:, 1:] > in_spell[:, :-1]).sum(axis=1) / np.isfinite(ranges).sum(axis=1)
+    in_spell, is_whole = (
+        ndimage.minimum_filter1d(mask, SPELL_DAYS, axis=1, mode="constant")
+        for mask in (is_wide, np.isfinite(ranges))
+    )
+    is_seen = is_whole[:, 1:] & is_whole[:, :-1]
+    return (is_seen & in_spell[:, 1:] & ~in_spell[:, :-1]).sum(axis=1), is_seen.sum(axis=1)
