@@ -48,6 +48,14 @@ def test_a_date_gets_the_same_weather_in_any_run(weather):
     assert abs(xr.corr(steps[0], other)) < 0.05
 
 
+@pytest.mark.parametrize("calendar", ["standard", "proleptic_gregorian"])
+def test_a_date_gets_the_same_weather_as_a_cftime(weather, calendar):
+    time = xr.date_range(DECADES[0].isoformat(), periods=20, calendar=calendar, use_cftime=True)
+    np.testing.assert_array_equal(
+        weather.simulate(time).tasmin, weather.simulate(DECADES[:20]).tasmin
+    )
+
+
 @pytest.mark.parametrize("calendar", ["standard", "noleap", "360_day", "julian"])
 def test_any_calendar_has_its_summer_in_july(weather, calendar):
     time = xr.date_range("0850-01-01", periods=3000, calendar=calendar, use_cftime=True)

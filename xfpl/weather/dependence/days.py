@@ -18,7 +18,10 @@ Scores = NDArray[np.float32]
 MIDPOINT, RANGE = VARIABLES = 0, 1
 # The dependence is constant within each quarter of the year. The first starts on 1 December.
 QUARTERS = 4
-_DECEMBER = 31 / calendar.DAYS_PER_YEAR
+# Noon on 1 June is right on the start of a quarter, and rounding must not decide its side.
+_DECEMBER = 31 / calendar.DAYS_PER_YEAR + 1e-12
+# Dates of cftime are numbered as Julian days, and those of NumPy from 1970.
+_JULIAN_DAY_OF_1970 = 2_440_588
 
 
 class Days(NamedTuple):
@@ -29,8 +32,11 @@ class Days(NamedTuple):
 
     @classmethod
     def from_index(cls, index: Any) -> Self:
-        """From a pandas or cftime index."""
-        return cls(calendar.day_numbers(index), calendar.fraction_of_year(index))
+        """From a pandas or cftime index. A date has one number in both, as that seeds its noise."""
+        numbers = calendar.day_numbers(index)
+        if getattr(index, "calendar", None) in ("standard", "proleptic_gregorian"):
+            numbers = numbers - _JULIAN_DAY_OF_1970
+        return cls(numbers, calendar.fraction_of_year(index))
 
     @property
     def size(self) -> int:
@@ -58,9 +64,10 @@ class Days(NamedTuple):
     def with_all_between(self, margin: int) -> Self:
         """Consecutive days that span these, and so many more at each end."""
         numbers = np.arange(self.numbers[0] - margin, self.numbers[-1] + margin + 1)
-        latest = (np.searchsorted(self.numbers, numbers, "right") - 1).clip(0)
-        since = (numbers - self.numbers[latest]) / calendar.DAYS_PER_YEAR
-        return type(self)(numbers, (self.fractions[latest] + since) % 1)
+        # Years differ in length, so each day is counted from the nearest that is known.
+        nearest = np.searchsorted((self.numbers[:-1] + self.numbers[1:]) / 2, numbers)
+        since = (numbers - self.numbers[nearest]) / calendar.DAYS_PER_YEAR
+        return type(self)(numbers, (self.fractions[nearest] + since) % 1)
 
     def shifted(self, lag: int) -> Integers:
         """The position of the day that is `lag` days after each, or −1 if that is absent."""
