@@ -9,6 +9,8 @@ from stamped import DAY, STAMPINGS, restamp, with_time_bounds
 
 import xfpl
 from xfpl.weather.climate_dataset import midpoint_and_range
+from xfpl.weather.dependence.days import Days
+from xfpl.weather.station_days import Blocks
 
 
 def test_weekly_extremes_are_refused(weather, gappy):
@@ -55,3 +57,19 @@ def test_a_single_day_is_dated_as_its_axis_says(weather, gappy, stamping):
     filled = weather.fill(restamp(gappy, stamping).isel(time=5))
     assert filled.tasmin.dims == ("station",)
     assert filled.time.dt.floor("D") == gappy.time[5].values
+
+
+def test_stations_are_found_by_another_of_their_labels(weather, gappy):
+    days = gappy.isel(time=slice(40), station=[7, 2, 3])
+    assert_array_equal(
+        weather.fill(days.swap_dims(station="east")).tasmax, weather.fill(days).tasmax
+    )
+
+
+def test_a_block_does_not_reach_across_absent_years():
+    days = Days(np.array([0, 1, 100_000, 100_001]), np.zeros(4))
+
+    def count_days(days, members):
+        return np.full((1, 1, 1, days.size), np.ptp(days.numbers) + 1)
+
+    assert_array_equal(Blocks.plan(days, 1, None).map(count_days, (1, 1)).compute(), 2)

@@ -104,7 +104,8 @@ class StationDays:
     def find_in(self, known: xr.DataArray) -> Integers:
         """The position of each station among the `known`, or −1."""
         if self.dim != known.dims[0]:
-            known = known.rename({known.dims[0]: self.dim})
+            names = {known.dims[0]: self.dim}
+            known = known.swap_dims(names) if self.dim in known.coords else known.rename(names)
         size = self.extremes.sizes[self.dim]
         own = xr.DataArray(np.arange(size), self.stations.coords, (self.dim,))
         self.check_unique()
@@ -180,11 +181,11 @@ class Blocks:
         """Join ``function(*arguments, days, members)``, which is on (member, *shape, day).
 
         An argument that is an array has the days on its last axis. So that each day has its
-        neighbours, the function gets one more day at each end, whose results are dropped.
+        neighbours, the function also gets the adjacent days, whose results are dropped.
         """
         rows = [[] for _ in self.member_groups]  # type: ignore[var-annotated]
         for span in self.spans:
-            wider = slice(max(span.start - 1, 0), min(span.stop + 1, self.days.size))
+            wider = self.days.widen(span)
             given = [_take_days(argument, wider) for argument in arguments]
             given.append(dask.delayed(self.days.select(wider), traverse=False))
             kept = slice(span.start - wider.start, span.stop - wider.start)

@@ -74,6 +74,11 @@ class Days(NamedTuple):
         found = np.searchsorted(self.numbers, self.numbers + lag).clip(max=self.size - 1)
         return np.where(self.numbers[found] == self.numbers + lag, found, -1)
 
+    def widen(self, span: slice) -> slice:
+        """A run of positions with the day before and the day after it, unless those are absent."""
+        first, last = self.numbers[span][[0, -1]]
+        return slice(*np.searchsorted(self.numbers, [first - 1, last + 2]).tolist())
+
     def blocks(self, length: int) -> list[slice]:
         """Cut the days into runs that span at most `length` days each."""
         starts = np.unique((self.numbers - self.numbers[0]) // length, return_index=True)[1]
