@@ -24,6 +24,8 @@ _ANGLES = np.pi * np.arange(12) / 12
 _DIRECTIONS = np.array([np.cos(_ANGLES) ** 2, np.sin(_ANGLES) ** 2, np.sin(2 * _ANGLES) / 2])
 # The network's autocorrelation counts for as much as this many days of a station's own.
 _PRIOR_DAYS = 180
+# Two scores that are one variable, as in a quarter with a single day, would give a singular filter.
+_STRONGEST_CORRELATION = 0.95
 _CYCLE_TERMS = 2 * MEAN_HARMONICS + 1
 _STATIONS_PER_BATCH = 32
 
@@ -54,6 +56,7 @@ def fit_spectra(scores: Scores, days: Days) -> Floats:
     lost = _CYCLE_TERMS * memory / (QUARTERS * np.maximum(counts[..., :1], _PRIOR_DAYS))
     sums = (sums + lost * counts) / (1 + np.maximum(lost, 0) * [[1], [1], [0]])
     observed = (sums + _PRIOR_DAYS * share * network) / (counts + _PRIOR_DAYS * share)
+    observed[:, 2] = observed[:, 2].clip(-_STRONGEST_CORRELATION, _STRONGEST_CORRELATION)
     importance = np.sqrt(share / np.maximum(_LAGS, 1))
     importance[0] = 10  # the variances, and the correlation on the same day
     basis = np.kron(_DIRECTIONS, (_basic_autocorrelations(_LAGS) * importance).T)
