@@ -63,3 +63,14 @@ def test_stations_without_a_climate_or_covariates_are_left_out(whole):
     np.testing.assert_allclose(
         mapped.station_places[:, 3], whole.alt[mapped.station_positions] / 1000
     )
+
+
+def test_a_missing_value_mark_is_no_altitude(whole):
+    covariates = site_covariates(whole).copy(deep=True)
+    covariates.altitude[3] = -9999
+    with pytest.warns(xfpl.XfplWarning, match="impossible altitude: S3"):
+        mapped = train(whole, covariates)
+    assert 3 not in mapped.station_positions
+    found = mapped.predict(column_of_sites([-430.0, 8848.0, -999.0, 9999.0, 1e20]))
+    assert found.status.values.tolist() == [0, 0] + [xfpl.Status.NO_DATA] * 3
+    assert found.midpoint_mean[2:].isnull().all()

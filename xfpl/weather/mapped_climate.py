@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from xfpl.core import units, variables
 from xfpl.core.errors import listing, warn
@@ -102,10 +103,15 @@ class MappedClimate:
         training = _gather_stations(observed, covariates)
         positions = training.stations[_POSITION].to_numpy()
         is_whole = climate.status[positions] == Status.GOOD
-        if not is_whole.all():
-            names = listing(station_labels(training.stations, training.dim)[~is_whole])
-            warn(f"left out of the mapped climate, lacking days in part of the year: {names}")
-        whole = np.flatnonzero(is_whole)
+        is_on_earth = is_possible_altitude(_altitudes(training.schema, training.values))
+        for is_sound, fault in (
+            (is_whole, "lacking days in part of the year"),
+            (is_on_earth, "having an impossible altitude"),
+        ):
+            if not is_sound.all():
+                names = listing(station_labels(training.stations, training.dim)[~is_sound])
+                warn(f"left out of the mapped climate, {fault}: {names}")
+        whole = np.flatnonzero(is_whole & is_on_earth)
         check_enough(training, True, whole.size, "a climate for the whole year is known at")
         places = Trainer.from_options(training, spatial=True).places[whole]
         space = CovariateSpace(training.schema, training.values[whole])
@@ -203,6 +209,7 @@ class MappedClimate:
         rows = np.full((len(values), width), np.nan)
         rows[:, COLUMN_COUNT - 1 - WINDOWS : COLUMN_COUNT] = [0] * WINDOWS + [Status.NO_DATA]
         is_complete = np.isfinite(values).all(axis=(1, 2)) & np.isfinite(points).all(axis=1)
+        is_complete &= is_possible_altitude(_altitudes(self.space.schema, values))
         complete = np.flatnonzero(is_complete)
         step = max(_VALUES_PER_BATCH // len(self.station_positions), 1)
         for start in range(0, complete.size, step):
@@ -226,6 +233,11 @@ class MappedClimate:
         altitudes = _altitudes(self.space.schema, values)
         fields["midpoint_mean"][:, 0] -= _LAPSE_RATE * altitudes
         return np.column_stack([Climate(**fields).to_columns(), points, altitudes, *errors])
+
+
+def is_possible_altitude(kilometres: Floats) -> NDArray[np.bool_]:
+    """Whether any land lies so high or low. Anything else is a missing-value mark."""
+    return (kilometres > -0.5) & (kilometres < 9)
 
 
 def _gather_stations(observed: xr.Dataset, covariates: object) -> TrainingData:
