@@ -38,6 +38,7 @@ class StationDays:
     dim: Hashable
     time_dim: Hashable
     given_dims: tuple[Hashable, ...]  # as the user has them; a single station or day has none
+    screened_ranges: xr.DataArray  # which still tell why a day is not usable; in any order of time
 
     @classmethod
     def from_dataset(cls, data: object, usual_dim: Hashable = "station", warning: str = "") -> Self:
@@ -59,7 +60,8 @@ class StationDays:
             )
         if not all(extremes.sizes.values()):
             raise InputError("the data have no station or no day; check the selection")
-        daily_series.select_series(extremes)  # refuses swapped extremes and wrong units
+        # This refuses data in which most stations have swapped extremes or wrong units.
+        ranges = daily_series.select_series(extremes).screened.transpose(others[0], time_dim)
         parts = {}
         for name, values in extremes.items():
             daily = calendar.one_per_day(daily_series.screen_temperature(values), time_dim)
@@ -68,7 +70,7 @@ class StationDays:
         if not screened.indexes[time_dim].is_monotonic_increasing:
             screened = screened.sortby(time_dim)
         screened = _blank_impossible(screened.transpose(others[0], time_dim), warning)
-        return cls(screened, others[0], time_dim, given_dims)
+        return cls(screened, others[0], time_dim, given_dims, ranges)
 
     @property
     def days(self) -> Days:

@@ -3,21 +3,24 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
+import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
-from xfpl.core import metadata, units, variables
+from xfpl.core import metadata, variables
 from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.kernels import screening
 from xfpl.core.status import Status
 from xfpl.core.types import Floats
-from xfpl.geography.kernels import sphere
-from xfpl.geography.stations import station_labels, station_lonlat
+from xfpl.geography.stations import station_labels
 from xfpl.weather.climate import MIN_OBS, Climate, fit_climate
 from xfpl.weather.climate_dataset import COLUMN, climate_from_columns, load_climate
 from xfpl.weather.dependence.days import Days
 from xfpl.weather.mapped_climate import MappedClimate
 from xfpl.weather.network import Network, check_positions
+from xfpl.weather.places import locate_stations
 from xfpl.weather.station_days import StationDays
 
 CONTENT = "weather"
@@ -46,16 +49,15 @@ class TrainedWeather:
         given = StationDays.from_dataset(data)
         check_size(*given.extremes["tasmin"].shape)
         given.check_unique()
-        extremes, days = np.asarray(given.to_celsius()), given.days
+        extremes, is_implausible = _load_plausible(given)
+        days = given.days
         climate = _fit_climates(extremes, days)
-        _report_short_records(given, climate)
-        labels = given.stations.compute()
-        places, mapped = _locate(labels, len(climate.status)), None
+        climate.status[is_implausible] = Status.IMPLAUSIBLE
+        _report_faulty_records(given, climate)
+        labels, mapped = given.stations.compute(), None
         if covariates is not None:
             mapped = MappedClimate.train(data, climate, covariates)  # type: ignore[arg-type]
-            # Kriging must measure distances between stations as it does to the new places.
-            places = np.full_like(places, np.nan)
-            places[mapped.station_positions] = mapped.station_places
+        places = locate_stations(labels, len(climate.status), mapped)
         network = Network.fit(climate, extremes, days, places)
         stations = xr.DataArray(np.arange(len(network)), labels.coords, (given.dim,))
         return cls(network, mapped, stations, given.spellings)
@@ -131,6 +133,16 @@ def _load_labels(state: xr.Dataset, stations: xr.DataArray) -> xr.DataArray:
     return stations.set_index(stacked) if levels else stations
 
 
+def _load_plausible(given: StationDays) -> tuple[Floats, NDArray[np.bool_]]:
+    """The extremes in °C to learn from, and which stations seem swapped or in wrong units."""
+    extremes, ranges = dask.compute(given.to_celsius(), given.screened_ranges.data)
+    is_implausible = screening.implausible(ranges)
+    # The few days of such a station that look possible are as wrong as its others.
+    extremes[:, is_implausible] = np.nan
+    extremes[:, extremes[1] - extremes[0] > screening.WIDEST_RANGE] = np.nan
+    return extremes, is_implausible
+
+
 def _fit_climates(extremes: Floats, days: Days) -> Climate:
     batches = np.array_split(extremes, -(-extremes.shape[1] // _STATIONS_PER_BATCH), axis=1)
     parts = [fit_climate((low + high) / 2, high - low, days.of_year) for low, high in batches]
@@ -161,30 +173,21 @@ def _borrow_seasonal_shape(parameters: Floats, counts: Floats) -> Floats:
     return (expected + trust * (parameters - expected)).clip(*limits)
 
 
-def _report_short_records(given: StationDays, climate: Climate) -> None:
+def _report_faulty_records(given: StationDays, climate: Climate) -> None:
+    labels = station_labels(given.extremes, given.dim)
+    if (is_implausible := climate.status == Status.IMPLAUSIBLE).any():
+        warn(
+            f"{is_implausible.sum()} of {labels.size} stations seem to have wrong units or swapped "
+            f"extremes, and get no estimates: {listing(labels[is_implausible])}"
+        )
     if np.isnan(climate.range_fpl).all():
         raise InputError(
             f"no station has {MIN_OBS} days with a minimum and a higher maximum at any time of "
             "year, or all are constant; train on longer records, best of three years or more"
         )
-    if (is_short := climate.status != Status.GOOD).any():
-        names = station_labels(given.extremes, given.dim)[is_short]
+    if (is_short := (climate.status != Status.GOOD) & ~is_implausible).any():
+        names = labels[is_short]
         warn(
             f"{names.size} of {is_short.size} stations have too few days, or constant ones, for a "
             f"climate in all or part of the year, and get no estimates there: {listing(names)}"
         )
-
-
-def _locate(stations: xr.Dataset, count: int) -> Floats:
-    """On (station, 4): a point in space and the altitude, in km. An unknown point is NaN."""
-    places = np.full((count, 4), np.nan)
-    if located := station_lonlat(stations):
-        places[:, :3] = sphere.points(*located)
-    name = variables.find(stations, "alt")
-    altitudes = places[:, 3] if name is None else units.to_metres(stations[name]).to_numpy() / 1000
-    # Anything else is a missing-value mark.
-    is_known = (altitudes > -0.5) & (altitudes < 9)
-    places[:, 3] = np.where(
-        is_known, altitudes, np.median(altitudes[is_known]) if is_known.any() else 0
-    )
-    return places

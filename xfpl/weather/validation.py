@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from xfpl.core import units, variables
 from xfpl.core.errors import InputError, XfplWarning
+from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
 from xfpl.covariates.at_stations import covariates_at_stations
 from xfpl.weather import daily_fields, gap_filling
@@ -56,6 +57,8 @@ def validate_filling(trained: TrainedWeather, data: xr.Dataset) -> Skill:
     """Hide whole years of the training stations, train again, and fill those years."""
     given = StationDays.from_dataset(data)
     chosen = _connected_stations(trained)
+    # Without their impossible days, such stations would pass for sound ones in the new training.
+    chosen = chosen[trained.network.climate.status[chosen] != Status.IMPLAUSIBLE]
     observed = _in_celsius(given.extremes.isel({given.dim: chosen})).compute()
     extremes = observed.to_dataarray().to_numpy()
     years = np.asarray(observed.indexes[given.time_dim].year)
