@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xfpl.core.kernels import screening
+from xfpl.readers.angles import simplify_angles
 from xfpl.readers.text.split import distinct, reject
 
 _MISSING = (
@@ -24,7 +25,7 @@ _ANGLE = re.compile(
     r"(?i)(?P<first_side>[NSEW]?) ?(?P<sign>[-+]?)(?P<degrees>[0-9]+(?:\.[0-9]+)?)"
     r"(?: ?[:°º ] ?(?P<minutes>[0-6]?[0-9](?:\.[0-9]+)?))?"
     r"(?: ?[:'′’ ] ?(?P<seconds>[0-6]?[0-9](?:\.[0-9]+)?))?"
-    r"""[°º'′’"″” ]*(?:deg[a-z]* ?)?(?P<side>[NSEW]?|north|south|east|west)"""
+    r"""[°º'′’"″” ]*(?:deg[a-z]* ?)?(?P<side>[NSEW]?)"""
 )
 # Degrees, minutes and seconds in a row, as in 423015N. Only the compass point tells it.
 _PACKED_ANGLE = re.compile(r"(?i)([0-9]{1,3})([0-5][0-9])([0-5][0-9]) ?([NSEW])")
@@ -86,6 +87,9 @@ def parse_angles(column: pd.Series, role: str) -> NDArray[np.float64]:
 
 def _spelled_angle(text: str) -> float:
     """An angle with minutes or a compass point; NaN for any other text."""
+    if _SHORT_NUMBER.fullmatch(text):
+        return np.nan
+    text = simplify_angles(text)
     packed = _PACKED_ANGLE.fullmatch(text)
     match = _ANGLE.fullmatch(" ".join(packed.groups()) if packed else text.replace(",", "."))
     side = (match["side"] or match["first_side"])[:1].upper() if match else ""

@@ -18,6 +18,7 @@ from xfpl.core import units
 from xfpl.core.errors import InputError
 from xfpl.core.variables import EXTREMES
 from xfpl.readers import vocabulary
+from xfpl.readers.angles import SIDE_WORDS, simplify_angles
 from xfpl.readers.headings import (
     PLACE_ROLES,
     columns_by_role,
@@ -48,6 +49,7 @@ _QUANTITY = re.compile(
     rf"|(?: {_SIXTIETHS}){{1,2}}(?= ?[NSEW]\b))?"
     rf"[°º'′’″”]*(?:\"(?= ?[NSEW]\b))?(?: ?(?:deg[a-z]* ?)?(?:{_SIDE}))?"
 )
+_SIDE_IN_KEY = re.compile(rf"(?i) ({SIDE_WORDS})$")
 _LENGTH_UNIT = re.compile(r"[\s,;(\[\"]*([^\W\d]+)")
 _ABOVE_SEA = re.compile(r"(?i) ?(a\.?m?\.?s\.?l|above (mean )?sea)")
 _NOT_ALTITUDE = re.compile(
@@ -278,13 +280,14 @@ def _tables_at(
 
 def _keyed_quantities(line: str) -> Iterator[tuple[str, str, str]]:
     """Yield the role, the key and the text of each coordinate on a line."""
+    line = simplify_angles(line)
     # Digits in brackets, as in "Latitude (WGS 84)", are part of the key.
     masked = re.sub(r"[(\[][^\W\d][^()\[\]]*[)\]]", lambda found: "_" * len(found[0]), line)
     end = 0
     waiting: list[str] = []  # The second of two coordinates that one key names.
     for match in _QUANTITY.finditer(masked):
         before, end, text = line[end : match.start()], match.end(), match[0]
-        key = before.strip(" \t:=,;|\"'(")
+        key = _SIDE_IN_KEY.sub(r" (\1)", before.strip(" \t:=,;|\"'("))
         roles = waiting if not key else _roles_of_key(key)
         role, waiting = (roles[0], roles[1:]) if roles else (None, [])
         unit = _LENGTH_UNIT.match(line, end)

@@ -11,6 +11,7 @@ from xfpl.core import units
 from xfpl.core.errors import InputError, warn
 from xfpl.core.variables import STATION_COORDINATES
 from xfpl.readers import providers
+from xfpl.readers.angles import compass_point
 from xfpl.readers.headings import (
     PLACE_ROLES,
     choose_columns,
@@ -28,7 +29,7 @@ from xfpl.readers.text.aligned import align_columns
 from xfpl.readers.text.numbers import parse_angles, parse_numbers
 from xfpl.readers.text.split import Row, Table, distinct, matching, reject
 
-_WEST_OR_SOUTH = re.compile(r"(?i)(°|deg(rees?)?)?[ _]?(w(est)?|s(outh)?)")
+_DEGREES = re.compile(r"(?i)^(°|deg(rees?)?)[ _]?")
 _FEET = re.compile(r"(?i)(?<![a-z])(ft|feet|foot)(?![a-z])")
 _METRES = re.compile(r"(?i)(?<![a-z])(m|met(er|re|ro)s?|msnm|a?msl|asl)(?![a-z])")
 _WITH_UNIT = r"^([-+−]?[0-9][0-9.,]*) ?([^\W\d].*)$"
@@ -112,9 +113,8 @@ def parse_place(
         return _parse_altitudes(heading, column, latitudes)
     if role in ("lon", "lat"):
         angles = parse_angles(column, role)
-        return (
-            -abs(angles) if _WEST_OR_SOUTH.fullmatch(parse_heading(heading).unit or "") else angles
-        )
+        side = compass_point(_DEGREES.sub("", parse_heading(heading).unit or "").strip())
+        return -abs(angles) if side in ("S", "W") else angles
     codes, names = distinct(column)
     return names.mask(names == "").to_numpy()[codes]
 

@@ -1,0 +1,44 @@
+"""Habits of the exports of services and loggers that the general reader follows."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from made_up import lines
+
+from xfpl.core.errors import InputError, XfplWarning
+
+TABLE = lines("date,tmin,tmax", "2020-01-13,1.5,6.5", "2020-01-14,2.5,7.5")
+
+
+def hourly(row):
+    """Return three days that each warm from 10 to 21.5 degrees."""
+    times = pd.date_range("2021-03-04", periods=73, freq="h")
+    return lines(*(row.format(t=t, v=10 + t.hour / 2, n=n) for n, t in enumerate(times)))
+
+
+def extremes(ds, day):
+    return [ds[name].sel(time=day).item() for name in ("tasmin", "tasmax")]
+
+
+@pytest.mark.parametrize(
+    ("above", "lat", "lon"),
+    [
+        ("LAT: 12deg 30min   LONG: 20deg 15min 36sec", 12.5, 20.26),
+        ("Latitude: 12 30 00\nLongitude: -20 15 36", 12.5, -20.26),
+        ("LAT: 12-30.00 N    LONG: 120-15.60 W", 12.5, -120.26),
+        ("Latitud: 12°30'00'' Sur\nLongitud: 20°15'36'' Oeste", -12.5, -20.26),
+        ("Latitude: 12.5 Nord\nLongitude: 20.26 Ouest", 12.5, -20.26),
+        ("Широта: 12.5 ю.ш.\nДолгота: 20.26 з.д.", -12.5, -20.26),  # noqa: RUF001
+        ("Latitud Sur: 12.5\nLongitud Oeste: 20.26", -12.5, -20.26),
+        ("Latitude (Sul): 12.5\nLongitude (Oeste): 20.26", -12.5, -20.26),
+        ("Latitude: 12.5 30 m above the river\nLongitude: 20.26", 12.5, 20.26),
+    ],
+)
+def test_the_whole_of_an_angle_is_read(read, above, lat, lon):
+    found = read(f"{above}\n{TABLE}")
+    assert [found["lat"].item(), found["lon"].item()] == pytest.approx([lat, lon])
+
+
+def test_an_angle_in_a_column_has_the_same_spellings(read):
+    found = read(lines("lat,lon (Oeste),date,tmin,tmax", "12.5 Sur,20.25,2020-01-13,1,6"))
+    assert [found["lat"].item(), found["lon"].item()] == [-12.5, -20.25]
