@@ -42,3 +42,15 @@ def test_the_whole_of_an_angle_is_read(read, above, lat, lon):
 def test_an_angle_in_a_column_has_the_same_spellings(read):
     found = read(lines("lat,lon (Oeste),date,tmin,tmax", "12.5 Sur,20.25,2020-01-13,1,6"))
     assert [found["lat"].item(), found["lon"].item()] == [-12.5, -20.25]
+
+
+def test_a_column_that_changes_by_the_hour_is_no_altitude(read):
+    text = "station,valid,temp,alti\n" + hourly("ABC,{t},{v},30.{n:02}")
+    found = read(text, day_starts=0)
+    assert np.isnan(found["alt"].item())
+    assert "not used as altitudes" in found.attrs["history"]
+
+
+def test_a_station_that_moved_keeps_its_last_altitude(read):
+    rows = (f"A,2020-01-{day},1,6,{100 + day // 20}" for day in range(10, 30))
+    assert read(lines("station,date,tmin,tmax,alt", *rows))["alt"].item() == 101

@@ -24,6 +24,7 @@ from xfpl.readers.text.values import Context, Variable
 Variables = dict[str, Variable]
 
 _HOURS_A_DAY = 24
+_FEW_MOVES = 3
 
 
 def read_long(table: Table, roles: Roles, named: str | None, context: Context) -> list[Records]:
@@ -167,6 +168,11 @@ def _locate(table: Table, roles: Roles, times: Dates, context: Context) -> Recor
         records.stations, records.labelled_by = identity.tell_apart(names, places, log), "name"
     elif {"lon", "lat"} <= roles.keys() and (places[["lon", "lat"]].nunique() > 1).any():
         records.stations = pd.Categorical(places["lon"].map(str) + " " + places["lat"].map(str))
+    if "alt" in roles and _is_measured(places["alt"], records.stations):
+        log.remark(
+            "not used as altitudes, since they keep changing", [table.headings[roles["alt"]]]
+        )
+        places = places.drop(columns="alt")
     site = context.preamble.site() if len(records.stations.categories) <= 1 else {}
     if not len(records.stations):
         _label_site(records, site, context)
@@ -178,6 +184,15 @@ def _locate(table: Table, roles: Roles, times: Dates, context: Context) -> Recor
             raise InputError("a station number is not a number; correct it")
         records.relabel({label: int(label) for label in labels})
     return records
+
+
+def _is_measured(altitudes: pd.Series, stations: pd.Categorical) -> bool:
+    """A station seldom moves. An altimeter's setting or a cloud's height changes all the time."""
+    if altitudes.nunique() <= max(len(stations.categories), _FEW_MOVES):
+        return False
+    series = stations.codes if len(stations) else np.zeros(len(altitudes))
+    moves = (altitudes.groupby(series).diff().abs() > 0).sum()
+    return bool(moves > max(altitudes.count() / 10, _FEW_MOVES * len(stations.categories)))
 
 
 def _label_site(records: Records, site: dict[str, object], context: Context) -> None:
