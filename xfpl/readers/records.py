@@ -128,6 +128,7 @@ def assemble(files: list[Records], log: Log) -> xr.Dataset:
         data[name] = ("station", "time"), grid, _common_attrs(name, [file for file, _ in having])
     data = _choose_range(data, log)
     _warn_of_single_extremes(data, log)
+    _warn_of_false_means(data, log)
     places = [file.places.rename(index=kind) for file in files if not file.places.empty]
     known = latest(pd.concat(places)).reindex(stations) if places else pd.DataFrame()
     return data.assign_coords({name: ("station", known[name].to_numpy()) for name in known})
@@ -164,6 +165,21 @@ def _warn_of_single_extremes(data: xr.Dataset, log: Log) -> None:
         has_low, has_high = (~np.isnan(data[role].values).all(axis=1) for role in EXTREMES)
         what = "stations that have only one of the two extremes"
         log.warn(what, data["station"].values[has_low != has_high])
+
+
+def _warn_of_false_means(data: xr.Dataset, log: Log) -> None:
+    """A column Tg is the mean in some countries, and the minimum on the ground in others."""
+    if not {"tas", *EXTREMES} <= set(data):
+        return
+    unit = temperature_unit(data["tas"])
+    low, high = (temperature_unit(data[role]).convert(data[role].values, unit) for role in EXTREMES)
+    excess = np.maximum(low - data["tas"].values, data["tas"].values - high)
+    days = np.count_nonzero(~np.isnan(excess), axis=1)
+    is_false = np.count_nonzero(excess > _ROUNDING, axis=1) > np.maximum(days / 2, 2)
+    log.warn(
+        f"stations whose tas is mostly outside the day's extremes; choose it with {naming('tas')}",
+        data["station"].values[is_false],
+    )
 
 
 def _time_axis(files: list[Records], stations: int) -> pd.DatetimeIndex:

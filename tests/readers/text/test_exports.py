@@ -54,3 +54,18 @@ def test_a_column_that_changes_by_the_hour_is_no_altitude(read):
 def test_a_station_that_moved_keeps_its_last_altitude(read):
     rows = (f"A,2020-01-{day},1,6,{100 + day // 20}" for day in range(10, 30))
     assert read(lines("station,date,tmin,tmax,alt", *rows))["alt"].item() == 101
+
+
+def test_joined_files_of_two_stations_are_refused(read):
+    later = TABLE.replace("2020", "2021")
+    first = f"# Station: Nes\n# Latitude: 45.5\n# Longitude: 1.5\n{TABLE}"
+    assert read(f"{first}# Station: Nes\n{later}")["tasmin"].count() == 4
+    for other in ("# Station: Vik", "# Latitude: 47.5\n# Longitude: 1.5"):
+        with pytest.raises(InputError, match="a file for each station"):
+            read(f"{first}{other}\n{later}")
+
+
+def test_a_mean_that_lies_outside_the_extremes_gives_a_warning(read):
+    rows = (f"2020-01-{day},1.5,6.5,-2.5" for day in range(10, 20))
+    with pytest.warns(XfplWarning, match="tas is mostly outside"):
+        read(lines("date,Tn,Tx,Tg", *rows))

@@ -175,6 +175,7 @@ def _locate(table: Table, roles: Roles, times: Dates, context: Context) -> Recor
         places = places.drop(columns="alt")
     site = context.preamble.site() if len(records.stations.categories) <= 1 else {}
     if not len(records.stations):
+        context.preamble.check_same_site(site, table.comments)
         _label_site(records, site, context)
     records.places = latest(places.set_axis(records.stations)).rename(index=str)
     _add_places_above(records, site, context)

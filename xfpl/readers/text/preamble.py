@@ -37,6 +37,7 @@ from xfpl.readers.text.station_tables import parse_place, parse_places
 
 _LONGEST_LINE, _LONGEST_KEY_WORDS = 400, 5
 _MOST_FINDS = 30  # Of coordinates and of small tables. No one station needs more.
+_MOST_JOINED = 1000
 _COMMENT_SIGNS = "#!*%@/ \t\"'"
 _KEY_AND_VALUE = re.compile(r'([^:=,;|\t"]+)"?\s*[:=,;|\t][\s:=,;|"]*([^;|\t"]*)')
 _DECIMAL = r"[0-9]+(?:[.,][0-9]+)?"
@@ -147,6 +148,17 @@ class Preamble:
         if ("lon" in found) != ("lat" in found):
             self._report(f"only its {'lon' if 'lon' in found else 'lat'} was found")
         return found
+
+    def check_same_site(self, site: dict[str, Any], comments: str) -> None:
+        """Refuse comments among the rows that begin another station, as in files that were joined."""
+        for block in dict.fromkeys(comments.split("\n\n")[:_MOST_JOINED] if site else ()):
+            later = Preamble(block, self.source, self.provider, Log()).site()
+            for role in ("station", "station_name", "lon", "lat"):
+                if role in site and later.get(role, site[role]) != site[role]:
+                    raise InputError(
+                        f"the lines above the table give {role} as {site[role]}, and those among "
+                        f"its rows as {later[role]}; make a file for each station"
+                    )
 
     @cached_property
     def _small_tables(self) -> tuple[list[pd.DataFrame], list[str]]:

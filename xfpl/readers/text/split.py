@@ -33,6 +33,7 @@ class Table:
     cells: pd.DataFrame
     widths: pd.Series  # How many cells each row has in the file.
     preamble: str = ""  # The lines above the header.
+    comments: str = ""  # Those among the rows, with an empty line between their blocks.
     ends_midline: bool = False
     is_spaced: bool = False  # Whether spaces separate the cells, so that none can be empty.
     has_header: bool = True
@@ -107,6 +108,7 @@ def read_table(
     _check_quotes(cells[np.diff(lines, prepend=0) > 1], separator)
     table = Table(headings, cells, pd.Series(widths, cells.index), "\n".join(above))
     table.ends_midline, table.is_spaced = not text.endswith("\n"), separator == " "
+    table.comments = "\n".join(re.findall(r"\n#.*(?:\n#.*)*", body))
     table.keep(widths > 0)
     return table
 
