@@ -99,7 +99,7 @@ def columns_by_role(
     The columns that are `given` outrank the provider's facts, and those outrank usual names.
     """
     chosen = dict(given)
-    folded = fold_headings(headings) if provider.columns else []
+    folded = fold_headings(headings) if provider.columns or provider.ignored else []
     for role, names in provider.columns.items():
         columns = (folded.index(name) for name in names.split() if name in folded)
         if (at := next(columns, None)) is not None and at not in chosen.values():
@@ -107,7 +107,8 @@ def columns_by_role(
     ranked: dict[str, dict[float, list[int]]] = {}
     for at, heading in enumerate(headings):
         found, rank = rank_heading(heading)
-        if found and at not in chosen.values():
+        is_ignored = bool(folded) and folded[at] in provider.ignored
+        if found and at not in chosen.values() and not is_ignored:
             ranked.setdefault(found, {}).setdefault(rank, []).append(at)
     best = {role: ranks[min(ranks)] for role, ranks in ranked.items()}
     return best | {role: [at] for role, at in chosen.items()}

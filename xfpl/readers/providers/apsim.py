@@ -2,4 +2,7 @@
 
 from xfpl.readers.providers.facts import Provider
 
-APSIM = Provider("APSIM", title=r"(?i)\[weather\.met\.weather\]", columns={"dayofyear": "day"})
+# The column "code" says where each value of a day came from.
+APSIM = Provider(
+    "APSIM", title=r"(?i)\[weather\.met\.weather\]", columns={"dayofyear": "day"}, ignored=("code",)
+)

@@ -26,6 +26,7 @@ class Provider:
 
     # The headings that have each role, with spaces between. The first that is present is used.
     columns: Mapping[str, str] = field(default_factory=dict)
+    ignored: tuple[str, ...] = ()  # Headings that do not have their usual meaning.
     # Patterns whose first group is a station's identifier, position and so on. They are searched
     # for in the lines above the header and in the name of the file.
     above: Mapping[str, str] = field(default_factory=dict)

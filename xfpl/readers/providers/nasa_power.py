@@ -5,6 +5,6 @@ from xfpl.readers.providers.facts import Provider
 POWER = Provider(
     "NASA POWER",
     title="NASA/POWER",
-    above={"alt": r"Elevation from .*= *(-?[0-9.]+) meters"},
+    above={"alt": r"(?i)elevation from .*= *(-?[0-9.]+) meters"},
     units="degC",
 )

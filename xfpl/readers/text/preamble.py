@@ -177,6 +177,8 @@ class Preamble:
             except InputError as error:
                 self._report(str(error).partition(": ")[2])
                 places = pd.DataFrame(index=table.cells.index)
+            if "alt" in places:
+                places["alt"] = places["alt"].mask(places["alt"].isin(self.provider.missing))
             if "station" in roles:
                 places["station"] = table.cells[roles["station"]].str.rstrip(":")
             tables.append(places)
