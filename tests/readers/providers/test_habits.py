@@ -38,3 +38,24 @@ def test_dssat_marks_an_unknown_altitude(read):
 def test_nasa_power_altitude_in_lower_case(read):
     above = lines("NASA/POWER", "elevation from MODEL-2: cell of 0.5 degrees = 88.5 meters")
     assert read(above + lines("YEAR,DOY,T2M_MIN,T2M_MAX", "2020,1,1.5,6.5"))["alt"].item() == 88.5
+
+
+OPEN_METEO = "latitude,longitude,utc_offset_seconds,timezone,timezone_abbreviation\n12.5,90.5,"
+
+
+@pytest.mark.parametrize(
+    ("above", "is_local"),
+    [
+        ("NASA/POWER\nDates: 2021 in LST\nLatitude 12.5 Longitude 90.5", True),
+        ("NASA/POWER\nDates: 2021 in UTC\nLatitude 12.5 Longitude 90.5", False),
+        (OPEN_METEO + "21600,Asia/Dhaka,GMT+6", True),
+        (OPEN_METEO + "0,GMT,GMT", False),
+    ],
+)
+def test_solar_days_need_a_clock_in_utc(read, above, is_local):
+    text = f"{above}\n\ntime,temperature\n" + every("h", "{t},{v}")
+    if is_local:
+        with pytest.raises(InputError, match="local time; use day_starts=0"):
+            read(text, day_starts="solar")
+    else:
+        assert extremes(read(text, day_starts="solar"), "2021-03-05") == [10, 21.5]

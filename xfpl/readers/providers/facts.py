@@ -39,6 +39,7 @@ class Provider:
     cell: str | None = None  # A pattern with the groups `value` and maybe `flag`.
     missing: tuple[float, ...] = ()
     date_order: str | None = None  # "dmy", "mdy", or "yj" for a short year and its day, as 96056.
+    local_time: str | None = None  # A pattern for the lines above a table whose clock is not UTC.
     encoding: str | None = None  # Of the files that are not UTF-8.
 
     # The column with the flags of a temperature: a heading, in which {} stands for that of the

@@ -6,5 +6,6 @@ POWER = Provider(
     "NASA POWER",
     title="NASA/POWER",
     above={"alt": r"(?i)elevation from .*= *(-?[0-9.]+) meters"},
+    local_time=r"\bin LST\b",
     units="degC",
 )

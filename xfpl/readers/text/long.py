@@ -121,7 +121,7 @@ def _read_rows(table: Table, roles: Roles, variables: Variables, context: Contex
     records = _locate(table, roles, times, context)
     elements = pd.factorize(table.cells[roles["element"]])[0] if "element" in roles else 0
     series = records.stations.codes + len(records.stations.categories) * np.asarray(elements, int)
-    records.times = rows.add_hours(table, roles, times, series, request)
+    records.times = rows.add_hours(table, roles, times, series, context.provider, request)
     if _holds_readings(table, roles, variables) and records.has_sub_daily_times():
         variables = variables | {"tas": Variable(roles["value"])}
     for name, variable in variables.items():

@@ -22,7 +22,8 @@ _MOST_FOOTER_LINES = 20
 # So many short rows are a habit of the program that wrote them, and fewer are damage.
 _HABITUAL_ROWS = 3
 _LOCAL_TIME = re.compile(
-    r"(?i)local|lokal|paikallinen|normaltid|(?<![a-z])(lst|[a-z]{1,2}[sd]t|cet|mez)(?![a-z])"
+    r"(?i)local|lokal|paikallinen|normaltid|местное|(gmt|utc) ?[-+]0?[1-9]"
+    r"|(?<![a-z])(lst|[a-z]{1,2}[sd]t|cet|mez)(?![a-z])"
 )
 
 
@@ -74,6 +75,7 @@ def add_hours(
     roles: dict[str, int],
     times: dates.Dates,
     series: NDArray[np.integer],
+    provider: Provider,
     request: Request,
 ) -> dates.Dates:
     """Add the time of day from its own column, if it tells the rows of a series apart.
@@ -92,13 +94,19 @@ def add_hours(
         if "hour" in request.variables or wrong.mean() < 1 / 2:
             reject(column, wrong, f"is not a time of day; correct it, or {naming('hour')}")
             times = dates.add_minutes(times.astype("datetime64[D]").astype(times.dtype), minutes)
+    if request.day_starts == "solar":
+        _check_utc(table, roles, times[series == series[0]], provider)
+    return times
+
+
+def _check_utc(table: Table, roles: dict[str, int], times: dates.Dates, provider: Provider) -> None:
     clocks = " ".join(table.headings[roles[role]] for role in ("time", "hour") if role in roles)
-    is_local = request.day_starts == "solar" and _LOCAL_TIME.search(clocks)
-    if is_local and calendar.is_sub_daily(pd.DatetimeIndex(times[series == series[0]])):
+    is_said_above = provider.local_time and re.search(provider.local_time, table.preamble)
+    is_local = is_said_above or _LOCAL_TIME.search(clocks)
+    if is_local and calendar.is_sub_daily(pd.DatetimeIndex(times)):
         raise InputError(
             f'day_starts="solar" needs times in UTC, but {clocks!r} is local time; use day_starts=0'
         )
-    return times
 
 
 def _parse_days(

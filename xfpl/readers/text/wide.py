@@ -66,7 +66,9 @@ def read_wide(table: Table, roles: Roles, name: str, context: Context) -> Record
     times = rows.read_days(
         table, timing, context.provider, request, lambda: context.find_valueless(table, variables)
     )
-    times = rows.add_hours(table, timing, times, np.zeros(len(times), int), request)
+    times = rows.add_hours(
+        table, timing, times, np.zeros(len(times), int), context.provider, request
+    )
     wanted = [at for at in wanted if not _repeats_time(table, at, times)]
     names, unit = _names_and_unit([table.headings[at] for at in wanted])
     places = {
