@@ -35,25 +35,25 @@ _WORDS = {
     "station": (
         "station stations stn sta site stasjon stasjons estación estação stazione stacja stacji "
         "stanice poste asema havaintoasema istasyon climate klimat станция станции индекс "
-        "climatologique 地点 站 台站 지점"
+        "stasiun climatologique 地点 站 台站 지점"
     ),
     "id": (
         "id identifier identifiant number nummer numero num nr no code codigo codice kod wmo omm "
         "indicativo вмо 番号 号 번호"
     ),
-    "name": "name navn namn naam nom nome nombre nazwa název nimi название 名 名称 명",
+    "name": "name navn namn naam nom nome nombre nazwa název nimi nama название 名 名称 명",
     "place": "location city",
     "lon": (
         "lon long lng longitude longitud longitudine länge längengrad laenge lengde lengdegrad "
-        "lengtegraad pituusaste долгота 経度 经度 경도"
+        "lengtegraad pituusaste bujur долгота 経度 经度 경도"
     ),
     "lat": (
         "lat latitude latitud latitudine breite breitengrad bredde breddegrad breedtegraad "
-        "leveysaste широта 緯度 纬度 위도"
+        "leveysaste lintang широта 緯度 纬度 위도"
     ),
     "alt": (
         "alt alti altitude altitud altitudine altura elevation elevación elev height höhe hoehe "
-        "seehöhe hoh höjd høyde højde hoogte korkeus quota wysokość высота 標高 海拔 고도"
+        "seehöhe hoh höjd høyde højde hoogte korkeus quota wysokość elevasi высота 標高 海拔 고도"
     ),
     "date": (
         "date dates datum dato fecha data päivämäärä pvm tarih tanggal yyyymmdd yyyymmddhh "

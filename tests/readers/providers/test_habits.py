@@ -59,3 +59,48 @@ def test_solar_days_need_a_clock_in_utc(read, above, is_local):
             read(text, day_starts="solar")
     else:
         assert extremes(read(text, day_starts="solar"), "2021-03-05") == [10, 21.5]
+
+
+LOGGER = lines(
+    '"TOA5","Nes","CR1000","1","OS","CPU:a.CR1","2","Table"',
+    '"TIMESTAMP","AirTC_Max","AirTC_Min"',
+    '"TS","Deg C","Deg C"',
+    '"","Max","Min"',
+)
+
+
+@pytest.mark.parametrize(("stamp", "day"), [("05 00", "04"), ("04 24", "04"), ("05 09", "05")])
+def test_campbell_midnight_closes_the_day_before(read, stamp, day):
+    found = read(LOGGER + lines(f'"2021-03-{stamp}:00:00",6.5,1.5'), units=None)
+    assert extremes(found, f"2021-03-{day}") == [1.5, 6.5]
+
+
+def test_campbell_hours_keep_their_stamps(read):
+    found = read(LOGGER + every("h", '"{t}",{v},{v}'), day_starts=0)
+    assert extremes(found, "2021-03-05") == [10, 21.5]
+
+
+def test_fluxnet_f_means_filled_and_not_fahrenheit(read):
+    rows = every("30min", "{t:%Y%m%d%H%M},{t:%Y%m%d%H%M},{v},0").replace(",10.0,0", ",-5,2", 1)
+    text = "TIMESTAMP_START,TIMESTAMP_END,TA_F,TA_F_QC\n" + rows
+    found = read(text, units=None, day_starts=0)
+    assert found["tasmin"].attrs["units"] == "degC"
+    assert extremes(found, "2021-03-05") == [10, 21.5]
+    assert found["tasmin"].min() == 10
+
+
+def test_bmkg_marks_and_position(read):
+    above = lines("ID WMO,: 99871", "Nama Stasiun,: Pulau", "Lintang,: -2.5", "Bujur,: 110.25")
+    rows = lines("13-01-2020,24.5,31.5,80", "14-01-2020,8888,9999,80")
+    found = read(f"{above}\nTanggal,Tn,Tx,RH_avg\n{rows}", units=None).sel(station="99871")
+    np.testing.assert_equal(found["tasmin"].values, [24.5, np.nan])
+    assert [found["lat"].item(), found["lon"].item()] == [-2.5, 110.25]
+
+
+def test_silo_gives_its_position_in_a_column_of_notes(read):
+    notes = ["name=FARWELL", "latitude= -22.5", "longitude= 140.25", "elevation= 88.0 m", ""]
+    rows = (f'99871,2020-01-1{n},31.5,0,18.5,0,"{note}"' for n, note in enumerate(notes))
+    header = "station,YYYY-MM-DD,max_temp,max_temp_source,min_temp,min_temp_source,metadata"
+    found = read(lines(header, *rows), units=None).sel(station="99871")
+    places = [found[name].item() for name in ("lon", "lat", "alt", "station_name")]
+    assert places == [140.25, -22.5, 88, "FARWELL"]

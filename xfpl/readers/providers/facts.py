@@ -30,15 +30,18 @@ class Provider:
     # Patterns whose first group is a station's identifier, position and so on. They are searched
     # for in the lines above the header and in the name of the file.
     above: Mapping[str, str] = field(default_factory=dict)
+    notes_column: str | None = None  # One whose cells say what others write above the table.
     joined_station: tuple[str, ...] = ()  # Columns that make the identifier together.
     numbers_stations: bool = False  # Whether identifiers are integers rather than text.
     wanted_rows: Mapping[str, str] = field(default_factory=dict)  # Patterns for cells, by heading.
 
     units: str | None = None
+    has_units_in_headings: bool = True  # False if what looks like a unit there is none.
     tenths_proof: str = ""  # A pattern that some value must match for tenths to hold.
     cell: str | None = None  # A pattern with the groups `value` and maybe `flag`.
     missing: tuple[float, ...] = ()
     date_order: str | None = None  # "dmy", "mdy", or "yj" for a short year and its day, as 96056.
+    stamps_end: bool = False  # Whether a daily row at midnight is of the day before.
     local_time: str | None = None  # A pattern for the lines above a table whose clock is not UTC.
     encoding: str | None = None  # Of the files that are not UTF-8.
 

@@ -13,6 +13,7 @@ from xfpl.readers import providers
 from xfpl.readers.headings import (
     columns_by_role,
     find_provider,
+    fold_headings,
     kept_by_file,
     named_columns,
     role_of_file,
@@ -118,7 +119,9 @@ def _read_observations(
 ) -> list[Records]:
     """Return the rows of a table; none if it is a weather service's file of other elements."""
     station_tables.join_station_columns(table, provider)
-    preamble = Preamble(table.preamble, source, provider, request.log)
+    preamble = Preamble(
+        table.preamble + _notes_beside(table, provider), source, provider, request.log
+    )
     roles = columns.find_roles(table, provider, preamble, request)
     named, site_source = None, source
     if not roles.keys() & set(TEMPERATURES):
@@ -138,6 +141,15 @@ def _read_observations(
         problem = "found no daily minimum or maximum"
         raise columns.refuse(table, problem, ["tasmin", "tasmax"], advice * table.has_header)
     return found
+
+
+def _notes_beside(table: Table, provider: Provider) -> str:
+    """Return the cells of a provider's column of notes, each on a new line."""
+    names = fold_headings(table.headings) if provider.notes_column else []
+    if provider.notes_column not in names:
+        return ""
+    notes = table.cells[names.index(provider.notes_column)].unique()[: split.HEAD_LINES]
+    return "".join(f"\n{note}" for note in notes)
 
 
 def _read_list(document: Document, request: Request, is_given: bool) -> list[pd.DataFrame]:

@@ -137,6 +137,8 @@ def _read_rows(table: Table, roles: Roles, variables: Variables, context: Contex
             request.log.warn("the mean temperature is left out", [f"{context.source} ({error})"])
     if records.values or records.others:
         records.check_steps(request)
+        if context.provider.stamps_end and not records.is_sub_daily:
+            records.times = records.times - np.timedelta64(1, "s")
         request.log.read(context.source, context.provider.name)
     return records
 

@@ -59,10 +59,11 @@ class Context:
         cells, flagged = self._split_flags(variable.cells(table))
         if flagged is None:
             flagged = self._find_flagged(table, variable.column)
+        unit = parse_heading(heading).unit if self.provider.has_units_in_headings else None
         if name not in TEMPERATURES:
-            self.add_kept(records, name, cells, parse_heading(heading).unit, flagged)
+            self.add_kept(records, name, cells, unit, flagged)
             return
-        stored, unit = self.parse(cells, heading), parse_heading(heading).unit
+        stored = self.parse(cells, heading)
         row_units = None if unit_column is None else table.cells[unit_column]
         if parse_scale(unit):
             scale = self.request.scale(unit, heading)
