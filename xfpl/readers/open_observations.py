@@ -61,7 +61,8 @@ def open_observations(
         integer is a column's number, counted from 1. For a wide table, give the name of its
         file or sheet.
     date_order : {"dmy", "mdy"}, optional
-        The order in dates such as 01/02/2020. Needed only if no day in the file is above 12.
+        The order in dates such as 01/02/2020. Needed only if no day in the file is above 12,
+        or if the years have two digits.
     encoding : str, optional
         The encoding of text without a byte-order mark. By default UTF-8 or UTF-16, and failing
         those a guess, which is usually Windows-1252.

@@ -69,3 +69,28 @@ def test_a_mean_that_lies_outside_the_extremes_gives_a_warning(read):
     rows = (f"2020-01-{day},1.5,6.5,-2.5" for day in range(10, 20))
     with pytest.warns(XfplWarning, match="tas is mostly outside"):
         read(lines("date,Tn,Tx,Tg", *rows))
+
+
+class TestDates:
+    @pytest.mark.parametrize("spelling", ["%m/%d/%y", "%m-%d-%y 09:00 AM"])
+    def test_short_years_need_the_order_and_give_a_warning(self, read, spelling):
+        rows = (f"{day:{spelling}},1,6" for day in pd.date_range("1999-12-31", periods=2))
+        text = lines("date,tmin,tmax", *rows)
+        with pytest.raises(InputError, match="date_order"):
+            read(text)
+        with pytest.warns(XfplWarning, match="1940 to 2039"):
+            found = read(text, date_order="mdy")
+        assert found.indexes["time"].year.tolist() == [1999, 2000]
+
+    def test_the_year_may_end_a_date_without_gaps(self, read):
+        text = lines("FECHA    TMAX  TMIN", "12012020  6.5   1.5", "13012020  7.5   2.5")
+        assert extremes(read(text), "2020-01-12") == [1.5, 6.5]
+
+    def test_one_mistyped_date_does_not_change_the_order(self, read):
+        with pytest.raises(InputError, match="20121901"):
+            read(lines("date,tmin,tmax", "20120831,1,6", "20121901,1,6"))
+
+    @pytest.mark.parametrize(("order", "day"), [("MM/DD/YYYY", "03-04"), ("dd/mm/yyyy", "04-03")])
+    def test_a_heading_gives_the_order(self, read, order, day):
+        found = read(lines(f"Date ({order}),tmin,tmax", "03/04/2020,1,6"))
+        assert extremes(found, f"2020-{day}") == [1, 6]

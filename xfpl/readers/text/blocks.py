@@ -15,7 +15,7 @@ from xfpl.readers.options import Request
 from xfpl.readers.temperature_scales import TEMPERATURES
 from xfpl.readers.text import split
 from xfpl.readers.text.aligned import align_columns
-from xfpl.readers.text.dates import looks_like_date
+from xfpl.readers.text.dates import YEAR_LAST, looks_like_date
 from xfpl.readers.text.header_rows import HeaderRows, has_unit, split_header
 from xfpl.readers.text.numbers import is_number
 from xfpl.readers.text.split import Row, Table, count_filled
@@ -121,7 +121,7 @@ def _record_kind(cells: Row) -> str | None:
         if looks_like_date(cell):
             # A wide table may be headed by "date" and by identifiers such as 19031008.
             return None if at and heading_role(cells[0]) == "time" else "date"
-    if not any(map(_YEAR_OR_SERIAL.fullmatch, cells)):
+    if not any(_YEAR_OR_SERIAL.fullmatch(cell) or YEAR_LAST.fullmatch(cell) for cell in cells):
         return None
     words = [cell for cell in cells if not is_number(cell)]
     is_label = any(

@@ -62,6 +62,9 @@ _TIME_OF_DAY = (
     r"^(?P<hour>[0-2]?[0-9])(?:[:.h]?(?P<minute>[0-5][0-9])(?::[0-5][0-9])?|[.,]0|h)?"
     r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?$"
 )
+# The century is no month, so such a date never has the year first.
+YEAR_LAST = re.compile(r"([0-3][0-9])([0-3][0-9])((?:1[7-9]|20)[0-9]{2})")
+_SHORT_YEAR = re.compile(r"^([0-9]{1,2}[-/.][0-9]{1,2}[-/.])([0-9]{2})(?= |$)")
 # Years of two digits below this are of our century.
 _FIRST_SHORT_YEAR = 40
 # 24:00 ends the day that is written, so it becomes that day's last instant.
@@ -89,13 +92,16 @@ def parse_dates(
     if order == "yj" or all(re.fullmatch("[0-9]{7}", text) for text in texts):
         return _parse_ordinals(texts)[codes]
     texts = _without_serials(texts, epoch)
+    if all(map(YEAR_LAST.fullmatch, texts)):
+        texts = texts.str.replace(YEAR_LAST, r"\1-\2-\3", regex=True)
     if all(re.fullmatch(_MONTH_ONLY, text, re.IGNORECASE) for text in texts):
         reject(texts, [True], f"is a month; {MONTHLY}")
     fields = _fields(texts.str.lower().str.replace(_WEEKDAY, "", regex=True).reset_index(drop=True))
     reject(
         texts,
         fields["year"].isna(),
-        "is not a date with a four-digit year; write dates like 2021-12-31",
+        "is not a date with a four-digit year; write dates like 2021-12-31"
+        + ", or pass date_order= (--date-order) if the year is last" * has_short_years(texts),
     )
     if fields["first"].notna().any():
         day, month = (
@@ -109,6 +115,26 @@ def parse_dates(
     if in_utc and "zone" in fields:
         dates = dates - fields["zone"].fillna(0).to_numpy(int).astype("timedelta64[m]")
     return dates[codes]
+
+
+def has_short_years(column: pd.Series) -> bool:
+    """Tell whether a column begins with a date such as 31/12/21."""
+    return bool(len(column) and _SHORT_YEAR.match(column.iloc[0].strip()))
+
+
+def add_centuries(column: pd.Series) -> pd.Series:
+    """Complete the years of two digits that end dates."""
+
+    def complete(match: re.Match[str]) -> str:
+        return f"{match[1]}{20 if int(match[2]) < _FIRST_SHORT_YEAR else 19}{match[2]}"
+
+    return column.str.strip().str.replace(_SHORT_YEAR, complete, regex=True)
+
+
+def order_in_heading(heading: str) -> str | None:
+    """Return the order of day and month that a heading such as "Date (MM/DD/YYYY)" states."""
+    found = re.search(r"(?i)(dd\W?mm|mm\W?dd)\W?yy", heading)
+    return {"d": "dmy", "m": "mdy"}[found[1][0].lower()] if found else None
 
 
 def parse_date_parts(year: pd.Series, month: pd.Series | None, day: pd.Series) -> Dates:

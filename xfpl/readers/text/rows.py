@@ -114,7 +114,12 @@ def _parse_days(
 ) -> dates.Dates:
     cells = table.cells
     if "time" in roles:
-        column, order = cells[roles["time"]], provider.date_order or request.date_order
+        column, heading = cells[roles["time"]], table.headings[roles["time"]]
+        stated = request.date_order or dates.order_in_heading(heading)
+        order = provider.date_order or stated
+        if stated and dates.has_short_years(column):
+            request.log.warn("years of two digits, taken to be 1940 to 2039", [heading])
+            column = dates.add_centuries(column)
         times = dates.parse_dates(column, order, table.epoch)
         if request.day_starts == "solar" and calendar.is_sub_daily(pd.DatetimeIndex(times)):
             return dates.parse_dates(column, order, table.epoch, in_utc=True)
