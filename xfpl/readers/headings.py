@@ -46,7 +46,9 @@ def parse_heading(text: str) -> Heading:
         if parse_scale(match[1]):
             return Heading(text[: match.start()] + text[match.end() :], match[1])
     if bracketed := _BRACKETED.fullmatch(text):
-        return Heading(*bracketed.groups())
+        inner = parse_heading(bracketed[1])  # The brackets may hold a sensor's number.
+        has_unit = parse_scale(inner.unit) and len(inner.unit or "") > 1
+        return inner if has_unit and vocabulary.is_of_air(text) else Heading(*bracketed.groups())
     for match in _UNIT_START.finditer(text):
         unit = text[match.end() :]
         if parse_scale(unit) or units.parse_length(unit):

@@ -15,7 +15,7 @@ from xfpl.core.variables import role_by_name
 _WORDS = {
     "temperature": (
         "temperature temperatures temperatur temperatura temperaturas temperatuur temp tmp t "
-        "airt airtc tair lämpötila lämpötilan teplota hőmérséklet sıcaklık suhu температура "
+        "airt airtc tair drybulb lämpötila lämpötilan teplota hőmérséklet sıcaklık suhu температура "
         "θερμοκρασία 気温 气温 氣溫 温度 기온"
     ),
     "min": (
@@ -41,19 +41,19 @@ _WORDS = {
         "id identifier identifiant number nummer numero num nr no code codigo codice kod wmo omm "
         "indicativo вмо 番号 号 번호"
     ),
-    "name": "name navn namn naam nom nome nombre nazwa název nimi nama название 名 名称 명",
+    "name": "name navn namn naam nom nome nombre nazwa název jméno nimi nama название 名 名称 명",
     "place": "location city",
     "lon": (
         "lon long lng longitude longitud longitudine länge längengrad laenge lengde lengdegrad "
-        "lengtegraad pituusaste bujur долгота 経度 经度 경도"
+        "lengtegraad pituusaste délka bujur долгота 経度 经度 경도"
     ),
     "lat": (
         "lat latitude latitud latitudine breite breitengrad bredde breddegrad breedtegraad "
-        "leveysaste lintang широта 緯度 纬度 위도"
+        "leveysaste šířka lintang широта 緯度 纬度 위도"
     ),
     "alt": (
         "alt alti altitude altitud altitudine altura elevation elevación elev height höhe hoehe "
-        "seehöhe hoh höjd høyde højde hoogte korkeus quota wysokość elevasi высота 標高 海拔 고도"
+        "seehöhe hoh höjd høyde højde hoogte korkeus quota wysokość výška elevasi высота 標高 海拔 고도"
     ),
     "date": (
         "date dates datum dato fecha data päivämäärä pvm tarih tanggal yyyymmdd yyyymmddhh "
@@ -61,15 +61,15 @@ _WORDS = {
     ),
     "year": "year yr yyyy jahr år año ano année annee anno jaar vuosi rok yıl год 年 년",
     "month": (
-        "month mo mon mm monat måned månad mes mois mese maand kuukausi kk miesiąc месяц 月 월"
+        "month mo mon mm monat måned månad mes mois mese maand kuukausi kk miesiąc měsíc месяц 月 월"
     ),
-    "day": "day dy dd tag dag døgn dygn dia jour giorno päivä pv dzień день 日 일",
+    "day": "day dy dd tag dag døgn dygn dia jour giorno päivä pv dzień den день 日 일",
     "hour": "hour hr hh time tid zeit uhrzeit stunde hora heure ora uur klo aika час 時 时 시간",
-    "value": "value wert valor valeur valore verdi värde waarde 數值",
+    "value": "value wert valor valeur valore verdi värde waarde hodnota 數值",
     # Words that change nothing.
     "filler": (
         "daily tages tägliche diaria diario quotidienne journalière giornaliera air luft lucht "
-        "aire aria doar ilman воздуха 2m 2meters drybulb screen of the de del da do di in "
+        "aire aria doar ilman воздуха 2m 2meters screen vzduchu denní zeměpisná nadmořská outdoor outside of the de del da do di in "
         "la local lst utc obs observed observation medição aut compensada representativt p1d "
         "geo geogr decimal deg degrees wgs84 above sea level asl amsl msl masl moh msnm ft feet"
     ),
@@ -102,7 +102,7 @@ PREFERRED_NAMES = {
     "station": (
         "stationid stationsid staid stnr stno stnid stationnumber stationno stationcode climateid "
         "bureauofmeteorologystationnumber numposte siteid indicativo station stations stn stasjon "
-        "site locationid location id wmo wmoid code"
+        "site locationid location id wmo wmoid wbanno code"
     ),
     "station_name": "stationname stationsname staname sitename name navn city",
     "year": "year yr yyyy jahr",
@@ -110,9 +110,10 @@ PREFERRED_NAMES = {
     "day": "day dy dd tag d",
     "dayofyear": "doy yday dayofyear julianday jday",
     "minute": "minute minuto",
-    "element": "element variable datatype parameter elementid parameterid",
-    "value": "value datavalue temperature temp",
-    "unit": "unit units",
+    "element": "element parametro variable datatype parameter elementid parameterid",
+    "value": "value datavalue temperature temp tempout outtemp",
+    "tasmax": "hitemp temphi",  # As a word, "hi" would make a maximum of the index THI.
+    "unit": "unit units unidad unidade unite einheit enhet",
 }
 _RANKS = {
     name: (role, float(rank))
@@ -124,6 +125,7 @@ _FIRST, _LAST = 0.0, 100.0
 _NOT_AIR = re.compile(
     r"(?i)grass|soil|ground|surface|skin|concrete|dew|wet|apparent|feel|water|\bsea\b|record|"
     r"normal|anomal|flag|quality|[0-9] ?cm|boden|gras\b|\bsol\b|suelo|orvalho|\btime (of|at)"
+    r"|indoor|inside|^in ?temp"
 )
 _LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "ı": "i", "đ": "d"})
 LONGEST_LABEL = 100
@@ -160,7 +162,8 @@ def rank_role(label: str) -> tuple[str | None, float]:
     if not kinds and label.count("/") == 1:  # In two languages.
         roles = {role_of(part) for part in label.split("/")} - {None}
         return (roles.pop() if len(roles) == 1 else None), _LAST
-    return _ROLES.get(kinds), _LAST
+    is_indoors = folded.startswith("intemp")  # Elsewhere "in" changes nothing.
+    return None if is_indoors else _ROLES.get(kinds), _LAST
 
 
 def role_of(label: str) -> str | None:

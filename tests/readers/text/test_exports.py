@@ -6,6 +6,7 @@ import pytest
 from made_up import lines
 
 from xfpl.core.errors import InputError, XfplWarning
+from xfpl.readers.open_observations import open_observations
 
 TABLE = lines("date,tmin,tmax", "2020-01-13,1.5,6.5", "2020-01-14,2.5,7.5")
 
@@ -94,3 +95,44 @@ class TestDates:
     def test_a_heading_gives_the_order(self, read, order, day):
         found = read(lines(f"Date ({order}),tmin,tmax", "03/04/2020,1,6"))
         assert extremes(found, f"2020-{day}") == [1, 6]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ('"#","Date Time, GMT-07:00","Temp, °C (LGR S/N: 1, SEN S/N: 1)"', "{n},{t},{v}"),
+        ("Date,Time,Dry-bulb (C),Dew-point (C)", "{t:%Y-%m-%d,%H:%M},{v},3"),
+        ("date,Temp Out (C),In Temp (C)", "{t},{v},25"),
+        ("date,Variable,Parámetro,Unidad,Valor", "{t},OTRA,Temperatura,°C,{v}"),
+    ],
+)
+def test_headings_of_readings(read, header, row):
+    found = read(f"{header}\n{hourly(row)}", units=None, day_starts=0)
+    assert extremes(found, "2021-03-05") == [10, 21.5]
+
+
+def test_headings_of_outdoor_and_indoor_readings_in_two_rows(read):
+    header = lines("\t\tTemp\tHi\tLow\tOut\tIn ", "Date\tTime\tOut\tTemp\tTemp\tHum\tTemp")
+    found = read(header + hourly("{t:%Y-%m-%d}\t{t:%H:%M}\t15\t{v}\t{v}\t50\t25"), day_starts=0)
+    assert extremes(found, "2021-03-05") == [10, 21.5]
+    assert found["tas"].max() == 15
+
+
+def test_headings_in_czech_and_its_code_page(tmp_path):
+    above = lines(
+        "Stanice ID;Jméno stanice;Zeměpisná délka;Zeměpisná šířka;Nadmořská výška",
+        "X9ABCD01;Lhota;14,25;50,5;188,5",
+    )
+    for word, value in (("Minimální", "-,5"), ("Maximální", "6,5")):
+        rest = lines(f"{word} teplota [°C]", "Rok;Měsíc;Den;Hodnota", f"1990;01;2;{value}")
+        (tmp_path / f"{word[1]}.csv").write_bytes(f"{above}\n{rest}".encode("cp1250"))
+    with pytest.warns(XfplWarning, match="cp1250"):
+        found = open_observations(tmp_path / "*.csv").sel(station="X9ABCD01")
+    assert extremes(found, "1990-01-02") == [-0.5, 6.5]
+    assert [found[name].item() for name in ("lon", "lat", "alt")] == [14.25, 50.5, 188.5]
+
+
+def test_headings_with_other_words_are_suggested(read):
+    text = TABLE.replace("tmin,tmax", "Nes Temperature Minimum (C),Nes Temperature Maximum (C)")
+    with pytest.raises(InputError, match='"tasmax": "Nes Temperature Maximum"'):
+        read(text)

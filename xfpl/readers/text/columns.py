@@ -172,7 +172,12 @@ def _likely_heading(table: Table, role: str) -> str:
     """Return the heading to suggest for a role, or a placeholder."""
     if role == "time" and table.dated:
         return table.headings[table.dated[0]]
-    names = (parse_heading(heading).name for heading in table.headings)
-    return next(
-        (name for name in names if vocabulary.role_of(f"temperature {name}") == role), "NAME"
-    )
+    names = [parse_heading(heading).name for heading in table.headings]
+    whole = [name for name in names if vocabulary.role_of(f"temperature {name}") == role]
+    partly = [
+        name
+        for name in names
+        if "temperature" in vocabulary.kinds_in_prose(name)
+        and vocabulary.statistic_in_prose(name) == role
+    ]
+    return next(iter(whole + partly), "NAME")

@@ -62,7 +62,9 @@ class HeaderRows:
             whole = " ".join(filter(None, words))
             is_vague = not own or (below and self.main.count(own) > 1)
             is_needed = whole != own and (
-                is_vague or heading_role(whole) in TEMPERATURES or not vocabulary.is_of_air(whole)
+                is_vague
+                or heading_role(whole) in (*TEMPERATURES, "value")
+                or not vocabulary.is_of_air(whole)
             )
             unit = _bare(_cell(unit_rows[0], at)) if unit_rows else ""
             headings.append(_with_unit(whole if is_needed else own, unit))

@@ -149,7 +149,8 @@ def _holds_readings(table: Table, roles: Roles, variables: Variables) -> bool:
     if at is None or "tas" in variables or any(at == one.column for one in variables.values()):
         return False
     name, unit = parse_heading(table.headings[at])
-    return "temperature" in vocabulary.kinds_of(name) or (not name and bool(unit))
+    is_temperature = "temp" in vocabulary.fold(name) or "temperature" in vocabulary.kinds_of(name)
+    return is_temperature or (not name and bool(unit))
 
 
 def _locate(table: Table, roles: Roles, times: Dates, context: Context) -> Records:

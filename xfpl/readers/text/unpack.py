@@ -45,13 +45,14 @@ _CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in 
 # What a download has beside its data.
 _ILLUSTRATIONS = (".html", ".htm", ".pdf", ".png", ".jpg", ".jpeg", ".xml", ".doc", ".docx", ".md")
 USUAL_CODE_PAGE = "cp1252"
-# Another code page is taken only if it brings out one of these words for temperature.
+# Another code page is taken only if it brings out one of these words for temperature or month.
 _CODE_PAGES = {
     "cp949": "기온 °C",
     "cp932": "気温 °C",
     "gb18030": "气温 °C",
     "cp950": "氣溫",
     "cp1251": "емператур",
+    "cp1250": "Měsíc Miesiąc",
 }
 _SNIFFED_BYTES = 2**16
 
