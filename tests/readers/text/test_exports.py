@@ -136,3 +136,15 @@ def test_headings_with_other_words_are_suggested(read):
     text = TABLE.replace("tmin,tmax", "Nes Temperature Minimum (C),Nes Temperature Maximum (C)")
     with pytest.raises(InputError, match='"tasmax": "Nes Temperature Maximum"'):
         read(text)
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        ['"date;tmin;tmax"', '"2020-01-13;1,5;6,5"', '"2020-01-14;2,5;7,5"'],
+        ["date;tmin;tmax", '"2020-01-13;1,5;6,5"', '"2020-01-14;2,5;7,5"', "2020-01-15;2;7"],
+        ['"date,""tmin"",""tmax"""', '"2020-01-13,""1.5"",""6.5"""'],
+    ],
+)
+def test_lines_that_a_spreadsheet_saved_as_one_cell(read, rows):
+    assert extremes(read(lines(*rows)), "2020-01-13") == [1.5, 6.5]

@@ -54,7 +54,9 @@ _CODE_PAGES = {
     "cp1251": "емператур",
     "cp1250": "Měsíc Miesiąc",
 }
-_SNIFFED_BYTES = 2**16
+_SNIFFED_BYTES, _SNIFFED_LINES = 2**16, 50
+_ONE_CELL = re.compile(r'(?m)^"((?:[^"\n]|"")*+)",*$')
+_SEVERAL_CELLS = re.compile(r'[;,\t][ "]*[-+]?[0-9]')
 
 
 class Document(NamedTuple):
@@ -205,4 +207,14 @@ def _tidy(text: str) -> str:
     }
     for old, new in replacements.items():
         text = text.replace(old, new)
-    return unicodedata.normalize("NFC", text)
+    return unicodedata.normalize("NFC", _unwrap_lines(text))
+
+
+def _unwrap_lines(text: str) -> str:
+    """A spreadsheet that expects another separator takes each line for one cell, and quotes it."""
+    last = text[-_SNIFFED_BYTES:].split("\n")[-_SNIFFED_LINES:]
+    rows = [line for line in last if re.search("[0-9]", line)]
+    wrapped = [line for line in rows if _ONE_CELL.match(line) and _SEVERAL_CELLS.search(line)]
+    if len(wrapped) <= len(rows) / 2:
+        return text
+    return _ONE_CELL.sub(lambda line: line[1].replace('""', '"'), text)
