@@ -148,3 +148,19 @@ def test_headings_with_other_words_are_suggested(read):
 )
 def test_lines_that_a_spreadsheet_saved_as_one_cell(read, rows):
     assert extremes(read(lines(*rows)), "2020-01-13") == [1.5, 6.5]
+
+
+def test_prose_far_above_bare_rows_is_no_header(read):
+    text = lines(
+        "* Station name: Nes",
+        "* Written by: Some One           a  b",
+        "* Latitude: 12.5   Longitude: 20.25",
+        "* Year: 1990",
+        "* 1   year",
+        "* 2   day",
+        "  20.25  12.5",
+        " 1990   1  2200.   1.5   6.5",
+        " 1990   2  1000.   2.5   7.5",
+    ).replace("a  b", "a  b")
+    found = read(text, variables={"year": 1, "dayofyear": 2, "tasmin": 4, "tasmax": 5})
+    assert extremes(found.sel(station="Nes"), "1990-01-01") == [1.5, 6.5]

@@ -25,6 +25,8 @@ _PROVING_ROWS = 3
 # A block of this many rows is the data, unless it is a list of stations.
 _LONG_BLOCK = 200
 _FARTHEST_HEADER = 30
+# More lines than this below unknown headings make prose of them.
+_MOST_LOWER_ROWS = 3
 # A year, or a date that is written as one number: 43871, 96056, 202002 or 2020041.
 _YEAR_OR_SERIAL = re.compile(r"(1[6-9]|2[0-2])[0-9]{2}([.,]0+)?|[0-9]{5,7}(\.[0-9]+)?")
 _DECIMAL = re.compile(r"[-+−]?[0-9]*[.,][0-9]+")
@@ -160,7 +162,8 @@ def _choose_header(
             continue
         if separator == " ":  # Any prose splits at spaces.
             is_aligned = line.count("  ") > len(cells) / 3 and len(cells) > len(record) / 2
-            fits = is_aligned or len(cells) == len(record)
+            is_near = sum(later > number for later in above) <= _MOST_LOWER_ROWS
+            fits = (is_aligned or len(cells) == len(record)) and (is_near or known == 2)
         else:
             fits = count_filled(cells) + 1 >= 0.8 * count_filled(record)
         score = (3 * fits + 2 * known, 0 if separator == " " else count_filled(cells))
