@@ -4,7 +4,7 @@ import re
 
 # "Este" and "Est" are left out, since they are common words and east changes no sign.
 _SIDES = {
-    "N": r"north|norte|nord|noord|с\.? ?ш\.?",  # noqa: RUF001
+    "N": r"north|norte|nord|noord|с\.? ?ш\.?",
     "S": r"south|sur|sul|sud|süd|zuid|ю\.? ?ш\.?",
     "E": r"east|leste|ost|oost|в\.? ?д\.?",
     "W": r"west|oeste|ouest|ovest|väst|vest|з\.? ?д\.?",

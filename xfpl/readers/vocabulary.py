@@ -15,8 +15,8 @@ from xfpl.core.variables import role_by_name
 _WORDS = {
     "temperature": (
         "temperature temperatures temperatur temperatura temperaturas temperatuur temp tmp t "
-        "airt airtc tair drybulb lämpötila lämpötilan teplota hőmérséklet sıcaklık suhu температура "
-        "θερμοκρασία 気温 气温 氣溫 温度 기온"
+        "airt airtc tair drybulb lämpötila lämpötilan teplota hőmérséklet sıcaklık suhu "
+        "температура θερμοκρασία 気温 气温 氣溫 温度 기온"
     ),
     "min": (
         "min mini minimum minimums minima minimal minimale minimalna minimální low lowest laagste "
@@ -53,7 +53,8 @@ _WORDS = {
     ),
     "alt": (
         "alt alti altitude altitud altitudine altura elevation elevación elev height höhe hoehe "
-        "seehöhe hoh höjd høyde højde hoogte korkeus quota wysokość výška elevasi высота 標高 海拔 고도"
+        "seehöhe hoh höjd høyde højde hoogte korkeus quota wysokość výška elevasi "
+        "высота 標高 海拔 고도"
     ),
     "date": (
         "date dates datum dato fecha data päivämäärä pvm tarih tanggal yyyymmdd yyyymmddhh "
@@ -61,7 +62,8 @@ _WORDS = {
     ),
     "year": "year yr yyyy jahr år año ano année annee anno jaar vuosi rok yıl год 年 년",
     "month": (
-        "month mo mon mm monat måned månad mes mois mese maand kuukausi kk miesiąc měsíc месяц 月 월"
+        "month mo mon mm monat måned månad mes mois mese maand kuukausi kk miesiąc měsíc "
+        "месяц 月 월"
     ),
     "day": "day dy dd tag dag døgn dygn dia jour giorno päivä pv dzień den день 日 일",
     "hour": "hour hr hh time tid zeit uhrzeit stunde hora heure ora uur klo aika час 時 时 시간",
@@ -69,7 +71,8 @@ _WORDS = {
     # Words that change nothing.
     "filler": (
         "daily tages tägliche diaria diario quotidienne journalière giornaliera air luft lucht "
-        "aire aria doar ilman воздуха 2m 2meters screen vzduchu denní zeměpisná nadmořská outdoor outside of the de del da do di in "
+        "aire aria doar ilman воздуха 2m 2meters screen vzduchu denní zeměpisná nadmořská "
+        "outdoor outside of the de del da do di in "
         "la local lst utc obs observed observation medição aut compensada representativt p1d "
         "geo geogr decimal deg degrees wgs84 above sea level asl amsl msl masl moh msnm ft feet"
     ),
@@ -112,7 +115,7 @@ PREFERRED_NAMES = {
     "minute": "minute minuto",
     "element": "element parametro variable datatype parameter elementid parameterid",
     "value": "value datavalue temperature temp tempout outtemp",
-    "tasmax": "hitemp temphi",  # As a word, "hi" would make a maximum of the index THI.
+    "tasmax": "hitemp temphi",  # As a word, "hi" would make a maximum of a heat index.
     "unit": "unit units unidad unidade unite einheit enhet",
 }
 _RANKS = {

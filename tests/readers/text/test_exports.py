@@ -29,7 +29,7 @@ def extremes(ds, day):
         ("LAT: 12-30.00 N    LONG: 120-15.60 W", 12.5, -120.26),
         ("Latitud: 12°30'00'' Sur\nLongitud: 20°15'36'' Oeste", -12.5, -20.26),
         ("Latitude: 12.5 Nord\nLongitude: 20.26 Ouest", 12.5, -20.26),
-        ("Широта: 12.5 ю.ш.\nДолгота: 20.26 з.д.", -12.5, -20.26),  # noqa: RUF001
+        ("Широта: 12.5 ю.ш.\nДолгота: 20.26 з.д.", -12.5, -20.26),
         ("Latitud Sur: 12.5\nLongitud Oeste: 20.26", -12.5, -20.26),
         ("Latitude (Sul): 12.5\nLongitude (Oeste): 20.26", -12.5, -20.26),
         ("Latitude: 12.5 30 m above the river\nLongitude: 20.26", 12.5, 20.26),

@@ -150,7 +150,7 @@ class Preamble:
         return found
 
     def check_same_site(self, site: dict[str, Any], comments: str) -> None:
-        """Refuse comments among the rows that begin another station, as in files that were joined."""
+        """Refuse comments among the rows that begin another station, as in joined files."""
         for block in dict.fromkeys(comments.split("\n\n")[:_MOST_JOINED] if site else ()):
             later = Preamble(block, self.source, self.provider, Log()).site()
             for role in ("station", "station_name", "lon", "lat"):
