@@ -36,6 +36,14 @@ def is_staged(values):
     return any(name.startswith("tile-") for name in values.data.dask.layers)
 
 
+def peak_bytes(lazy):
+    tracemalloc.start()
+    lazy.compute(scheduler="synchronous")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
 @settings(max_examples=12)
 @given(y=st.integers(2, 6), t=st.integers(1, 19), x=st.integers(2, 7))
 def test_any_chunks_give_the_same_values(y, t, x):
@@ -95,11 +103,22 @@ def test_memory_stays_far_below_the_data(monkeypatch, work):
     ranges = xr.DataArray(values, {"time": time}, ("time", "cell"), "dtr", {"units": "K"})
     ranges[:, :1].fpl.crps(ranges[:, :1].fpl.fit()).compute()  # loads the kernels
     result = ranges.fpl.crps(ranges.fpl.fit(), reduce=work == "crps").mean()
-    tracemalloc.start()
-    result.compute(scheduler="synchronous")
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < ranges.nbytes / 2
+    assert peak_bytes(result) < ranges.nbytes / 2
+
+
+def test_adjusting_holds_no_variable_while_another_is_written(monkeypatch):
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 2**20)
+    time, rng = xr.date_range("1991", periods=20 * 365), da.random.default_rng(0)
+    land = np.where(np.arange(900) % 300, np.nan, 1)
+    run = xr.Dataset(coords={"time": time, "cell": np.arange(900)})
+    for name, level in {"tasmin": 0, "tas": 2, "tasmax": 4}.items():
+        values = land * (level + rng.random((time.size, 900), chunks=(100, -1)))
+        run[name] = ("time", "cell"), values, {"units": "degC"}
+    early = run.isel(time=slice(730)).compute()
+    with pytest.warns(xfpl.XfplWarning, match="without data"):
+        adjustment = xfpl.Adjustment.train(early, early)
+    adjustment.adjust(early)  # loads the kernels
+    assert peak_bytes(adjustment.adjust(run)["tasmin"].mean()) < run["tasmin"].nbytes / 2
 
 
 def test_parameters_and_predictors_on_disk_give_the_eager_numbers(monkeypatch):

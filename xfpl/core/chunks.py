@@ -20,6 +20,7 @@ RowFunction = Callable[..., NDArray[Any]]
 
 # The dimension along which parameters change in time, once they are paired with daily values.
 STEP = "parameter_step"
+_STACKED = "stacked_variable"
 CHUNK_BYTES = 64 * 2**20
 # A batch and its float64 copies stay within the processor's caches.
 _VALUES_PER_BATCH = 2**19
@@ -37,6 +38,15 @@ def whole_series(values: xr.DataArray, dim: Hashable) -> xr.DataArray:
     if not _needs_disk(values, dim):
         return joined
     return joined.copy(deep=False, data=joined.data.map_blocks(np.asarray, meta=joined.data._meta))
+
+
+def whole_series_together(data: xr.Dataset, dim: Hashable) -> xr.Dataset:
+    """As `whole_series`, for variables on the same dimensions that are used together.
+
+    If each went to the disk by itself, the first would come back whole to wait for the others.
+    """
+    stacked = in_one_chunk(data.unify_chunks().to_dataarray(_STACKED), _STACKED)
+    return whole_series(stacked, dim).to_dataset(_STACKED)
 
 
 def _join_series(values: xr.DataArray, dim: Hashable, result_bytes: int = 0) -> xr.DataArray:

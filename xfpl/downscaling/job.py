@@ -87,6 +87,6 @@ def in_whole_series(days: xr.Dataset, job: Job) -> xr.Dataset:
     """Lazy days in chunks that hold whole series, and whose results fit the budget."""
     if not days.chunks:
         return days
-    whole = days.unify_chunks().map(chunks.whole_series, dim=job.dim).unify_chunks()
+    whole = chunks.whole_series_together(days, job.dim)
     sizes = {VARIABLE: len(job.scales), DAY: days.sizes[job.dim]}
     return whole.chunk(chunks.split_for_result(whole["midpoint"], job.dim, sizes).chunksizes)
