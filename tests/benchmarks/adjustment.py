@@ -2,7 +2,7 @@
 
     python tests/benchmarks/adjustment.py skill|change|places [--data FOLDER] [--cache FOLDER]
     python tests/benchmarks/adjustment.py speed [--series 200]
-    python tests/benchmarks/adjustment.py memory [--side 120]
+    python tests/benchmarks/adjustment.py memory [--side 120] [--interpolate]
 
 The real data are found through --data or XFPL_DATA. A missed target gives the exit status 1.
 """
@@ -189,6 +189,8 @@ def memory(options):
     with tempfile.TemporaryDirectory() as folder:
         for seed, name in enumerate(("observed", "historical", "future")):
             data = invent(seed, 30, lat=options.side, lon=options.side)
+            if options.interpolate and name == "observed":
+                data = data.assign_coords({n: data[n] * 0.995 + 0.1 for n in ("lat", "lon")})
             encoding = {v: {"chunksizes": (30, options.side, options.side)} for v in EXTREMES}
             data.to_netcdf(Path(folder, f"{name}.nc"), encoding=encoding)
         words = "adjust future.nc --observed observed.nc --historical historical.nc -o result.nc"
@@ -236,6 +238,7 @@ def main():
     parser.add_argument("--cache", type=Path, help="a folder that keeps xsdba's results")
     parser.add_argument("--series", type=int, default=200, help="for speed")
     parser.add_argument("--side", type=int, default=120, help="cells along the grid, for memory")
+    parser.add_argument("--interpolate", action="store_true", help="observe on another grid")
     options = parser.parse_args()
     if not options.data and {"skill", "change", "places"} & set(options.parts):
         parser.error("name the folder of real data with --data or XFPL_DATA")

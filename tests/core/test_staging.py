@@ -121,6 +121,32 @@ def test_adjusting_holds_no_variable_while_another_is_written(monkeypatch):
     assert peak_bytes(adjustment.adjust(run)["tasmin"].mean()) < run["tasmin"].nbytes / 2
 
 
+def test_interpolating_takes_each_tile_from_the_disk_in_one_piece(monkeypatch):
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 200_000)
+    rng, lat, lon = np.random.default_rng(0), np.arange(4.0), np.arange(37.0)
+    coords = {"time": xr.date_range("1991", periods=730), "lat": lat, "lon": lon}
+    low = xr.DataArray(rng.normal(size=(730, 4, 37)), coords, attrs={"units": "degC"})
+    high = low.copy(data=low + rng.gamma(6, size=low.shape))
+    run = xr.Dataset({"tasmin": low, "tasmax": high})
+    between = run.isel(lat=slice(-1), lon=slice(-1))
+    between = between.assign_coords(lat=lat[:-1] + 0.4, lon=lon[:-1] + 0.4)
+    adjustment = xfpl.Adjustment.train(between, run)
+    lazy = adjustment.adjust(run.chunk(time=100))
+    xr.testing.assert_identical(lazy.compute(), adjustment.adjust(run))
+
+    # A block from the disk waits in memory until the last of the tiles that need it is adjusted.
+    graph = dict(lazy["tasmin"].data.dask)
+    needs = {key: dask.core.get_dependencies(graph, key) for key in graph}
+
+    def blocks_read_for(key):
+        if key[0].startswith("tile-"):
+            return {key[-1]}
+        return set().union(*map(blocks_read_for, needs[key]))
+
+    counts = [len(blocks_read_for(key)) for key in graph if "adjust_block" in key[0]]
+    assert len(counts) > 4 and min(counts) >= 1 and max(counts) <= 2
+
+
 def test_parameters_and_predictors_on_disk_give_the_eager_numbers(monkeypatch):
     monkeypatch.setattr(chunks, "CHUNK_BYTES", 12_000)
     data = rainy_ranges(2, 5)

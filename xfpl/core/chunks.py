@@ -35,7 +35,7 @@ def whole_series(values: xr.DataArray, dim: Hashable) -> xr.DataArray:
     Large data go by way of the disk, so that memory stays flat. A cluster does that by itself.
     """
     joined = _join_series(values, dim)
-    if not _needs_disk(values, dim):
+    if not needs_disk(values, dim):
         return joined
     return joined.copy(deep=False, data=joined.data.map_blocks(np.asarray, meta=joined.data._meta))
 
@@ -58,7 +58,7 @@ def _join_series(values: xr.DataArray, dim: Hashable, result_bytes: int = 0) -> 
         return values
     series_bytes = max(values.sizes[dim] * values.dtype.itemsize, result_bytes)
     tiles = _split_places(values, dim, CHUNK_BYTES // series_bytes)
-    if _needs_disk(values, dim):
+    if needs_disk(values, dim):
         from xfpl.core import staging
 
         if staging.computes_in_this_process():
@@ -94,7 +94,7 @@ def over_series(
     values = values.drop_vars(list(sizes), errors="ignore")
     joined = _join_series(values, dim, _count_bytes(sizes))
     others = [_join_series(other, STEP) for other in by_step]
-    if _needs_disk(values, dim):
+    if needs_disk(values, dim):
         others = [_chunk_places_like(joined, other) for other in others]
     result = xr.apply_ufunc(
         by_rows,
@@ -121,7 +121,7 @@ def over_days(
 ) -> xr.DataArray:
     """Map each day to a number. `function` also gets `step_of_day`."""
     others = [_join_series(other, STEP) for other in by_step]
-    if _needs_disk(values, dim) and any(_has_finer_places(other, values) for other in others):
+    if needs_disk(values, dim) and any(_has_finer_places(other, values) for other in others):
         # Each slice of time would wait in memory until all the parameters are computed.
         values = _join_series(values, dim)
         others = [_chunk_places_like(values, other) for other in others]
@@ -231,7 +231,7 @@ def _is_sliced(values: xr.DataArray, dim: Hashable) -> bool:
     return len(values.variable.chunksizes.get(dim, ())) > 1
 
 
-def _needs_disk(values: xr.DataArray, dim: Hashable) -> bool:
+def needs_disk(values: xr.DataArray, dim: Hashable) -> bool:
     """Whether the chunks that hold the same series are together larger than the budget."""
     if not _is_sliced(values, dim):
         return False

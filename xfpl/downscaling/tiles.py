@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from functools import partial
 from typing import Any
 
@@ -44,8 +44,6 @@ def adjust_interpolated(
     is_lazy = bool(days.chunks or (isinstance(observed, Mapping) and observed.covariates.chunks))
     observed = observed.predict(tile) if isinstance(observed, Mapping) else observed
     columns = observed.transpose(*status.dims, COLUMN).data
-    # Without their labels, which dask would otherwise hash again for every tile.
-    days = in_whole_series(days.drop_vars(list(days.coords)), job)
     steps = chunks.even_parts(
         job.wanted.size, max(_VALUES_PER_BLOCK // math.prod(tile.values()), _FEWEST_DAYS)
     )
@@ -57,15 +55,23 @@ def adjust_interpolated(
         for dim, size in status.sizes.items()
     ]
     tiles = np.empty([len(each) for each in edges], object)
-    for position, box in zip(np.ndindex(tiles.shape), itertools.product(*edges), strict=True):
-        is_good = status.to_numpy()[box] == Status.GOOD
-        if not is_good.any():
+    boxes = dict(zip(np.ndindex(tiles.shape), itertools.product(*edges), strict=True))
+    has_result = status.to_numpy() == Status.GOOD
+    plans = {
+        position: _restrict(plan, np.asarray(numbers[box])[has_result[box]])
+        for position, box in boxes.items()
+        if has_result[box].any()
+    }
+    days_of_tiles = _select_days(days, [cells for _, cells in plans.values()], job)
+    for position, box in boxes.items():
+        is_good = has_result[box]
+        if position not in plans:
             shape = (*members.values(), len(job.scales), job.wanted.size, *is_good.shape)
             blocks = (*[1] * len(members), -1, steps, *is_good.shape)
             tiles[position] = da.full(shape, np.nan, chunks=blocks, dtype=job.dtype)
             continue
-        local, cells = _restrict(plan, np.asarray(numbers[box])[is_good])
-        own = days.isel({CELL: cells}).chunk({CELL: -1, job.dim: -1} | dict.fromkeys(members, 1))
+        local, cells = plans[position]
+        own = next(days_of_tiles).chunk({CELL: -1, job.dim: -1} | dict.fromkeys(members, 1))
         sizes = {_FIELD: len(Signal._fields), DAY: job.wanted.size}
         signal = job.over_series(
             job.extract_rows, sizes, np.float32, own, historical.isel({CELL: cells})
@@ -92,6 +98,20 @@ def _restrict(plan: Interpolation, places: Integers) -> tuple[Interpolation, Int
     weights, gains = plan.weights[places], plan.gains[places]
     part = Interpolation(plan.cell_lonlat[cells], local.astype(np.int32), weights, gains)
     return part, cells.astype(np.int64)
+
+
+def _select_days(days: xr.Dataset, selections: list[Integers], job: Job) -> Iterator[xr.Dataset]:
+    """The whole series of each selection of cells, in turn."""
+    # Without their labels, which dask would otherwise hash again for every tile.
+    days = days.drop_vars(list(days.coords))
+    if not (selections and chunks.needs_disk(days["midpoint"], job.dim)):
+        days = in_whole_series(days, job)
+        return (days.isel({CELL: cells}) for cells in selections)
+    # A tile's cells go to the disk side by side. Otherwise they come back in parts, which wait in
+    # memory for each other.
+    days = in_whole_series(days.isel({CELL: np.concatenate(selections)}), job)
+    ends = itertools.accumulate(map(len, selections), initial=0)
+    return (days.isel({CELL: slice(*span)}) for span in itertools.pairwise(ends))
 
 
 def _adjust_tile(
