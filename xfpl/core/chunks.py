@@ -74,6 +74,13 @@ def split_for_result(values: xr.DataArray, dim: Hashable, sizes: Mapping[str, in
     return values.chunk(_split_places(values, dim, CHUNK_BYTES // _count_bytes(sizes)))
 
 
+def as_slice(positions: NDArray[np.integer]) -> slice | NDArray[np.integer]:
+    """Consecutive positions as a slice, which NumPy and dask take without a copy."""
+    if positions.size and (np.diff(positions) == 1).all():
+        return slice(int(positions[0]), int(positions[-1]) + 1)
+    return positions
+
+
 def even_parts(size: int, most: int) -> tuple[int, ...]:
     """The fewest parts of at most `most` that add up to `size`, as equal as they can be."""
     count = max(math.ceil(size / most), 1)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import calendar
+from xfpl.core import calendar, chunks
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.status import Status
 from xfpl.core.types import Integers
@@ -40,7 +40,7 @@ def adjust_run(trained: Trained, simulation: xr.Dataset, window: int, period: sl
     model_dims = matching.find_model_dimensions(run.days, run.dim, trained.status)
     wanted = select_period(run.dates, period, "the simulation")
     timeline, read = _plan_timeline(run, window, wanted)
-    days = run.days if read.size == len(run.dates) else run.days.isel({run.dim: read})
+    days = run.days.isel({run.dim: chunks.as_slice(read)})
     historical = _match_members(trained, run.days)
     job = Job(run, timeline, np.searchsorted(read, wanted))
     _warn_of_uncovered_days(job.days, trained.covered)

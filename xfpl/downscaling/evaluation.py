@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from xfpl.core import calendar
+from xfpl.core import calendar, chunks
 from xfpl.core.errors import InputError, XfplWarning
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
@@ -163,7 +164,11 @@ def _split_in_halves(data: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
     years = np.asarray(calendar.dates(data, dim).year)
     distinct = np.unique(years)
     is_early = years < distinct[distinct.size // 2]
-    return data.isel({dim: is_early}), data.isel({dim: ~is_early})
+    return _select_days(data, dim, is_early), _select_days(data, dim, ~is_early)
+
+
+def _select_days(data: xr.Dataset, dim: Hashable, is_wanted: NDArray[np.bool_]) -> xr.Dataset:
+    return data.isel({dim: chunks.as_slice(np.flatnonzero(is_wanted))})
 
 
 def _measure_errors(days: Days, truth: Days) -> Errors:
@@ -179,7 +184,7 @@ def _compare_changes(
     """From the historical run to the last window of the simulation."""
     dim = calendar.time_dimension(simulation)
     years = np.asarray(calendar.dates(simulation, dim).year)
-    runs = historical, simulation.isel({dim: years > years.max() - window})
+    runs = historical, _select_days(simulation, dim, years > years.max() - window)
     raw = [_model_days(run, trained) for run in runs]
     adjusted = [_own_days(adjust_run(trained, run, window, slice(None)), trained) for run in runs]
     levels = np.append(_LEVELS, CHANGE_LEVELS)

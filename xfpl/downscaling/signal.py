@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xfpl.core.calendar import DAYS_PER_YEAR
+from xfpl.core.chunks import as_slice
 from xfpl.core.kernels import screening
 from xfpl.core.types import Floats, Integers
 from xfpl.downscaling.moving_windows import YearWindow
@@ -71,7 +72,7 @@ def extract_signal(
     days = timeline.days
     scores = _Scores(*np.zeros((len(_Scores._fields), *midpoints.shape)))
     for window in timeline.windows:
-        fitted, used = _as_index(window.fitted), _as_index(window.used)
+        fitted, used = as_slice(window.fitted), as_slice(window.used)
         own = _score_window(
             midpoints[:, fitted],
             ranges[:, fitted],
@@ -79,7 +80,7 @@ def extract_signal(
             timeline.years[fitted],
             historical,
         )
-        within = _as_index(np.searchsorted(window.fitted, window.used))
+        within = as_slice(np.searchsorted(window.fitted, window.used))
         for total, part in zip(scores, own, strict=True):
             total[:, used] += window.weights * part[:, within]
 
@@ -208,8 +209,3 @@ def _mean(values: Floats) -> Floats:
     """Of each row, as a column. It is NaN for a row without values."""
     sums, counts = sum_by_bin(values, np.zeros(values.shape[1], np.int64), 1)
     return sums / np.where(counts > 0, counts, np.nan)
-
-
-def _as_index(positions: Integers) -> slice | Integers:
-    is_run = positions[-1] - positions[0] + 1 == positions.size
-    return slice(positions[0], positions[-1] + 1) if is_run else positions
