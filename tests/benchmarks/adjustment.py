@@ -8,13 +8,14 @@ The real data are found through --data or XFPL_DATA. A missed target gives the e
 """
 
 import argparse
+import multiprocessing
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import dask.array as da
@@ -185,22 +186,31 @@ def speed(options):
     return seconds["xfpl"] <= seconds["xsdba"] / 8
 
 
+def write_grids(folder, options):
+    """Returns the bytes of all three files."""
+    for seed, name in enumerate(("observed", "historical", "future")):
+        data = invent(seed, 30, lat=options.side, lon=options.side)
+        if options.interpolate and name == "observed":
+            data = data.assign_coords({n: data[n] * 0.995 + 0.1 for n in ("lat", "lon")})
+        encoding = {v: {"chunksizes": (30, options.side, options.side)} for v in EXTREMES}
+        data.to_netcdf(Path(folder, f"{name}.nc"), encoding=encoding)
+    return 3 * data.nbytes
+
+
 def memory(options):
     with tempfile.TemporaryDirectory() as folder:
-        for seed, name in enumerate(("observed", "historical", "future")):
-            data = invent(seed, 30, lat=options.side, lon=options.side)
-            if options.interpolate and name == "observed":
-                data = data.assign_coords({n: data[n] * 0.995 + 0.1 for n in ("lat", "lon")})
-            encoding = {v: {"chunksizes": (30, options.side, options.side)} for v in EXTREMES}
-            data.to_netcdf(Path(folder, f"{name}.nc"), encoding=encoding)
+        # A child inherits its parent's peak of memory, so this process must stay small.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other:
+            size = other.submit(write_grids, folder, options).result()
         words = "adjust future.nc --observed observed.nc --historical historical.nc -o result.nc"
-        subprocess.run(
-            [sys.executable, "-m", "xfpl", *words.split(), "--workers", "2"], cwd=folder, check=True
-        )
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        command = [sys.executable, "-m", "xfpl", *words.split(), "--workers", "2"]
+        with subprocess.Popen(command, cwd=folder) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit("xfpl adjust failed")
     peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
     seconds = usage.ru_utime + usage.ru_stime
-    print(f"{3 * data.nbytes / 1e9:.1f} GB of input: {peak:.2f} GB at most, {seconds:.0f} s of CPU")
+    print(f"{size / 1e9:.1f} GB of input: {peak:.2f} GB at most, {seconds:.0f} s of CPU")
     return peak < 2
 
 
