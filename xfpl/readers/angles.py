@@ -10,18 +10,18 @@ _SIDES = {
     "W": r"west|oeste|ouest|ovest|väst|vest|з\.? ?д\.?",
 }
 SIDE_WORDS = "|".join(_SIDES.values())
-_SIXTIETHS = r"[0-5]?[0-9](?:[.,][0-9]+)?"
+SIXTIETHS = r"[0-5]?[0-9](?:[.,][0-9]+)?"
 _SIDE = re.compile(rf"(?i)(?<=[0-9°º'′’″”\"]) ?({SIDE_WORDS})(?![\w:=])")
 _IN_WORDS = re.compile(
-    rf"(?i)(?<![0-9.,])([0-9]{{1,3}}) ?deg[a-z]*\.? ?({_SIXTIETHS}) ?min[a-z]*\.?"
-    rf"(?: ?({_SIXTIETHS}) ?sec[a-z]*\.?)?"
+    rf"(?i)(?<![0-9.,])([0-9]{{1,3}}) ?deg[a-z]*\.? ?({SIXTIETHS}) ?min[a-z]*\.?"
+    rf"(?: ?({SIXTIETHS}) ?sec[a-z]*\.?)?"
 )
 _WITH_HYPHENS = re.compile(
-    rf"(?<![\w.,-])([0-9]{{1,3}})-({_SIXTIETHS})(?:-({_SIXTIETHS}))?(?= ?[NSEW]\b)"
+    rf"(?<![\w.,-])([0-9]{{1,3}})-({SIXTIETHS})(?:-({SIXTIETHS}))?(?= ?[NSEW]\b)"
 )
 # Without a compass point, only the end of the value shows that the numbers belong together.
 _WITH_SPACES = re.compile(
-    rf"(?i)((?:lat|lon)[^\W\d]* *[:=] *[-+−]?[0-9]{{1,3}}) ({_SIXTIETHS})(?: ({_SIXTIETHS}))?"
+    rf"(?i)((?:lat|lon)[^\W\d]* *[:=] *[-+−]?[0-9]{{1,3}}) ({SIXTIETHS})(?: ({SIXTIETHS}))?"
     r"(?=\s*$|  |[;,\t](?![0-9])| (?:lat|lon|alt|elev))"
 )
 

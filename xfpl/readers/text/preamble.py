@@ -18,7 +18,7 @@ from xfpl.core import units
 from xfpl.core.errors import InputError
 from xfpl.core.variables import EXTREMES
 from xfpl.readers import vocabulary
-from xfpl.readers.angles import SIDE_WORDS, simplify_angles
+from xfpl.readers.angles import SIDE_WORDS, SIXTIETHS, simplify_angles
 from xfpl.readers.headings import (
     PLACE_ROLES,
     columns_by_role,
@@ -41,13 +41,12 @@ _MOST_JOINED = 1000
 _COMMENT_SIGNS = "#!*%@/ \t\"'"
 _KEY_AND_VALUE = re.compile(r'([^:=,;|\t"]+)"?\s*[:=,;|\t][\s:=,;|"]*([^;|\t"]*)')
 _DECIMAL = r"[0-9]+(?:[.,][0-9]+)?"
-_SIXTIETHS = r"[0-5]?[0-9](?:[.,][0-9]+)?"
 _SIDE = r"(?i:north|south|east|west)\b|[NSEWO](?![\w:=])"
 # A number that may be an angle, with its minutes, seconds and compass point.
 _QUANTITY = re.compile(
     rf"(?<![\w.])(?:[NSEW] ?)?[-+−]?{_DECIMAL}"
-    rf"(?:(?: ?[°º] ?|:){_SIXTIETHS}(?:(?: ?['′’] ?|:){_SIXTIETHS})?"
-    rf"|(?: {_SIXTIETHS}){{1,2}}(?= ?[NSEW]\b))?"
+    rf"(?:(?: ?[°º] ?|:){SIXTIETHS}(?:(?: ?['′’] ?|:){SIXTIETHS})?"
+    rf"|(?: {SIXTIETHS}){{1,2}}(?= ?[NSEW]\b))?"
     rf"[°º'′’″”]*(?:\"(?= ?[NSEW]\b))?(?: ?(?:deg[a-z]* ?)?(?:{_SIDE}))?"
 )
 _SIDE_IN_KEY = re.compile(rf"(?i) ({SIDE_WORDS})$")
