@@ -7,7 +7,7 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
-from distributed import Client, LocalCluster
+from clusters import local_client
 from helpers import daily
 
 import xfpl
@@ -17,15 +17,7 @@ GRID = daily(lat=6, lon=8)
 
 @pytest.fixture(scope="module")
 def client():
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **options) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with local_client(workers=2) as client:
         yield client
 
 

@@ -1,12 +1,15 @@
 """Lazy results are written in flat memory, also from a cluster."""
 
+import signal
+import sys
+import threading
 import time
 
 import dask
 import dask.array as da
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from clusters import local_client
 from numpy.testing import assert_array_equal
 
 from xfpl.writers import streaming
@@ -14,15 +17,7 @@ from xfpl.writers import streaming
 
 @pytest.fixture(scope="module")
 def client():
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
-    }
-    with (
-        LocalCluster(n_workers=1, threads_per_worker=1, silence_logs=50, **options) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
+    with local_client() as client:
         yield client
 
 
@@ -43,12 +38,10 @@ class SlowDisk:
         self.values[where] = block
 
 
-def write(client, *pairs):
-    with dask.config.set(scheduler=client):
-        writer = streaming.BlockWriter()
+def write(scheduler, *pairs):
+    with dask.config.set(scheduler=scheduler), streaming.BlockWriter() as writer:
         for source, target in pairs:
             writer.add(source, target)
-        writer.finish()
 
 
 def test_a_cluster_does_not_run_ahead_of_the_disk(client, monkeypatch):
@@ -70,3 +63,45 @@ def test_chunks_become_multiples_of_the_files_blocks():
     array = da.zeros((1096, 10), chunks=((365, 366, 365), (4, 4, 2)))
     assert streaming.in_whole_blocks(array, (122, 4)).chunks == ((366, 366, 364), (4, 4, 2))
     assert streaming.in_whole_blocks(array, (1, 2)) is array
+
+
+class HeldDisk:
+    """It notes when its one slow write starts and ends."""
+
+    def __init__(self):
+        self.started, self.finished = threading.Event(), threading.Event()
+
+    def __setitem__(self, where, block):
+        self.started.set()
+        time.sleep(0.2)  # a writer that waits passes however long this is
+        self.finished.set()
+
+
+@pytest.mark.parametrize("scheduler", ["threads", "processes"])
+def test_a_failure_waits_for_the_writes_under_way(scheduler):
+    def fail(block):
+        disk.started.wait()
+        raise KeyboardInterrupt
+
+    disk, failing = HeldDisk(), da.ones(2).map_blocks(fail, meta=np.empty(0), name="fail")
+    with dask.config.set(num_workers=2), pytest.raises(KeyboardInterrupt):
+        write(scheduler, (da.zeros(1), disk), (failing, np.zeros(2)))
+    assert disk.finished.is_set()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.parametrize("source", [np.zeros(1), da.zeros(1)], ids=["in memory", "on a cluster"])
+def test_ctrl_c_does_not_cut_a_write_short(client, source):
+    # Zarr would go on with it in a thread of its own.
+    class InterruptedDisk(HeldDisk):
+        def __setitem__(self, where, block):
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            super().__setitem__(where, block)
+
+    disk, usual = InterruptedDisk(), signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            write(client, (source, disk))
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    assert disk.finished.is_set()

@@ -1,7 +1,10 @@
 import csv
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -126,3 +129,44 @@ def test_a_missing_extra_gives_its_install_command(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "zarr", None)
     with pytest.raises(xfpl.MissingDependencyError, match="pip install zarr"):
         xfpl.write(xr.Dataset({"a": ("x", np.ones(2))}), tmp_path / "a.zarr")
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".zarr", ".tif"])
+@pytest.mark.parametrize("scheduler", ["threads", "processes"])
+def test_a_block_that_is_ready_after_a_failure_is_not_written(tmp_path, suffix, scheduler):
+    running, cleaned_up = threading.Event(), threading.Event()
+
+    def late_or_failing(block, block_id=None):
+        if block_id == (0, 0):
+            running.wait()
+            raise KeyboardInterrupt
+        running.set()
+        cleaned_up.wait()
+        return block
+
+    values = on_grid(coast(512, 16), "EPSG:32633", 0, 0, 1000).chunk(y=256)
+    values.data = values.data.map_blocks(late_or_failing, meta=np.empty((0, 0)), name="late")
+    with ThreadPoolExecutor(2) as pool, dask.config.set(scheduler=scheduler, pool=pool):
+        try:
+            with pytest.raises(KeyboardInterrupt):
+                xfpl.write(values, tmp_path / f"fields{suffix}")
+        finally:
+            cleaned_up.set()
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on the size of files")
+def test_a_full_disk_leaves_nothing_of_a_zarr_store_with_many_chunks(tmp_path):
+    code = """
+import resource, time, numpy as np, xarray as xr, xfpl, zarr
+values, write = xr.DataArray(np.random.default_rng(0).random((40, 300, 300))), xfpl.write
+resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+try:
+    write(values, "values.zarr")
+except OSError:
+    print("refused")
+time.sleep(0.5)  # for any chunks that are still on their way
+"""
+    run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    assert run.stdout.split() == ["refused"], run.stderr
+    assert not list(tmp_path.iterdir())

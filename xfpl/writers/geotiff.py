@@ -57,16 +57,19 @@ def write_geotiff(data: xr.Dataset, path: Path) -> None:
         with (
             rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
             rasterio.open(path, "w", "GTiff", width, height, count, **profile, **_LAYOUT) as file,
+            streaming.BlockWriter() as writer,
         ):
-            _fill(file, data, tile)
+            _fill(file, data, tile, writer)
         _check_complete(path)
     except RasterioIOError as error:
         raise OSError(errno.EIO, f"{error.__cause__ or error}; the disk may be full") from error
 
 
-def _fill(file: Any, data: xr.Dataset, tile: tuple[int, ...]) -> None:
+def _fill(
+    file: Any, data: xr.Dataset, tile: tuple[int, ...], writer: streaming.BlockWriter
+) -> None:
     file.update_tags(**data.attrs)
-    writer, lock, first = streaming.BlockWriter(), threading.Lock(), 1
+    lock, first = threading.Lock(), 1
     for values in data.values():
         descriptions = _describe_bands(values)
         tags = {key: value for key, value in values.attrs.items() if key != "grid_mapping"}
@@ -79,7 +82,6 @@ def _fill(file: Any, data: xr.Dataset, tile: tuple[int, ...]) -> None:
         source = streaming.in_whole_blocks(values.data, block) if values.chunks else values.data
         writer.add(source, _Bands(file, np.asarray(numbers), lock))
         first += len(descriptions)
-    writer.finish()
 
 
 class _Bands:

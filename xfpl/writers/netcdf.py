@@ -58,10 +58,8 @@ def write_zarr(data: xr.Dataset, path: Path) -> None:
 
 
 def _write_to_store(data: xr.Dataset, store: Any, encoding: Mapping[Hashable, Any]) -> None:
-    writer = streaming.BlockWriter()
-    with closing(store):
+    with closing(store), streaming.BlockWriter() as writer:
         data.dump_to_store(store, writer=writer, encoding=encoding)
-        writer.finish()
 
 
 def _storage_chunks(variable: xr.Variable) -> tuple[int, ...]:

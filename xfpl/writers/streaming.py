@@ -5,16 +5,20 @@ chunk half written.
 """
 
 import sys
+import threading
 import uuid
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from typing import Any, Self
 
 import dask
 import dask.array as da
 from dask.base import get_scheduler, named_schedulers
 from dask.core import flatten
+from dask.system import CPU_COUNT
 
 # A result up to this size may wait on the cluster in full. A larger one is paced by the writing.
 MOST_BYTES_WAITING = 128 * 2**20
@@ -29,23 +33,62 @@ class BlockWriter:
     """Collects arrays and their targets, and then computes all the lazy ones in one pass.
 
     xarray's stores accept it as their `writer`. A target does its own locking.
+
+    Use it in a ``with`` statement, at whose end no write is under way and none will start. dask
+    does not wait for its threads after an error, and Zarr would make its removed folder again.
     """
 
     def __init__(self) -> None:
         self._scheduler = get_scheduler()
         self._sources: list[da.Array] = []
-        self._targets: list[Any] = []
+        self._targets: list[_Target] = []
+        self._threads, self._changed = ThreadPoolExecutor(CPU_COUNT), threading.Condition()
+        self._is_open, self._writes_under_way = True, 0
 
-    def add(self, source: Any, target: Any, region: Any = None) -> None:
-        """Write an array that is in memory, or keep a lazy one for `finish`."""
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error_type: object, *details: object) -> None:
+        try:
+            if error_type is None:
+                self._write_lazy_arrays()
+        finally:
+            with self._changed:
+                self._is_open = False
+                self._changed.wait_for(lambda: not self._writes_under_way)
+            self._threads.shutdown()
+
+    def add(self, source: Any, target: Any, region: None = None) -> None:
+        """Write an array that is in memory, or keep a lazy one for the end."""
         if isinstance(source, da.Array):
             self._sources.append(source)
-            self._targets.append(target)
-        else:
-            target[region or (slice(None),) * source.ndim] = source
+            self._targets.append(_Target(partial(self._write, target)))
+            return
+        # Given several chunks at once, Zarr goes on with the others after one has failed.
+        sizes = da.core.normalize_chunks(getattr(target, "chunks", -1), source.shape)
+        parts = da.core.slices_from_chunks(sizes)
+        list(
+            self._threads.map(lambda where: self._write(target, where, source[*where, ...]), parts)
+        )
 
-    def finish(self) -> None:
-        """Compute and write the lazy arrays, with the scheduler that was set at the start."""
+    def _write(self, target: Any, where: tuple[slice, ...], block: Any) -> None:
+        if threading.current_thread() is threading.main_thread():
+            # Ctrl-C would end the call here, but not the work in Zarr's own thread.
+            self._threads.submit(self._write, target, where, block).result()
+            return
+        with self._changed:
+            if not self._is_open:
+                return
+            self._writes_under_way += 1
+        try:
+            target[where] = block
+        finally:
+            with self._changed:
+                self._writes_under_way -= 1
+                self._changed.notify()
+
+    def _write_lazy_arrays(self) -> None:
+        """Compute them with the scheduler that was set at the start."""
         if not self._sources:
             return
         client, distributed = (
@@ -59,7 +102,7 @@ class BlockWriter:
         # An open file cannot be handed to other processes.
         is_processes = self._scheduler is named_schedulers.get("processes", ())
         scheduler = named_schedulers["threads"] if is_processes else self._scheduler
-        da.store(self._sources, list(map(_Unique, self._targets)), lock=False, scheduler=scheduler)  # type: ignore[arg-type]
+        da.store(self._sources, self._targets, lock=False, scheduler=scheduler)  # type: ignore[arg-type]
 
 
 @contextmanager
@@ -80,14 +123,14 @@ def in_whole_blocks(array: da.Array, block: tuple[int, ...]) -> da.Array:
     return array.rechunk(chunks, method="tasks") if chunks else array
 
 
-class _Unique:
+class _Target:
     """A target that dask tells from others without trying to pickle it."""
 
-    def __init__(self, target: Any) -> None:
-        self._target, self._token = target, uuid.uuid4().hex
+    def __init__(self, write: Callable[[tuple[slice, ...], Any], None]) -> None:
+        self._write, self._token = write, uuid.uuid4().hex
 
     def __setitem__(self, where: tuple[slice, ...], block: Any) -> None:
-        self._target[where] = block
+        self._write(where, block)
 
     def __dask_tokenize__(self) -> str:
         return self._token
