@@ -10,7 +10,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX sig
 
 # Unwinding can hang on a lock. This program never unwinds, so only the clean-up can help.
 STUCK = """
-import signal, time
+import signal, sys
 from pathlib import Path
 from xfpl.cli import execution
 from xfpl.writers import atomic
@@ -18,23 +18,26 @@ from xfpl.writers import atomic
 signal.signal(signal.SIGHUP, signal.{on_hangup})
 with execution.interruptible(), atomic.scratch_folder(Path("params.nc")) as folder:
     (folder / "unfinished").touch()
-    for _ in range({tenths}):
+    while True:
         try:
             print("working", flush=True)
-            time.sleep(0.1)
+            sys.stdin.read()
+            break
         except KeyboardInterrupt:
             pass
 """
 
 
-def send(number, folder, on_hangup="SIG_DFL", tenths=600):
-    program = STUCK.format(on_hangup=on_hangup, tenths=tenths)
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+def send(number, folder, on_hangup="SIG_DFL"):
+    program = STUCK.format(on_hangup=on_hangup)
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     with subprocess.Popen([sys.executable, "-c", program], cwd=folder, **pipes) as process:
         process.stdout.readline()
         assert list(folder.glob(".xfpl-*/unfinished"))
         process.send_signal(getattr(signal, number))
-        process.communicate()
+        if on_hangup == "SIG_IGN":
+            process.stdin.close()  # which lets the program finish
+        process.wait()
     return process.returncode
 
 
@@ -45,4 +48,4 @@ def test_a_run_that_cannot_unwind_still_cleans_up(tmp_path, name):
 
 
 def test_a_run_under_nohup_outlives_its_terminal(tmp_path):
-    assert send("SIGHUP", tmp_path, on_hangup="SIG_IGN", tenths=5) == 0
+    assert send("SIGHUP", tmp_path, on_hangup="SIG_IGN") == 0

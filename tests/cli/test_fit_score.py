@@ -121,13 +121,12 @@ def test_version(run):
 def test_an_interrupted_run_leaves_nothing_behind(tmp_path, number):
     daily(lat=60, lon=60).to_netcdf(tmp_path / "grid.nc")
     (tmp_path / "params.nc").write_text("earlier")
-    line = "-m xfpl fit grid.nc -o params.nc --overwrite --method likelihood"
+    line = "-m xfpl fit grid.nc -o params.nc --overwrite --method likelihood --workers 1"
     with subprocess.Popen(
         [sys.executable, *line.split()], cwd=tmp_path, stderr=subprocess.PIPE
     ) as process:
         while process.poll() is None and not list(tmp_path.glob(".xfpl*/*")):
             time.sleep(0.05)
-        time.sleep(0.5)
         process.send_signal(number)
         error = process.communicate()[1].decode()
     assert process.returncode == 128 + number

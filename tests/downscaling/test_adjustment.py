@@ -6,6 +6,7 @@ import cloudpickle
 import numpy as np
 import pytest
 import xarray as xr
+from clusters import local_client
 from helpers import nothing_computed
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -355,7 +356,6 @@ def test_bad_calls_are_refused(adjustment, observed, historical):
 
 
 def test_a_cluster_gives_the_same_numbers(mapped, adjustment, historical):
-    distributed = pytest.importorskip("distributed")
     on_raster, model, _ = mapped
     month = slice("1982-07", "1982-07")
     lazy = (
@@ -365,9 +365,9 @@ def test_a_cluster_gives_the_same_numbers(mapped, adjustment, historical):
     # Every task survives the journey to another process.
     lazy = pickle.loads(cloudpickle.dumps(lazy))
     wanted = on_raster.adjust(model, period=month).compute(), adjustment.adjust(historical)
-    with distributed.Client(processes=False, n_workers=1, dashboard_address=None):
+    with local_client() as client:
         for one, other in zip(lazy, wanted, strict=True):
-            xr.testing.assert_identical(one.compute(), other)
+            xr.testing.assert_identical(one.compute(scheduler=client), other)
 
 
 @pytest.mark.parametrize("calendar", ["360_day", "standard"])
