@@ -1,6 +1,7 @@
 """Station tables, and coordinates given inline."""
 
 import made_up
+import numpy as np
 import pandas as pd
 import pytest
 from made_up import assert_places, assert_values, write
@@ -33,6 +34,23 @@ def test_degrees_west_and_south(read, tmp_path):
     found = read(LONG, stations=write(tmp_path, "sites.csv", text))
     assert found["lon"].values.tolist() == [-70.5, -71]
     assert found["lat"].values.tolist() == [-33.5, -34]
+
+
+@pytest.mark.parametrize(
+    ("unit", "cell", "metres"),
+    [
+        ("m", -430, -430),
+        ("m", 8849, 8849),
+        ("ft", 10_000, 3048),
+        ("m", 9998, np.nan),
+        ("ft", 9999, np.nan),
+        ("ft", -999, np.nan),
+        ("km", -9, np.nan),
+    ],
+)
+def test_only_possible_altitudes_are_kept(read, unit, cell, metres):
+    found = read(f"date,tmin,tmax,alt ({unit})\n2020-01-01,1,2,{cell}\n")
+    np.testing.assert_allclose(found["alt"].item(), metres)
 
 
 @pytest.mark.parametrize("indexed", [False, True])

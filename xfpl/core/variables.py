@@ -12,6 +12,8 @@ EXTREMES = ("tasmin", "tasmax")
 TEMPERATURES = (*EXTREMES, "tas")
 # The coordinates that describe a station.
 STATION_COORDINATES = ("lon", "lat", "alt", "station_name")
+# In metres, from below the Dead Sea to above Everest. Any other number is a missing-value mark.
+POSSIBLE_ALTITUDES = (-500.0, 9000.0)
 
 # Compared after `simplify`, so in any letter case and with any punctuation.
 USUAL_NAMES = {

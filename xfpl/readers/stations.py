@@ -11,13 +11,13 @@ import xarray as xr
 
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.paths import blaming
-from xfpl.core.variables import STATION_COORDINATES
+from xfpl.core.variables import POSSIBLE_ALTITUDES, STATION_COORDINATES
 from xfpl.readers.options import Log
 
 Lists = list[tuple[str, pd.DataFrame]]
 
-# Altitudes beyond the Dead Sea and Everest, even in feet, are missing-value marks.
-_LOWEST, _HIGHEST = -500.0, 8900.0 / 0.3048
+# Missing-value marks that would be possible altitudes, at least in feet.
+_ALTITUDE_MARKS = (-99.9, 9999, 9999.9, 99999)
 _ATTRIBUTES = {
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
@@ -59,10 +59,11 @@ def with_places(data: xr.Dataset, found: Lists, given: Lists, log: Log) -> xr.Da
     return data.assign_attrs(featureType="timeSeries")
 
 
-def known_altitudes(altitudes: np.ndarray) -> np.ndarray:
-    """Return altitudes with NaN for the marks that mean missing."""
-    marked = (altitudes < _LOWEST) | np.isin(altitudes, (-99.9, 9999, 9999.9, 99999))
-    return np.where(marked | (altitudes > _HIGHEST), np.nan, altitudes)
+def known_altitudes(stored: np.ndarray, metres_per_unit: np.ndarray | float) -> np.ndarray:
+    """Return altitudes in metres, with NaN for the marks that mean missing."""
+    (lowest, highest), metres = POSSIBLE_ALTITUDES, stored * metres_per_unit
+    is_marked = (stored < lowest) | np.isin(stored, _ALTITUDE_MARKS)
+    return np.where(is_marked | (metres < lowest) | (metres > highest), np.nan, metres)
 
 
 def latest(places: pd.DataFrame) -> pd.DataFrame:

@@ -180,7 +180,7 @@ def _place_values(variable: xr.DataArray, role: str) -> NDArray[Any]:
     if role != "alt":
         return units.to_degrees_east_or_north(values).values.ravel()
     sign = -1 if str(variable.attrs.get("positive")).lower() == "down" else 1
-    return known_altitudes(sign * units.to_metres(values).values.ravel())
+    return known_altitudes(sign * values.values.ravel(), units.metres_per_unit(values))
 
 
 def _whole_numbers(variable: xr.DataArray, missing: int) -> NDArray[np.int64]:

@@ -178,9 +178,8 @@ def _parse_altitudes(heading: str, column: pd.Series, latitudes: pd.Series | Non
     parts = plain.str.extract(_WITH_UNIT)
     factors = parts[1].map(units.parse_length, na_action="ignore").to_numpy(float)
     numbers = parse_numbers(plain.where(np.isnan(factors), parts[0].to_numpy()), "alt")
-    return (
-        known_altitudes(numbers) * np.where(np.isnan(factors), _metres_per_unit(heading), factors)
-    )[codes]
+    factors = np.where(np.isnan(factors), _metres_per_unit(heading), factors)
+    return known_altitudes(numbers, factors)[codes]
 
 
 def _metres_per_unit(heading: str) -> float:
