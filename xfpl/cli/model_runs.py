@@ -23,7 +23,7 @@ from xfpl.observations import model_output, time_axis
 from xfpl.readers.netcdf import variables
 from xfpl.readers.netcdf.combine import in_one_calendar
 from xfpl.readers.netcdf.files import is_netcdf, open_file
-from xfpl.readers.options import Request
+from xfpl.readers.options import ReadOptions
 
 _FLAG_WITH_TWIN = re.compile(r"(?<=[ (])--(?=units\b|variable\b)")
 _FLAG_WITHOUT_TWIN = re.compile(r"--(?:stations|date-order|encoding)\b")
@@ -70,7 +70,7 @@ def advising_model_flags() -> Iterator[None]:
 
 def open_stored(paths: Sequence[str], options: Namespace, stack: ExitStack) -> list[StoredFile]:
     """The NetCDF and Zarr files with temperatures, in the given order. `stack` closes them."""
-    request, files = Request(**model_reading_options(options)), []
+    request, files = ReadOptions(**model_reading_options(options)), []
     for path in filter(is_netcdf, expand(paths)):
         data = stack.enter_context(open_file(path))
         # Lazily, since this may rearrange the values.

@@ -10,7 +10,7 @@ from xfpl.core import units
 from xfpl.core.errors import InputError, listing
 from xfpl.core.variables import STATION_COORDINATES, role_by_name
 from xfpl.readers import providers, vocabulary
-from xfpl.readers.options import Request, naming
+from xfpl.readers.options import ReadOptions, naming
 from xfpl.readers.providers.facts import Provider
 from xfpl.readers.temperature_scales import TEMPERATURES, parse_scale
 
@@ -86,11 +86,11 @@ def heading_role(heading: str) -> str | None:
     return rank_heading(heading)[0]
 
 
-def named_columns(headings: list[str], request: Request) -> dict[str, int]:
+def named_columns(headings: list[str], options: ReadOptions) -> dict[str, int]:
     """Return the columns that the user named, with or without their units."""
     names = [parse_heading(heading).name for heading in headings]
-    named = {role: names.index(name) for role, name in request.named(names).items()}
-    return named | {role: headings.index(name) for role, name in request.named(headings).items()}
+    named = {role: names.index(name) for role, name in options.named(names).items()}
+    return named | {role: headings.index(name) for role, name in options.named(headings).items()}
 
 
 def columns_by_role(
@@ -136,20 +136,20 @@ def choose_columns(headings: list[str], found: dict[str, list[int]]) -> dict[str
     return roles
 
 
-def role_of_file(source: str, request: Request) -> str | None:
+def role_of_file(source: str, options: ReadOptions) -> str | None:
     """Return the temperature that a file or sheet is named after, as "tmin_1990.csv" is."""
     for part in reversed(source.split("/")):
-        if named := request.named([part, _stem(part)]).keys() & set(TEMPERATURES):
+        if named := options.named([part, _stem(part)]).keys() & set(TEMPERATURES):
             return min(named)
         if found := _roles_in_name(part):
             return found.pop() if len(found) == 1 else None
     return None
 
 
-def kept_by_file(source: str, request: Request) -> str | None:
+def kept_by_file(source: str, options: ReadOptions) -> str | None:
     """Return the kept variable that a file or sheet is named after, as "rain_1990.csv" is."""
     names = [name for part in source.split("/") for name in (_stem(part), *_words(part))]
-    return next(iter(request.kept(names).values()), None)
+    return next(iter(options.kept(names).values()), None)
 
 
 def station_of_file(source: str, first_year: int, last_year: int) -> str:

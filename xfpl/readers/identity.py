@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from xfpl.readers.options import Log, naming
+from xfpl.readers.options import ReadLog, naming
 from xfpl.readers.records import Records
 
 # Positions that differ by more degrees than this, about 10 km, are not of one site.
@@ -17,7 +17,7 @@ _SAME_SITE = 0.1
 _POSITION = ["lon", "lat"]
 
 
-def tell_apart(names: pd.Categorical, places: pd.DataFrame, log: Log) -> pd.Categorical:
+def tell_apart(names: pd.Categorical, places: pd.DataFrame, log: ReadLog) -> pd.Categorical:
     """Add the position to each name that rows of distant places share."""
     shared = find_scattered(names, places)
     if not shared:
@@ -37,7 +37,7 @@ def find_scattered(stations: pd.Categorical, places: pd.DataFrame) -> list[str]:
     return list(spread.index[(spread > _SAME_SITE) & (spread < 360 - _SAME_SITE)])
 
 
-def settle_stations(files: list[Records], log: Log) -> None:
+def settle_stations(files: list[Records], log: ReadLog) -> None:
     """Join and part the stations of several files, by relabelling them."""
     placed = [file for file in files if set(_POSITION) <= set(file.places)]
     if len(placed) < 2:
@@ -48,7 +48,7 @@ def settle_stations(files: list[Records], log: Log) -> None:
     warn_of_scattered(pd.Categorical(places.index.astype(str)), places, log)
 
 
-def warn_of_scattered(stations: pd.Categorical, places: pd.DataFrame, log: Log) -> None:
+def warn_of_scattered(stations: pd.Categorical, places: pd.DataFrame, log: ReadLog) -> None:
     """Warn of identifiers that may each stand for several stations."""
     log.warn(
         "stations with positions far apart, of which the last is used; if each is several "
@@ -57,7 +57,7 @@ def warn_of_scattered(stations: pd.Categorical, places: pd.DataFrame, log: Log) 
     )
 
 
-def _join_periods(files: list[Records], log: Log) -> None:
+def _join_periods(files: list[Records], log: ReadLog) -> None:
     """Files at one position are of one station, unless they give one variable on the same day."""
     sites: dict[tuple[float, ...], list[Records]] = {}
     for file in files:
@@ -76,7 +76,7 @@ def _overlap(one: Records, other: Records) -> bool:
     return bool(is_concurrent and one.values.keys() & other.values.keys())
 
 
-def _part_namesakes(files: list[Records], log: Log) -> None:
+def _part_namesakes(files: list[Records], log: ReadLog) -> None:
     if not files:
         return
     places = pd.concat(file.places[_POSITION] for file in files)

@@ -16,7 +16,7 @@ from xfpl.core.public import public
 from xfpl.readers import identity, validation
 from xfpl.readers.netcdf.collection import ArrayFiles, is_array_file
 from xfpl.readers.netcdf.files import closing_all, reading
-from xfpl.readers.options import Request, naming
+from xfpl.readers.options import ReadOptions, naming
 from xfpl.readers.records import Records, assemble
 from xfpl.readers.stations import Lists, with_places
 from xfpl.readers.sub_daily import make_daily
@@ -114,7 +114,7 @@ def open_observations(
     """
     keep = () if keep is None else keep
     kept = tuple(keep) if isinstance(keep, Iterable) and not isinstance(keep, str) else (keep,)
-    request = Request(
+    options = ReadOptions(
         units,
         variables or {},
         date_order,
@@ -125,18 +125,18 @@ def open_observations(
         has_stations=stations is not None,
     )
     files = expand(paths)
-    given = [] if stations is None else detect.read_stations(stations, request)
+    given = [] if stations is None else detect.read_stations(stations, options)
     with ExitStack() as cleanup:
-        arrays = ArrayFiles(request, cleanup)
-        rows, lists = _read_files(files, arrays, request)
+        arrays = ArrayFiles(options, cleanup)
+        rows, lists = _read_files(files, arrays, options)
         with blaming(listing([path.name for path in files], 3)), reading():
-            request.check_all_found()
-            data = _join(arrays, rows, [*lists, *given], request)
-            _check(data, arrays, request)
+            options.check_all_found()
+            data = _join(arrays, rows, [*lists, *given], options)
+            _check(data, arrays, options)
         if "station" in data.dims:
-            data = with_places(data, lists, given, request.log)
-        data.attrs["history"] = request.log.history(_summary(data))
-        request.log.give_warnings()
+            data = with_places(data, lists, given, options.log)
+        data.attrs["history"] = options.log.history(_summary(data))
+        options.log.give_warnings()
         if _is_lazy(data):
             cleanup.pop_all()
             return closing_all(data, arrays.opened)
@@ -144,7 +144,7 @@ def open_observations(
 
 
 def _read_files(
-    files: list[Path], arrays: ArrayFiles, request: Request
+    files: list[Path], arrays: ArrayFiles, options: ReadOptions
 ) -> tuple[list[Records], Lists]:
     """Return the rows and the station lists of the tables. Other files go into `arrays`."""
     rows: list[Records] = []
@@ -153,7 +153,7 @@ def _read_files(
         if is_array_file(path):
             arrays.read(path)
             continue
-        for name, content in detect.read_file(path, request):
+        for name, content in detect.read_file(path, options):
             if isinstance(content, Records):
                 with blaming(name):
                     validation.check_records(content)
@@ -163,28 +163,30 @@ def _read_files(
     return rows, lists
 
 
-def _join(arrays: ArrayFiles, rows: list[Records], lists: Lists, request: Request) -> xr.Dataset:
+def _join(
+    arrays: ArrayFiles, rows: list[Records], lists: Lists, options: ReadOptions
+) -> xr.Dataset:
     found = arrays.joined(with_rows=bool(rows))
     if isinstance(found, xr.Dataset):
         return found
     rows = rows + found
     if not rows:
-        option = naming("tasmin" if request.day_starts is None else "tas")
+        option = naming("tasmin" if options.day_starts is None else "tas")
         among = f" among {listing(arrays.variable_names)}; name them with {option}"
         advice = among if arrays.variable_names else "; add the files with the minima and maxima"
         raise InputError(f"found no daily temperatures{advice}")
-    identity.settle_stations(rows, request.log)
-    return assemble(make_daily(rows, lists, request), request.log)
+    identity.settle_stations(rows, options.log)
+    return assemble(make_daily(rows, lists, options), options.log)
 
 
-def _check(data: xr.Dataset, arrays: ArrayFiles, request: Request) -> None:
-    validation.check_range(data, request.log)
+def _check(data: xr.Dataset, arrays: ArrayFiles, options: ReadOptions) -> None:
+    validation.check_range(data, options.log)
     if _is_lazy(data):
         validation.check_plausible(arrays.sample())
     else:
         validation.check_overlap(data)
         validation.check_plausible(data)
-    if request.has_stations and "station" not in data.dims:
+    if options.has_stations and "station" not in data.dims:
         raise InputError("this is a grid, so leave out stations= (--stations)")
 
 

@@ -34,7 +34,7 @@ def naming(role: str) -> str:
 
 
 @dataclass
-class Log:
+class ReadLog:
     """What was read and what was left out, for the `history` attribute and for warnings."""
 
     sources: dict[str, list[str]] = field(default_factory=dict)
@@ -89,7 +89,7 @@ class Log:
 
 
 @dataclass
-class Request:
+class ReadOptions:
     """The options of `open_observations`."""
 
     units: str | None = None
@@ -100,7 +100,7 @@ class Request:
     day_starts: float | Literal["solar"] | None = None
     keep: tuple[str, ...] = ()
     has_stations: bool = False
-    log: Log = field(default_factory=Log)
+    log: ReadLog = field(default_factory=ReadLog)
     _found: set[str] = field(default_factory=set)
     _found_kept: set[str] = field(default_factory=set)
 

@@ -14,7 +14,7 @@ from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.units import TemperatureUnit, temperature_unit
 from xfpl.core.variables import EXTREMES
 from xfpl.readers import temperature_scales
-from xfpl.readers.options import Log, Request, naming
+from xfpl.readers.options import ReadLog, ReadOptions, naming
 from xfpl.readers.stations import latest
 from xfpl.readers.text.split import MOST_CELLS
 
@@ -45,12 +45,12 @@ class Records:
         role: str,
         stored: NDArray[Any],
         scale: temperature_scales.Scale,
-        request: Request,
+        options: ReadOptions,
         flagged: NDArray[np.bool_] | None = None,
     ) -> None:
         """Add a column as the file stores it."""
         values = temperature_scales.to_degrees(stored, scale, role)
-        self.values[role], self.units[role] = request.without_flagged(values, flagged), scale.unit
+        self.values[role], self.units[role] = options.without_flagged(values, flagged), scale.unit
 
     def relabel(self, labels: Mapping[Any, Any]) -> None:
         """Give the stations other labels."""
@@ -62,7 +62,7 @@ class Records:
         """Tell whether days usually have several rows, whatever values those hold."""
         return calendar.is_sub_daily(pd.DatetimeIndex(self.times[self._of_longest_series()]))
 
-    def check_steps(self, request: Request) -> None:
+    def check_steps(self, options: ReadOptions) -> None:
         """Refuse monthly rows, and sub-daily ones unless the user has said when a day starts."""
         if not len(self.times):
             raise InputError("it holds no days with temperatures")
@@ -77,14 +77,14 @@ class Records:
         judged = [values for values in extremes.values() if not np.isnan(values[rows]).all()]
         others = [*self.values.values()] or [*self.others.values()]
         self.is_sub_daily = any(self._varies_by_hour(values, rows) for values in judged or others)
-        if self.is_sub_daily and request.day_starts is None:
+        if self.is_sub_daily and options.day_starts is None:
             raise InputError(calendar.SUB_DAILY)
         if (
             not self.is_sub_daily
             and "tas" in self.values
             and self._varies_by_hour(self.values["tas"], rows)
         ):
-            request.log.remark("readings not used", ["the table has daily extremes"])
+            options.log.remark("readings not used", ["the table has daily extremes"])
             del self.values["tas"], self.units["tas"]
 
     def _of_longest_series(self) -> NDArray[np.bool_]:
@@ -100,7 +100,7 @@ class Records:
         return not is_repeated and calendar.is_sub_daily(times)
 
 
-def assemble(files: list[Records], log: Log) -> xr.Dataset:
+def assemble(files: list[Records], log: ReadLog) -> xr.Dataset:
     """Put all rows on sorted stations and an unbroken run of days, with their places."""
     labels = [label for records in files for label in records.stations.categories]
     kind: type = int if all(isinstance(label, int) for label in labels) else str
@@ -141,7 +141,7 @@ def _common_attrs(name: str, files: list[Records]) -> dict[str, Any]:
     return {key: value for attrs in described for key, value in attrs.items()}
 
 
-def _choose_range(data: xr.Dataset, log: Log) -> xr.Dataset:
+def _choose_range(data: xr.Dataset, log: ReadLog) -> xr.Dataset:
     """Drop a range that only repeats the extremes. Any other outranks them, as in memory."""
     if not {"dtr", "tasmin", "tasmax"} <= set(data):
         return data
@@ -159,7 +159,7 @@ def _choose_range(data: xr.Dataset, log: Log) -> xr.Dataset:
     )
 
 
-def _warn_of_single_extremes(data: xr.Dataset, log: Log) -> None:
+def _warn_of_single_extremes(data: xr.Dataset, log: ReadLog) -> None:
     """The two files of one station may spell its identifier differently."""
     if "dtr" not in data and set(EXTREMES) <= set(data):
         has_low, has_high = (~np.isnan(data[role].values).all(axis=1) for role in EXTREMES)
@@ -167,7 +167,7 @@ def _warn_of_single_extremes(data: xr.Dataset, log: Log) -> None:
         log.warn(what, data["station"].values[has_low != has_high])
 
 
-def _warn_of_false_means(data: xr.Dataset, log: Log) -> None:
+def _warn_of_false_means(data: xr.Dataset, log: ReadLog) -> None:
     """A column Tg is the mean in some countries, and the minimum on the ground in others."""
     if not {"tas", *EXTREMES} <= set(data):
         return
@@ -206,7 +206,7 @@ def _cells(
 
 
 def _fill(
-    cells: NDArray[np.int64], values: NDArray[Any], axes: xr.Dataset, role: str, log: Log
+    cells: NDArray[np.int64], values: NDArray[Any], axes: xr.Dataset, role: str, log: ReadLog
 ) -> NDArray[Any]:
     """Put values in their cells. Equal repeats merge, and conflicting ones are dropped."""
     present = ~np.isnan(values)
@@ -225,7 +225,7 @@ def _fill(
 
 
 def _report_conflicts(
-    conflicts: NDArray[np.int64], filled: int, axes: xr.Dataset, role: str, log: Log
+    conflicts: NDArray[np.int64], filled: int, axes: xr.Dataset, role: str, log: ReadLog
 ) -> None:
     stations, time = axes.indexes["station"], axes.indexes["time"]
     rows, columns = np.divmod(conflicts[:3], len(time))

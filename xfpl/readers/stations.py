@@ -12,7 +12,7 @@ import xarray as xr
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.paths import blaming
 from xfpl.core.variables import POSSIBLE_ALTITUDES, STATION_COORDINATES
-from xfpl.readers.options import Log
+from xfpl.readers.options import ReadLog
 
 Lists = list[tuple[str, pd.DataFrame]]
 
@@ -25,7 +25,7 @@ _ATTRIBUTES = {
 }
 
 
-def with_places(data: xr.Dataset, found: Lists, given: Lists, log: Log) -> xr.Dataset:
+def with_places(data: xr.Dataset, found: Lists, given: Lists, log: ReadLog) -> xr.Dataset:
     """Add the coordinates of the stations.
 
     The user's table outranks lists found among the files, and those the data's own places.

@@ -14,12 +14,12 @@ from xfpl.core import calendar, units
 from xfpl.core.errors import InputError
 from xfpl.observations.daily_extremes import INCOMPLETE, daily_extremes
 from xfpl.readers import temperature_scales
-from xfpl.readers.options import Log, Request, naming
+from xfpl.readers.options import ReadLog, ReadOptions, naming
 from xfpl.readers.records import Records
 from xfpl.readers.stations import Lists, latest, look_up
 
 
-def make_daily(files: list[Records], lists: Lists, request: Request) -> list[Records]:
+def make_daily(files: list[Records], lists: Lists, options: ReadOptions) -> list[Records]:
     """Replace the sub-daily rows by daily ones. The `lists` may give the stations' longitudes."""
     sub_daily = [file for file in files if file.is_sub_daily]
     if not sub_daily:
@@ -27,13 +27,13 @@ def make_daily(files: list[Records], lists: Lists, request: Request) -> list[Rec
     unit = temperature_scales.common_unit(u for file in sub_daily for u in file.units.values())
     rows = pd.concat([_as_frame(file, unit) for file in sub_daily], ignore_index=True)
     places = latest(pd.concat([file.places for file in sub_daily]))
-    attrs = _describe(sub_daily, unit, request.log)
+    attrs = _describe(sub_daily, unit, options.log)
     longitudes = _find_longitudes(pd.Index(rows["station"].unique()), places, lists)
     daily, refusals = [], {}
     for station, readings in rows.groupby("station", sort=False):
         data = readings.set_index("time").drop(columns="station").dropna(axis="columns", how="all")
         try:
-            days = _summarise(data, attrs, longitudes[station], request)
+            days = _summarise(data, attrs, longitudes[station], options)
         except InputError as error:
             refusals[station] = error
         else:
@@ -41,7 +41,7 @@ def make_daily(files: list[Records], lists: Lists, request: Request) -> list[Rec
     if not daily:
         raise next(iter(refusals.values()))
     for station, refusal in refusals.items():
-        request.log.warn(f"stations dropped, since {refusal}", [station])
+        options.log.warn(f"stations dropped, since {refusal}", [station])
     return [*(file for file in files if not file.is_sub_daily), *daily]
 
 
@@ -58,7 +58,7 @@ def _as_frame(file: Records, unit: units.TemperatureUnit) -> pd.DataFrame:
 
 
 def _describe(
-    files: list[Records], unit: units.TemperatureUnit, log: Log
+    files: list[Records], unit: units.TemperatureUnit, log: ReadLog
 ) -> dict[str, dict[str, Any]]:
     """Return the attributes of each variable. One in a unit of depth, such as rain, is summed."""
     attrs: dict[str, dict[str, Any]] = {
@@ -82,7 +82,7 @@ def _find_longitudes(stations: pd.Index, places: pd.DataFrame, lists: Lists) -> 
 
 
 def _summarise(
-    readings: pd.DataFrame, attrs: dict[str, dict[str, Any]], lon: float, request: Request
+    readings: pd.DataFrame, attrs: dict[str, dict[str, Any]], lon: float, options: ReadOptions
 ) -> xr.Dataset:
     readings = readings.dropna(how="all")
     distinct = readings.reset_index().drop_duplicates()["time"]
@@ -98,8 +98,8 @@ def _summarise(
     if {"tasmin", "tasmax"} <= set(data) and not calendar.is_sub_daily(readings.index):
         return data  # A station that reports once a day, among others that report more often.
     kept = [name for name in variables if name not in temperature_scales.TEMPERATURES]
-    days = daily_extremes(data, request.day_starts, kept)
-    request.log.count("incomplete days dropped", days[INCOMPLETE].sum())
+    days = daily_extremes(data, options.day_starts, kept)
+    options.log.count("incomplete days dropped", days[INCOMPLETE].sum())
     return days.drop_vars(INCOMPLETE)
 
 

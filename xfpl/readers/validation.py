@@ -5,7 +5,7 @@ import xarray as xr
 from xfpl.core.errors import InputError, listing
 from xfpl.observations import daily_series
 from xfpl.readers import temperature_scales
-from xfpl.readers.options import UNUSED_COLUMNS, Log, naming
+from xfpl.readers.options import UNUSED_COLUMNS, ReadLog, naming
 from xfpl.readers.records import Records
 
 _SHOWN_COLUMNS = 60
@@ -15,7 +15,7 @@ _REMEDY = (
 )
 
 
-def check_range(data: xr.Dataset, log: Log) -> None:
+def check_range(data: xr.Dataset, log: ReadLog) -> None:
     """Refuse data that have neither both extremes nor the range."""
     missing = [role for role in ("tasmin", "tasmax") if role not in data]
     if missing and "dtr" not in data:

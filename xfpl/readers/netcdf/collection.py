@@ -14,7 +14,7 @@ from xfpl.core.variables import EXTREMES
 from xfpl.observations.daily_extremes import INCOMPLETE
 from xfpl.readers.netcdf import grib, join, layouts
 from xfpl.readers.netcdf.files import chunked, is_netcdf, open_file, reading
-from xfpl.readers.options import Log, Request
+from xfpl.readers.options import ReadLog, ReadOptions
 from xfpl.readers.records import Records
 from xfpl.readers.temperature_scales import TEMPERATURES
 
@@ -39,7 +39,7 @@ class _Part(NamedTuple):
 class ArrayFiles:
     """What the files hold, before it is joined. `cleanup` closes them."""
 
-    request: Request
+    options: ReadOptions
     cleanup: ExitStack
     opened: list[xr.Dataset] = field(default_factory=list)
     variable_names: list[str] = field(default_factory=list)
@@ -53,21 +53,21 @@ class ArrayFiles:
             files = [open_file(path, is_read_once=True)]
             names = list(map(str, files[0]))
         else:
-            form, (files, names) = "GRIB", grib.open_variables(path, self.request)
+            form, (files, names) = "GRIB", grib.open_variables(path, self.options)
         self.opened += map(self.cleanup.enter_context, files)
         self.variable_names = list(dict.fromkeys(self.variable_names + names))
         count = len(self._parts) + len(self._rows)
         for file in files:
             with blaming(path.name), reading():
-                content = layouts.arrange(chunked(file, path), path.name, self.request)
+                content = layouts.arrange(chunked(file, path), path.name, self.options)
             if isinstance(content, Records):
                 self._rows.append(content)
             elif content is not None:
                 self._parts.append(_Part(path, file, content))
         if len(self._parts) + len(self._rows) > count:
-            self.request.log.read(path.name, form)
+            self.options.log.read(path.name, form)
         else:
-            self.request.log.skip(path.name)
+            self.options.log.skip(path.name)
 
     def joined(self, *, with_rows: bool) -> xr.Dataset | list[Records]:
         """One daily Dataset, or else rows to assemble. `with_rows` says that tables add more."""
@@ -77,12 +77,12 @@ class ArrayFiles:
         if grids and (has_rows or len(grids) < len(files)):
             raise InputError(f"{grids[0]} is a grid, and others hold stations; open them apart")
         if grids or (files and not has_rows and self._can_join_stations(files)):
-            data = join.join_files(files, self.request)
+            data = join.join_files(files, self.options)
             return self._counted(data if grids or data.nbytes > _SMALL_BYTES else data.load())
         rows = list(self._rows)
         for name, data in files.items():
             with blaming(name):
-                rows.append(layouts.to_records(data, self.request))
+                rows.append(layouts.to_records(data, self.options))
         return rows
 
     def sample(self) -> xr.Dataset:
@@ -92,12 +92,12 @@ class ArrayFiles:
         ones do, so they are not made daily, and the result has no dates.
         """
         ordered = sorted(self._parts, key=lambda part: part.arranged.indexes["time"][0])
-        request = replace(self.request, log=Log())
+        options = replace(self.options, log=ReadLog())
         windows, lacking = {}, set(TEMPERATURES)
         for path, stored, arranged in ordered:
             if roles := lacking & arranged.keys():
                 with catch_warnings(action="ignore", category=XfplWarning):  # They are repeats.
-                    window = layouts.arrange(join.window(stored), path.name, request)
+                    window = layouts.arrange(join.window(stored), path.name, options)
                 if isinstance(window, xr.Dataset):
                     windows[f"{path} ({listing(roles)})"] = window[sorted(roles & window.keys())]
                 lacking -= roles
@@ -105,7 +105,7 @@ class ArrayFiles:
 
     def _can_join_stations(self, files: dict[str, xr.Dataset]) -> bool:
         """Solar days need longitudes. Rows can get them from a station table."""
-        lacks_longitudes = self.request.day_starts == "solar" and any(
+        lacks_longitudes = self.options.day_starts == "solar" and any(
             "lon" not in data.coords and any(map(join.is_sub_daily, data.values()))
             for data in files.values()
         )
@@ -115,7 +115,7 @@ class ArrayFiles:
         """Put the count of incomplete days in the history, or keep it if it is not yet known."""
         if INCOMPLETE not in data or data[INCOMPLETE].chunks:
             return data
-        self.request.log.count("incomplete days dropped", data[INCOMPLETE].sum())
+        self.options.log.count("incomplete days dropped", data[INCOMPLETE].sum())
         if not any(data[role].notnull().any() for role in EXTREMES if role in data):
             raise InputError(
                 "no day is complete; a day needs readings at most 3 hours apart, or the extremes "

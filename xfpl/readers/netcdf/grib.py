@@ -18,7 +18,7 @@ import xarray as xr
 
 from xfpl.core import variables
 from xfpl.core.errors import InputError, listing, require
-from xfpl.readers.options import Request
+from xfpl.readers.options import ReadOptions
 from xfpl.readers.temperature_scales import TEMPERATURES
 
 _START, _END = b"GRIB", b"7777"
@@ -69,7 +69,7 @@ def is_grib(path: Path) -> bool:
     return start >= 0 and head[start + 7 : start + 8] in _EDITIONS and b"\0" not in head[:start]
 
 
-def open_variables(path: Path, request: Request) -> tuple[list[xr.Dataset], list[str]]:
+def open_variables(path: Path, options: ReadOptions) -> tuple[list[xr.Dataset], list[str]]:
     """A lazy Dataset for each temperature and kept variable, and the names of all variables."""
     cfgrib = require("cfgrib", "reading GRIB")
     eccodes = require("eccodes", "reading GRIB")
@@ -77,7 +77,7 @@ def open_variables(path: Path, request: Request) -> tuple[list[xr.Dataset], list
     try:
         _check_ending(path)
         found = _sort_messages(stream)
-        asked = {*request.named(found).values(), *request.kept(found)}
+        asked = {*options.named(found).values(), *options.kept(found)}
         wanted = [name for name in found if name in asked or _is_temperature(name)]
         opened = [_open_variable(stream, name, _one_level(name, found[name])) for name in wanted]
     except InputError as error:

@@ -22,7 +22,7 @@ from xfpl.readers.netcdf.combine import (
     on_one_grid,
     side_by_side,
 )
-from xfpl.readers.options import Log, Request
+from xfpl.readers.options import ReadLog, ReadOptions
 from xfpl.readers.temperature_scales import TEMPERATURES
 
 _SAMPLE_DAYS, _SAMPLE_CELLS = 90, 16
@@ -35,21 +35,21 @@ def can_join(files: Mapping[str, xr.Dataset]) -> bool:
     return unique and not any(grid_differences(first, other) for other in others)
 
 
-def join_files(files: Mapping[str, xr.Dataset], request: Request) -> xr.Dataset:
+def join_files(files: Mapping[str, xr.Dataset], options: ReadOptions) -> xr.Dataset:
     """The files as one Dataset of daily values."""
     series = _series_by_name(files)
     attrs = next(data.attrs for name in series for data in files.values() if name in data)
     sub_daily = {name: values for name, values in series.items() if is_sub_daily(values)}
     daily = {
-        name: _one_per_day(x, request.log) for name, x in series.items() if name not in sub_daily
+        name: _one_per_day(x, options.log) for name, x in series.items() if name not in sub_daily
     }
     if sub_daily:
-        daily = _to_daily(sub_daily, request) | daily
+        daily = _to_daily(sub_daily, options) | daily
     # As in memory, a range outranks the extremes. It cannot where it lacks some of their days.
     has_both = {"dtr", *EXTREMES} <= daily.keys()
     if has_both and not _is_on_days_of(daily["tasmin"], daily["dtr"]).all():
         del daily["dtr"]
-        request.log.warn("left out, since the extremes have more days", ["dtr"])
+        options.log.warn("left out, since the extremes have more days", ["dtr"])
     if set(EXTREMES) <= daily.keys() and not _is_on_days_of(daily["tasmin"], daily["tasmax"]).any():
         raise InputError("the minima and the maxima share no day; pass the same years of both")
     parts = [_described(values, name).to_dataset(name=name) for name, values in daily.items()]
@@ -130,7 +130,7 @@ def _check_one_kind_of_step(files: dict[str, xr.Dataset], name: Hashable) -> Non
         )
 
 
-def _one_per_day(joined: xr.DataArray, log: Log) -> xr.DataArray:
+def _one_per_day(joined: xr.DataArray, log: ReadLog) -> xr.DataArray:
     """Daily values, stamped at the start of each day."""
     if "time" not in joined.dims:
         return joined
@@ -145,19 +145,19 @@ def _one_per_day(joined: xr.DataArray, log: Log) -> xr.DataArray:
 
 
 def _to_daily(
-    series: dict[Hashable, xr.DataArray], request: Request
+    series: dict[Hashable, xr.DataArray], options: ReadOptions
 ) -> dict[Hashable, xr.DataArray]:
-    if request.day_starts is None:
+    if options.day_starts is None:
         raise InputError(calendar.SUB_DAILY)
     if "dtr" in series or not series.keys() & set(TEMPERATURES):
         raise InputError(
             f"{listing(series)} is sub-daily, and only temperatures with the variables that go "
             "with them can be made daily; make it daily with xarray's resample"
         )
-    daily = summarise_series(series, request.day_starts)
-    first, hour = next(iter(series.values())), request.day_starts
+    daily = summarise_series(series, options.day_starts)
+    first, hour = next(iter(series.values())), options.day_starts
     start = "local midnight" if hour == "solar" else f"hour {hour:g}"
-    request.log.remark(f"made daily, with days that start at {start}", series)
+    options.log.remark(f"made daily, with days that start at {start}", series)
     return {name: _with_encoding(values, first.encoding) for name, values in daily.items()}
 
 

@@ -18,7 +18,7 @@ from xfpl.observations import model_output, time_axis
 from xfpl.readers import temperature_scales
 from xfpl.readers.headings import station_of_file
 from xfpl.readers.netcdf import integrity, variables
-from xfpl.readers.options import Request, naming
+from xfpl.readers.options import ReadOptions, naming
 from xfpl.readers.records import Records
 from xfpl.readers.stations import latest
 from xfpl.readers.text.split import MOST_CELLS
@@ -32,29 +32,29 @@ _PENTAD, _SEVERAL_STEPS = 5, 10
 _TIMING = ("cell_methods", "GRIB_stepType", "GRIB_paramId")
 
 
-def arrange(file: xr.Dataset, source: str, request: Request) -> xr.Dataset | Records | None:
+def arrange(file: xr.Dataset, source: str, options: ReadOptions) -> xr.Dataset | Records | None:
     """The temperatures and kept variables along `time`, as lazy as the file; None if it has none.
 
     Station data are on (station, time), unless the stations share no time axis: the incomplete
     and ragged layouts come back as rows. Daily values are stamped within the day that they cover.
     """
-    if "time" not in request.named(file.variables):
+    if "time" not in options.named(file.variables):
         file = model_output.simplify_time(file)
-    found = variables.temperatures(file, source, request)
-    kept = variables.kept_variables(file, found, request)
+    found = variables.temperatures(file, source, options)
+    kept = variables.kept_variables(file, found, options)
     if not found and not kept:
         return None
-    data = xr.Dataset({role: _in_degrees(values, role, request) for role, values in found.items()})
+    data = xr.Dataset({role: _in_degrees(values, role, options) for role, values in found.items()})
     data = data.assign({name: _without_marks(values) for name, values in kept.items()})
     dims = set(data.dims)
-    time = variables.time_variable(file, dims, request)
+    time = variables.time_variable(file, dims, options)
     if time.ndim > 1 or variables.is_ragged(file):
         _check_size(data, file.encoding.get("source"))
-    located = variables.locators(file, dims, request)
+    located = variables.locators(file, dims, options)
     dim = variables.station_dimension(located, dims)
     if dim is None and dims - set(time.dims):
-        grid = _with_positions(data, located, request)
-        return _along_time(grid, time, file, request).assign_attrs(file.attrs)
+        grid = _with_positions(data, located, options)
+        return _along_time(grid, time, file, options).assign_attrs(file.attrs)
     if dim in time.dims:
         _check_size(data, file.encoding.get("source"))
     data = data.drop_vars(data.coords.keys() - variables.descriptions(data, located, dim))
@@ -63,11 +63,11 @@ def arrange(file: xr.Dataset, source: str, request: Request) -> xr.Dataset | Rec
     if dim in time.dims and (time.ndim > 1 or "station" in places):
         owners = xr.Variable([dim], places.index)
     if owners is not None:
-        return _as_rows(data, _row_times(time, file, owners, request), places, owners, request)
-    return _on_stations(_along_time(data, time, file, request), places, dim, source)
+        return _as_rows(data, _row_times(time, file, owners, options), places, owners, options)
+    return _on_stations(_along_time(data, time, file, options), places, dim, source)
 
 
-def to_records(data: xr.Dataset, request: Request) -> Records:
+def to_records(data: xr.Dataset, options: ReadOptions) -> Records:
     """Station data as rows, to be merged with those of other stations."""
     if "station" not in data.coords:
         raise InputError(
@@ -81,13 +81,13 @@ def to_records(data: xr.Dataset, request: Request) -> Records:
     time = data["time"]
     if time_axis.BOUNDS[1] in data.coords and data.keys() & set(EXTREMES):
         time = time + data[time_axis.BOUNDS[1]].astype("timedelta64[s]")
-    return _as_rows(data, time, pd.DataFrame(places), owners, request)
+    return _as_rows(data, time, pd.DataFrame(places), owners, options)
 
 
-def _in_degrees(stored: xr.DataArray, role: str, request: Request) -> xr.DataArray:
+def _in_degrees(stored: xr.DataArray, role: str, options: ReadOptions) -> xr.DataArray:
     if stored.dtype.kind not in "fiu":
         raise InputError(f"{stored.name} holds {stored.dtype} values; it must hold numbers")
-    scale = request.scale(stored.attrs.get("units"), stored.name)
+    scale = options.scale(stored.attrs.get("units"), stored.name)
     values = xr.apply_ufunc(
         temperature_scales.to_degrees,
         declared.decode(stored, is_difference=role == "dtr"),
@@ -137,19 +137,19 @@ def _check_size(data: xr.Dataset, path: str | None = None) -> None:
         )
 
 
-def _with_positions(data: xr.Dataset, located: variables.Roles, request: Request) -> xr.Dataset:
+def _with_positions(data: xr.Dataset, located: variables.Roles, options: ReadOptions) -> xr.Dataset:
     """A grid with its positions as coordinates, under xfpl's names where the user gave them."""
     for role, values in located.items():
         if role in ("lon", "lat", "alt") and set(values.dims) <= set(data.dims):
             if values.name not in data.coords:
                 data = data.assign_coords({values.name: values.variable})
-            if role in request.variables and values.name != role:
+            if role in options.variables and values.name != role:
                 data = data.drop_vars(role, errors="ignore").rename({values.name: role})
     return data
 
 
 def _along_time(
-    data: xr.Dataset, time: xr.DataArray, file: xr.Dataset, request: Request
+    data: xr.Dataset, time: xr.DataArray, file: xr.Dataset, options: ReadOptions
 ) -> xr.Dataset:
     """Make the dates the index of a dimension `time`."""
     if time.ndim > 1:
@@ -169,10 +169,10 @@ def _along_time(
     bounds = bounds and (bounds[0][known], bounds[1][known])
     # One or two stamps do not show the step, as when each hour has its own file.
     is_short = len(index) <= 2 and (bounds is None or time_axis.are_sub_daily(bounds))
-    is_sub_daily = calendar.is_sub_daily(index) or (is_short and request.day_starts is not None)
-    if is_sub_daily and request.day_starts is None:
+    is_sub_daily = calendar.is_sub_daily(index) or (is_short and options.day_starts is not None)
+    if is_sub_daily and options.day_starts is None:
         raise InputError(calendar.SUB_DAILY)
-    index = time_axis.shift(index, _seconds_to_move(time, bounds, is_sub_daily, request))
+    index = time_axis.shift(index, _seconds_to_move(time, bounds, is_sub_daily, options))
     if not is_sub_daily:
         calendar.check_daily(index)
         _warn_of_long_steps(index, has_bounds=bounds is not None)
@@ -180,7 +180,7 @@ def _along_time(
 
 
 def _row_times(
-    time: xr.DataArray, file: xr.Dataset, owners: xr.Variable, request: Request
+    time: xr.DataArray, file: xr.Dataset, owners: xr.Variable, options: ReadOptions
 ) -> xr.DataArray:
     """The stamp of each sample: within the day that it covers, or at the end of its interval."""
     if time.dtype.kind != "M":
@@ -189,18 +189,18 @@ def _row_times(
     stamps, owner = time.values.ravel(), owners.set_dims(dict(time.sizes)).values.ravel()
     longest = np.bincount(owner[(owner >= 0) & ~np.isnat(stamps)], minlength=1).argmax()
     is_sub_daily = calendar.is_sub_daily(pd.DatetimeIndex(stamps[owner == longest]))
-    seconds = _seconds_to_move(time, bounds, is_sub_daily, request)
+    seconds = _seconds_to_move(time, bounds, is_sub_daily, options)
     if is_sub_daily and bounds is not None:
         seconds = seconds + bounds[1]
     return time.copy(data=(stamps + np.asarray(seconds, "timedelta64[s]")).reshape(time.shape))
 
 
 def _seconds_to_move(
-    time: xr.DataArray, bounds: time_axis.Bounds | None, is_sub_daily: bool, request: Request
+    time: xr.DataArray, bounds: time_axis.Bounds | None, is_sub_daily: bool, options: ReadOptions
 ) -> Any:
     """From the stamps that xarray shows to the file's own clock. Solar days need UTC instead."""
     if is_sub_daily:
-        return 0 if request.day_starts == "solar" else time_axis.zone_offset(time)
+        return 0 if options.day_starts == "solar" else time_axis.zone_offset(time)
     return time_axis.zone_offset(time) + time_axis.seconds_to_covered_day(bounds)
 
 
@@ -234,7 +234,7 @@ def _as_rows(
     time: xr.DataArray,
     places: pd.DataFrame,
     owners: xr.Variable,
-    request: Request,
+    options: ReadOptions,
 ) -> Records:
     if time.dtype.kind != "M" or set(data.dims) != {*owners.dims, *time.dims}:
         raise InputError(
@@ -263,5 +263,5 @@ def _as_rows(
         else:
             records.others[str(name)] = flat(values.variable)[used]
             records.attrs[str(name)] = values.attrs
-    records.check_steps(request)
+    records.check_steps(options)
     return records

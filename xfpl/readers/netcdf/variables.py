@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from xfpl.core import calendar, declared, units, variables
 from xfpl.core.errors import InputError, listing
 from xfpl.readers.headings import role_of_file
-from xfpl.readers.options import Request, naming
+from xfpl.readers.options import ReadOptions, naming
 from xfpl.readers.stations import known_altitudes
 from xfpl.readers.temperature_scales import TEMPERATURES, parse_scale
 from xfpl.readers.vocabulary import PREFERRED_NAMES
@@ -19,15 +19,15 @@ from xfpl.readers.vocabulary import PREFERRED_NAMES
 Roles = dict[str, xr.DataArray]
 
 
-def temperatures(file: xr.Dataset, source: str, request: Request) -> Roles:
+def temperatures(file: xr.Dataset, source: str, options: ReadOptions) -> Roles:
     """The temperatures that a file holds, by role."""
-    named = request.named(file.variables)
+    named = options.named(file.variables)
     free = file.drop_vars(set(named.values()))
     names = {role: named.get(role) or variables.find(free, role) for role in TEMPERATURES}
     if not (names["tasmin"] or names["tasmax"] or names["dtr"]):
         indexes = [file.indexes[dim] for dim in calendar.dated_dimensions(file)]
         is_sub_daily = any(map(calendar.is_sub_daily, indexes))
-        if not is_sub_daily and (found := _named_by_file(file, source, names, request)):
+        if not is_sub_daily and (found := _named_by_file(file, source, names, options)):
             return found
         # Rows of stations, and files of one hour each, do not yet show whether they are daily.
         is_undecided = all(len(index) <= 2 for index in indexes)
@@ -45,10 +45,10 @@ def temperatures(file: xr.Dataset, source: str, request: Request) -> Roles:
     return found
 
 
-def kept_variables(file: xr.Dataset, found: Roles, request: Request) -> Roles:
+def kept_variables(file: xr.Dataset, found: Roles, options: ReadOptions) -> Roles:
     """The other variables that `keep=` asks for. Coordinates stay without being asked for."""
     used = {*TEMPERATURES, *(values.name for values in found.values())}
-    names = request.kept(file.variables)
+    names = options.kept(file.variables)
     kept = {
         new: file[old] for old, new in names.items() if old in file.data_vars and old not in used
     }
@@ -62,9 +62,9 @@ def kept_variables(file: xr.Dataset, found: Roles, request: Request) -> Roles:
     return kept
 
 
-def time_variable(file: xr.Dataset, dims: set[Hashable], request: Request) -> xr.DataArray:
+def time_variable(file: xr.Dataset, dims: set[Hashable], options: ReadOptions) -> xr.DataArray:
     """The date of each value of a variable on `dims`."""
-    named = request.named(file.variables).get("time")
+    named = options.named(file.variables).get("time")
     dated = [
         name
         for name, variable in file.variables.items()
@@ -83,16 +83,16 @@ def time_variable(file: xr.Dataset, dims: set[Hashable], request: Request) -> xr
     return file[candidates[0]]
 
 
-def locators(file: xr.Dataset, dims: set[Hashable], request: Request) -> Roles:
+def locators(file: xr.Dataset, dims: set[Hashable], options: ReadOptions) -> Roles:
     """The variables that say where the values on `dims` were taken."""
-    named = request.named(file.variables)
+    named = options.named(file.variables)
     # A staggered grid has further positions, on dimensions that the temperatures lack.
     staggered = [name for name, x in file.variables.items() if x.ndim > 1 and set(x.dims) - dims]
     own = file.drop_vars(staggered)
     names = {role: named.get(role) or variables.find(own, role) for role in ("lon", "lat", "alt")}
     if names["alt"] is None:
         heights = [name for name, x in own.variables.items() if variables.is_sensor_height(name, x)]
-        request.log.warn("not taken for altitudes, being heights above the ground", heights)
+        options.log.warn("not taken for altitudes, being heights above the ground", heights)
     simple = {variables.simplify(name): name for name in file.variables}
     for role in ("station", "station_name"):
         usual = (simple[name] for name in PREFERRED_NAMES[role].split() if name in simple)
@@ -160,16 +160,16 @@ def ragged_owners(file: xr.Dataset, time: xr.DataArray) -> xr.Variable | None:
 
 
 def _named_by_file(
-    file: xr.Dataset, source: str, names: dict[str, Hashable | None], request: Request
+    file: xr.Dataset, source: str, names: dict[str, Hashable | None], options: ReadOptions
 ) -> Roles:
     """Some archives call every statistic "t2m", and let the name of the file say which it is."""
-    role = role_of_file(source, request)
+    role = role_of_file(source, options)
     scaled = [name for name in file if parse_scale(file[name].attrs.get("units"))]
     if not role or names[role] or len(scaled) != 1:
         return {}
     if variables.role_by_attributes(file[scaled[0]].variable):
         return {}
-    request.log.remark("known by file name", [f"{scaled[0]} of {source} as {role}"])
+    options.log.remark("known by file name", [f"{scaled[0]} of {source} as {role}"])
     return {role: file[scaled[0]]}
 
 

@@ -19,13 +19,13 @@ def _station_list(text: str) -> str | None:
     return tabulate("station lat lon alt name", _LISTED, text) if is_list else None
 
 
-def _read_months(text: str, source: str, request: Any) -> Any:
+def _read_months(text: str, source: str, options: Any) -> Any:
     line_start = rf"{_STATION}[0-9]{{6}}{_ELEMENT}"
     if not re.match(rf"\s*{line_start}", text):
         return None
     from xfpl.readers.providers import ghcn_months  # It loads pandas, which `--help` must not.
 
-    return ghcn_months.read_months(text, source, request, line_start, GHCN)
+    return ghcn_months.read_months(text, source, options, line_start, GHCN)
 
 
 GHCN = Provider(

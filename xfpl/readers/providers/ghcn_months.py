@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from xfpl.readers.options import Request
+from xfpl.readers.options import ReadOptions
 from xfpl.readers.providers.facts import Provider
 from xfpl.readers.records import Records
 from xfpl.readers.text import dates
@@ -20,19 +20,19 @@ _LINE = np.dtype(
 
 
 def read_months(
-    text: str, source: str, request: Request, line_start: str, provider: Provider
+    text: str, source: str, options: ReadOptions, line_start: str, provider: Provider
 ) -> Records:
     """Read the temperatures and the kept elements. `line_start` matches a line up to its days."""
     lines = _split_lines(text, line_start)
     elements = lines.str[17:21]
-    kept = request.kept(elements.unique())
+    kept = options.kept(elements.unique())
     lines = lines[elements.isin([*_TEMPERATURES, *kept])]
     months = np.frombuffer("".join(lines).encode(), _LINE)
     stored = months["days"]["value"].astype(int)
     line, day = np.nonzero(stored != _MISSING)
     if not len(line):
         return Records()
-    request.log.read(source, provider.name)
+    options.log.read(source, provider.name)
     year, month = (months[name].astype(int)[line] for name in ("year", "month"))
     records = Records(
         pd.Categorical(months["station"].astype(str))[line].remove_unused_categories(),
@@ -43,11 +43,11 @@ def read_months(
         chosen = (months["element"] == element.encode())[line]
         values = np.where(chosen, stored[line, day], np.nan)
         if element in kept:
-            records.others[kept[element]] = request.without_flagged(values, flagged)
+            records.others[kept[element]] = options.without_flagged(values, flagged)
         elif chosen.any():
-            scale = request.scale(provider.units, element)
-            records.add(_TEMPERATURES[element], values, scale, request, flagged)
-    records.check_steps(request)
+            scale = options.scale(provider.units, element)
+            records.add(_TEMPERATURES[element], values, scale, options, flagged)
+    records.check_steps(options)
     return records
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from xfpl.readers import providers
 from xfpl.readers.headings import heading_role, named_columns
-from xfpl.readers.options import Request
+from xfpl.readers.options import ReadOptions
 from xfpl.readers.temperature_scales import TEMPERATURES
 from xfpl.readers.text import split
 from xfpl.readers.text.aligned import align_columns
@@ -67,12 +67,12 @@ class _Block:
         return self.is_certain, names_dates, not is_list, proofs, self.header is not None, length
 
 
-def find_dated_table(text: str, request: Request) -> Table | None:
+def find_dated_table(text: str, options: ReadOptions) -> Table | None:
     """Return the table of dated rows in a text, with its header rows merged into one."""
     lines = split.head(text)
     found: list[_Block] = []
     for separator in split.SEPARATORS:
-        found += _find_blocks(lines, separator, request)
+        found += _find_blocks(lines, separator, options)
         if found and found[-1].is_certain:
             break
     if not found:
@@ -83,7 +83,7 @@ def find_dated_table(text: str, request: Request) -> Table | None:
     return _read_under_header(text, lines, block, block.header)
 
 
-def _find_blocks(lines: list[str], separator: str, request: Request) -> list[_Block]:
+def _find_blocks(lines: list[str], separator: str, options: ReadOptions) -> list[_Block]:
     blocks: list[_Block] = []
     gap: list[int] = []  # The lines since the last record with a whole date, or since any record.
     previous = None
@@ -97,7 +97,7 @@ def _find_blocks(lines: list[str], separator: str, request: Request) -> list[_Bl
         elif kind is not None:
             dated = [at for at, cell in enumerate(cells) if looks_like_date(cell)]
             above = {at: lines[at] for at in gap[-_FARTHEST_HEADER:]}
-            header = _choose_header(above, cells, dated, separator, request)
+            header = _choose_header(above, cells, dated, separator, options)
             block = _Block(separator, number, cells, dated, header)
             if blocks and _continues(blocks[-1], block):
                 blocks[-1].rows += 1
@@ -147,7 +147,7 @@ def _continues(earlier: _Block, later: _Block) -> bool:
 
 
 def _choose_header(
-    above: dict[int, str], record: Row, dated: list[int], separator: str, request: Request
+    above: dict[int, str], record: Row, dated: list[int], separator: str, options: ReadOptions
 ) -> _Header | None:
     """Return the line that fits best as the header of a record; of equal ones, the nearest."""
     best, header = (0, 0), None
@@ -156,7 +156,7 @@ def _choose_header(
         if not any(cells[1:]) or _is_units_row(cells):
             continue
         roles = {role for cell in cells if (role := heading_role(cell))}
-        roles |= named_columns(cells, request).keys()
+        roles |= named_columns(cells, options).keys()
         known = bool(roles & _DATE_ROLES) + bool(roles & {*TEMPERATURES, "value"})
         if not roles & {"time", "year"} and not _could_be_header(cells, dated):
             continue

@@ -11,7 +11,7 @@ from xfpl.readers.headings import (
     named_columns,
     parse_heading,
 )
-from xfpl.readers.options import ROLES, Request, naming
+from xfpl.readers.options import ROLES, ReadOptions, naming
 from xfpl.readers.providers.facts import Provider
 from xfpl.readers.temperature_scales import TEMPERATURES, find_unit
 from xfpl.readers.text.dates import MONTHLY
@@ -32,9 +32,9 @@ class NoTemperatures(InputError):
     """A dated table in which no column is known to hold temperatures."""
 
 
-def find_roles(table: Table, provider: Provider, preamble: Preamble, request: Request) -> Roles:
+def find_roles(table: Table, provider: Provider, preamble: Preamble, options: ReadOptions) -> Roles:
     """Return the column with each role. `choose_dates` then settles those of the date."""
-    given = _given_columns(table, request)
+    given = _given_columns(table, options)
     found = columns_by_role(table.headings, given, provider)
     taken = {at for role, columns in found.items() if role != "value" for at in columns}
     free = [at for at in range(len(table.headings)) if at not in taken and at not in given.values()]
@@ -48,17 +48,17 @@ def find_roles(table: Table, provider: Provider, preamble: Preamble, request: Re
             if role in ("station", "tas", "alt"):
                 fate = "the first is used" if found[role] else "none is used"
                 what = f"several columns could be {role}, so {fate}; choose with {naming(role)}"
-                request.log.warn(what, [table.headings[at] for at in columns])
+                options.log.warn(what, [table.headings[at] for at in columns])
     return choose_columns(table.headings, {role: at for role, at in found.items() if at})
 
 
-def choose_dates(table: Table, roles: Roles, request: Request) -> None:
+def choose_dates(table: Table, roles: Roles, options: ReadOptions) -> None:
     """Leave in `roles` either `time` or the parts of the date, whichever gives the dates."""
     is_bare_day = roles.keys() & {"time", *DATE_PARTS} == {"year", "day"}
     if is_bare_day and roles["day"] not in table.dated and _exceeds_a_month(table, roles):
         roles["dayofyear"] = roles.pop("day")
     has_parts = "year" in roles and ({"month", "day"} <= roles.keys() or "dayofyear" in roles)
-    given = request.variables.keys() & roles.keys()
+    given = options.variables.keys() & roles.keys()
     time = roles.get("time")
     is_clock = time is not None and time not in table.dated and (has_parts or bool(table.dated))
     if (
@@ -80,12 +80,12 @@ def choose_dates(table: Table, roles: Roles, request: Request) -> None:
             roles.setdefault("hour", clock)
 
 
-def kept_columns(table: Table, roles: Roles, request: Request) -> dict[str, int]:
+def kept_columns(table: Table, roles: Roles, options: ReadOptions) -> dict[str, int]:
     """Return the columns that `keep` asks for, by the names that the result gives them."""
     names = [parse_heading(heading).name for heading in table.headings]
-    kept = {name: names.index(found) for found, name in request.kept(names).items()}
+    kept = {name: names.index(found) for found, name in options.kept(names).items()}
     kept |= {
-        name: table.headings.index(found) for found, name in request.kept(table.headings).items()
+        name: table.headings.index(found) for found, name in options.kept(table.headings).items()
     }
     for role, at in roles.items():
         if at in kept.values() and role not in ("value", "hour", "minute", "unit"):
@@ -113,14 +113,14 @@ def refuse(table: Table, problem: str, wanted: list[str], advice: str = "") -> N
     return NoTemperatures(f"{seen} with variables={{{in_python}}} ({in_shell}){advice}")
 
 
-def _given_columns(table: Table, request: Request) -> Roles:
+def _given_columns(table: Table, options: ReadOptions) -> Roles:
     """The numbers of a station's coordinates are those in its own table, if there is one."""
     numbered = [
         role
         for role in (*ROLES, "station_name")
-        if not (request.has_stations and role in STATION_COORDINATES)
+        if not (options.has_stations and role in STATION_COORDINATES)
     ]
-    return named_columns(table.headings, request) | request.numbered(len(table.headings), numbered)
+    return named_columns(table.headings, options) | options.numbered(len(table.headings), numbered)
 
 
 def _described_columns(table: Table, free: list[int], preamble: Preamble) -> dict[str, list[int]]:

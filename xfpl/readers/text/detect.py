@@ -18,7 +18,7 @@ from xfpl.readers.headings import (
     named_columns,
     role_of_file,
 )
-from xfpl.readers.options import Request, naming
+from xfpl.readers.options import ReadOptions, naming
 from xfpl.readers.providers.facts import Provider
 from xfpl.readers.records import Records
 from xfpl.readers.stations import Lists
@@ -37,24 +37,24 @@ _SHOWN_CHARACTERS = 200
 _MOST_SITES = 5
 
 
-def read_file(path: Path, request: Request) -> Iterator[tuple[str, Content]]:
+def read_file(path: Path, options: ReadOptions) -> Iterator[tuple[str, Content]]:
     """Yield the observations and the station lists in a file, each with its name."""
     if providers.is_notes(path.name):
-        request.log.remark("notes skipped", [path.name])
+        options.log.remark("notes skipped", [path.name])
         return
     is_used, causes = False, []
-    for document in documents(path, request):
+    for document in documents(path, options):
         try:
             with _blaming(document):
-                contents = _read(document, request)
+                contents = _read(document, options)
         except columns.NoTemperatures as error:  # Such as the sheet of rainfall in a workbook.
             causes.append(error)
             if document.text.strip(", \n"):
-                request.log.skip(document.name)
+                options.log.skip(document.name)
             continue
         is_used = True
         if not contents:  # Such as the many stations that measure only precipitation.
-            request.log.skip(document.name)
+            options.log.skip(document.name)
         yield from ((document.name, content) for content in contents)
     if not is_used:
         # A table with the wrong columns says more than an empty sheet.
@@ -62,17 +62,17 @@ def read_file(path: Path, request: Request) -> Iterator[tuple[str, Content]]:
         raise InputError(cause)
 
 
-def read_stations(stations: Paths | pd.DataFrame, request: Request) -> Lists:
+def read_stations(stations: Paths | pd.DataFrame, options: ReadOptions) -> Lists:
     """Return the tables that the `stations` option gives, each with its name."""
     if isinstance(stations, pd.DataFrame):
-        texts = [Document("stations", station_tables.frame_as_text(stations, request))]
+        texts = [Document("stations", station_tables.frame_as_text(stations, options))]
     else:
-        texts = [document for path in expand(stations) for document in documents(path, request)]
+        texts = [document for path in expand(stations) for document in documents(path, options)]
     found = []
     for document in texts:
         with _blaming(document):
             found += [
-                (document.name, table) for table in _read_list(document, request, is_given=True)
+                (document.name, table) for table in _read_list(document, options, is_given=True)
             ]
     if not found:
         raise InputError(
@@ -83,14 +83,14 @@ def read_stations(stations: Paths | pd.DataFrame, request: Request) -> Lists:
     return found
 
 
-def _read(document: Document, request: Request) -> list[Content]:
+def _read(document: Document, options: ReadOptions) -> list[Content]:
     for provider in providers.PROVIDERS:
-        if provider.read and (records := provider.read(document.text, document.name, request)):
+        if provider.read and (records := provider.read(document.text, document.name, options)):
             return [records] if records.values or records.others else []
-    table = find_dated_table(document.text, request)
+    table = find_dated_table(document.text, options)
     # A list may have dates too, of when each station opened.
-    may_be_list = table is None or not _names_observations(table, request)
-    if may_be_list and (lists := _read_list(document, request, is_given=False)):
+    may_be_list = table is None or not _names_observations(table, options)
+    if may_be_list and (lists := _read_list(document, options, is_given=False)):
         return [*lists]
     if table is None:
         raise columns.NoTemperatures(
@@ -99,44 +99,44 @@ def _read(document: Document, request: Request) -> list[Content]:
         )
     table.epoch = document.epoch
     provider = find_provider(table.headings, table.preamble)
-    found = _read_observations(wide.make_long(table), document.name, provider, request)
+    found = _read_observations(wide.make_long(table), document.name, provider, options)
     names = [
         name
         for one in found
         for name in (*one.stations.categories, *one.places.get("station_name", ()))
     ]
-    _note_encoding(document, provider, names, request)
+    _note_encoding(document, provider, names, options)
     return [*found]
 
 
-def _names_observations(table: Table, request: Request) -> bool:
-    found = columns_by_role(table.headings, named_columns(table.headings, request))
+def _names_observations(table: Table, options: ReadOptions) -> bool:
+    found = columns_by_role(table.headings, named_columns(table.headings, options))
     return bool(found.keys() & {"time", "year", "value", *TEMPERATURES})
 
 
 def _read_observations(
-    table: Table, source: str, provider: Provider, request: Request
+    table: Table, source: str, provider: Provider, options: ReadOptions
 ) -> list[Records]:
     """Return the rows of a table; none if it is a weather service's file of other elements."""
     station_tables.join_station_columns(table, provider)
     preamble = Preamble(
-        table.preamble + _notes_beside(table, provider), source, provider, request.log
+        table.preamble + _notes_beside(table, provider), source, provider, options.log
     )
-    roles = columns.find_roles(table, provider, preamble, request)
+    roles = columns.find_roles(table, provider, preamble, options)
     named, site_source = None, source
     if not roles.keys() & set(TEMPERATURES):
-        usual = role_of_file(source, Request())
-        named = role_of_file(source, request)
+        usual = role_of_file(source, ReadOptions())
+        named = role_of_file(source, options)
         # A name that only the user can tie to a variable does not name a station as well.
         site_source = source if usual or not named else ""
-        named = named or kept_by_file(source, request) or preamble.common_role()
-    context = Context(source, provider, preamble, request, site_source)
+        named = named or kept_by_file(source, options) or preamble.common_role()
+    context = Context(source, provider, preamble, options, site_source)
     if named and provider is providers.PLAIN and wide.is_wide(table, roles):
         return [wide.read_wide(table, roles, named, context)]
     if named and not table.has_header and len(table.headings) == 2 and table.dated == [0]:
         roles["value"] = 1
     found = long.read_long(table, roles, named, context)
-    if not found and (provider is providers.PLAIN or request.variables):
+    if not found and (provider is providers.PLAIN or options.variables):
         advice = ", or put tasmin or tasmax in the name of a file with a column for each station"
         problem = "found no daily minimum or maximum"
         raise columns.refuse(table, problem, ["tasmin", "tasmax"], advice * table.has_header)
@@ -152,29 +152,29 @@ def _notes_beside(table: Table, provider: Provider) -> str:
     return "".join(f"\n{note}" for note in notes)
 
 
-def _read_list(document: Document, request: Request, is_given: bool) -> list[pd.DataFrame]:
-    found = station_tables.read_station_table(document.text, request, is_given)
+def _read_list(document: Document, options: ReadOptions, is_given: bool) -> list[pd.DataFrame]:
+    found = station_tables.read_station_table(document.text, options, is_given)
     if found is None:
         return []
     places, provider = found
     if not is_given and len(places) > _MOST_SITES * places.index.nunique():
         return []
-    _note_encoding(document, provider, [*places.index, *places.get("station_name", ())], request)
+    _note_encoding(document, provider, [*places.index, *places.get("station_name", ())], options)
     return [places]
 
 
 def _note_encoding(
-    document: Document, provider: Provider, names: list[object], request: Request
+    document: Document, provider: Provider, names: list[object], options: ReadOptions
 ) -> None:
     """A wrong code page changes letters in names, and never a number."""
     guess = document.guessed_encoding
     if guess is None:
         return
-    request.log.has_guessed_encoding = True
-    request.log.remark(f"not UTF-8, so read with the encoding {guess}", [document.name])
+    options.log.has_guessed_encoding = True
+    options.log.remark(f"not UTF-8, so read with the encoding {guess}", [document.name])
     changed = list(dict.fromkeys(name for name in map(str, names) if not name.isascii()))
     if guess != provider.encoding and (changed or guess != USUAL_CODE_PAGE):
-        request.log.warn(
+        options.log.warn(
             f"not UTF-8, so the encoding {guess} is guessed; confirm or correct it with "
             "encoding= (--encoding)",
             [f"{document.name} ({listing(changed, 3)})" if changed else document.name],

@@ -32,21 +32,21 @@ def read_long(table: Table, roles: Roles, named: str | None, context: Context) -
 
     `named` is the variable that the file's name or title gives to a column such as "value".
     """
-    request = context.request
-    columns.choose_dates(table, roles, request)
+    options = context.options
+    columns.choose_dates(table, roles, options)
     variables = {role: Variable(roles[role]) for role in TEMPERATURES if role in roles}
     is_stacked = not variables and {"element", "value"} <= roles.keys()
     if named and "value" in roles and not variables and not is_stacked:
         variables[named] = Variable(roles.pop("value"))
-    kept = columns.kept_columns(table, roles, request)
+    kept = columns.kept_columns(table, roles, options)
     variables |= {name: Variable(at) for name, at in kept.items()}
     used = {*roles.values(), *(variable.column for variable in variables.values())}
     unused = (name for at, name in enumerate(table.headings) if name and at not in used)
-    request.log.remark(UNUSED_COLUMNS, unused)
+    options.log.remark(UNUSED_COLUMNS, unused)
     if not variables and "value" not in roles:
         return []
-    rows.trim(table, roles, used, context.source, request)
-    rows.keep_wanted(table, context.provider, request)
+    rows.trim(table, roles, used, context.source, options)
+    rows.keep_wanted(table, context.provider, options)
     if is_stacked:
         variables |= _unstack(table, roles, context)
         if not variables:
@@ -59,11 +59,11 @@ def read_long(table: Table, roles: Roles, named: str | None, context: Context) -
 
 def _unstack(table: Table, roles: Roles, context: Context) -> Variables:
     """One column holds all the values, and another says what each is. Other rows are dropped."""
-    request = context.request
+    options = context.options
     codes, elements = distinct(table.cells[roles["element"]])
-    named = request.named(elements, numbers_too=True)
+    named = options.named(elements, numbers_too=True)
     chosen = {role: [name] for role, name in named.items() if role in TEMPERATURES}
-    chosen |= {name: [found] for found, name in request.kept(elements).items()}
+    chosen |= {name: [found] for found, name in options.kept(elements).items()}
     free = [name for name in elements.unique() if [name] not in chosen.values()]
     for role in (*TEMPERATURES, "value"):
         ranks = {name: rank_heading(name)[1] for name in free if rank_heading(name)[0] == role}
@@ -75,7 +75,7 @@ def _unstack(table: Table, roles: Roles, context: Context) -> Variables:
         if names:
             chosen.setdefault(role, names)
     wanted = [name for names in chosen.values() for name in names]
-    request.log.remark(UNUSED_COLUMNS, elements[~elements.isin(wanted)].unique())
+    options.log.remark(UNUSED_COLUMNS, elements[~elements.isin(wanted)].unique())
     table.keep(elements.isin(wanted).to_numpy()[codes])
     return {
         name: Variable(roles["value"], roles["element"], tuple(names))
@@ -87,15 +87,15 @@ def _read_periods(
     table: Table, roles: Roles, variables: Variables, context: Context
 ) -> list[Records]:
     """Read rows that say how many hours their extremes cover, up to their time."""
-    request = context.request
+    options = context.options
     hours = parse_numbers(table.cells[roles["period"]], table.headings[roles["period"]])
     whole, short = replace(table), replace(table)
     whole.keep(hours == _HOURS_A_DAY)
     short.keep(hours < _HOURS_A_DAY)
     found = [_read_rows(whole, dict(roles), variables, context)] if len(whole.cells) else []
-    if found and request.day_starts is not None:  # Days are then dated by when they start.
+    if found and options.day_starts is not None:  # Days are then dated by when they start.
         found[0].times = found[0].times - np.timedelta64(1, "D")
-    if len(short.cells) and request.day_starts is not None:
+    if len(short.cells) and options.day_starts is not None:
         halves = _read_rows(short, dict(roles), variables, context)
         found += [halves] if halves.is_sub_daily else []
     lengths = (
@@ -105,23 +105,23 @@ def _read_periods(
     if not found:
         raise InputError(f"every row covers {lengths}, so its extremes are not a day's; {advice}")
     if sum(len(records.times) for records in found) < len(hours):
-        request.log.warn(f"rows that cover {lengths} are dropped; {advice}", [context.source])
+        options.log.warn(f"rows that cover {lengths} are dropped; {advice}", [context.source])
     return found
 
 
 def _read_rows(table: Table, roles: Roles, variables: Variables, context: Context) -> Records:
-    request = context.request
+    options = context.options
     times = rows.read_days(
         table,
         roles,
         context.provider,
-        request,
+        options,
         lambda: context.find_valueless(table, variables.values()),
     )
     records = _locate(table, roles, times, context)
     elements = pd.factorize(table.cells[roles["element"]])[0] if "element" in roles else 0
     series = records.stations.codes + len(records.stations.categories) * np.asarray(elements, int)
-    records.times = rows.add_hours(table, roles, times, series, context.provider, request)
+    records.times = rows.add_hours(table, roles, times, series, context.provider, options)
     if _holds_readings(table, roles, variables) and records.has_sub_daily_times():
         variables = variables | {"tas": Variable(roles["value"])}
     for name, variable in variables.items():
@@ -130,16 +130,16 @@ def _read_rows(table: Table, roles: Roles, variables: Variables, context: Contex
         except InputError as error:
             if (
                 name != "tas"
-                or "tas" in request.variables
+                or "tas" in options.variables
                 or not set(EXTREMES) <= set(records.values)
             ):
                 raise
-            request.log.warn("the mean temperature is left out", [f"{context.source} ({error})"])
+            options.log.warn("the mean temperature is left out", [f"{context.source} ({error})"])
     if records.values or records.others:
-        records.check_steps(request)
+        records.check_steps(options)
         if context.provider.stamps_end and not records.is_sub_daily:
             records.times = records.times - np.timedelta64(1, "s")
-        request.log.read(context.source, context.provider.name)
+        options.log.read(context.source, context.provider.name)
     return records
 
 
@@ -155,11 +155,11 @@ def _holds_readings(table: Table, roles: Roles, variables: Variables) -> bool:
 
 def _locate(table: Table, roles: Roles, times: Dates, context: Context) -> Records:
     """Return rows with their days, stations and places, and no temperatures yet."""
-    log = context.request.log
+    log = context.options.log
     for role in ("station", "station_name"):
         if role in roles and not any(cell.strip() for cell in table.cells[roles[role]].unique()):
             del roles[role]
-    if context.provider is providers.PLAIN and "station" not in context.request.variables:
+    if context.provider is providers.PLAIN and "station" not in context.options.variables:
         _doubt_station(table, roles, times)
     places = parse_places(table, roles)
     records = Records(times=times)

@@ -27,7 +27,7 @@ from xfpl.readers.headings import (
     parse_heading,
     rank_heading,
 )
-from xfpl.readers.options import Log
+from xfpl.readers.options import ReadLog
 from xfpl.readers.providers.facts import Provider
 from xfpl.readers.stations import latest
 from xfpl.readers.temperature_scales import find_unit
@@ -69,7 +69,7 @@ _UNIT_WORD = re.compile(r"(?i)\b(units?|einheit|enhet|unidade?s?|unités?|unità
 class Preamble:
     """The lines above a table."""
 
-    def __init__(self, text: str, source: str, provider: Provider, log: Log) -> None:
+    def __init__(self, text: str, source: str, provider: Provider, log: ReadLog) -> None:
         self.source, self.provider, self.log = source, provider, log
         self._searched = f"{text}\n{source}"
         lines = (line.lstrip("#!*%@/ ")[:_LONGEST_LINE] for line in text.split("\n"))
@@ -151,7 +151,7 @@ class Preamble:
     def check_same_site(self, site: dict[str, Any], comments: str) -> None:
         """Refuse comments among the rows that begin another station, as in joined files."""
         for block in dict.fromkeys(comments.split("\n\n")[:_MOST_JOINED] if site else ()):
-            later = Preamble(block, self.source, self.provider, Log()).site()
+            later = Preamble(block, self.source, self.provider, ReadLog()).site()
             for role in ("station", "station_name", "lon", "lat"):
                 if role in site and later.get(role, site[role]) != site[role]:
                     raise InputError(

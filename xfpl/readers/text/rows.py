@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from xfpl.core import calendar
 from xfpl.core.errors import InputError
 from xfpl.readers.headings import fold_headings
-from xfpl.readers.options import Request, naming
+from xfpl.readers.options import ReadOptions, naming
 from xfpl.readers.providers.facts import Provider
 from xfpl.readers.temperature_scales import TEMPERATURES
 from xfpl.readers.text import dates
@@ -28,22 +28,22 @@ _LOCAL_TIME = re.compile(
 
 
 def trim(
-    table: Table, roles: dict[str, int], used: Collection[int], source: str, request: Request
+    table: Table, roles: dict[str, int], used: Collection[int], source: str, options: ReadOptions
 ) -> None:
     """Leave only whole rows of observations. `used` are the columns that will be read."""
-    _drop_footer(table, roles, source, request)
+    _drop_footer(table, roles, source, options)
     if table.cells.empty:
         raise InputError("it has a header, but no rows of observations")
-    table.check_widths(_find_ragged_rows(table, max(used), source, request))
+    table.check_widths(_find_ragged_rows(table, max(used), source, options))
     _check_last_cell(table, roles)
 
 
-def keep_wanted(table: Table, provider: Provider, request: Request) -> None:
+def keep_wanted(table: Table, provider: Provider, options: ReadOptions) -> None:
     """Drop the rows that a provider has replaced by others."""
     for heading, pattern in provider.wanted_rows.items():
         if heading in (names := fold_headings(table.headings)):
             wanted = matching(table.cells[names.index(heading)], pattern)
-            request.log.count("rows dropped since they were corrected later", np.sum(~wanted))
+            options.log.count("rows dropped since they were corrected later", np.sum(~wanted))
             table.keep(wanted)
 
 
@@ -51,7 +51,7 @@ def read_days(
     table: Table,
     roles: dict[str, int],
     provider: Provider,
-    request: Request,
+    options: ReadOptions,
     find_valueless: Callable[[], NDArray[np.bool_]],
 ) -> dates.Dates:
     """Return each row's date, with its time if that is in the same cell.
@@ -60,14 +60,14 @@ def read_days(
     without values are therefore dropped from the table, and only the others must be right.
     """
     try:
-        return _parse_days(table, roles, provider, request)
+        return _parse_days(table, roles, provider, options)
     except InputError:
         valueless = find_valueless()
         if valueless.all() or not valueless.any():
             raise
     table.keep(~valueless)
-    request.log.count("rows without values dropped, since some have no valid date", valueless.sum())
-    return _parse_days(table, roles, provider, request)
+    options.log.count("rows without values dropped, since some have no valid date", valueless.sum())
+    return _parse_days(table, roles, provider, options)
 
 
 def add_hours(
@@ -76,7 +76,7 @@ def add_hours(
     times: dates.Dates,
     series: NDArray[np.integer],
     provider: Provider,
-    request: Request,
+    options: ReadOptions,
 ) -> dates.Dates:
     """Add the time of day from its own column, if it tells the rows of a series apart.
 
@@ -91,10 +91,10 @@ def add_hours(
         if "minute" in roles:
             minutes = minutes + parse_numbers(table.cells[roles["minute"]], "the minutes")
         wrong = ~((minutes >= 0) & (minutes <= 24 * 60))
-        if "hour" in request.variables or wrong.mean() < 1 / 2:
+        if "hour" in options.variables or wrong.mean() < 1 / 2:
             reject(column, wrong, f"is not a time of day; correct it, or {naming('hour')}")
             times = dates.add_minutes(times.astype("datetime64[D]").astype(times.dtype), minutes)
-    if request.day_starts == "solar":
+    if options.day_starts == "solar":
         _check_utc(table, roles, times[series == series[0]], provider)
     return times
 
@@ -110,18 +110,18 @@ def _check_utc(table: Table, roles: dict[str, int], times: dates.Dates, provider
 
 
 def _parse_days(
-    table: Table, roles: dict[str, int], provider: Provider, request: Request
+    table: Table, roles: dict[str, int], provider: Provider, options: ReadOptions
 ) -> dates.Dates:
     cells = table.cells
     if "time" in roles:
         column, heading = cells[roles["time"]], table.headings[roles["time"]]
-        stated = request.date_order or dates.order_in_heading(heading)
+        stated = options.date_order or dates.order_in_heading(heading)
         order = provider.date_order or stated
         if stated and dates.has_short_years(column):
-            request.log.warn("years of two digits, taken to be 1940 to 2039", [heading])
+            options.log.warn("years of two digits, taken to be 1940 to 2039", [heading])
             column = dates.add_centuries(column)
         times = dates.parse_dates(column, order, table.epoch)
-        if request.day_starts == "solar" and calendar.is_sub_daily(pd.DatetimeIndex(times)):
+        if options.day_starts == "solar" and calendar.is_sub_daily(pd.DatetimeIndex(times)):
             return dates.parse_dates(column, order, table.epoch, in_utc=True)
         return times
     if {"month", "day"} <= roles.keys():
@@ -130,7 +130,7 @@ def _parse_days(
 
 
 def _find_ragged_rows(
-    table: Table, last_used: int, source: str, request: Request
+    table: Table, last_used: int, source: str, options: ReadOptions
 ) -> NDArray[np.bool_]:
     """Return the rows that end early or late, but only after the last column that is used."""
     widths, width = table.widths.to_numpy(), len(table.headings)
@@ -152,7 +152,7 @@ def _find_ragged_rows(
         return np.zeros(len(widths), bool)
     if not is_empty and not holds_prose(left_out.to_numpy()).all():
         lines = f"{source} from line {table.cells.index[ragged][0]}"
-        request.log.warn("rows with too few cells, which are taken to lack the last ones", [lines])
+        options.log.warn("rows with too few cells, which are taken to lack the last ones", [lines])
     return ragged
 
 
@@ -185,7 +185,7 @@ def _decimals(number: str) -> int:
     return len(number.replace(",", ".").partition(".")[2])
 
 
-def _drop_footer(table: Table, roles: dict[str, int], source: str, request: Request) -> None:
+def _drop_footer(table: Table, roles: dict[str, int], source: str, options: ReadOptions) -> None:
     """Drop the closing notes and totals: rows with no date, as opposed to a damaged one."""
     if table.cells.empty:
         return
@@ -206,7 +206,7 @@ def _drop_footer(table: Table, roles: dict[str, int], source: str, request: Requ
     values = cells[-notes:, [roles[role] for role in (*TEMPERATURES, "value") if role in roles]]
     if any(_MEASURED.fullmatch(cell.strip()) for cell in values.ravel()):
         lines = f"{source} from line {tail.index[-notes]}"
-        request.log.warn("rows with values but no date skipped", [lines])
+        options.log.warn("rows with values but no date skipped", [lines])
     elif ((cells[-notes:] != "").sum(axis=1) > 1).any():
-        request.log.remark("rows without a date skipped at the end of", [source])
+        options.log.remark("rows without a date skipped at the end of", [source])
     table.keep(np.arange(len(table.cells)) < len(table.cells) - notes)

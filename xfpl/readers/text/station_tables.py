@@ -21,7 +21,7 @@ from xfpl.readers.headings import (
     named_columns,
     parse_heading,
 )
-from xfpl.readers.options import Request
+from xfpl.readers.options import ReadOptions
 from xfpl.readers.providers.facts import Provider
 from xfpl.readers.stations import known_altitudes, latest
 from xfpl.readers.text import split
@@ -36,19 +36,19 @@ _WITH_UNIT = r"^([-+−]?[0-9][0-9.,]*) ?([^\W\d].*)$"
 
 
 def read_station_table(
-    text: str, request: Request, is_given: bool
+    text: str, options: ReadOptions, is_given: bool
 ) -> tuple[pd.DataFrame, Provider] | None:
     """Return the stations that a text lists, and its provider; None if it lists none.
 
     Unless the user has given it as `stations`, a table that has temperatures too is no list.
     """
     rewritten = (one.station_list(text) for one in providers.PROVIDERS if one.station_list)
-    table = _find_table(next(filter(None, rewritten), text), request, is_given)
+    table = _find_table(next(filter(None, rewritten), text), options, is_given)
     if table is None:
         return None
     provider = find_provider(table.headings, table.preamble)
     join_station_columns(table, provider)
-    found = _find_columns(table.headings, request, is_given, provider)
+    found = _find_columns(table.headings, options, is_given, provider)
     roles = choose_columns(table.headings, {r: at for r, at in found.items() if r in PLACE_ROLES})
     if not _is_list(roles):
         return None
@@ -61,14 +61,14 @@ def read_station_table(
     return latest(places) if provider.lists_past_sites else places, provider
 
 
-def frame_as_text(stations: pd.DataFrame, request: Request) -> str:
+def frame_as_text(stations: pd.DataFrame, options: ReadOptions) -> str:
     """Write a DataFrame as CSV, so that it is held to the same rules as a file."""
-    roles = _find_columns([str(name) for name in stations.columns], request, is_given=True)
+    roles = _find_columns([str(name) for name in stations.columns], options, is_given=True)
     if "station" in roles or (
         isinstance(stations.index, pd.RangeIndex) and not stations.index.name
     ):
         return stations.to_csv(index=False, lineterminator="\n")
-    request.named([stations.index.name])
+    options.named([stations.index.name])
     return stations.to_csv(index_label="station", lineterminator="\n")
 
 
@@ -120,27 +120,27 @@ def parse_place(
 
 
 def _find_columns(
-    headings: Row, request: Request, is_given: bool, provider: Provider = providers.PLAIN
+    headings: Row, options: ReadOptions, is_given: bool, provider: Provider = providers.PLAIN
 ) -> dict[str, list[int]]:
     """The number of the station's column is that in the observations, if a list names its own."""
-    named = named_columns(headings, request)
+    named = named_columns(headings, options)
     found = columns_by_role(headings, named, provider)
     if not is_given:
         return found
     roles = STATION_COORDINATES if "station" in found else PLACE_ROLES
-    return columns_by_role(headings, named | request.numbered(len(headings), roles), provider)
+    return columns_by_role(headings, named | options.numbered(len(headings), roles), provider)
 
 
-def _find_table(text: str, request: Request, is_given: bool) -> Table | None:
+def _find_table(text: str, options: ReadOptions, is_given: bool) -> Table | None:
     """Return the table under the first line that names a station and a position."""
     lines = split.head(text)
     for separator in split.SEPARATORS:  # Spaces come last, since a title may have the same words.
         for number, line in enumerate(lines):
             has_words = any(map(str.isalpha, line))
-            if separator not in line.strip() or not (has_words or request.variables):
+            if separator not in line.strip() or not (has_words or options.variables):
                 continue
             cells = split.split_line(line, separator)
-            roles = _find_columns(cells, request, is_given, find_provider(cells, ""))
+            roles = _find_columns(cells, options, is_given, find_provider(cells, ""))
             if _is_list(roles) and (is_given or not roles.keys() & {"tasmin", "tasmax", "dtr"}):
                 return _read_table(text, lines, number, separator, cells)
     return None

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 from xfpl.core.errors import InputError
 from xfpl.readers import providers
-from xfpl.readers.options import Request
+from xfpl.readers.options import ReadOptions
 from xfpl.readers.text import workbooks
 
 MOST_BYTES = 2 * 2**30
@@ -68,14 +68,14 @@ class Document(NamedTuple):
     epoch: datetime | None = None
 
 
-def documents(path: Path, request: Request) -> Iterator[Document]:
+def documents(path: Path, options: ReadOptions) -> Iterator[Document]:
     """Yield the texts in a file, which is recognised by content."""
     try:
         size = path.stat().st_size
         if not size:
             raise InputError(f"{path.name} is empty; fetch or save it again")
         limit = min(max(MOST_EXPANSION * size, _HARMLESS_BYTES) + size, MOST_BYTES)
-        unpacker = _Unpacker(path.name, request, limit)
+        unpacker = _Unpacker(path.name, options, limit)
         unpacker.spend(size)
         yield from unpacker.unpack(path.name, path.read_bytes(), 0)
     except _NotText as error:
@@ -94,7 +94,7 @@ class _Unpacker:
     """All the layers of one file share one limit."""
 
     file: str
-    request: Request
+    options: ReadOptions
     limit: int
     spent: int = 0
 
@@ -123,7 +123,7 @@ class _Unpacker:
         elif _NETCDF.match(content):
             raise InputError(f"{name} is packed NetCDF; unpack it, so that it can be read lazily")
         else:
-            yield _decode(name, content, self.request)
+            yield _decode(name, content, self.options)
 
     def _members(self, name: str, content: bytes, depth: int) -> Iterator[Document]:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -136,7 +136,7 @@ class _Unpacker:
                 if member.is_dir() or inner.name.startswith((".", "~$")):
                     continue
                 if providers.is_notes(inner.name) or inner.suffix.lower() in _ILLUSTRATIONS:
-                    self.request.log.remark("notes skipped", [f"{name}/{inner}"])
+                    self.options.log.remark("notes skipped", [f"{name}/{inner}"])
                     continue
                 # Reading no more than the declared size stops a member that understates it.
                 with archive.open(member) as stream:
@@ -144,7 +144,7 @@ class _Unpacker:
                 try:
                     yield from self.unpack(f"{name}/{inner}", unpacked, depth + 1)
                 except _NotText:
-                    self.request.log.skip(f"{name}/{inner}")
+                    self.options.log.skip(f"{name}/{inner}")
 
 
 class _NotText(InputError):
@@ -155,9 +155,9 @@ def _sheets(name: str, sheets: dict[str, str], epoch: datetime) -> Iterator[Docu
     return (Document(f"{name}/{title}", _tidy(text), epoch=epoch) for title, text in sheets.items())
 
 
-def _decode(name: str, content: bytes, request: Request) -> Document:
+def _decode(name: str, content: bytes, options: ReadOptions) -> Document:
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
-    known = marked or request.encoding or _unmarked_utf16(content)
+    known = marked or options.encoding or _unmarked_utf16(content)
     try:
         text, guessed = content.decode(known or "utf-8"), None
     except UnicodeError as error:

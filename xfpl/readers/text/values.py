@@ -14,7 +14,7 @@ from xfpl.core.types import Floats
 from xfpl.core.units import CELSIUS
 from xfpl.readers import temperature_scales
 from xfpl.readers.headings import fold_headings, parse_heading
-from xfpl.readers.options import Request
+from xfpl.readers.options import ReadOptions
 from xfpl.readers.providers.facts import Provider
 from xfpl.readers.records import Records
 from xfpl.readers.temperature_scales import TEMPERATURES, Scale, find_unit, parse_scale
@@ -48,7 +48,7 @@ class Context:
     source: str
     provider: Provider
     preamble: Preamble
-    request: Request
+    options: ReadOptions
     site_source: str  # The name of the file, as far as it may name a station.
 
     def add_variable(
@@ -66,14 +66,14 @@ class Context:
         stored = self.parse(cells, heading)
         row_units = None if unit_column is None else table.cells[unit_column]
         if parse_scale(unit):
-            scale = self.request.scale(unit, heading)
+            scale = self.options.scale(unit, heading)
         elif row_units is not None and any(map(parse_scale, row_units.unique())):
             stored, scale = self._convert_rows(stored, row_units, name)
         else:
             legend = self.preamble.describe(table.headings)[variable.column]
             proof = self._proves_tenths(table)
-            scale = self.request.scale(self.implied_unit(stored, legend, proof) or unit, heading)
-        records.add(name, stored, scale, self.request, flagged)
+            scale = self.options.scale(self.implied_unit(stored, legend, proof) or unit, heading)
+        records.add(name, stored, scale, self.options, flagged)
 
     def add_kept(
         self, records: Records, name: str, cells: pd.Series, unit: str | None, flagged: Flags = None
@@ -81,10 +81,10 @@ class Context:
         """Add a variable that is no temperature, as it is stored. Signs such as "T" are missing."""
         is_number = is_number_or_missing(cells)
         what = f"cells of {name} that are not numbers, and count as missing"
-        self.request.log.warn(what, cells[~is_number].str.strip().unique())
+        self.options.log.warn(what, cells[~is_number].str.strip().unique())
         values = screening.screen_marks(self.parse(cells.where(is_number, ""), name))
         values = np.where(values == screening.MARKED, np.nan, values)
-        records.others[name] = self.request.without_flagged(values, flagged)
+        records.others[name] = self.options.without_flagged(values, flagged)
         records.attrs[name] = {"units": unit} if unit else {}
 
     def parse(self, cells: pd.Series, what: str) -> Floats:
@@ -98,7 +98,7 @@ class Context:
 
         The user's unit outranks a title, which may speak of anything, and tenths that prose omits.
         """
-        given = parse_scale(self.request.units)
+        given = parse_scale(self.options.units)
         described = find_unit(legend)
         if given and parse_scale(described) == Scale(given.unit):
             return None
@@ -162,7 +162,7 @@ class Context:
         """Bring values that each have their own unit onto one scale."""
         codes, texts = distinct(spellings)
         used = np.unique(codes[~np.isnan(stored)])
-        found = {code: self.request.scale(texts.iloc[code], role) for code in used}
+        found = {code: self.options.scale(texts.iloc[code], role) for code in used}
         if len(set(found.values())) == 1:
             return stored, found[used[0]]
         celsius = stored.copy()

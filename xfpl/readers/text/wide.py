@@ -53,21 +53,21 @@ def is_wide(table: Table, roles: Roles) -> bool:
 
 def read_wide(table: Table, roles: Roles, name: str, context: Context) -> Records:
     """Read a table of one variable, with a row for each day and a column for each station."""
-    request = context.request
+    options = context.options
     timing = {role: at for role, at in roles.items() if role in ("time", *_TIME_FIELDS)}
-    columns.choose_dates(table, timing, request)
+    columns.choose_dates(table, timing, options)
     if "hour" in timing and not _holds_hours(table.cells[timing["hour"]]):
         del timing["hour"]
     timing.pop("minute", None)
-    rows.trim(table, timing, [len(table.headings) - 1], context.source, request)
+    rows.trim(table, timing, [len(table.headings) - 1], context.source, options)
     place_rows = _take_place_rows(table)
     wanted = _station_columns(table, timing, context)
     variables = [Variable(at) for at in wanted]
     times = rows.read_days(
-        table, timing, context.provider, request, lambda: context.find_valueless(table, variables)
+        table, timing, context.provider, options, lambda: context.find_valueless(table, variables)
     )
     times = rows.add_hours(
-        table, timing, times, np.zeros(len(times), int), context.provider, request
+        table, timing, times, np.zeros(len(times), int), context.provider, options
     )
     wanted = [at for at in wanted if not _repeats_time(table, at, times)]
     names, unit = _names_and_unit([table.headings[at] for at in wanted])
@@ -83,12 +83,12 @@ def read_wide(table: Table, roles: Roles, name: str, context: Context) -> Record
     if name in TEMPERATURES:
         stored = context.parse(cells, name)
         records.add(
-            name, stored, request.scale(unit or context.implied_unit(stored), name), request
+            name, stored, options.scale(unit or context.implied_unit(stored), name), options
         )
     else:
         context.add_kept(records, name, cells, unit)
-    records.check_steps(request)
-    request.log.read(context.source, "a wide table")
+    records.check_steps(options)
+    options.log.read(context.source, "a wide table")
     return records
 
 
@@ -198,7 +198,7 @@ def _station_columns(table: Table, timing: Roles, context: Context) -> list[int]
     wanted = [at for at in wanted if table.headings[at] or table.cells[at].str.strip().any()]
     prose = dict(zip(wanted, holds_prose(table.cells[wanted].to_numpy()), strict=True))
     skipped = [table.headings[at] for at in wanted if prose[at]]
-    context.request.log.warn("columns of text skipped", skipped)
+    context.options.log.warn("columns of text skipped", skipped)
     return [at for at in wanted if not prose[at]]
 
 
