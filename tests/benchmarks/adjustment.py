@@ -8,14 +8,11 @@ The real data are found through --data or XFPL_DATA. A missed target gives the e
 """
 
 import argparse
-import multiprocessing
 import os
-import subprocess
 import sys
 import tempfile
 import time
 import warnings
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import dask.array as da
@@ -24,6 +21,9 @@ import xarray as xr
 from scipy import stats
 
 import xfpl
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
+from processes import measure
 
 EXTREMES = ["tasmin", "tasmax"]
 SPLITS = {
@@ -199,17 +199,9 @@ def write_grids(folder, options):
 
 def memory(options):
     with tempfile.TemporaryDirectory() as folder:
-        # A child inherits its parent's peak of memory, so this process must stay small.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other:
-            size = other.submit(write_grids, folder, options).result()
+        size = write_grids(folder, options)
         words = "adjust future.nc --observed observed.nc --historical historical.nc -o result.nc"
-        command = [sys.executable, "-m", "xfpl", *words.split(), "--workers", "2"]
-        with subprocess.Popen(command, cwd=folder) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit("xfpl adjust failed")
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    seconds = usage.ru_utime + usage.ru_stime
+        _, seconds, peak, _, _ = measure("-m", "xfpl", *words.split(), "--workers", 2, cwd=folder)
     print(f"{size / 1e9:.1f} GB of input: {peak:.2f} GB at most, {seconds:.0f} s of CPU")
     return peak < 2
 

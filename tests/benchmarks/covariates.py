@@ -5,22 +5,23 @@ process, and its time leaves out the imports. It runs on Linux.
 """
 
 import argparse
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import xfpl
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
+from processes import measure
+
 MEASURE = """
-import re, time, dask, xfpl
+import time, dask, xfpl
 from xfpl import raster_covariates, write
 dask.compute(dask.delayed(0))
 start = time.process_time()
 raster = raster_covariates({dem!r}, terrain=True, chunks=256, {options})
 {action}
-peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
-print(f"{{time.process_time() - start:.1f}} s, peak {{peak * 1024 / 1e9:.2f}} GB")
+print(time.process_time() - start)
 """
 # Every block is computed, and none is kept.
 COMPUTE = "dask.compute([values.data.max() for values in raster.values()])"
@@ -53,8 +54,8 @@ def main():
         dem = str(options.dem.resolve()) if options.dem else "dem.tif"
         for name in options.steps or (["terrain", "written"] if options.dem else STEPS):
             code = MEASURE.format(dem=dem, options=STEPS[name][0], action=STEPS[name][1])
-            print(f"{name}: ", end="", flush=True)
-            subprocess.run([sys.executable, "-c", code], cwd=folder, check=True)
+            cost = measure("-c", code, cwd=folder)
+            print(f"{name}: {float(cost.printed):.1f} s, peak {cost.peak_gb:.2f} GB", flush=True)
 
 
 if __name__ == "__main__":

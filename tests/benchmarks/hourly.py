@@ -5,14 +5,16 @@ as the years grow. The default size needs 10 GB in the temporary folder. It runs
 """
 
 import argparse
-import resource
+import sys
 import tempfile
 from pathlib import Path
 
 import netCDF4
 import numpy as np
 import xarray as xr
-from scale import measured
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
+from processes import measure
 
 FIRST_YEAR = 2001
 
@@ -35,11 +37,6 @@ def write_year(folder, year, side):
             readings[24 * day : 24 * (day + 1)] = 280 + half_range * wave
 
 
-def processor_seconds():
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--side", type=int, default=160, help="cells along each side of the grid")
@@ -53,13 +50,12 @@ def main():
                 write_year(folder, year, options.side)
             size = sum(path.stat().st_size for path in folder.glob("t2m_*")) / 1e9
             command = "fit", folder / "t2m_*", "--day-starts", options.day_starts, "--overwrite"
-            before = processor_seconds()
-            _, peak, read = measured("-m", "xfpl", *command, "-o", folder / "params.nc", "--quiet")
-            peaks.append(peak)
+            cost = measure("-m", "xfpl", *command, "-o", folder / "params.nc", "--quiet")
+            peaks.append(peak := cost.peak_gb)
             print(
                 f"{years} years, {size:.1f} GB: peak {peak:.2f} GB, {peak / peaks[0]:.2f} times "
-                f"the first; {processor_seconds() - before:.0f} s of processor time; "
-                f"{read / size:.1f} bytes read for each byte of input"
+                f"the first; {cost.processor_seconds:.0f} s of processor time; "
+                f"{cost.read_gb / size:.1f} bytes read for each byte of input"
             )
 
 

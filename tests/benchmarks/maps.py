@@ -8,7 +8,6 @@ The first two find the Norway data through XFPL_DATA. Each run follows a small o
 """
 
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -20,15 +19,15 @@ from rasterio.enums import Resampling
 
 import xfpl
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
+from processes import measure
+
 
 def run(arguments, folder, checkout=None):
     """Processor seconds and peak megabytes of one command."""
     environment = os.environ | ({"PYTHONPATH": str(checkout)} if checkout else {})
-    command = [sys.executable, "-m", "xfpl", *map(str, arguments), "--overwrite", "--quiet"]
-    process = subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, command
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+    cost = measure("-m", "xfpl", *arguments, "--overwrite", "--quiet", cwd=folder, env=environment)
+    return cost.processor_seconds, 1e3 * cost.peak_gb
 
 
 def resample_dem(target, cells):

@@ -4,8 +4,6 @@ python tests/benchmarks/report.py --cells 5000
 """
 
 import argparse
-import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -15,6 +13,9 @@ import numpy as np
 import xarray as xr
 
 import xfpl
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
+from processes import measure
 
 SIMULATED_CELLS = 200
 CHUNK = 256
@@ -35,26 +36,21 @@ def explore(path):
     page = path.with_suffix(".html")
     with xr.open_dataset(path, chunks={}) as fields:
         fields.fpl.explore(page)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
     print(
         f"{fields['y'].size * fields['x'].size:,} cells: {time.process_time() - start:.1f} "
-        f"processor s, {peak:.0f} MB of memory, a page of {page.stat().st_size / 1e6:.1f} MB"
+        f"processor s, a page of {page.stat().st_size / 1e6:.1f} MB"
     )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cells", type=int, default=5000, help="along each side")
-    parser.add_argument("--write", type=Path, help=argparse.SUPPRESS)
     parser.add_argument("--explore", type=Path, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    if options.write:
-        write_fields(options.write, options.cells)
-    elif options.explore:
+    if options.explore:
         explore(options.explore)
     else:
-        # Each step has a process of its own, so that the peak of memory is the map's alone.
         with tempfile.TemporaryDirectory() as folder:
-            for step in ("--write", "--explore"):
-                command = [__file__, "--cells", str(options.cells), step, f"{folder}/fields.nc"]
-                subprocess.run([sys.executable, *command], check=True)
+            write_fields(Path(folder, "fields.nc"), options.cells)
+            cost = measure(__file__, "--explore", Path(folder, "fields.nc"))
+        print(f"{cost.printed}, {1e3 * cost.peak_gb:.0f} MB of memory")

@@ -8,7 +8,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 import dask
@@ -18,6 +17,9 @@ from speed import compiled_seconds
 
 import xfpl
 
+sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
+from processes import measure
+
 READ_ONLY = "import sys, xfpl; xfpl.open_observations(sys.argv[1]).max().compute()"
 FIRST_FIT = """
 import time, numpy as np, xarray as xr, xfpl
@@ -25,23 +27,6 @@ y = xr.DataArray(np.random.default_rng(0).gamma(5, size=99), dims="time", attrs=
 start = time.perf_counter(); y.fpl.fit(seasons=None); print(time.perf_counter() - start)
 """
 IMPORT = "import time, xarray; t = time.perf_counter(); import xfpl; print(time.perf_counter() - t)"
-
-
-def measured(*arguments):
-    """Seconds, peak memory in GB and GB read, of a new Python process."""
-    start = time.perf_counter()
-    process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL)
-    counters = {}
-    while process.poll() is None:
-        # A child's own rusage starts from the memory of this process.
-        for name in ("io", "status"):
-            lines = Path(f"/proc/{process.pid}/{name}").read_text().splitlines()
-            counters |= dict(line.split(":", 1) for line in lines)
-        time.sleep(0.1)
-    if process.returncode:
-        raise SystemExit(f"failed: {arguments}")
-    peak = int(counters["VmHWM"].split()[0]) * 1024 / 1e9
-    return time.perf_counter() - start, peak, int(counters["rchar"]) / 1e9
 
 
 def start(folder):
@@ -97,14 +82,16 @@ def grid(folder):
             folder / "tas*.nc",
             sum(p.stat().st_size for p in folder.glob("tas*.nc")) / 1e9,
         )
-        reading, _, _ = measured("-c", READ_ONLY, files)
+        reading = measure("-c", READ_ONLY, files).seconds
         print(f"{rows * columns:,} cells, {size:.1f} GB; reading alone takes {reading:.0f} s")
         params = folder / "params.nc"
         for command in (
             ["fit", "-o", params],
             ["score", "--params", params, "-o", folder / "scores.nc"],
         ):
-            took, peak, read = measured("-m", "xfpl", *command, files, "--overwrite", "--quiet")
+            took, _, peak, read, _ = measure(
+                "-m", "xfpl", *command, files, "--overwrite", "--quiet"
+            )
             print(
                 f"  xfpl {command[0]}: {took:.0f} s, {reading / took:.0%} of it reading; "
                 f"peak {peak:.2f} GB; {read / size:.1f} bytes read for each byte of input"
@@ -119,7 +106,7 @@ def dem(folder):
     fine = region.dem.rio.reproject(region.dem.rio.crs, shape=(5000, 5000), resampling=1)
     xfpl.write(fine, folder / "dem.tif")
     inputs = folder / "model.nc", "--dem", folder / "dem.tif", "--temperature", folder / "tas.nc"
-    took, peak, _ = measured(
+    took, _, peak, _, _ = measure(
         "-m", "xfpl", "predict", *inputs, "-o", folder / "fields.nc", "--quiet"
     )
     print(

@@ -10,7 +10,6 @@ The last runs on Linux, and needs 2 GB in the temporary folder for each 1,000 of
 
 import argparse
 import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -26,18 +25,18 @@ import xfpl  # noqa: F401
 from xfpl.fitting.time_basis import harmonic_basis
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
+from processes import measure
 from timed_series import day_numbers, persistent_ranges, rainy_ranges
 
 ON_YEARLY_FILES = """
-import resource, sys, time, dask, xarray as xr, xfpl
+import sys, time, dask, xarray as xr, xfpl
 dask.config.set(num_workers=int(sys.argv[4]))
 ds = xr.open_mfdataset(sys.argv[1] + "/tas*.nc", chunks={"time": int(sys.argv[2])})
 work = lambda ds: xfpl.write(eval(sys.argv[3]), sys.argv[1] + "/result.nc")
 work(ds.isel(lat=[0], lon=[0], time=slice(120)).compute())  # loads the kernels
 start = time.process_time()
 work(ds)
-peak = open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
-print(f"{time.process_time() - start:.1f} s of processor time, peak {int(peak) / 1e6:.2f} GB")
+print(f"{time.process_time() - start:.1f} s of processor time")
 """
 WORK = {
     "seasons": "ds.fpl.fit()",
@@ -141,9 +140,11 @@ def scale(options):
             days = int(np.clip(2**21 // cells, 1, 366))  # chunks of at most 8 MB
             for name in options.work:
                 words = folder, str(days), WORK[name], str(options.threads)
-                command = [sys.executable, "-c", ON_YEARLY_FILES, *words]
-                printed = subprocess.check_output(command, text=True).strip()
-                print(f"{cells:,} cells, {name}: {printed}", flush=True)
+                cost = measure("-c", ON_YEARLY_FILES, *words)
+                print(
+                    f"{cells:,} cells, {name}: {cost.printed}, peak {cost.peak_gb:.2f} GB",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

@@ -10,8 +10,6 @@ of its own, so that its peak memory is its own. The exit status is 1 if a target
 import argparse
 import json
 import os
-import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -24,6 +22,7 @@ import xfpl
 from xfpl.cli.main import main as run_command
 
 sys.path.append(str(Path(__file__).parents[1] / "support"))
+import processes
 from networks import make_network, punch_gaps
 
 
@@ -55,16 +54,13 @@ def grid(folder, days):
 def measure_here(job, folder, *arguments):
     wall, processor = time.perf_counter(), time.process_time()
     globals()[job](Path(folder), *arguments)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    print(json.dumps([time.perf_counter() - wall, time.process_time() - processor, peak]))
+    print(json.dumps([time.perf_counter() - wall, time.process_time() - processor]))
 
 
 def measure(job, *arguments):
-    command = [sys.executable, __file__, "--job", job, *map(str, arguments)]
-    printed = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-    return dict(
-        zip(("wall s", "processor s", "GB"), json.loads(printed.splitlines()[-1]), strict=True)
-    )
+    cost = processes.measure(__file__, "--job", job, *arguments)
+    wall, processor = json.loads(cost.printed.splitlines()[-1])  # without the imports
+    return {"wall s": wall, "processor s": processor, "GB": cost.peak_gb}
 
 
 def write_network(folder, stations, years):
