@@ -13,8 +13,6 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from xfpl.core.kernels.cache import KernelCache
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
@@ -23,8 +21,11 @@ def _compile(function: _Function, **options: Any) -> _Function:
     options.setdefault("fastmath", False)
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled = numba.njit(**options)(function)
-    # Without a writable folder, or without the source files, every process compiles for itself.
-    with suppress(RuntimeError, OSError):
+    # Every process compiles for itself if there is no writable folder or no source file, or if
+    # numba has changed the private classes that the cache is built on.
+    with suppress(RuntimeError, OSError, ImportError, AttributeError, TypeError):
+        from xfpl.core.kernels.cache import KernelCache
+
         compiled._cache = KernelCache(function)
     return cast(_Function, compiled)
 

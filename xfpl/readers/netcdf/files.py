@@ -1,5 +1,6 @@
 """Open NetCDF and Zarr lazily."""
 
+import inspect
 import math
 import warnings
 from collections.abc import Hashable, Iterator
@@ -9,7 +10,6 @@ from typing import Any, Literal
 
 import xarray as xr
 from xarray.backends import CachingFileManager, NetCDF4DataStore
-from xarray.backends.netCDF4_ import NETCDF4_PYTHON_LOCK
 
 from xfpl.core import calendar, declared
 from xfpl.core.errors import InputError, listing, require
@@ -131,7 +131,7 @@ def _open_netcdf(path: Path, is_read_once: bool) -> xr.Dataset:
     integrity.check_complete(path)
     # The manager opens the file again after xarray has closed it, and on the workers of a cluster.
     manager = CachingFileManager(
-        _open_with_library, str(path.resolve()), is_read_once, mode="r", lock=NETCDF4_PYTHON_LOCK
+        _open_with_library, str(path.resolve()), is_read_once, mode="r", lock=_library_lock()
     )
     with ExitStack() as on_failure:
         on_failure.callback(manager.close)
@@ -140,6 +140,12 @@ def _open_netcdf(path: Path, is_read_once: bool) -> xr.Dataset:
         stored = xr.open_dataset(store, engine="store", decode_cf=False, cache=False)
         on_failure.pop_all()
         return stored
+
+
+def _library_lock() -> Any:
+    """The lock that xarray holds while it reads NetCDF. It has no public name."""
+    lock = inspect.signature(NetCDF4DataStore).parameters.get("lock")
+    return lock.default if lock and hasattr(lock.default, "acquire") else None
 
 
 def _open_with_library(path: str, is_read_once: bool, mode: Literal["r"]) -> Any:
