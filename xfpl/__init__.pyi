@@ -19,4 +19,5 @@ from .scoring.comparison import permutation_test as permutation_test
 from .synthetic.estimator_study import simulation_study as simulation_study
 from .synthetic.region import simulate_region as simulate_region
 from .weather.weather import Weather as Weather
+from .writers.trained import load as load
 from .writers.write import write as write

@@ -22,7 +22,7 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 import xfpl  # noqa: F401
-from xfpl.fitting.time_basis import harmonic_basis
+from xfpl.core.calendar import harmonic_basis
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "support"))
 from processes import measure

@@ -16,12 +16,13 @@ ROOT = Path(__file__).parents[2]
 # A package imports only those before it.
 ORDER = (
     "_version core distribution observations parameters geography readers writers fitting scoring "
-    "covariates regression weather downscaling synthetic plotting report accessor cli"
+    "covariates mapping regression climate weather downscaling synthetic plotting report "
+    "accessor cli"
 ).split()
 KERNEL_LIBRARIES = {"numpy", "scipy", "numba", "llvmlite", "nlopt", "threadpoolctl"}
 WORK_WITH_FILES = {"readers", "writers", "covariates", "report", "cli"}
 # What the modules that save or load a model may take from the readers and writers.
-FOR_MODELS = {"xfpl.writers.model_files", "xfpl.core.paths"}
+FOR_MODELS = {"xfpl.writers.model_files", "xfpl.writers.trained", "xfpl.core.paths"}
 MOST_MODULES = 16
 
 MODULES = {

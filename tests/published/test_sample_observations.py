@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from xfpl.core.errors import InputError
-from xfpl.observations.daily_series import daily_range
+from xfpl.observations.settled import daily_range
 from xfpl.readers.open_observations import open_observations
 
 

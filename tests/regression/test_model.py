@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 
 import xfpl
-from xfpl.regression.kernels import gaussian_process
+from xfpl.mapping.kernels import gaussian_process
 
 
 @pytest.fixture(scope="module")

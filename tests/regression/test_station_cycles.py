@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import xfpl
 from xfpl import InputError, XfplWarning
-from xfpl.regression.predictor import Predictor
+from xfpl.regression.prediction import Predictor
 
 CYCLE = {"seasons": "dayofyear"}
 
@@ -66,9 +66,9 @@ def test_held_out_cycles_beat_held_out_seasons(network, spatial):
 def test_only_the_days_that_are_asked_for_are_computed(cycle, raster, monkeypatch):
     computed, original = [], Predictor.parameters
 
-    def spy(self, values, places, steps):
+    def spy(self, places, steps):
         computed.extend(steps)
-        return original(self, values, places, steps)
+        return original(self, places, steps)
 
     monkeypatch.setattr(Predictor, "parameters", spy)
     with nothing_computed():

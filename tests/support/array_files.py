@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xfpl.observations.daily_series import daily_range
+from xfpl.observations.settled import daily_range
 
 
 def grid(start="2019-12-20", days=24, freq="D", calendar="standard", cftime=None):

@@ -90,10 +90,10 @@ class FittingMethods:
         {'station': 3, 'dayofyear': 365}
         """
         from xfpl.fitting import cycle, seasonal
-        from xfpl.observations import daily_series
+        from xfpl.observations.settled import Observations
 
         estimator = cycle.choose_estimator(seasons, method, solver, positive, max_shape, shapes)
-        series = daily_series.select_series(self._data, var, dim, positive)
+        series = Observations.settle(self._data, dim).series(var, positive)
         if is_annual_cycle(seasons):
             return cycle.fit_cycle(series, harmonics, estimator, min_obs)
         return seasonal.fit_seasons(series, Seasons.parse(seasons), estimator, min_obs)
@@ -143,14 +143,11 @@ class FittingMethods:
         (2, 1, 4)
         """
         from xfpl.fitting import bootstrap, cycle
-        from xfpl.observations import daily_series
+        from xfpl.observations.settled import Observations
 
         estimator = cycle.choose_estimator(seasons, method, "native", positive, max_shape, shapes)
-        series = daily_series.select_series(self._data, var, dim, positive)
-        options = estimator, min_obs, replicates, seed
-        if is_annual_cycle(seasons):
-            return bootstrap.bootstrap_cycle(series, harmonics, *options)
-        return bootstrap.bootstrap_seasons(series, Seasons.parse(seasons), *options)
+        series = Observations.settle(self._data, dim).series(var, positive)
+        return bootstrap.bootstrap(series, seasons, harmonics, estimator, min_obs, replicates, seed)
 
     def trend(
         self,
@@ -200,9 +197,9 @@ class FittingMethods:
         ({'station': 2, 'season': 4, 'quantile': 3}, 0)
         """
         from xfpl.fitting.trend import fit_trends
-        from xfpl.observations import daily_series
+        from xfpl.observations.settled import Observations
 
-        series = daily_series.select_series(self._data, var, dim, positive)
+        series = Observations.settle(self._data, dim).series(var, positive)
         return fit_trends(series, levels, Seasons.parse(seasons), confidence, min_years)
 
     def condition(
@@ -245,7 +242,8 @@ class FittingMethods:
         ('station', 'time')
         """
         from xfpl.fitting.conditional import train_conditional
-        from xfpl.observations import daily_series
+        from xfpl.observations.settled import Observations
 
-        series = daily_series.select_series(self._data, var, dim, positive)
-        return train_conditional(series, self._data, predictors, harmonics, min_obs)
+        observed = Observations.settle(self._data, dim)
+        series = observed.series(var, positive)
+        return train_conditional(observed, series, predictors, harmonics, min_obs)

@@ -38,9 +38,9 @@ class ObservationMethods:
         >>> ds.fpl.dtr().values
         array([ 5., nan])
         """
-        from xfpl.observations import daily_series
+        from xfpl.observations.settled import daily_range
 
-        return daily_series.daily_range(self._data)
+        return daily_range(self._data)
 
     def daily(
         self, day_starts: float | Literal["solar"] | None = None, *, keep: Iterable[str] = ()
@@ -108,10 +108,10 @@ class ObservationMethods:
         >>> stations.fpl.autocorrelation(5).sizes["lag"]
         6
         """
-        from xfpl.observations import daily_series
-        from xfpl.observations.autocorrelation import autocorrelate
+        from xfpl.observations.settled import Observations
+        from xfpl.observations.statistics import autocorrelate
 
-        series = daily_series.select_series(self._data, None, dim)
+        series = Observations.settle(self._data, dim).series()
         return autocorrelate(series, Seasons.parse(seasons), lags)
 
     def temperature_statistics(
@@ -139,6 +139,7 @@ class ObservationMethods:
         >>> float(ds.fpl.temperature_statistics()["tas_mean"].sel(season="DJF"))
         2.0
         """
-        from xfpl.observations.temperature_statistics import seasonal_statistics
+        from xfpl.observations.settled import Observations
+        from xfpl.observations.statistics import seasonal_statistics
 
-        return seasonal_statistics(self._data, Seasons.parse(seasons), min_obs)
+        return seasonal_statistics(Observations.settle(self._data), Seasons.parse(seasons), min_obs)

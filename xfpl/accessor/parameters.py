@@ -199,9 +199,9 @@ class ParameterMethods:
         >>> round(float(params.fpl.exceedance_days(8)), 2)
         91.25
         """
-        from xfpl.parameters import exceedance
+        from xfpl.parameters import evaluation
 
-        return exceedance.exceedance_days(self._data, threshold, seasons)
+        return evaluation.exceedance_days(self._data, threshold, seasons)
 
     def interval(self, level: float = DEFAULT_CONFIDENCE) -> xr.Dataset | xr.DataArray:
         """On bootstrap replicates, or anything computed from them: their central interval.

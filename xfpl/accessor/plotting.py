@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 from xfpl.accessor.time_plots import TimePlotMethods
 from xfpl.accessor.weather_plots import WeatherPlots
 from xfpl.core.seasons import DEFAULT, Seasons, SeasonSpec
-from xfpl.observations import daily_series
+from xfpl.mapping.stations import Stations
+from xfpl.observations.settled import Observations
 from xfpl.plotting import distributions, maps, regression
 from xfpl.plotting.panels import Drawn
-from xfpl.regression.training_data import TrainingData
 from xfpl.scoring.scores import Pairing
 
 
@@ -64,7 +64,7 @@ class PlotMethods(TimePlotMethods, WeatherPlots):
         >>> figure = ds.sel(station=1).fpl.plot.histogram()
         """
         if params is None:
-            series, chosen = daily_series.select_series(self._data), Seasons.parse(seasons)
+            series, chosen = Observations.settle(self._data).series(), Seasons.parse(seasons)
             models = ["fpl_quantiles"] if models is None else models
             return distributions.histogram(series.valid, series.dim, chosen, None, models, bins, ax)
         pair = self._paired(params)
@@ -160,9 +160,8 @@ class PlotMethods(TimePlotMethods, WeatherPlots):
         >>> region = xfpl.simulate_region(stations=12, years=3, cells=60)
         >>> figure = region.stations.fpl.plot.covariates(xfpl.raster_covariates(region.dem))
         """
-        training = TrainingData.from_observations(
-            self._data, covariates, Seasons.parse(seasons), min_obs
-        )
+        observed, months = Observations.settle(self._data), Seasons.parse(seasons)
+        training = Stations.gather(observed, observed.series(), covariates, months, min_obs)
         return regression.plot_covariates(training, level, ax)
 
     def coefficients(self, *, ax: Axes | None = None) -> Drawn:

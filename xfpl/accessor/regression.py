@@ -94,17 +94,15 @@ class RegressionMethods:
         >>> model.predict(raster).sel(dayofyear=200)["location"].dims
         ('y', 'x')
         """
-        from xfpl.regression import model_file
+        from xfpl.observations.settled import Observations
+        from xfpl.regression.model import to_dataset
         from xfpl.regression.regression import Regression
-        from xfpl.regression.trainer import Trainer
-        from xfpl.regression.training_data import TrainingData, parse_steps
+        from xfpl.regression.training import Trainer, gather_stations
 
-        months, cycle_harmonics = parse_steps(seasons, harmonics)
-        training = TrainingData.from_observations(
-            self._data, covariates, months, min_obs, cycle_harmonics, levels
-        )
-        trainer = Trainer.from_options(training, levels, spatial, engine, max_shape)
-        return Regression(model_file.to_dataset(trainer.train(), training))
+        observed = Observations.settle(self._data)
+        gathered = gather_stations(observed, covariates, seasons, min_obs, harmonics, levels)
+        trainer = Trainer(*gathered, bool(spatial), engine, max_shape)
+        return Regression(to_dataset(trainer.train(), trainer.stations))
 
     def cross_validate(
         self,
@@ -162,17 +160,16 @@ class RegressionMethods:
         >>> region.stations.fpl.crps(held_out).shape
         (20, 4)
         """
-        from xfpl.regression import cross_validation
-        from xfpl.regression.trainer import Trainer
-        from xfpl.regression.training_data import TrainingData, parse_steps
+        from xfpl.mapping.folds import assign_folds
+        from xfpl.observations.settled import Observations
+        from xfpl.regression.training import Trainer, gather_stations
+        from xfpl.regression.validation import cross_validate
 
-        months, cycle_harmonics = parse_steps(seasons, harmonics)
-        training = TrainingData.from_observations(
-            self._data, covariates, months, min_obs, cycle_harmonics, levels
-        )
-        trainer = Trainer.from_options(training, levels, spatial, engine, max_shape)
-        assigned = cross_validation.assign_folds(self._data, training, folds, block_size, seed)
-        return cross_validation.cross_validate(trainer, assigned, coefficients, shapes, uncertainty)
+        observed = Observations.settle(self._data)
+        gathered = gather_stations(observed, covariates, seasons, min_obs, harmonics, levels)
+        trainer = Trainer(*gathered, bool(spatial), engine, max_shape)
+        assigned = assign_folds(self._data, trainer.stations, folds, block_size, seed)
+        return cross_validate(trainer, assigned, coefficients, shapes, uncertainty)
 
     def screen_covariates(
         self,
@@ -207,10 +204,10 @@ class RegressionMethods:
         >>> region.stations.fpl.screen_covariates(raster)["slope"].dims
         ('covariate', 'season')
         """
-        from xfpl.regression import covariate_screening
-        from xfpl.regression.training_data import TrainingData
+        from xfpl.mapping.stations import Stations
+        from xfpl.observations.settled import Observations
+        from xfpl.regression.covariate_screening import screen_covariates
 
-        training = TrainingData.from_observations(
-            self._data, covariates, Seasons.parse(seasons), min_obs
-        )
-        return covariate_screening.screen_covariates(training, level)
+        observed, months = Observations.settle(self._data), Seasons.parse(seasons)
+        stations = Stations.gather(observed, observed.series(), covariates, months, min_obs)
+        return screen_covariates(stations, level)

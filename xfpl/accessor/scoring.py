@@ -152,8 +152,8 @@ class ScoringMethods:
         >>> ds.fpl.compare(models=["fpl_quantiles", "gamma"])["crps"].dims
         ('model', 'station', 'season')
         """
-        from xfpl.observations import daily_series
+        from xfpl.observations.settled import Observations
         from xfpl.scoring import comparison
 
-        series = daily_series.select_series(self._data, var, dim)
+        series = Observations.settle(self._data, dim).series(var)
         return comparison.compare(series, Seasons.parse(seasons), models, min_obs)

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from xfpl.core.calendar import DAY_OF_YEAR
-from xfpl.observations import daily_series
+from xfpl.observations.settled import Observations
 from xfpl.plotting import time_varying
 from xfpl.plotting.panels import Drawn
 from xfpl.scoring.scores import Pairing
@@ -42,7 +42,7 @@ class TimePlotMethods:
         'DTR (K)'
         """
         if params is None:
-            series = daily_series.select_series(self._data)
+            series = Observations.settle(self._data).series()
             time_varying.check_few_places(series.screened, series.dim, ax)
             params = self._data.fpl.fit(seasons=DAY_OF_YEAR)
         pairing = Pairing.from_observations(self._data, params, None, "time")

@@ -16,7 +16,7 @@ from xfpl.core.seasons import DEFAULT, Seasons, is_annual_cycle, with_season_dim
 from xfpl.distribution.estimators.estimator import Estimator
 from xfpl.fitting import seasonal
 from xfpl.fitting.options import DEFAULT_MIN_OBS
-from xfpl.observations import daily_series
+from xfpl.observations.settled import Observations
 from xfpl.parameters import dataset, tallies
 from xfpl.readers.netcdf import files
 from xfpl.scoring.scores import Pairing, score_table
@@ -70,7 +70,7 @@ def _open_params(path: str, stack: ExitStack) -> xr.Dataset:
 
 
 def _with_own_fits(data: xr.Dataset) -> Pairing:
-    series = daily_series.select_series(data)
+    series = Observations.settle(data).series()
     # Fitting the very array that is scored lets both share one scratch file.
     valid = replace(series, screened=series.valid)
     params = seasonal.fit_seasons(valid, Seasons.parse(DEFAULT), Estimator(), DEFAULT_MIN_OBS)

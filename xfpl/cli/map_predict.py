@@ -13,16 +13,17 @@ from xfpl.cli.console import Console
 from xfpl.cli.flags.map_predict import MOST_CELLS_FOR_ALL_DAYS
 from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.errors import InputError, listing
+from xfpl.core.seasons import is_annual_cycle
 from xfpl.covariates import provenance
 from xfpl.covariates.from_files import raster_covariates
+from xfpl.fitting.from_quantiles import check_enough_levels
 from xfpl.geography import grid
+from xfpl.mapping.space import CovariateSpace
 from xfpl.parameters import tallies
-from xfpl.regression import model_file, prediction
-from xfpl.regression.covariate_schema import CovariateSchema
-from xfpl.regression.model_choice import ModelComparison
-from xfpl.regression.predictor import check_options
-from xfpl.regression.regression import Regression, unwrap
-from xfpl.regression.training_data import parse_steps
+from xfpl.regression.model import to_dataset
+from xfpl.regression.prediction import Predictor, predict
+from xfpl.regression.regression import Regression
+from xfpl.regression.validation import ModelComparison
 from xfpl.writers.write import write
 
 RESULTS = (*report.PICTURES, "scores.csv", "model.nc", "fields.nc", "report.html")
@@ -38,8 +39,7 @@ _DAYS_PER_CHUNK = 12
 def run_map(options: Namespace, console: Console, comment: str = "") -> None:
     """Cross-validate, train, map and report. `comment` goes on every result."""
     folder, forced = check_folder(options, RESULTS), _forced_model(options)
-    seasons, harmonics = parse_steps(options.seasons, options.harmonics)
-    _check_days(options, is_cycle=harmonics is not None)
+    _check_days(options, is_annual_cycle(options.seasons))
     with (
         outputs.read_observations(options, console) as data,
         outputs.filling(folder, RESULTS) as scratch,
@@ -53,10 +53,10 @@ def run_map(options: Namespace, console: Console, comment: str = "") -> None:
         comparison = ModelComparison.from_observations(
             data,
             raster,
-            seasons,
+            options.seasons,
             options.min_obs,
             forced,
-            harmonics=harmonics,
+            harmonics=options.harmonics,
             shapes=options.shapes,
             uncertainty=options.uncertainty,
         )
@@ -67,9 +67,7 @@ def run_map(options: Namespace, console: Console, comment: str = "") -> None:
 
         trainer = comparison.trainers[comparison.chosen]
         attrs = {"history": options.command_line} | ({"comment": comment} if comment else {})
-        model = Regression(
-            model_file.to_dataset(trainer.train(), trainer.training).assign_attrs(attrs)
-        )
+        model = Regression(to_dataset(trainer.train(), trainer.stations).assign_attrs(attrs))
         model.save(scratch / "model.nc")
         write(comparison.scores, scratch / "scores.csv")
         fields = _predict(model, raster, options, console).assign_attrs(attrs)
@@ -91,16 +89,16 @@ def run_predict(options: Namespace, console: Console) -> None:
     console.say(
         f"read a model of {model.stations.size} stations on {listing(model.covariates, 20)}"
     )
-    trained, _ = unwrap(model)
-    check_options(trained.levels, trained.is_spatial, options.shapes, options.uncertainty)
+    trained = Predictor(model._model, options.shapes, options.uncertainty).model
+    check_enough_levels(trained.levels)
     _check_days(options, trained.is_cycle)
-    _keep_needed_rasters(options, trained.schema, console)
-    seasons = trained.schema.seasons
+    _keep_needed_rasters(options, trained.space, console)
+    seasons = trained.space.seasons
     raster = make_covariates(
         options,
         console,
         seasons=None if seasons.pooled else seasons.months,
-        **provenance.raster_options(trained.schema.attrs),
+        **provenance.raster_options(trained.space.attrs),
     )
     if missing := [name for name in model.covariates if name not in raster]:
         raise InputError(
@@ -136,15 +134,15 @@ def _check_days(options: Namespace, is_cycle: bool) -> None:
         )
 
 
-def _keep_needed_rasters(options: Namespace, schema: CovariateSchema, console: Console) -> None:
+def _keep_needed_rasters(options: Namespace, space: CovariateSpace, console: Console) -> None:
     """Ask for the rasters that a model needs, and take the others out of `options`."""
-    needs_temperature = provenance.needs_temperature(schema.attrs)
+    needs_temperature = provenance.needs_temperature(space.attrs)
     if needs_temperature and not options.temperature:
         raise InputError("the model was trained with gridded temperature; pass --temperature")
     if options.temperature and not needs_temperature:
         console.note("the model does not use temperature, so --temperature is ignored")
         options.temperature = None
-    needed, given = provenance.needed_layers(schema.attrs), _layers(options)
+    needed, given = provenance.needed_layers(space.attrs), _layers(options)
     if missing := [name for name in needed if name not in given]:
         flags = " ".join(f"--layer {name}=FILE" for name in missing)
         raise InputError(f"the model was trained with {listing(missing)}; pass {flags}")
@@ -179,16 +177,15 @@ def _shape(raster: xr.Dataset) -> list[int]:
 def _predict(
     model: Regression, raster: xr.Dataset, options: Namespace, console: Console
 ) -> xr.Dataset:
-    (trained, state), days = unwrap(model), options.days
+    trained, days = model._model, options.days
     if trained.is_cycle and days is None and math.prod(_shape(raster)) > MOST_CELLS_FOR_ALL_DAYS:
         days = _MID_MONTHS
         console.note(
             "only the 15th of each month is written, since the DEM is large; the model holds "
             "every day, and xfpl predict --days writes others or all"
         )
-    return prediction.predict(
-        trained, raster, state, options.shapes, options.uncertainty, days, _DAYS_PER_CHUNK
-    )
+    predictor = Predictor(trained, options.shapes, options.uncertainty)
+    return predict(predictor, model._targets(raster), days, _DAYS_PER_CHUNK)
 
 
 def _describe_fields(fields: xr.Dataset) -> list[str]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from xfpl.core import units, variables
 from xfpl.core.calendar import DAY_OF_YEAR
-from xfpl.core.chunks import STEP
+from xfpl.core.chunks import STEP, as_slice
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.types import Data
 
@@ -68,7 +68,7 @@ def _pair_along(
         if values.indexes[dim].equals(other.indexes[dim]):
             return values, other
         kept, chosen = _matches(values[dim], other[dim], what)
-        return values.isel({dim: _as_slice(kept)}), other.isel({dim: _as_slice(chosen)})
+        return values.isel({dim: as_slice(kept)}), other.isel({dim: as_slice(chosen)})
     if values.sizes[dim] != other.sizes[dim] or not _same_places(
         values, other, _SAME_PLACE_DEGREES
     ):
@@ -125,8 +125,3 @@ def _same_places(values: xr.DataArray, other: xr.Dataset | xr.DataArray, degrees
             if (apart > degrees).any():
                 return False
     return True
-
-
-def _as_slice(positions: NDArray[np.intp]) -> slice | NDArray[np.intp]:
-    """A slice where one will do, since it is far cheaper on chunked data."""
-    return slice(positions[0], positions[-1] + 1) if (np.diff(positions) == 1).all() else positions

@@ -10,11 +10,18 @@ from numpy.typing import NDArray
 
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels.screening import MARKED, merge_runs
+from xfpl.core.types import Floats
 
 # The dimension of parameters that change daily, and the value of `seasons` that asks for them.
 DAY_OF_YEAR = "dayofyear"
 DAYS_PER_YEAR = 365
-DAY_OF_YEAR_ATTRS = {"long_name": "day of a year of 365 days"}
+DAY_LABELS = (
+    DAY_OF_YEAR,
+    np.arange(1, DAYS_PER_YEAR + 1),
+    {"long_name": "day of a year of 365 days"},
+)
+# The fraction of the year at noon of each of those days.
+YEAR_FRACTIONS = (np.arange(DAYS_PER_YEAR) + 0.5) / DAYS_PER_YEAR
 
 HOUR, DAY = 3600, 86_400  # in seconds
 # Stamps of daily data may wander with the hour of observation, but not by this much.
@@ -125,6 +132,13 @@ def fraction_of_year(index: Any) -> NDArray[np.float64]:
 def day_of_year(index: Any) -> NDArray[np.int64]:
     """The day from 1 to 365 that lies at the same fraction of the year as each date."""
     return (fraction_of_year(index) * DAYS_PER_YEAR).astype(np.int64) + 1
+
+
+def harmonic_basis(fractions: Floats, harmonics: int) -> Floats:
+    """On (day, term): a constant, and then the cosine and sine of each harmonic of the year."""
+    angles = 2 * np.pi * np.outer(fractions, np.arange(1, harmonics + 1))
+    waves = np.stack([np.cos(angles), np.sin(angles)], axis=-1)
+    return np.column_stack([np.ones(len(angles)), waves.reshape(len(angles), 2 * harmonics)])
 
 
 def _days_in_year(stamp: Any) -> int:

@@ -4,7 +4,11 @@ import math
 from collections.abc import Iterable
 from numbers import Integral, Real
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from xfpl.core.errors import InputError, listing
+from xfpl.core.types import Floats
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
@@ -29,3 +33,20 @@ def check_positive(name: str, value: object) -> None:
     """Refuse an argument that is not a finite number above zero."""
     if not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} is {value!r}; use a number above zero")
+
+
+def check_confidence(name: str, value: object) -> None:
+    """Refuse a confidence level that is not a probability."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} is {value!r}; use a number above 0 and below 1, such as 0.9")
+
+
+def validate_levels(levels: ArrayLike) -> Floats:
+    """Check probability levels, and return them in increasing order."""
+    given = np.asarray(levels)
+    numeric = given.ndim == 1 and given.size and given.dtype.kind in "fiu"
+    if not numeric or not ((given > 0) & (given < 1)).all() or np.unique(given).size < given.size:
+        raise InputError(
+            f"the levels are {listing(given.ravel())}; use distinct numbers above 0 and below 1"
+        )
+    return np.sort(given).astype(float)

@@ -1,6 +1,6 @@
 """CF metadata that every result carries."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -54,8 +54,17 @@ def grid_mapping(data: xr.Dataset | xr.DataArray) -> Hashable | None:
 def with_attrs(values: xr.DataArray, name: Hashable, **attrs: Any) -> xr.DataArray:
     """A result with fresh attributes, among them the link to its CRS."""
     result = values.rename(name)
-    result.attrs, result.encoding = attrs | _crs_link(values), {}
+    result.attrs, result.encoding = attrs | crs_link(values), {}
     return result
+
+
+def rename_clashes(data: Data, names: Iterable[str]) -> Data:
+    """Rename the coordinates and dimensions that are called like the variables of a result."""
+    taken = {*data.dims, *data.coords}
+    renamed = {name: f"{name}_" for name in names if name in taken}
+    if "location" in renamed and "location" in data.dims and "station" not in taken:
+        renamed["location"] = "station"
+    return data.rename(renamed) if renamed else data
 
 
 def build_dataset(title: str, variables: Mapping[str, Any], **attrs: Any) -> xr.Dataset:
@@ -108,7 +117,8 @@ def difference_units(units: Mapping[str, str]) -> dict[str, str]:
     return dict(units)
 
 
-def _crs_link(values: xr.DataArray) -> dict[str, str]:
+def crs_link(values: xr.DataArray) -> dict[str, str]:
+    """The attribute by which a variable names its CRS, if it has one."""
     # As an attribute, not an encoding, it leaves the CRS a coordinate when a file is reopened.
     name = grid_mapping(values)
     return {} if name is None else {"grid_mapping": str(name)}

@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+import numpy as np
+
 from xfpl.core.public import public
 
 
@@ -19,3 +21,10 @@ class Status(IntEnum):
     TOO_FEW_DISTINCT = 7
     IMPLAUSIBLE = 8
     OUTSIDE_MODEL = 9
+
+
+STATUS_ATTRS = {
+    "long_name": "status of the fit",
+    "flag_values": np.array(list(Status), dtype=np.int8),
+    "flag_meanings": " ".join(status.name.lower() for status in Status),
+}

@@ -12,20 +12,21 @@ from numpy.typing import NDArray
 from xfpl.core import metadata, units, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.seasons import Seasons
-from xfpl.core.types import Floats, Observations
+from xfpl.core.types import Floats, UserData
 from xfpl.covariates import provenance, terrain
 from xfpl.covariates.kernels import coast, gaussian_window
 from xfpl.geography import grid, projection, regridding
 from xfpl.geography.grid import Grid, Indices
 from xfpl.geography.kernels import sphere
 from xfpl.geography.stations import station_labels, station_lonlat
-from xfpl.observations import temperature_statistics
+from xfpl.observations import statistics
+from xfpl.observations.settled import Observations
 
 # The fewest days in a season for a station's own temperature record to count.
 _OWN_RECORD = 30
 
 
-def covariates_at_stations(data: Observations, raster: xr.Dataset) -> xr.Dataset:
+def covariates_at_stations(data: UserData, raster: xr.Dataset) -> xr.Dataset:
     """The raster's covariates on the stations' dimension, without the stations outside it."""
     if not isinstance(raster, xr.Dataset):
         raise InputError("raster must be a Dataset, such as that of xfpl.raster_covariates(dem)")
@@ -61,7 +62,7 @@ def covariates_at_stations(data: Observations, raster: xr.Dataset) -> xr.Dataset
 class _Sites:
     """The stations inside a raster."""
 
-    data: Observations
+    data: UserData
     dim: Hashable
     lon: Floats
     lat: Floats
@@ -70,7 +71,7 @@ class _Sites:
     offshore: Floats  # the distance to that cell, in km
 
     @classmethod
-    def from_observations(cls, data: Observations, raster: xr.Dataset, geometry: Grid) -> Self:
+    def from_observations(cls, data: UserData, raster: xr.Dataset, geometry: Grid) -> Self:
         located = station_lonlat(data)
         if located is None or located[0].ndim != 1 or located[0].dims != located[1].dims:
             raise InputError(
@@ -202,11 +203,11 @@ def _around(index: int, cells: int) -> slice:
 
 
 def _use_own_temperature(result: xr.Dataset, sites: _Sites) -> None:
-    wanted = [name for name in temperature_statistics.STATISTIC_ATTRS if name in result]
+    wanted = [name for name in statistics.STATISTIC_ATTRS if name in result]
     if not (wanted and isinstance(sites.data, xr.Dataset) and variables.find(sites.data, "tas")):
         return
-    own = temperature_statistics.seasonal_statistics(
-        sites.data, Seasons.from_dataset(result), _OWN_RECORD
+    own = statistics.seasonal_statistics(
+        Observations.settle(sites.data), Seasons.from_dataset(result), _OWN_RECORD
     ).compute()
     for name in wanted:
         values = own[name].squeeze([d for d in own.dims if d not in result[name].dims]).variable

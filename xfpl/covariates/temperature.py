@@ -13,7 +13,8 @@ from xfpl.covariates import dem, provenance
 from xfpl.covariates.kernels.coast import Mask
 from xfpl.geography import cells, georeference, grid, regridding
 from xfpl.geography.grid import Grid, Indices
-from xfpl.observations import temperature_statistics
+from xfpl.observations import statistics
+from xfpl.observations.settled import Observations
 
 # No seasonal mean in °C, and no standard deviation in K, is as large as this.
 _IMPOSSIBLE = 90.0
@@ -34,9 +35,7 @@ def temperature_covariates(
     data = regridding.crop_around(data, lon, lat, "the temperature grid")
     source = Grid.from_dataset(data)
     mean, sd = _statistics(georeference.add_georeference(data, source), seasons, source)
-    attrs: dict[str, dict[str, Any]] = {
-        k: dict(v) for k, v in temperature_statistics.STATISTIC_ATTRS.items()
-    }
+    attrs: dict[str, dict[str, Any]] = {k: dict(v) for k, v in statistics.STATISTIC_ATTRS.items()}
     name = dem.altitude_name(data, source.dims) if lapse_rate else None
     attrs["tas_mean"][provenance.LAPSE_RATE] = 0.0 if name is None else float(lapse_rate)
     rate = attrs["tas_mean"][provenance.LAPSE_RATE] / 1000
@@ -86,7 +85,7 @@ def _statistics(
 
 def _from_days(data: xr.Dataset | xr.DataArray, seasons: Seasons) -> xr.Dataset:
     try:
-        found = temperature_statistics.seasonal_statistics(data, seasons).compute()
+        found = statistics.seasonal_statistics(Observations.settle(data), seasons).compute()
     except InputError as error:
         raise InputError(f"the temperature grid: {error}") from error
     if calendar.is_dated(data, dim := calendar.time_dimension(data)):

@@ -1,13 +1,13 @@
 """The work on the model's own series: whole series in, the wanted days out."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from xfpl.core import chunks
-from xfpl.core.types import Floats, Integers
+from xfpl.core import chunks, runner
+from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.core.units import TemperatureUnit
 from xfpl.downscaling.model_run import ModelRun, convert_to_scales
 from xfpl.downscaling.signal import Signal, Timeline, apply_signal, extract_signal
@@ -65,22 +65,18 @@ class Job:
         series = [
             days[n] for n in ("midpoint", "range", "position" if "position" in days else "range")
         ]
-        arrays = [array.variable for array in (*series, *climates)]
+        arrays = [xr.DataArray(array.variable) for array in (*series, *climates)]
         rows = max(VALUES_PER_BATCH // days.sizes[self.dim], 1)
-        return xr.apply_ufunc(
-            _by_rows,
-            *arrays,
-            kwargs={"function": function, "rows_per_batch": rows, "result_type": dtype},
-            input_core_dims=[[self.dim]] * len(series) + [[COLUMN]] * len(climates),
-            output_core_dims=[list(sizes)],
-            dask="parallelized",
-            output_dtypes=[dtype],
-            dask_gufunc_kwargs={"output_sizes": sizes},
-        )
+        outputs = {"value": runner.Output(sizes, dtype=dtype)}
+        on_rows, core = partial(as_value, function), [self.dim, COLUMN]
+        return runner.over_places(on_rows, arrays, core, outputs, rows_per_batch=rows)[
+            "value"
+        ].variable
 
 
-def _by_rows(*arrays: NDArray[Any], result_type: Any, **options: Any) -> NDArray[Any]:
-    return chunks.by_rows(*arrays, **options).astype(result_type, copy=False)
+def as_value(function: Any, *rows: Floats) -> Arrays:
+    """The result of a function, as that of a row function with one output."""
+    return {"value": function(*rows)}
 
 
 def in_whole_series(days: xr.Dataset, job: Job) -> xr.Dataset:
@@ -88,5 +84,5 @@ def in_whole_series(days: xr.Dataset, job: Job) -> xr.Dataset:
     if not days.chunks:
         return days
     whole = chunks.whole_series_together(days, job.dim)
-    sizes = {VARIABLE: len(job.scales), DAY: days.sizes[job.dim]}
-    return whole.chunk(chunks.split_for_result(whole["midpoint"], job.dim, sizes).chunksizes)
+    size = 8 * len(job.scales) * days.sizes[job.dim]
+    return whole.chunk(chunks.split_for_result(whole["midpoint"], job.dim, size).chunksizes)

@@ -14,7 +14,8 @@ from xfpl.core.errors import InputError
 from xfpl.core.kernels import screening
 from xfpl.core.types import Floats
 from xfpl.geography import grid
-from xfpl.observations import daily_series
+from xfpl.observations import settled
+from xfpl.observations.settled import Observations
 from xfpl.weather.climate_dataset import select_covered_extremes, select_extremes
 
 # These describe the model's own values, cells or storage, and would be false of the result.
@@ -47,7 +48,7 @@ class ModelRun:
         names = {role: variable for role, variable in found.items() if variable is not None}
         covered = given.assign_coords({dim: select_covered_extremes(given)[dim].variable})
         chosen = xr.Dataset({role: covered[variable] for role, variable in names.items()})
-        ranges = daily_series.select_series(chosen).screened
+        ranges = Observations.settle(chosen).series().screened
         lowest = _screen_celsius(chosen["tasmin"], dim)
         ranges = _elementwise(_known_range, ranges, lowest)
         days = {"midpoint": _elementwise(_midpoint, ranges, lowest), "range": ranges}
@@ -140,7 +141,7 @@ def convert_to_scales(
 
 
 def _screen_celsius(values: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    screened = calendar.one_per_day(daily_series.screen_temperature(values), dim)
+    screened = calendar.one_per_day(settled.screen_temperature(values), dim)
     return _elementwise(_to_celsius, screened, unit=units.temperature_unit(values))
 
 

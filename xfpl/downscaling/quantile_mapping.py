@@ -21,8 +21,8 @@ from xfpl.downscaling.model_cells import crop_to_places, take_nearest_cells, war
 from xfpl.fitting import seasonal
 from xfpl.geography import grid
 from xfpl.geography.grid import Grid
-from xfpl.observations import daily_series, decomposition
-from xfpl.observations.daily_series import DailySeries
+from xfpl.observations import decomposition, settled
+from xfpl.observations.settled import DailySeries, Observations
 from xfpl.parameters import daily, dataset
 from xfpl.parameters.dataset import Quantity
 
@@ -108,7 +108,7 @@ def downscale(
 
     mapped = daily.by_day(FPL.quantile, target, days["level"], dim)
     span = chunks.elementwise(_apply_change, mapped, days["change"])
-    span = metadata.with_attrs(span, "dtr", **daily_series.DTR_ATTRS)
+    span = metadata.with_attrs(span, "dtr", **settled.DTR_ATTRS)
     mean = chunks.elementwise(_where_known, span, days["tas"]).assign_attrs(
         units=days["tas"].attrs["units"]
     )
@@ -148,7 +148,7 @@ def _describe_model_days(
     periods: list[xr.Dataset], seasons: Seasons, estimator: Estimator, min_obs: int
 ) -> tuple[xr.Dataset, Hashable]:
     """On the model's own places, lazily: each day's level, change, mean and position."""
-    series = [daily_series.select_series(period) for period in periods]
+    series = [Observations.settle(period).series() for period in periods]
     dim = series[0].dim
     if series[0].screened.sizes[dim] != periods[0].sizes[dim]:
         raise InputError(

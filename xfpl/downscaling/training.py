@@ -10,13 +10,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import calendar, chunks, metadata
+from xfpl.core import calendar, chunks, metadata, runner
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
 from xfpl.covariates import provenance
 from xfpl.downscaling import interpolation, matching
 from xfpl.downscaling.interpolation import CELL, Interpolation
+from xfpl.downscaling.job import as_value
 from xfpl.downscaling.model_run import ModelRun
 from xfpl.downscaling.model_site import Site, describe_site
 from xfpl.downscaling.signal import historical_scores
@@ -196,18 +197,12 @@ def _sample_scores(days: xr.Dataset, columns: xr.DataArray, dim: Hashable) -> xr
     sample = sample.drop_vars(list(sample.coords))
     others = sample["range"].rename({dim: chunks.STEP})
     sizes = {"score": 2, "day": sample.sizes[dim]}
-    scores = xr.apply_ufunc(
-        partial(chunks.by_rows, function=function),
-        chunks.whole_series(sample["midpoint"], dim),
-        chunks.whole_series(others, chunks.STEP),
-        columns,
-        input_core_dims=[[dim], [chunks.STEP], [COLUMN]],
-        output_core_dims=[list(sizes)],
-        dask="parallelized",
-        output_dtypes=[float],
-        dask_gufunc_kwargs={"output_sizes": sizes, "allow_rechunk": True},
-    )
-    return scores.astype(np.float16)
+    inputs = chunks.whole_series(sample["midpoint"], dim), chunks.whole_series(others, chunks.STEP)
+    outputs = {"value": runner.Output(sizes, dtype=np.float16)}
+    core = [dim, chunks.STEP, COLUMN]
+    return runner.over_places(partial(as_value, function), [*inputs, columns], core, outputs)[
+        "value"
+    ]
 
 
 def _score_rows(midpoints: Floats, ranges: Floats, columns: Floats, days: Integers) -> Floats:

@@ -1,134 +1,99 @@
 """Fit to resampled years, which shows how uncertain a fit is."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import chunks
+from xfpl.core import chunks, runner
 from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
 from xfpl.core.checks import check_count
 from xfpl.core.kernels import screening
-from xfpl.core.seasons import Seasons
+from xfpl.core.seasons import Seasons, SeasonSpec, is_annual_cycle
 from xfpl.core.status import Status
-from xfpl.core.types import Floats
-from xfpl.distribution.estimators.estimator import STATUS, Estimator
-from xfpl.fitting import cycle, time_varying
+from xfpl.core.types import Arrays
+from xfpl.distribution.estimators.estimator import COLUMNS, STATUS, Estimator
+from xfpl.fitting import cycle
 from xfpl.fitting.kernels import resampling
-from xfpl.fitting.seasonal import SAMPLE_COLUMNS, assemble_fits, fit_rows
-from xfpl.observations.daily_series import DailySeries, ScreeningRules
+from xfpl.fitting.seasonal import fit_rows, run_fits
+from xfpl.observations.settled import DailySeries, ScreeningRules
 
 _MOST_REPLICATES = 100_000
 
 
-def bootstrap_seasons(
+def bootstrap(
     series: DailySeries,
-    seasons: Seasons,
-    estimator: Estimator,
-    min_obs: int,
-    replicates: int,
-    seed: Any,
-) -> xr.Dataset:
-    """Parameters on `replicate` and `season`."""
-    _check_request(series, min_obs, replicates)
-    function = partial(
-        _bootstrap_rows,
-        membership=seasons.membership(series.screened, series.dim),
-        years=seasons.years(series.screened, series.dim).astype(np.int32),
-        key=chunks.random_key(seed, "bootstrap"),
-        replicates=replicates,
-        estimator=estimator,
-        min_obs=min_obs,
-        rules=series.rules,
-    )
-    sizes = {"season": len(seasons), "replicate": replicates, "column": len(SAMPLE_COLUMNS)}
-    stacked = seasons.label(chunks.over_series(function, series.screened, series.dim, sizes))
-    return assemble_fits(_label_replicates(stacked), series, estimator, min_obs)
-
-
-def bootstrap_cycle(
-    series: DailySeries,
+    seasons: SeasonSpec,
     harmonics: int,
     estimator: Estimator,
     min_obs: int,
     replicates: int,
     seed: Any,
 ) -> xr.Dataset:
-    """Parameters on `replicate` and `dayofyear`."""
-    _check_request(series, min_obs, replicates)
-    function = partial(
-        _bootstrap_cycle_rows,
-        year=cycle.YearTerms.from_dates(series.screened, series.dim, harmonics),
-        years=np.asarray(series.screened.indexes[series.dim].year),
-        key=chunks.random_key(seed, "bootstrap"),
-        replicates=replicates,
-        estimator=estimator,
-        min_obs=min_obs,
-        rules=series.rules,
-    )
-    sizes = {DAY_OF_YEAR: DAYS_PER_YEAR, "replicate": replicates, "column": len(SAMPLE_COLUMNS)}
-    stacked = _label_replicates(chunks.over_series(function, series.screened, series.dim, sizes))
-    return cycle.assemble_cycle(stacked, series, harmonics, estimator, min_obs)
-
-
-def _check_request(series: DailySeries, min_obs: int, replicates: int) -> None:
+    """Parameters on `replicate`, and on `season` or `dayofyear`."""
     check_count("min_obs", min_obs)
     check_count("replicates", replicates, most=_MOST_REPLICATES)
-    time_varying.require_dates(series, "drawing whole years")
+    values, dim, dates = series.screened, series.dim, series.dates("drawing whole years")
+    plan = _Plan(chunks.random_key(seed, "bootstrap"), replicates, estimator, min_obs, series.rules)
+    if is_annual_cycle(seasons):
+        year = cycle.YearTerms.from_dates(values, dim, harmonics)
+        function = partial(plan.refit_cycles, year=year, years=np.asarray(dates.year))
+        sizes = {DAY_OF_YEAR: DAYS_PER_YEAR, "replicate": replicates}
+        params = cycle.label_cycle(run_fits(function, series, sizes, estimator, min_obs), harmonics)
+    else:
+        parsed = Seasons.parse(seasons)
+        membership, years = parsed.membership(values, dim), parsed.years(values, dim)
+        function = partial(plan.refit_seasons, membership=membership, years=years.astype(np.int32))
+        sizes = {"season": len(parsed), "replicate": replicates}
+        params = parsed.label(run_fits(function, series, sizes, estimator, min_obs))
+    return params.assign_coords(replicate=np.arange(replicates)).transpose("replicate", ...)
 
 
-def _label_replicates(stacked: xr.DataArray) -> xr.DataArray:
-    numbers = np.arange(stacked.sizes["replicate"])
-    return stacked.assign_coords(replicate=numbers).transpose("replicate", ...)
+class _Plan(NamedTuple):
+    """How to draw and to fit. A series without a fit keeps that verdict in every replicate."""
 
+    key: int
+    replicates: int
+    estimator: Estimator
+    min_obs: int
+    rules: ScreeningRules
 
-def _bootstrap_rows(
-    rows: NDArray[Any],
-    membership: NDArray[np.bool_],
-    years: NDArray[np.int32],
-    key: int,
-    replicates: int,
-    estimator: Estimator,
-    min_obs: int,
-    rules: ScreeningRules,
-) -> Floats:
-    # A series without a fit of its own keeps that verdict in every replicate.
-    own = fit_rows(rows, membership, estimator, min_obs, rules)
-    result = np.repeat(own[:, :, None], replicates, axis=2)
-    usable = screening.usable(rows, rules.positive)
-    for row, season in np.argwhere(np.isfinite(own[..., 0])):
-        days = usable[row] & membership[season]
-        ordered, counts = resampling.resample_years(
-            rows[row, days], years[season, days], replicates, key
-        )
-        fits = estimator.fit_sorted(ordered, counts, 1, rules.noise)
-        fits[counts == 0, STATUS] = Status.TOO_FEW
-        result[row, season, :, :-1] = np.column_stack([fits, counts])
-    return result
+    def refit_seasons(
+        self, rows: NDArray[Any], membership: NDArray[np.bool_], years: NDArray[np.int32]
+    ) -> Arrays:
+        own = fit_rows(rows, membership, self.estimator, self.min_obs, self.rules)
+        result, usable = self._repeat(own), screening.usable(rows, self.rules.positive)
+        for row, season in np.argwhere(np.isfinite(own["location"])):
+            days = usable[row] & membership[season]
+            ordered, counts = resampling.resample_years(
+                rows[row, days], years[season, days], self.replicates, self.key
+            )
+            fits = self.estimator.fit_sorted(ordered, counts, 1, self.rules.noise)
+            fits[counts == 0, STATUS] = Status.TOO_FEW
+            for name, values in (runner.name_columns(COLUMNS, fits) | {"n_obs": counts}).items():
+                result[name][row, season] = values
+        return result
 
+    def refit_cycles(
+        self, rows: NDArray[Any], year: cycle.YearTerms, years: NDArray[Any]
+    ) -> Arrays:
+        own = cycle.fit_rows(rows, year, self.estimator, self.min_obs, self.rules)
+        result, fitted = self._repeat(own), np.isfinite(own["location"])
+        for row in np.flatnonzero(fitted.any(axis=1)):
+            days = np.flatnonzero(screening.usable(rows[row], self.rules.positive))
+            times_drawn, year_of_day = resampling.count_copies(
+                years[days], self.replicates, self.key
+            )
+            for replicate, copies in enumerate(times_drawn):
+                drawn = np.repeat(days, copies[year_of_day])
+                values = rows[row, drawn][None]
+                fits = cycle.fit_rows(values, year.take(drawn), self.estimator, 1, self.rules)
+                fits["status"][fits["status"] == Status.NO_DATA] = Status.TOO_FEW
+                for name in (*COLUMNS, "n_obs"):
+                    result[name][row, fitted[row], replicate] = fits[name][0, fitted[row]]
+        return result
 
-def _bootstrap_cycle_rows(
-    rows: NDArray[Any],
-    year: cycle.YearTerms,
-    years: NDArray[Any],
-    key: int,
-    replicates: int,
-    estimator: Estimator,
-    min_obs: int,
-    rules: ScreeningRules,
-) -> Floats:
-    own = cycle.fit_rows(rows, year, estimator, min_obs, rules)
-    result = np.repeat(own[:, :, None], replicates, axis=2)
-    fitted = np.isfinite(own[..., 0])
-    for row in np.flatnonzero(fitted.any(axis=1)):
-        days = np.flatnonzero(screening.usable(rows[row], rules.positive))
-        times_drawn, year_of_day = resampling.count_copies(years[days], replicates, key)
-        for replicate, copies in enumerate(times_drawn):
-            drawn = np.repeat(days, copies[year_of_day])
-            values = rows[row, drawn][None]
-            fits = cycle.fit_rows(values, year.take(drawn), estimator, 1, rules)[0]
-            fits[fits[:, STATUS] == Status.NO_DATA, STATUS] = Status.TOO_FEW
-            result[row, fitted[row], replicate, :-1] = fits[fitted[row], :-1]
-    return result
+    def _repeat(self, own: Arrays) -> Arrays:
+        return {name: np.repeat(x[..., None], self.replicates, axis=-1) for name, x in own.items()}

@@ -12,22 +12,25 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import calendar, chunks
-from xfpl.core.calendar import DAY_OF_YEAR, DAY_OF_YEAR_ATTRS, DAYS_PER_YEAR
+from xfpl.core import calendar, runner
+from xfpl.core.calendar import (
+    DAY_LABELS,
+    DAY_OF_YEAR,
+    DAYS_PER_YEAR,
+    YEAR_FRACTIONS,
+    harmonic_basis,
+)
 from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError
 from xfpl.core.seasons import SeasonSpec, is_annual_cycle
 from xfpl.core.status import Status
-from xfpl.core.types import Floats, Integers
-from xfpl.distribution.estimators.estimator import Estimator
+from xfpl.core.types import Arrays, Floats, Integers
+from xfpl.distribution.estimators.estimator import COLUMNS, Estimator
 from xfpl.fitting import time_varying
 from xfpl.fitting.kernels.smoothed_regression import regress_quantiles
-from xfpl.fitting.seasonal import SAMPLE_COLUMNS, assemble_fits
-from xfpl.fitting.time_basis import YEAR_FRACTIONS, harmonic_basis
+from xfpl.fitting.seasonal import run_fits
 from xfpl.fitting.time_varying import LEVELS
-from xfpl.observations.daily_series import DailySeries, ScreeningRules
-
-DAY_LABELS = xr.Variable(DAY_OF_YEAR, np.arange(1, DAYS_PER_YEAR + 1), DAY_OF_YEAR_ATTRS)
+from xfpl.observations.settled import DailySeries, ScreeningRules
 
 
 @dataclass(frozen=True)
@@ -93,17 +96,13 @@ def fit_cycle(
         min_obs=min_obs,
         rules=series.rules,
     )
-    sizes = {DAY_OF_YEAR: DAYS_PER_YEAR, "column": len(SAMPLE_COLUMNS)}
-    stacked = chunks.over_series(function, series.screened, series.dim, sizes)
-    return assemble_cycle(stacked, series, harmonics, estimator, min_obs)
+    params = run_fits(function, series, {DAY_OF_YEAR: DAYS_PER_YEAR}, estimator, min_obs)
+    return label_cycle(params, harmonics)
 
 
-def assemble_cycle(
-    stacked: xr.DataArray, series: DailySeries, harmonics: int, estimator: Estimator, min_obs: int
-) -> xr.Dataset:
-    """The parameter Dataset for the results of `fit_rows`."""
-    labelled = stacked.assign_coords({DAY_OF_YEAR: DAY_LABELS})
-    params = assemble_fits(labelled, series, estimator, min_obs)
+def label_cycle(params: xr.Dataset, harmonics: int) -> xr.Dataset:
+    """Finish the parameter Dataset of `fit_rows`."""
+    params = params.assign_coords({DAY_OF_YEAR: DAY_LABELS})
     params["loss"].attrs["long_name"] = "mean absolute distance to the day's regressed quantiles"
     params["n_obs"].attrs["long_name"] = "number of values used that fall on this day of the year"
     return params.assign_attrs(harmonics=int(harmonics))
@@ -117,7 +116,7 @@ def regress_cycles(
     levels: Floats = LEVELS,
 ) -> Cycles:
     """Regress each row of screened values on the harmonics, at each level."""
-    implausible = time_varying.find_implausible(rows, rules)
+    implausible = rules.find_implausible(rows)
     screened = time_varying.screen_rows(rows, rules, min_obs, implausible)
     cycles = Cycles(
         np.full((len(rows), levels.size, len(year.terms)), np.nan),
@@ -141,15 +140,14 @@ def regress_cycles(
 
 def fit_rows(
     rows: NDArray[Any], year: YearTerms, estimator: Estimator, min_obs: int, rules: ScreeningRules
-) -> Floats:
-    """On (row, day of the year, `SAMPLE_COLUMNS`), for rows of screened values."""
+) -> Arrays:
+    """The `SAMPLE_OUTPUTS` on (row, day of the year), for rows of screened values."""
     cycles = regress_cycles(rows, year, rules, min_obs)
     basis = harmonic_basis(YEAR_FRACTIONS, year.harmonics)
-    result = np.empty((len(rows), DAYS_PER_YEAR, len(SAMPLE_COLUMNS)))
-    for row, (coefficients, status, n_obs, n_dropped) in enumerate(zip(*cycles, strict=True)):
-        quantiles = np.einsum("dt,lt->dl", basis, coefficients)
-        fits = time_varying.fit_days(
-            quantiles, status, rules.positive, estimator.max_shape, estimator.shapes
-        )
-        result[row] = np.column_stack([fits, n_obs, n_dropped])
-    return result
+    options = rules.positive, estimator.max_shape, estimator.shapes
+    fits = [
+        time_varying.fit_days(np.einsum("dt,lt->dl", basis, coefficients), status, *options)
+        for coefficients, status in zip(cycles.coefficients, cycles.status, strict=True)
+    ]
+    counts = {"n_obs": cycles.n_obs, "n_dropped": cycles.n_dropped}
+    return runner.name_columns(COLUMNS, np.array(fits)) | counts

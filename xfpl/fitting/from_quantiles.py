@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
-import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
-from xfpl.core import chunks, metadata
-from xfpl.core.checks import check_choice
-from xfpl.core.errors import InputError, listing
+from xfpl.core import metadata, runner
+from xfpl.core.checks import check_choice, validate_levels
+from xfpl.core.errors import InputError
 from xfpl.core.public import public
-from xfpl.core.types import Floats
+from xfpl.core.types import Arrays, Floats
 from xfpl.distribution.estimators.estimator import (
     COLUMNS,
     FEWEST_DISTINCT,
@@ -51,6 +50,7 @@ def fit_quantiles(
 
     Examples
     --------
+    >>> import numpy as np
     >>> levels = np.arange(1, 100) / 100
     >>> q = xr.DataArray(2 + 8 * levels, {"quantile": levels})
     >>> round(float(fit_quantiles(q)["location"]), 3)
@@ -65,33 +65,24 @@ def fit_quantiles(
     q = q if q.indexes["quantile"].is_monotonic_increasing else q.sortby("quantile")
     levels = validate_levels(q["quantile"])
     check_enough_levels(levels)
-    function = partial(
-        fit_quantile_rows,
-        levels=levels,
-        positive=positive,
-        max_shape=max_shape,
-        shapes=shapes,
-    )
-    stacked = chunks.over_series(function, q, "quantile", {"column": len(COLUMNS)})
     variable = str(q.attrs.get("fitted_variable", "dtr" if positive else q.name or "dtr"))
-    quantity = Quantity(variable, positive, metadata.units_of(q))
-    return dataset.assemble_parameters(
-        stacked, COLUMNS, quantity, "quantiles", max_shape=float(max_shape), shapes=shapes
+    outputs = dataset.parameter_outputs(
+        COLUMNS, {}, Quantity(variable, positive, metadata.units_of(q))
     )
-
-
-def validate_levels(levels: ArrayLike) -> Floats:
-    """Check probability levels, and return them in increasing order."""
-    given = np.asarray(levels)
-    numeric = given.ndim == 1 and given.size and given.dtype.kind in "fiu"
-    if not numeric or not ((given > 0) & (given < 1)).all() or np.unique(given).size < given.size:
-        raise InputError(
-            f"the levels are {listing(given.ravel())}; use distinct numbers above 0 and below 1"
-        )
-    return np.sort(given).astype(float)
+    fit = partial(
+        fit_quantile_rows, levels=levels, positive=positive, max_shape=max_shape, shapes=shapes
+    )
+    params = runner.over_series(partial(_fit_rows, fit), q, "quantile", outputs)
+    return dataset.describe_parameters(
+        params, "quantiles", max_shape=float(max_shape), shapes=shapes
+    )
 
 
 def check_enough_levels(levels: Floats) -> None:
     """Refuse fewer levels than the distribution has parameters."""
     if levels.size < FEWEST_DISTINCT:
         raise InputError(f"there are {levels.size} levels; five parameters need at least five")
+
+
+def _fit_rows(fit: Callable[[Floats], Floats], quantiles: Floats) -> Arrays:
+    return runner.name_columns(COLUMNS, fit(quantiles))

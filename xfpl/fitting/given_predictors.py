@@ -6,25 +6,25 @@ summed over the predictors x. `cycle` and a predictor's `usual` value have all t
 `effect` has a constant and the first harmonic.
 """
 
-import math
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xfpl.core.calendar import DAYS_PER_YEAR
+from xfpl.core import runner
+from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
 from xfpl.core.kernels import screening
-from xfpl.core.status import Status
-from xfpl.core.types import Floats
+from xfpl.core.runner import Output
+from xfpl.core.status import STATUS_ATTRS, Status
+from xfpl.core.types import Arrays, Floats
 from xfpl.distribution.estimators.estimator import COLUMNS, STATUS
 from xfpl.fitting import time_varying
 from xfpl.fitting.cycle import YearTerms
 from xfpl.fitting.kernels.smoothed_regression import regress_mean, regress_quantiles
 from xfpl.fitting.time_varying import LEVELS
-from xfpl.observations.daily_series import ScreeningRules
+from xfpl.observations.settled import ScreeningRules
 
-PREDICTED_COLUMNS = (*COLUMNS, "extrapolated")
+PREDICTED = (*COLUMNS, "extrapolated")
 
 _FEWEST_VALUES_PER_TERM = 5
 # A predictor that hardly departs from its annual cycle is scaled by this share of its whole spread,
@@ -39,83 +39,55 @@ _ROUNDING = 1e-6
 
 
 class PlaceModel(NamedTuple):
-    """The model of one place. `DIMENSIONS` has the dimensions of each array."""
+    """The model of one place. `describe_model` has the dimensions of each array."""
 
+    status: Floats
     cycle: Floats
     effect: Floats
     usual: Floats
     lowest: Floats
     highest: Floats
-    status: Floats
 
 
-DIMENSIONS = {
-    "cycle": ("quantile", "term"),
-    "effect": ("quantile", "predictor", "effect_term"),
-    "usual": ("predictor", "term"),
-    "lowest": ("predictor",),
-    "highest": ("predictor",),
-    "status": ("dayofyear",),
-}
+# In the order in which the arrays have them.
+MODEL_DIMENSIONS = ("quantile", "predictor", "term", "effect_term", DAY_OF_YEAR)
 
 
-@dataclass(frozen=True)
-class Layout:
-    """Where each array of a `PlaceModel` lies in one row of numbers."""
-
-    harmonics: int
-    predictors: int
-
-    @property
-    def sizes(self) -> dict[str, int]:
-        """The length of each dimension."""
-        return {
-            "quantile": LEVELS.size,
-            "term": 1 + 2 * self.harmonics,
-            "effect_term": 1 + 2 * min(self.harmonics, 1),
-            "predictor": self.predictors,
-            "dayofyear": DAYS_PER_YEAR,
-        }
-
-    @property
-    def shapes(self) -> list[tuple[int, ...]]:
-        """The shape of each array, in the order of `PlaceModel`."""
-        sizes = self.sizes
-        return [tuple(sizes[dim] for dim in DIMENSIONS[name]) for name in PlaceModel._fields]
-
-    @property
-    def length(self) -> int:
-        """The length of a row."""
-        return sum(map(math.prod, self.shapes))
-
-    def unpack(self, rows: Any) -> PlaceModel:
-        """The arrays within rows along the last axis. Those of a NumPy row are views."""
-        arrays, start = [], 0
-        for shape in self.shapes:
-            stop = start + math.prod(shape)
-            arrays.append(rows[..., start:stop].reshape(*rows.shape[:-1], *shape))
-            start = stop
-        return PlaceModel(*arrays)
+def describe_model(harmonics: int, predictors: int) -> dict[str, Output]:
+    """The arrays of a `PlaceModel`."""
+    levels, each = {"quantile": LEVELS.size}, {"predictor": predictors}
+    terms, effect_terms = {"term": 1 + 2 * harmonics}, {"effect_term": 1 + 2 * min(harmonics, 1)}
+    described = {
+        "cycle": (levels | terms, "harmonics of each quantile when the predictors are as usual"),
+        "effect": (
+            levels | each | effect_terms,
+            "harmonics of the change of each quantile per unit of each predictor",
+        ),
+        "usual": (each | terms, "harmonics of each predictor's mean"),
+        "lowest": (each, "lowest value of each predictor in training"),
+        "highest": (each, "highest value of each predictor in training"),
+    }
+    outputs = {
+        name: Output(sizes, {"long_name": text}) for name, (sizes, text) in described.items()
+    }
+    return outputs | {"status": Output({DAY_OF_YEAR: DAYS_PER_YEAR}, STATUS_ATTRS, np.int8)}
 
 
 def train_rows(
-    rows: NDArray[Any],
-    *predictors: NDArray[Any],
-    year: YearTerms,
-    rules: ScreeningRules,
-    min_obs: int,
-) -> Floats:
-    """A packed `PlaceModel` for each series. Days that lack a predictor are left out."""
-    layout = Layout(year.harmonics, len(predictors))
-    n_terms = layout.sizes["term"] + layout.sizes["effect_term"] * len(predictors)
+    rows: NDArray[Any], predictors: Arrays, year: YearTerms, rules: ScreeningRules, min_obs: int
+) -> Arrays:
+    """The arrays of a `PlaceModel` for each series. Days that lack a predictor are left out."""
+    models = {
+        name: np.full((len(rows), *output.sizes.values()), np.nan)
+        for name, output in describe_model(year.harmonics, len(predictors)).items()
+    }
+    n_terms = models["cycle"].shape[-1] + models["effect"].shape[-1] * len(predictors)
     given = _stack_predictors(predictors)
     paired = np.where(np.isfinite(given).all(axis=1), rows, np.nan)
     fewest = max(min_obs, _FEWEST_VALUES_PER_TERM * n_terms)
-    implausible = time_varying.find_implausible(rows, rules)
-    screened = time_varying.screen_rows(paired, rules, fewest, implausible)
-    packed = np.full((len(rows), layout.length), np.nan)
+    screened = time_varying.screen_rows(paired, rules, fewest, rules.find_implausible(rows))
     for row, used in enumerate(screened.usable):
-        model = layout.unpack(packed[row])
+        model = _model_of_row(models, row)
         model.status[:] = screened.status[row]
         if screened.status[row] == Status.GOOD:
             counts = time_varying.count_by_day(used, year.day_of_year)
@@ -123,37 +95,43 @@ def train_rows(
         if (model.status == Status.GOOD).any():
             daily = given[row].compress(used, axis=1), year.terms.compress(used, axis=1)
             _train(rows[row, used], *daily, model)
-    return packed
+    return models
 
 
 def predict_rows(
-    packed: Floats,
-    *predictors: NDArray[Any],
+    models: Arrays,
+    predictors: Arrays,
     year: YearTerms,
     rules: ScreeningRules,
     max_shape: float,
     shapes: str,
-) -> Floats:
-    """On (row, date, `PREDICTED_COLUMNS`), for packed models and their predictors."""
-    layout = Layout(year.harmonics, len(predictors))
-    result = np.full((len(packed), year.day_of_year.size, len(PREDICTED_COLUMNS)), np.nan)
+) -> Arrays:
+    """The `PREDICTED` variables on (row, date)."""
+    fits = np.full((len(models["status"]), year.day_of_year.size, len(COLUMNS)), np.nan)
+    extrapolated = np.zeros(fits.shape[:2], bool)
     for row, given in enumerate(_stack_predictors(predictors)):
-        model = layout.unpack(packed[row])
+        model = _model_of_row(models, row)
         status = np.nan_to_num(model.status, nan=Status.NO_DATA)[year.day_of_year - 1]
         status[~np.isfinite(given).all(axis=0)] = Status.NO_DATA
-        result[row, :, STATUS], result[row, :, -1] = status, False
+        fits[row, :, STATUS] = status
         days = time_varying.has_fit(status)
         if days.any():
             given, terms = given.compress(days, axis=1), year.terms.compress(days, axis=1)
             quantiles = _predict_quantiles(model, given, terms, rules)
-            fits = time_varying.fit_days(quantiles, status[days], rules.positive, max_shape, shapes)
-            result[row, days] = np.column_stack([fits, _lies_outside(model, given)])
-    return result
+            options = rules.positive, max_shape, shapes
+            fits[row, days] = time_varying.fit_days(quantiles, status[days], *options)
+            extrapolated[row, days] = _lies_outside(model, given)
+    return runner.name_columns(COLUMNS, fits) | {"extrapolated": extrapolated}
 
 
-def _stack_predictors(predictors: tuple[NDArray[Any], ...]) -> Floats:
+def _model_of_row(models: Arrays, row: int) -> PlaceModel:
+    """Its arrays are views, so training fills `models` through them."""
+    return PlaceModel(**{name: values[row] for name, values in models.items()})
+
+
+def _stack_predictors(predictors: Arrays) -> Floats:
     """On (row, predictor, date), and not finite where a value is missing or marks a gap."""
-    return np.stack([screening.screen_marks(values) for values in predictors], axis=1, dtype=float)
+    return np.stack(list(map(screening.screen_marks, predictors.values())), axis=1, dtype=float)
 
 
 def _train(y: NDArray[Any], given: Floats, waves: Floats, model: PlaceModel) -> None:

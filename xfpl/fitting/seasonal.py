@@ -1,5 +1,6 @@
 """Fit the distribution to each series and season."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -7,18 +8,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import chunks, metadata
+from xfpl.core import runner
 from xfpl.core.checks import check_count
 from xfpl.core.kernels import screening
 from xfpl.core.seasons import Seasons
 from xfpl.core.status import Status
-from xfpl.core.types import Floats
+from xfpl.core.types import Arrays
 from xfpl.distribution.estimators.estimator import COLUMNS, STATUS, Estimator, sort_usable
-from xfpl.observations.daily_series import DailySeries, ScreeningRules
+from xfpl.observations.settled import DailySeries, ScreeningRules
 from xfpl.parameters import dataset
 from xfpl.parameters.dataset import Quantity
 
-SAMPLE_COLUMNS = (*COLUMNS, "n_obs", "n_dropped")
+SAMPLE_OUTPUTS = (*COLUMNS, "n_obs", "n_dropped")
 
 
 def fit_seasons(
@@ -33,23 +34,27 @@ def fit_seasons(
         min_obs=min_obs,
         rules=series.rules,
     )
-    sizes = {"season": len(seasons), "column": len(SAMPLE_COLUMNS)}
-    stacked = seasons.label(chunks.over_series(function, series.screened, series.dim, sizes))
-    return assemble_fits(stacked, series, estimator, min_obs)
+    sizes = {"season": len(seasons)}
+    return seasons.label(run_fits(function, series, sizes, estimator, min_obs))
 
 
-def assemble_fits(
-    stacked: xr.DataArray, series: DailySeries, estimator: Estimator, min_obs: int
+def run_fits(
+    function: runner.RowFunction,
+    series: DailySeries,
+    sizes: Mapping[str, int],
+    estimator: Estimator,
+    min_obs: int,
 ) -> xr.Dataset:
-    """The parameter Dataset for fits whose `column` dimension follows `SAMPLE_COLUMNS`."""
-    quantity = Quantity(series.variable, series.positive, metadata.units_of(series.screened))
-    settings = {
-        "solver": estimator.solver,
-        "max_shape": float(estimator.max_shape),
-        "shapes": estimator.shapes,
-    }
-    return dataset.assemble_parameters(
-        stacked, SAMPLE_COLUMNS, quantity, estimator.method, **settings, min_obs=int(min_obs)
+    """The parameter Dataset of a row function that gives the `SAMPLE_OUTPUTS`, each of `sizes`."""
+    quantity = Quantity.from_series(series)
+    outputs = dataset.parameter_outputs(SAMPLE_OUTPUTS, sizes, quantity, estimator.method)
+    return dataset.describe_parameters(
+        runner.over_series(function, series.screened, series.dim, outputs),
+        estimator.method,
+        solver=estimator.solver,
+        max_shape=float(estimator.max_shape),
+        shapes=estimator.shapes,
+        min_obs=int(min_obs),
     )
 
 
@@ -59,18 +64,19 @@ def fit_rows(
     estimator: Estimator,
     min_obs: int,
     rules: ScreeningRules,
-) -> Floats:
-    """On (row, season, `SAMPLE_COLUMNS`), for rows of screened values."""
+) -> Arrays:
+    """The `SAMPLE_OUTPUTS` on (row, season), for rows of screened values."""
     # One row for each series and season, so that the solver is called once.
     lengths = membership.sum(axis=1)
     values = np.full((len(rows), len(membership), lengths.max()), np.nan, rows.dtype)
     for season, in_season in enumerate(membership):
         values[:, season, : lengths[season]] = rows.compress(in_season, axis=1)
     values = values.reshape(len(rows) * len(membership), -1)
-    implausible = np.repeat(screening.implausible(rows) & rules.is_range, len(membership))
+    implausible = np.repeat(rules.find_implausible(rows), len(membership))
     ordered, counts = sort_usable(values, rules.positive)
     counts[implausible] = 0
     dropped = values.shape[1] - screening.count(np.isnan(values)) - counts
     fits = estimator.fit_sorted(ordered, counts, min_obs, rules.noise)
     fits[implausible, STATUS] = Status.IMPLAUSIBLE
-    return np.column_stack([fits, counts, dropped]).reshape(len(rows), len(membership), -1)
+    found = runner.name_columns(COLUMNS, fits) | {"n_obs": counts, "n_dropped": dropped}
+    return {name: column.reshape(len(rows), -1) for name, column in found.items()}

@@ -6,18 +6,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import calendar
-from xfpl.core.calendar import DAYS_PER_YEAR
+from xfpl.core.calendar import DAYS_PER_YEAR, YEAR_FRACTIONS, harmonic_basis
 from xfpl.core.checks import check_count
-from xfpl.core.errors import InputError
 from xfpl.core.kernels import screening
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import estimator
 from xfpl.distribution.estimators.estimator import STATUS
 from xfpl.fitting.kernels.smoothed_regression import cross_products
-from xfpl.fitting.time_basis import YEAR_FRACTIONS, harmonic_basis
-from xfpl.observations.daily_series import DailySeries, ScreeningRules
+from xfpl.observations.settled import ScreeningRules
 
 # The levels of the regressions: every 5%, and three more in each tail. Without the outermost, the
 # shapes are so loosely fixed that the far tails move by half a kelvin from one day to the next.
@@ -46,24 +43,9 @@ def check_harmonics(harmonics: int) -> None:
     check_count("harmonics", harmonics, least=0, most=_MOST_HARMONICS)
 
 
-def require_dates(series: DailySeries, purpose: str) -> Any:
-    """The dates of the series, or an error that says that `purpose` needs them."""
-    if not calendar.is_dated(series.screened, series.dim):
-        raise InputError(
-            f"{purpose} needs dates, and {series.dim} holds none; decode it (xr.decode_cf), or "
-            f"assign dates with assign_coords({series.dim}=xr.date_range(...))"
-        )
-    return calendar.dates(series.screened, series.dim)
-
-
 def label_levels(levels: Floats) -> xr.Variable:
     """The coordinate `quantile`."""
     return xr.Variable("quantile", levels, {"long_name": "probability level", "units": "1"})
-
-
-def find_implausible(rows: NDArray[Any], rules: ScreeningRules) -> NDArray[np.bool_]:
-    """Which whole series are ranges that seem swapped, or in wrong units."""
-    return screening.implausible(rows) & rules.is_range
 
 
 def screen_rows(

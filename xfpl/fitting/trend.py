@@ -9,23 +9,20 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy import special
 
-from xfpl.core import chunks, metadata
-from xfpl.core.checks import check_count
+from xfpl.core import metadata, runner
+from xfpl.core.checks import check_confidence, check_count, validate_levels
 from xfpl.core.seasons import Seasons
-from xfpl.core.status import Status
-from xfpl.core.types import Floats, Integers
+from xfpl.core.status import STATUS_ATTRS, Status
+from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.fitting import time_varying
-from xfpl.fitting.from_quantiles import validate_levels
 from xfpl.fitting.kernels import smoothed_regression, yearly_errors
 from xfpl.fitting.kernels.sorted_samples import quantiles_of_sorted
-from xfpl.observations.daily_series import DailySeries, ScreeningRules
+from xfpl.observations.settled import DailySeries, ScreeningRules
 from xfpl.parameters import dataset
-from xfpl.parameters.intervals import check_confidence
 
 # What follows the units of a slope. UDUNITS, and so CF, knows no decade by name.
 PER_DECADE = "/(10 year)"
 
-_COLUMNS = ("slope", "lower", "upper", "p_value", "status", "n_years")
 _YEARS_PER_DECADE = 10
 _MONTHS = 12
 # A line and the persistence of its errors cannot be told from fewer years.
@@ -71,7 +68,7 @@ def fit_trends(
     chosen = validate_levels(np.atleast_1d(levels))
     check_confidence("confidence", confidence)
     check_count("min_years", min_years, least=_LEAST_MIN_YEARS)
-    dates = time_varying.require_dates(series, "a trend")
+    dates = series.dates("a trend")
     values, dim = series.screened, series.dim
     months, years = np.asarray(dates.month, np.int64) - 1, seasons.years(values, dim)
     years = years - (years.min() if years.size else 0)
@@ -86,14 +83,19 @@ def fit_trends(
         min_years=min_years,
         rules=series.rules,
     )
-    sizes = {"season": len(seasons), "quantile": chosen.size, "column": len(_COLUMNS)}
-    stacked = seasons.label(chunks.over_series(function, values, dim, sizes))
-    stacked = stacked.assign_coords(quantile=time_varying.label_levels(chosen))
-    trends = _assemble_trends(stacked if np.ndim(levels) else stacked.squeeze("quantile"), series)
-    return trends.assign_attrs(confidence=float(confidence), min_years=int(min_years))
+    outputs = _describe_outputs(series, {"season": len(seasons), "quantile": chosen.size})
+    trends = seasons.label(runner.over_series(function, values, dim, outputs))
+    trends = dataset.rename_clashes(
+        trends.assign_coords(quantile=time_varying.label_levels(chosen))
+    )
+    return (trends if np.ndim(levels) else trends.squeeze("quantile")).assign_attrs(
+        metadata.global_attributes("Trends of quantiles") | metadata.version_attributes("trend"),
+        confidence=float(confidence),
+        min_years=int(min_years),
+    )
 
 
-def _assemble_trends(stacked: xr.DataArray, series: DailySeries) -> xr.Dataset:
+def _describe_outputs(series: DailySeries, sizes: dict[str, int]) -> runner.Outputs:
     rate = metadata.difference_units(metadata.units_of(series.screened))
     if "units" in rate:
         rate["units"] += PER_DECADE
@@ -102,20 +104,14 @@ def _assemble_trends(stacked: xr.DataArray, series: DailySeries) -> xr.Dataset:
         "lower": {"long_name": "lower bound of the change per decade", **rate},
         "upper": {"long_name": "upper bound of the change per decade", **rate},
         "p_value": {"long_name": "two-sided p-value against no change", "units": "1"},
-        "status": dataset.STATUS_ATTRS,
+        "status": STATUS_ATTRS,
         "n_years": {"long_name": "number of years used", "units": "1"},
     }
     dtypes = {"status": np.int8, "n_years": np.int32}
-    stacked = dataset.rename_clashes(stacked)
-    stacked = stacked.rename({name: f"{name}_" for name in _COLUMNS if name in stacked.coords})
-    variables = {
-        name: metadata.with_attrs(
-            stacked.isel(column=position).astype(dtypes.get(name, float)), name, **attributes[name]
-        )
-        for position, name in enumerate(_COLUMNS)
+    return {
+        name: runner.Output(sizes, attrs, dtypes.get(name, float))
+        for name, attrs in attributes.items()
     }
-    version = metadata.version_attributes("trend")
-    return metadata.build_dataset("Trends of quantiles", variables, **version)
 
 
 def _trend_rows(
@@ -125,16 +121,15 @@ def _trend_rows(
     confidence: float,
     min_years: int,
     rules: ScreeningRules,
-) -> Floats:
-    result = np.full((len(rows), len(seasons), levels.size, len(_COLUMNS)), np.nan)
-    implausible = time_varying.find_implausible(rows, rules)
-    for position, days in enumerate(seasons):
+) -> Arrays:
+    implausible, by_season = rules.find_implausible(rows), []
+    for days in seasons:
         values = rows.take(days.positions, axis=1)
         screened = time_varying.screen_rows(values, rules, 1, implausible)
-        slopes = _regress_season(values, screened, days, levels, min_years)
-        columns = *_add_intervals(slopes, confidence), slopes.status, slopes.n_years
-        result[:, position] = np.stack(columns, axis=-1)
-    return result
+        by_season.append(
+            _add_intervals(_regress_season(values, screened, days, levels, min_years), confidence)
+        )
+    return {name: np.stack([found[name] for found in by_season], axis=1) for name in by_season[0]}
 
 
 def _regress_season(
@@ -207,12 +202,19 @@ def _find_comparable_years(
     return (abs(expected - expected[totals.argmax()]) <= _MOST_SHIFT_BY_GAPS).all(axis=1)
 
 
-def _add_intervals(slopes: _Slopes, confidence: float) -> tuple[Floats, Floats, Floats, Floats]:
-    """The slope per decade, its two bounds and its p-value."""
+def _add_intervals(slopes: _Slopes, confidence: float) -> Arrays:
+    """The outputs of one season, with slopes per decade."""
     found = np.isfinite(slopes.slope)
     error, freedom = np.full((2, *found.shape), np.nan)
     by_year = slopes.errors[:, found], slopes.counts[:, found]
     error[found], freedom[found] = yearly_errors.standard_errors(*by_year)
     slope, error = _YEARS_PER_DECADE * slopes.slope, _YEARS_PER_DECADE * error
     reach = error * special.stdtrit(freedom, (1 + confidence) / 2)
-    return slope, slope - reach, slope + reach, 2 * special.stdtr(freedom, -abs(slope) / error)
+    return {
+        "slope": slope,
+        "lower": slope - reach,
+        "upper": slope + reach,
+        "p_value": 2 * special.stdtr(freedom, -abs(slope) / error),
+        "status": slopes.status,
+        "n_years": slopes.n_years,
+    }

@@ -7,10 +7,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core import variables
-from xfpl.core.types import Observations
+from xfpl.core.types import UserData
 
 
-def station_lonlat(data: Observations) -> tuple[xr.DataArray, xr.DataArray] | None:
+def station_lonlat(data: UserData) -> tuple[xr.DataArray, xr.DataArray] | None:
     """Longitude and latitude, if the data have both."""
     lon, lat = (variables.find(data, role) for role in ("lon", "lat"))
     return None if lon is None or lat is None else (data[lon], data[lat])

@@ -16,7 +16,7 @@ import xarray as xr
 from xfpl.core import calendar, declared, metadata, units, variables
 from xfpl.core.calendar import DAY, HOUR
 from xfpl.core.errors import InputError, listing, warn
-from xfpl.core.types import Integers, Observations
+from xfpl.core.types import Integers, UserData
 from xfpl.observations import model_output, time_axis
 from xfpl.observations.sub_daily import Readings, Starts
 
@@ -54,7 +54,7 @@ def check_day_starts(day_starts: object) -> DayStarts:
 
 
 def daily_extremes(
-    data: Observations, day_starts: DayStarts | None, keep: Iterable[Hashable] = ()
+    data: UserData, day_starts: DayStarts | None, keep: Iterable[Hashable] = ()
 ) -> xr.Dataset:
     """Daily `tasmin`, `tasmax`, `tas` and `INCOMPLETE`, and the variables in `keep`."""
     day_starts = check_day_starts(day_starts)

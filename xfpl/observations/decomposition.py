@@ -12,7 +12,7 @@ from xfpl.core import chunks, metadata, units, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.public import public
 from xfpl.core.types import Floats
-from xfpl.observations import daily_series
+from xfpl.observations import settled
 
 
 @public
@@ -44,7 +44,7 @@ def decompose(data: xr.Dataset) -> xr.Dataset:
     if missing := [role for role in variables.EXTREMES if names[role] is None]:
         raise InputError(f"found no {' or '.join(missing)} among {listing(data)}; add or rename it")
     for name in filter(None, names.values()):
-        daily_series.check_same_axes(data[names["tasmin"]], data[name])
+        settled.check_same_axes(data[names["tasmin"]], data[name])
     unit = units.temperature_unit(data[names["tas"] or names["tasmin"]])
     low, high = (_in_unit(data[names[role]], unit) for role in variables.EXTREMES)
     mean = (
@@ -59,7 +59,7 @@ def decompose(data: xr.Dataset) -> xr.Dataset:
         "Daily mean, range and position",
         {
             "tas": _temperature(mean, "tas", unit),
-            "dtr": metadata.with_attrs(span, "dtr", **daily_series.DTR_ATTRS),
+            "dtr": metadata.with_attrs(span, "dtr", **settled.DTR_ATTRS),
             "position": metadata.with_attrs(position, "position", long_name=text, units="1"),
         },
     )
@@ -117,7 +117,7 @@ def _temperature(values: xr.DataArray, role: str, unit: units.TemperatureUnit) -
 
 
 def _in_unit(values: xr.DataArray, unit: units.TemperatureUnit) -> xr.DataArray:
-    screened = daily_series.screen_temperature(values)
+    screened = settled.screen_temperature(values)
     return chunks.elementwise(_convert, screened, old=units.temperature_unit(values), new=unit)
 
 
@@ -133,7 +133,7 @@ def _midpoint(low: Floats, high: Floats) -> Floats:
 
 def _range(low: Floats, high: Floats, kelvins: float) -> Floats:
     if np.sum(high < low) > np.maximum(np.sum(high >= low), 2):
-        warn(daily_series.SWAPPED)
+        warn(settled.SWAPPED)
     return np.maximum(high - low, 0) * kelvins
 
 

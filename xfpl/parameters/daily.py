@@ -15,12 +15,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import alignment, calendar, chunks
+from xfpl.core import alignment, calendar, chunks, runner
 from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.errors import InputError, listing
 from xfpl.core.kernels.screening import mean_sd_count
 from xfpl.core.seasons import DEFAULT, Seasons
-from xfpl.core.types import Floats, Integers
+from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.distribution.fpl import FPL
 
 # What to do with a distribution and a day's value, such as `FPL.crps` or `FPL.quantile`.
@@ -31,6 +31,7 @@ STEP_DIMENSIONS = ("season", DAY_OF_YEAR, "time")
 _FEW_STEPS = 12
 # So many evenly spread days stand for a season in which the distribution changes daily.
 _DAYS_PER_MIXTURE = 120
+_SUMMARY = ("mean", "sd", "count")
 
 
 @dataclass(frozen=True)
@@ -108,23 +109,21 @@ def by_day(method: Method, five: xr.Dataset, values: xr.DataArray, dim: Hashable
         five = five.isel({chunks.STEP: needed})
         step_of_day = np.where(step_of_day < 0, -1, np.searchsorted(needed, step_of_day))
     function = partial(_apply_by_day, method=method)
-    return chunks.over_days(function, values, dim, step_of_day, *five.values())
+    return runner.over_days(function, values, dim, step_of_day, five)
 
 
-def summarise(
-    method: Method, five: xr.Dataset, values: xr.DataArray, dim: Hashable
-) -> xr.DataArray:
-    """The mean, standard deviation and count of a daily score in each season, along `column`."""
+def summarise(method: Method, five: xr.Dataset, values: xr.DataArray, dim: Hashable) -> xr.Dataset:
+    """The ``mean``, ``sd`` and ``count`` of a daily score in each season."""
     schedule = Schedule.from_dataset(five)
     membership = schedule.seasons.membership(values, dim)
-    sizes = {"season": len(schedule.seasons), "column": 3}
+    outputs = dict.fromkeys(_SUMMARY, runner.Output({"season": len(schedule.seasons)}))
     if schedule.labels is not None:
         scores = by_day(method, five, values, dim)
         function = partial(_summarise_scores, membership=membership)
-        return schedule.seasons.label(chunks.over_series(function, scores, dim, sizes))
+        return schedule.seasons.label(runner.over_series(function, scores, dim, outputs))
     # Seasons may overlap, so each scores its own days.
     function = partial(_summarise_by_season, method=method, membership=membership)
-    result = chunks.over_series(function, values, dim, sizes, *schedule.along_steps(five).values())
+    result = runner.over_series(function, values, dim, outputs, schedule.along_steps(five))
     if "season" in five.coords:
         seasons = five["season"].variable
         return (result if seasons.ndim else result.squeeze("season")).assign_coords(season=seasons)
@@ -160,29 +159,32 @@ def _spread_evenly(steps: Integers) -> Integers:
     return steps[((np.arange(count) + 0.5) * steps.size / max(count, 1)).astype(int)]
 
 
-def _apply_by_day(
-    rows: NDArray[Any], *five: Floats, method: Method, step_of_day: Integers
-) -> Floats:
-    if five[0].shape[1] > _FEW_STEPS:
-        distributions = FPL(*five)._take(step_of_day)
-        return np.where(step_of_day < 0, np.nan, method(distributions, rows))
+def _apply_by_day(rows: NDArray[Any], five: Arrays, method: Method, steps: Integers) -> Arrays:
+    count = five["location"].shape[1]
+    if count > _FEW_STEPS:
+        distributions = FPL(*five.values())._take(steps)
+        return {"value": np.where(steps < 0, np.nan, method(distributions, rows))}
     result = np.full(rows.shape, np.nan)
-    for step in range(five[0].shape[1]):
-        chosen = np.flatnonzero(step_of_day == step)
-        distribution = FPL(*(parameter[:, step, None] for parameter in five))
-        result[:, chosen] = method(distribution, rows.take(chosen, axis=1))
-    return result
+    for step in range(count):
+        chosen = np.flatnonzero(steps == step)
+        result[:, chosen] = method(_at_step(five, step), rows.take(chosen, axis=1))
+    return {"value": result}
 
 
-def _summarise_scores(rows: Floats, membership: NDArray[np.bool_]) -> Floats:
-    return np.stack([mean_sd_count(rows.compress(days, axis=1)) for days in membership], axis=1)
+def _summarise_scores(rows: Floats, membership: NDArray[np.bool_]) -> Arrays:
+    by_season = [mean_sd_count(rows.compress(days, axis=1)) for days in membership]
+    return runner.name_columns(_SUMMARY, np.stack(by_season, axis=1))
 
 
 def _summarise_by_season(
-    rows: NDArray[Any], *five: Floats, method: Method, membership: NDArray[np.bool_]
-) -> Floats:
-    by_season = []
-    for season, in_season in enumerate(membership):
-        distribution = FPL(*(parameter[:, season, None] for parameter in five))
-        by_season.append(mean_sd_count(method(distribution, rows.compress(in_season, axis=1))))
-    return np.stack(by_season, axis=1)
+    rows: NDArray[Any], five: Arrays, method: Method, membership: NDArray[np.bool_]
+) -> Arrays:
+    by_season = [
+        mean_sd_count(method(_at_step(five, season), rows.compress(days, axis=1)))
+        for season, days in enumerate(membership)
+    ]
+    return runner.name_columns(_SUMMARY, np.stack(by_season, axis=1))
+
+
+def _at_step(five: Arrays, step: int) -> FPL:
+    return FPL(*(parameter[:, step, None] for parameter in five.values()))

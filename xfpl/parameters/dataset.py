@@ -10,15 +10,12 @@ import xarray as xr
 from xfpl.core import metadata, units
 from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.errors import InputError, listing
-from xfpl.core.status import Status
+from xfpl.core.runner import Output
+from xfpl.core.status import STATUS_ATTRS
 from xfpl.core.types import Data
 from xfpl.distribution.options import PARAMETERS
+from xfpl.observations.settled import DailySeries
 
-STATUS_ATTRS = {
-    "long_name": "status of the fit",
-    "flag_values": np.array(list(Status), dtype=np.int8),
-    "flag_meanings": " ".join(status.name.lower() for status in Status),
-}
 _LOSSES = {
     "quantiles": "mean absolute distance between the fitted and the given quantiles",
     "likelihood": "mean negative log-likelihood",
@@ -41,6 +38,10 @@ class Quantity:
         variable, positive = attrs.get("fitted_variable", "dtr"), attrs.get("fitted_sign") != "any"
         return cls(str(variable), positive, metadata.units_of(params["location"]))
 
+    @classmethod
+    def from_series(cls, series: DailySeries) -> Self:
+        return cls(series.variable, series.positive, metadata.units_of(series.screened))
+
     @property
     def attrs(self) -> dict[str, str]:
         sign = "positive" if self.positive else "any"
@@ -51,23 +52,23 @@ class Quantity:
         return metadata.difference_units(self.units)
 
 
-def assemble_parameters(
-    stacked: xr.DataArray, columns: Sequence[str], quantity: Quantity, method: str, **settings: Any
-) -> xr.Dataset:
-    """The Dataset for an array whose `column` dimension follows `columns`."""
-    attributes, stacked = _attributes(quantity, method), rename_clashes(stacked)
-    template = metadata.with_attrs(stacked.isel(column=0), "location")
-    by_field = stacked.variable.transpose("column", ...).data
-    variables: dict[str, xr.DataArray | xr.Variable] = {}
-    for position, name in enumerate(columns):
-        values = by_field[position].astype(_DTYPES.get(name, stacked.dtype))
-        variables[name] = xr.Variable(template.dims, values, attributes[name] | template.attrs)
-    variables["location"] = xr.DataArray(variables["location"], template.coords)
-    version = 2 if {DAY_OF_YEAR, "time"} & set(stacked.dims) else 1
-    title = "Parameters of the five-parameter lambda distribution"
-    return metadata.build_dataset(
-        title,
-        variables,
+def parameter_outputs(
+    names: Sequence[str],
+    sizes: Mapping[str, int],
+    quantity: Quantity,
+    method: str = "quantiles",
+    dtype: Any = float,
+) -> dict[str, Output]:
+    """How the runner labels these variables of a parameter Dataset."""
+    attributes = _attributes(quantity, method)
+    return {name: Output(sizes, attributes[name], _DTYPES.get(name, dtype)) for name in names}
+
+
+def describe_parameters(params: xr.Dataset, method: str, **settings: Any) -> xr.Dataset:
+    """Finish a parameter Dataset with its global attributes."""
+    version = 2 if {DAY_OF_YEAR, "time"} & set(params.dims) else 1
+    return rename_clashes(params).assign_attrs(
+        metadata.global_attributes("Parameters of the five-parameter lambda distribution"),
         **metadata.version_attributes("parameters", version),
         method=method,
         **settings,
@@ -75,12 +76,8 @@ def assemble_parameters(
 
 
 def rename_clashes(data: Data) -> Data:
-    """Rename coordinates that are called like a variable of the parameter Dataset."""
-    taken = {*data.dims, *data.coords}
-    names = {name: f"{name}_" for name in _attributes(Quantity(), "quantiles") if name in taken}
-    if "location" in data.dims and "station" not in taken:
-        names["location"] = "station"
-    return data.rename(names) if names else data
+    """Rename coordinates that are called like any variable of the parameter Dataset."""
+    return metadata.rename_clashes(data, _attributes(Quantity(), "quantiles"))
 
 
 def validate_parameters(params: object) -> xr.Dataset:

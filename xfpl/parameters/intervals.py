@@ -1,24 +1,18 @@
 """Intervals from bootstrap replicates."""
 
 from functools import partial
-from numbers import Real
 
 import numpy as np
 import xarray as xr
 
-from xfpl.core import chunks, metadata
+from xfpl.core import metadata, runner
+from xfpl.core.checks import check_confidence
 from xfpl.core.errors import InputError, listing
-from xfpl.core.types import Data, Floats
+from xfpl.core.types import Arrays, Data, Floats
 
 _BOUNDS = ("lower", "upper")
 # With fewer of the replicates than this, those that have a fit are not a fair sample.
 _LEAST_SHARE = 0.5
-
-
-def check_confidence(name: str, value: object) -> None:
-    """Refuse a confidence level that is not a probability."""
-    if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise InputError(f"{name} is {value!r}; use a number above 0 and below 1, such as 0.9")
 
 
 def interval(replicates: Data, level: float) -> Data:
@@ -43,13 +37,14 @@ def interval(replicates: Data, level: float) -> Data:
 
 def _bounds(values: xr.DataArray, level: float) -> xr.DataArray:
     function = partial(_quantiles_of_rows, levels=np.array([1 - level, 1 + level]) / 2)
-    bounds = chunks.over_series(function, values, "replicate", {"bound": len(_BOUNDS)})
+    outputs = {"bounds": runner.Output({"bound": len(_BOUNDS)})}
+    bounds = runner.over_series(function, values, "replicate", outputs)["bounds"]
     attrs = {"long_name": "bound of the interval", "confidence": float(level)}
     labelled = bounds.assign_coords(bound=("bound", list(_BOUNDS), attrs)).transpose("bound", ...)
     return metadata.with_attrs(labelled, values.name, **values.attrs)
 
 
-def _quantiles_of_rows(rows: Floats, levels: Floats) -> Floats:
+def _quantiles_of_rows(rows: Floats, levels: Floats) -> Arrays:
     """As `np.nanquantile`, which is slow and warns of every empty row."""
     ordered = np.sort(rows, axis=1).astype(float)
     counts = np.count_nonzero(~np.isnan(ordered), axis=1)[:, None]
@@ -60,4 +55,4 @@ def _quantiles_of_rows(rows: Floats, levels: Floats) -> Floats:
     )
     with np.errstate(invalid="ignore"):  # a moment may be infinite
         between = np.where(below == above, below, below + positions % 1 * (above - below))
-    return np.where(counts >= _LEAST_SHARE * rows.shape[1], between, np.nan)
+    return {"bounds": np.where(counts >= _LEAST_SHARE * rows.shape[1], between, np.nan)}

@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from xfpl.core import chunks
 from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError, listing
 from xfpl.core.seasons import Seasons
@@ -113,7 +112,7 @@ def qq(pairing: Pairing, ax: Axes | None) -> Drawn:
     membership = seasons.membership(values, dim)
     style = {"marker": ".", "linestyle": ""} if count == 1 else {"alpha": max(count**-0.3, 0.1)}
     for season, axes in enumerate(panels.axes):
-        observed = chunks.by_rows(rows[:, membership[season]], function=_empirical_quantiles)
+        observed = np.array([_empirical_quantiles(row) for row in rows[:, membership[season]]])
         predicted = _mixture_percentiles(mixtures[season])
         axes.plot(predicted, observed.T, color=COLOURS[0], linewidth=0.8, **style)
         set_title(axes, "" if seasons.pooled else seasons.labels[season])
@@ -141,8 +140,8 @@ def _mixture_percentiles(five: Floats) -> Floats:
     if five.shape[-1] == 1:
         return FPL(*five[..., 0]).quantile(PERCENTILES[:, None])
     levels = (np.arange(_LEVELS_PER_DAY)[:, None] + 0.5) / _LEVELS_PER_DAY
-    pooled = (FPL(*place).quantile(levels).reshape(1, -1) for place in five.transpose(1, 0, 2))
-    return np.concatenate([_empirical_quantiles(values) for values in pooled]).T
+    pooled = (FPL(*place).quantile(levels).ravel() for place in five.transpose(1, 0, 2))
+    return np.column_stack([_empirical_quantiles(values) for values in pooled])
 
 
 def choose_bin_edges(values: Floats, bins: int) -> Floats:
@@ -162,7 +161,5 @@ def _fitted_densities(y: Floats, models: list[str]) -> dict[str, Callable[[Float
     }
 
 
-def _empirical_quantiles(rows: Floats) -> Floats:
-    if np.isnan(rows).all():
-        return np.full((len(rows), PERCENTILES.size), np.nan)
-    return np.nanquantile(rows, PERCENTILES, axis=1).T
+def _empirical_quantiles(row: Floats) -> Floats:
+    return np.nan * PERCENTILES if np.isnan(row).all() else np.nanquantile(row, PERCENTILES)

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.errors import InputError, listing
 from xfpl.core.seasons import with_season_dimension
+from xfpl.mapping.stations import Stations
 from xfpl.plotting.panels import (
     COLOURS,
     GREY,
@@ -19,22 +20,21 @@ from xfpl.plotting.panels import (
     with_units,
 )
 from xfpl.regression import covariate_screening
-from xfpl.regression.training_data import TrainingData
 
 _MARKERS = "osD^v<>"
 _EFFECT = "effect (K per standard deviation)"
 
 
-def plot_covariates(training: TrainingData, level: float, ax: Axes | None) -> Drawn:
+def plot_covariates(training: Stations, level: float, ax: Axes | None) -> Drawn:
     """Draw the stations' quantile against each covariate, with a line for each season."""
-    schema = training.schema
+    schema = training.space
     panels = Panels.make(len(schema.names), ax, columns=3, size=(3.1, 2.7), sharey=True)
     lines = with_season_dimension(covariate_screening.screen_covariates(training, level))
     quantiles, dots = training.quantiles(np.array([level]))[..., 0], {}
     for column, (axes, name) in enumerate(zip(panels.axes, schema.names, strict=True)):
         for season, label in enumerate(schema.seasons.labels):
             x, colour = (
-                training.values[:, season, column],
+                training.space.station_values[:, season, column],
                 pick_colour(season, len(quantiles)),
             )
             marker = _MARKERS[season % len(_MARKERS)]

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 
 from xfpl.core import calendar
 from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
+from xfpl.core.checks import validate_levels
 from xfpl.core.errors import InputError, listing
 from xfpl.distribution.fpl import FPL
-from xfpl.fitting.from_quantiles import validate_levels
 from xfpl.fitting.trend import PER_DECADE
 from xfpl.geography import grid, stations
 from xfpl.parameters import daily, evaluation

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from xfpl.core.errors import InputError, listing
-from xfpl.observations import daily_series
+from xfpl.observations.settled import Observations
 from xfpl.readers import temperature_scales
 from xfpl.readers.options import UNUSED_COLUMNS, ReadLog, naming
 from xfpl.readers.records import Records
@@ -41,7 +41,7 @@ def check_plausible(data: xr.Dataset) -> None:
     """Refuse tenths taken for degrees, and swapped extremes, in data that are in memory."""
     if "dtr" in data or {"tasmin", "tasmax"} <= set(data):
         try:
-            daily_series.select_series(data)
+            Observations.settle(data).series()
         except InputError as error:
             raise InputError(f"{error}{_REMEDY}") from None
 

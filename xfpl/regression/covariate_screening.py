@@ -9,22 +9,23 @@ import xarray as xr
 from xfpl.core import metadata
 from xfpl.core.errors import InputError
 from xfpl.core.types import Floats
-from xfpl.regression.kernels import design
-from xfpl.regression.training_data import TrainingData
+from xfpl.mapping.kernels.design import Scaling
+from xfpl.mapping.stations import Stations
+from xfpl.parameters.dataset import Quantity
 
 
-def screen_covariates(training: TrainingData, level: float) -> xr.Dataset:
+def screen_covariates(stations: Stations, level: float) -> xr.Dataset:
     """The least-squares line of the stations' quantile on each covariate, in each season."""
     if not (isinstance(level, Real) and 0 < level < 1):
         raise InputError(f"level is {level!r}; use a probability strictly between 0 and 1")
-    if len(training) < 3:
-        raise InputError(f"there are {len(training)} stations; a slope's p-value needs three")
-    quantiles = training.quantiles(np.array([level]))[..., 0]
-    tables = training.values.transpose(1, 2, 0)
+    if len(stations) < 3:
+        raise InputError(f"there are {len(stations)} stations; a slope's p-value needs three")
+    quantiles = stations.quantiles(np.array([level]))[..., 0]
+    tables = stations.space.station_values.transpose(1, 2, 0)
     lines = np.array(
         [[_fit_line(x, y) for x in table] for table, y in zip(tables, quantiles, strict=True)]
     )
-    quantity = training.quantity
+    quantity = Quantity.from_series(stations.series)
     described = {
         "intercept": {"long_name": "quantile at the covariate's mean", **quantity.units},
         "slope": {
@@ -34,9 +35,9 @@ def screen_covariates(training: TrainingData, level: float) -> xr.Dataset:
         "p_value": {"long_name": "two-sided p-value of the slope", "units": "1"},
         "r_squared": {"long_name": "share of the variance explained", "units": "1"},
     }
-    coords = {"covariate": training.schema.names, "quantile": float(level)}
+    coords = {"covariate": stations.space.names, "quantile": float(level)}
     stacked = xr.DataArray(lines, coords, ("season", "covariate", "column"))
-    subject = "the diurnal temperature range" if training.is_range else quantity.variable
+    subject = "the diurnal temperature range" if stations.series.is_range else quantity.variable
     result = metadata.build_dataset(
         f"Each covariate against a quantile of {subject}",
         {
@@ -44,11 +45,11 @@ def screen_covariates(training: TrainingData, level: float) -> xr.Dataset:
             for i, (name, attrs) in enumerate(described.items())
         },
     )
-    return training.schema.seasons.label(result).transpose("covariate", ...)
+    return stations.space.seasons.label(result).transpose("covariate", ...)
 
 
 def _fit_line(covariate: Floats, quantile: Floats) -> list[float]:
-    centre, spread = design.centre_and_spread(covariate[:, None], abs(covariate).max())
+    centre, spread = Scaling.of(covariate[:, None], abs(covariate).max())
     if np.isinf(spread[0]) or np.ptp(quantile) == 0:
         return [np.nan] * 4
     line = scipy.stats.linregress((covariate - centre) / spread, quantile)

@@ -1,52 +1,46 @@
-"""A trained regression: its numbers, and the terms that it makes of covariates.
+"""A trained regression: its numbers, and the Dataset that its file holds.
 
-A model predicts in *steps*, which are its seasons or the 365 days of the year.
+A model predicts in *steps*, which are its seasons or the 365 days of the year. A seasonal model of
+the daily range is in format 1, which xfpl 1.0 reads too. A model by day of the year, or of another
+variable, is in format 2.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
-from xfpl.core.types import Floats
-from xfpl.distribution.estimators.steady import ShapePrior
-from xfpl.fitting.cycle import DAY_LABELS
-from xfpl.fitting.time_basis import YEAR_FRACTIONS, harmonic_basis
-from xfpl.geography import projection
-from xfpl.geography.kernels import sphere
+from xfpl.core import metadata
+from xfpl.core.calendar import (
+    DAY_LABELS,
+    DAY_OF_YEAR,
+    DAYS_PER_YEAR,
+    YEAR_FRACTIONS,
+    harmonic_basis,
+)
+from xfpl.core.types import Arrays, Floats, Integers
+from xfpl.core.variables import STATION_COORDINATES
+from xfpl.distribution.estimators.steady import DEFAULT_PRIOR, ShapePrior
+from xfpl.mapping.dissimilarity import Familiarity
+from xfpl.mapping.kernels.design import Scaling
+from xfpl.mapping.kernels.gaussian_process import Hyperparameters, Sites
+from xfpl.mapping.mappers import LinearMapper, Mapper, ProcessMapper
+from xfpl.mapping.space import CovariateSpace
+from xfpl.mapping.stations import Stations
 from xfpl.parameters.dataset import Quantity
-from xfpl.regression.covariate_schema import CovariateSchema
-from xfpl.regression.covariate_space import CovariateSpace, hold_near_stations
-from xfpl.regression.kernels.gaussian_process import GaussianProcess
-from xfpl.regression.kernels.patches import Patchwork
+from xfpl.writers.trained import describe_state
 
 # Q(0.9999) of a steady prediction stays under this factor times the stations' widest day.
 CEILING_FACTOR = 1.3
 
 _Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 
-
-class Part(NamedTuple):
-    """The regression of one season, or of the whole annual cycle.
-
-    Its columns are the levels. For an annual cycle they run over (harmonic term, level).
-    """
-
-    centre: Floats  # of each term over the stations
-    spread: Floats
-    coefficients: Floats  # on (1 + term, column)
-    process: GaussianProcess | None  # if the model is spatial
-
-    def standardise(self, raw: Floats) -> Floats:
-        """Terms on (place, term), from a table of `raw_terms`."""
-        terms = (raw - self.centre) / self.spread
-        if self.process is None:
-            return terms
-        return hold_near_stations(terms, self.process.stations.terms)
+# The constant, and then the cosine and sine of each harmonic of the year.
+_HARMONIC_TERM = "harmonic_term"
 
 
 @dataclass(frozen=True)
@@ -56,31 +50,25 @@ class TrainedModel:
     space: CovariateSpace
     levels: Floats
     max_shape: float
-    parts: Sequence[Part]  # one for each season, or one for the annual cycle
+    # One for each season, whose columns are the levels. An annual cycle has one in all, whose
+    # columns run over (harmonic term, level).
+    mappers: Sequence[Mapper]
+    station_points: Floats  # as in `Places`
+    median_variance: Floats  # by step, as from `error_variance`; empty for the linear model
     prior: ShapePrior | None  # None in a file of xfpl 1.0
     quantity: Quantity
     is_range: bool
     harmonics: int | None  # None if the steps are seasons
 
     @property
-    def schema(self) -> CovariateSchema:
-        """The covariates that the model takes."""
-        return self.space.schema
-
-    @property
     def is_spatial(self) -> bool:
         """Whether this is the Gaussian process, and not the paper's linear model."""
-        return self.parts[0].process is not None
+        return isinstance(self.mappers[0], ProcessMapper)
 
     @property
     def is_cycle(self) -> bool:
         """Whether the steps are the days of the year."""
         return self.harmonics is not None
-
-    @property
-    def needs_all_seasons(self) -> bool:
-        """Whether each step draws on the covariates of every season."""
-        return self.is_spatial or self.is_cycle
 
     @property
     def kind(self) -> str:
@@ -90,9 +78,7 @@ class TrainedModel:
     @property
     def terms(self) -> list[str]:
         """The names of the terms that have a linear effect."""
-        if self.is_spatial:
-            return [name for name, _ in self.schema.yearly_terms()]
-        return self.schema.names
+        return list(self.space.name_yearly_terms()) if self.is_spatial else self.space.names
 
     @property
     def step_dim(self) -> str:
@@ -102,21 +88,34 @@ class TrainedModel:
     @property
     def step_count(self) -> int:
         """The number of seasons or days."""
-        return DAYS_PER_YEAR if self.is_cycle else len(self.parts)
+        return DAYS_PER_YEAR if self.is_cycle else len(self.mappers)
+
+    def assess(self, values: Floats, steps: Integers, has_data: NDArray[np.bool_]) -> Arrays:
+        """How unlike the stations each place is, on (place, step) like `has_data`."""
+        if not any(self.space.seasonal) or self.is_cycle:
+            by_step = [self._familiarities[-1].assess(values.mean(axis=1))]
+        else:
+            by_step = [self._familiarities[season].assess(values[:, season]) for season in steps]
+        found = {name: np.column_stack([step[name] for step in by_step]) for name in by_step[0]}
+        return {
+            "extrapolated": found["extrapolated"] & has_data,
+            "dissimilarity": np.where(has_data, found["dissimilarity"], np.nan),
+        }
 
     @cached_property
-    def patchworks(self) -> list[Patchwork]:
-        """The patches of each part of a spatial model."""
-        return [Patchwork(part.process) for part in self.parts if part.process is not None]
+    def _familiarities(self) -> list[Familiarity]:
+        """Of each season, and last of the whole year."""
+        seen = self.space.station_values
+        return [Familiarity(table) for table in (*seen.transpose(1, 0, 2), seen.mean(axis=1))]
 
     def label_steps(self, data: _Data) -> _Data:
         """Finish a result that is on all steps."""
         if self.is_cycle:
             return data.assign_coords({DAY_OF_YEAR: DAY_LABELS})
-        return self.schema.seasons.label(data)
+        return self.space.seasons.label(data)
 
-    def on_steps(self, columns: Floats, steps: Sequence[int]) -> Floats:
-        """A part's numbers on (row, column), with columns that run over (its step, level)."""
+    def on_steps(self, steps: Integers, columns: Floats) -> Floats:
+        """A mapper's numbers on (row, column), with columns that run over (its step, level)."""
         if self.harmonics is None:
             return columns
         basis = harmonic_basis(YEAR_FRACTIONS, self.harmonics)[steps]
@@ -126,21 +125,165 @@ class TrainedModel:
         return np.reshape(by_day, (len(columns), -1))
 
 
-def raw_terms(
-    schema: CovariateSchema, values: Floats, is_spatial: bool, is_cycle: bool
+def terms_by_mapper(
+    space: CovariateSpace, values: Floats, is_spatial: bool, is_cycle: bool
 ) -> list[Floats]:
-    """For each part of a model, its terms on (place, term) before they are standardised."""
+    """For each mapper of a model, its terms on (place, term) before they are standardised."""
     if is_spatial:
-        return [schema.across_seasons(values)] * (1 if is_cycle else len(schema.seasons))
+        return [space.yearly_terms(values)] * (1 if is_cycle else len(space.seasons))
     return [values.mean(axis=1)] if is_cycle else list(values.transpose(1, 0, 2))
 
 
-def positions(schema: CovariateSchema, values: Floats, lonlat: Sequence[Floats] = ()) -> Floats:
-    """Points in km on (place, 3): from easting and northing if they are covariates."""
-    if schema.position is None:
-        lon, lat = lonlat
-        return sphere.points(lon, lat)
-    easting, northing = (values[:, 0, schema.position] * schema.kilometres_per_unit).T
-    if schema.plane is None:
-        return np.column_stack([easting, northing, np.zeros_like(easting)])
-    return sphere.points(*projection.kilometres_to_lonlat(schema.plane, easting, northing))
+def coefficients(model: TrainedModel) -> xr.DataArray:
+    """The linear effects on (step, quantile, covariate), with the intercept first."""
+    steps = np.arange(model.step_count)
+    by_mapper = [model.on_steps(steps, mapper.coefficients) for mapper in model.mappers]
+    return _label_coefficients(by_mapper, model, model.step_dim)
+
+
+def to_dataset(model: TrainedModel, stations: Stations) -> xr.Dataset:
+    """All that a model holds, with the labels of the stations that it was trained on."""
+    by_station = "season", "station"
+    linear = [mapper.coefficients for mapper in model.mappers]
+    data = _label_coefficients(linear, model, _outer_dim(model)).to_dataset()
+    centres = [np.insert(mapper.scaling.centre, 0, 0) for mapper in model.mappers]
+    spreads = [np.insert(mapper.scaling.spread, 0, 1) for mapper in model.mappers]
+    data["centre"] = _by_mapper(model, "covariate", centres, "mean over the stations")
+    data["spread"] = _by_mapper(model, "covariate", spreads, "standard deviation over the stations")
+    data["n_obs"] = by_station, stations.counts.astype(np.int32), _named("number of values used")
+    if model.is_spatial:
+        data = data.assign(_process_variables(model))
+        data.coords["hyperparameter"] = list(Hyperparameters._fields)
+    for name, values in stations.labels.coords.items():
+        if name == stations.dim or name in STATION_COORDINATES:
+            labels = values.to_numpy()
+            labels = np.array([str(each) for each in labels]) if labels.dtype == object else labels
+            new_name = "station" if name == stations.dim else name
+            data.coords[new_name] = "station", labels, values.attrs
+    return (
+        model.space.seasons.label(data)
+        .merge(model.space.to_dataset())
+        .assign_attrs(
+            _global_attributes(model, stations.series.screened.indexes.get(stations.series.dim))
+        )
+    )
+
+
+def _named(text: str) -> dict[str, str]:
+    return {"long_name": text}
+
+
+def _outer_dim(model: TrainedModel) -> str:
+    return _HARMONIC_TERM if model.is_cycle else "season"
+
+
+def _split_columns(model: TrainedModel, by_mapper: list[Floats]) -> Floats:
+    """Each mapper's numbers on (row, column), joined on (step or harmonic term, row, level)."""
+    return np.hstack(by_mapper).reshape(len(by_mapper[0]), -1, model.levels.size).transpose(1, 0, 2)
+
+
+def _by_mapper(model: TrainedModel, dim: str, rows: list[Any], text: str) -> xr.Variable:
+    """One row for each season, or the only row of an annual cycle."""
+    variable = xr.Variable(("season", dim), np.array(rows), _named(text))
+    return variable.squeeze("season") if model.is_cycle else variable
+
+
+def _label_coefficients(by_mapper: list[Floats], model: TrainedModel, dim: str) -> xr.DataArray:
+    attrs = _named("change in the quantile per standard deviation of the covariate")
+    return xr.DataArray(
+        _split_columns(model, by_mapper).transpose(0, 2, 1),
+        {"quantile": model.levels, "covariate": ["intercept", *model.terms]},
+        (dim, "quantile", "covariate"),
+        "coefficients",
+        attrs | model.quantity.difference_units,
+    )
+
+
+def _global_attributes(model: TrainedModel, dates: Any) -> dict[str, Any]:
+    subject = "the diurnal temperature range" if model.is_range else model.quantity.variable
+    version = 1 if model.is_range and not model.is_cycle else 2
+    attrs = {
+        **describe_state("regression", f"Regression of {subject} on covariates", dates, version),
+        "model": model.kind,
+        "max_shape": float(model.max_shape),
+        "shape_prior": np.array(model.prior or DEFAULT_PRIOR),
+        "fitted_variable": model.quantity.variable,
+        "fitted_kind": "range" if model.is_range else "other",
+    }
+    return attrs if model.harmonics is None else attrs | {"harmonics": model.harmonics}
+
+
+def _process_variables(model: TrainedModel) -> dict[str, Any]:
+    processes = [mapper.process for mapper in model.mappers if isinstance(mapper, ProcessMapper)]
+    return {
+        "weights": (
+            (_outer_dim(model), "station", "quantile"),
+            _split_columns(model, [process.weights for process in processes]),
+            _named("weight of each station's covariance in the prediction"),
+        ),
+        "hyperparameters": _by_mapper(
+            model,
+            "hyperparameter",
+            [process.hyperparameters for process in processes],
+            "hyperparameters of the covariance",
+        ),
+        "median_variance": (
+            model.step_dim,
+            model.median_variance,
+            _named("factor from the covariance to that of the median"),
+        ),
+        "station_points": (
+            ("station", "axis"),
+            model.station_points,
+            _named("Cartesian place") | {"units": "km"},
+        ),
+    }
+
+
+def from_dataset(data: xr.Dataset) -> TrainedModel:
+    """The model in a Dataset of any released format."""
+    space = CovariateSpace.from_dataset(data)
+    harmonics = int(data.attrs["harmonics"]) if "harmonics" in data.attrs else None
+    is_spatial = data.attrs["model"] == "spatial"
+    tables = terms_by_mapper(space, space.station_values, is_spatial, harmonics is not None)
+    if harmonics is None:
+        states = [data.isel(season=s, missing_dims="ignore") for s in range(len(tables))]
+    elif data.sizes[_HARMONIC_TERM] != 2 * harmonics + 1:
+        raise ValueError("the coefficients do not match the harmonics")
+    else:
+        states = [data.assign(n_obs=data["n_obs"].sum("season"))]
+    points, median_variance = np.empty((len(tables[0]), 0)), np.empty(0)
+    if is_spatial:
+        points = _array(data["station_points"], "station", "axis")
+        median_variance = _array(data["median_variance"]).ravel()
+    variable = str(data.attrs.get("fitted_variable", "dtr"))
+    return TrainedModel(
+        space,
+        data["quantile"].to_numpy(),
+        float(data.attrs["max_shape"]),
+        [_read_mapper(state, Sites(x, points)) for state, x in zip(states, tables, strict=True)],
+        points,
+        median_variance,
+        ShapePrior(*map(float, data.attrs["shape_prior"])) if "shape_prior" in data.attrs else None,
+        Quantity(variable, units=metadata.units_of(data["coefficients"])),
+        data.attrs.get("fitted_kind", "range") == "range",
+        harmonics,
+    )
+
+
+def _read_mapper(state: xr.Dataset, sites: Sites) -> Mapper:
+    scaling = Scaling(*(_array(state[name], "covariate")[1:] for name in ("centre", "spread")))
+    linear = _columns(state["coefficients"], "covariate")
+    if state.attrs["model"] != "spatial":
+        return LinearMapper(scaling, linear)
+    counts, weights = _array(state["n_obs"], "station"), _columns(state["weights"], "station")
+    hyperparameters = _array(state["hyperparameters"], "hyperparameter")
+    return ProcessMapper.restore(sites, scaling, linear, counts, hyperparameters, weights)
+
+
+def _columns(values: xr.DataArray, row_dim: str) -> Floats:
+    return _array(values, row_dim, ..., "quantile").reshape(values.sizes[row_dim], -1)
+
+
+def _array(values: xr.DataArray, *dims: Any) -> Floats:
+    return np.ascontiguousarray(values.transpose(*dims), dtype=float)

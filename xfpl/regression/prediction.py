@@ -1,110 +1,232 @@
-"""Apply a model to stations or rasters of covariates."""
+"""Apply a model to stations or rasters: from covariates to quantiles, and on to parameters."""
 
-from collections.abc import Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri
 
-from xfpl.core import metadata
-from xfpl.core.calendar import DAY_OF_YEAR
-from xfpl.fitting.cycle import DAY_LABELS
+from xfpl.core import runner
+from xfpl.core.calendar import DAY_LABELS, DAY_OF_YEAR
+from xfpl.core.checks import check_choice
+from xfpl.core.errors import InputError
+from xfpl.core.status import Status
+from xfpl.core.types import Arrays, Floats, Integers
+from xfpl.distribution.estimators import estimator
+from xfpl.distribution.estimators.steady import DEFAULT_PRIOR, ShapePrior
+from xfpl.distribution.fpl import FPL
+from xfpl.distribution.options import PARAMETERS, SHAPES
+from xfpl.fitting.from_quantiles import check_enough_levels
 from xfpl.geography import grid
+from xfpl.mapping.kernels.gaussian_process import Sites
+from xfpl.mapping.places import Targets
+from xfpl.mapping.space import Places
 from xfpl.parameters import dataset
-from xfpl.regression import inputs
-from xfpl.regression.blocks import Blocks, PlaceFunction
-from xfpl.regression.model import TrainedModel
-from xfpl.regression.predictor import Predictor, check_options
+from xfpl.regression.model import CEILING_FACTOR, TrainedModel, terms_by_mapper
+
+# With fewer levels, the medians of steady and exact fits can differ by a tenth of a kelvin.
+_MANY_LEVELS = 20
+_FAR_LEVEL = 0.9999
+# These only describe a prediction. Without their further digits, a map's file is a ninth smaller.
+_SIGNIFICANT_BITS = {"loss": 11, "dissimilarity": 16}
+
+
+class _Batch(NamedTuple):
+    """The predictions for some places, on those of the wanted steps that share a mapper."""
+
+    rows: Integers
+    slots: slice  # among the wanted steps
+    quantiles: Floats  # on (place, step, level)
+    variance: Floats | None  # of each place, as in `Prediction`
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """A model with the options of `predict`. Its row functions count steps from zero."""
+
+    model: TrainedModel
+    shapes: str = "steady"
+    uncertainty: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("shapes", self.shapes, SHAPES)
+        if self.uncertainty and not self.model.is_spatial:
+            raise InputError(
+                "uncertainty needs the spatial model's own error, and this model is linear; "
+                "train with spatial=True (--model spatial)"
+            )
+
+    def outputs(self, sizes: dict[str, int]) -> dict[str, runner.Output]:
+        """The variables that `parameters` gives."""
+        check_enough_levels(self.model.levels)
+        names = [*estimator.COLUMNS, "extrapolated", "dissimilarity"]
+        names += ["location_se"] if self.model.is_spatial else []
+        # Exact fits lie right on their constraints, which rounding would break.
+        dtype = np.float32 if self.shapes == "steady" else np.float64
+        return dataset.parameter_outputs(names, sizes, self.model.quantity, dtype=dtype)
+
+    def describe(self, params: xr.Dataset) -> xr.Dataset:
+        """Finish the parameter Dataset."""
+        model = self.model
+        settings = {"max_shape": model.max_shape, "model": model.kind, "shapes": self.shapes}
+        if model.harmonics is not None:
+            settings["harmonics"] = model.harmonics
+        if self.uncertainty:
+            settings["uncertainty"] = "included"
+        return dataset.describe_parameters(params, "quantiles", **settings)
+
+    def quantiles(self, places: Places, steps: Integers) -> Arrays:
+        """The quantiles on (place, step, level)."""
+        result = np.full((len(places.values), steps.size, self.model.levels.size), np.nan)
+        for batch in self._batches(places, steps, with_errors=False):
+            result[batch.rows, batch.slots] = batch.quantiles
+        return {"quantiles": result}
+
+    def parameters(self, places: Places, steps: Integers) -> Arrays:
+        """The `outputs` on (place, step). Quantiles exist for one batch at a time."""
+        fits = np.full((len(places.values), steps.size, len(estimator.COLUMNS)), np.nan)
+        result, errors = runner.name_columns(estimator.COLUMNS, fits), fits[..., 0].copy()
+        result["status"][:] = Status.NO_DATA
+        for batch in self._batches(places, steps, with_errors=True):
+            here, quantiles = (batch.rows, batch.slots), batch.quantiles
+            if batch.variance is not None:
+                variances = np.outer(batch.variance, self.model.median_variance[steps[batch.slots]])
+                # BLAS rounds differently in blocks of other sizes; float32 hides that.
+                errors[here] = np.sqrt(variances).astype(np.float32)
+                if self.uncertainty:
+                    quantiles = widen(quantiles, variances[..., None], self.model.levels)
+            fits[here] = self._fit(quantiles)
+        result["location_se"] = np.where(np.isnan(result["location"]), np.nan, errors)
+        result |= self.model.assess(places.values, steps, result["status"] != Status.NO_DATA)
+        if self.shapes == "steady":
+            result |= {name: _round(result[name], bits) for name, bits in _SIGNIFICANT_BITS.items()}
+        return result
+
+    @cached_property
+    def prior(self) -> ShapePrior:
+        """The prior of the steady shapes.
+
+        A file of xfpl 1.0 lacks the widest day, so the stations' far quantile stands for it.
+        """
+        model = self.model
+        if model.prior is not None or self.shapes == "exact":
+            return model.prior or DEFAULT_PRIOR
+        without_ceiling = Predictor(replace(model, prior=DEFAULT_PRIOR))
+        stations = Places(model.space.station_values, model.station_points)
+        fits = without_ceiling.parameters(stations, np.arange(model.step_count))
+        far = FPL(*(fits[name] for name in PARAMETERS)).quantile(_FAR_LEVEL)
+        widest = np.fmax.reduce(far, axis=None)
+        return DEFAULT_PRIOR._replace(ceiling=CEILING_FACTOR * widest if widest > 0 else np.inf)
+
+    def _fit(self, quantiles: Floats) -> Floats:
+        model, rows = self.model, quantiles.reshape(-1, self.model.levels.size)
+        fits = estimator.fit_quantile_rows(
+            rows, model.levels, True, model.max_shape, self.shapes, self.prior
+        )
+        if self.shapes == "steady" and model.prior is None and model.levels.size < _MANY_LEVELS:
+            _restore_exact_medians(fits, rows, model)
+        fits = estimator.blank_impossible_ranges(fits) if model.is_range else fits
+        return fits.reshape(*quantiles.shape[:2], -1)
+
+    def _batches(self, places: Places, steps: Integers, with_errors: bool) -> Iterator[_Batch]:
+        """The predictions for the places that have all their covariates."""
+        model = self.model
+        tables = terms_by_mapper(model.space, places.values, model.is_spatial, model.is_cycle)
+        if model.is_cycle:
+            wanted = [(0, slice(None))]
+        else:
+            wanted = [(season, slice(slot, slot + 1)) for slot, season in enumerate(steps)]
+        for position, slots in wanted:
+            sites, change = (
+                Sites(tables[position], places.points),
+                partial(model.on_steps, steps[slots]),
+            )
+            in_patches = self.shapes == "steady"
+            for found in model.mappers[position].predict(sites, change, with_errors, in_patches):
+                quantiles = found.columns.reshape(found.rows.size, steps[slots].size, -1)
+                yield _Batch(found.rows, slots, quantiles, found.variance)
 
 
 def predict(
-    model: TrainedModel,
-    covariates: object,
-    trained_at: xr.Dataset,
-    shapes: str = "steady",
-    uncertainty: bool = False,
+    predictor: Predictor,
+    targets: Targets,
     days: Sequence[int] | None = None,
     days_per_chunk: int = 1,
 ) -> xr.Dataset:
-    """The parameters at the places of `covariates`. `trained_at` is the model as a Dataset.
+    """The parameters at the targets.
 
     An annual cycle is predicted lazily, for `days` (1 to 365) or for all. The days of one chunk
     share the work that depends on the place alone.
     """
-    check_options(model.levels, model.is_spatial, shapes, uncertainty)
-    predictor = Predictor(model, shapes, bool(uncertainty))
-    columns = {"column": len(predictor.outputs)}
-    stacked = _apply(
-        predictor.parameters,
-        columns,
-        predictor.dtype,
-        model,
-        covariates,
-        trained_at,
-        days,
-        days_per_chunk,
-    )
-    return _mark_land(assemble(stacked, predictor), covariates)
+    model, method = predictor.model, predictor.parameters
+    params = _apply(model, method, predictor.outputs, targets, days, days_per_chunk)
+    return targets.mark_land(predictor.describe(params))
 
 
-def quantiles(model: TrainedModel, covariates: object, trained_at: xr.Dataset) -> xr.DataArray:
-    """The quantiles at the places of `covariates`, from all stations."""
-    method, levels = Predictor(model, "exact").quantiles, {"quantile": model.levels.size}
-    values = _apply(method, levels, float, model, covariates, trained_at)
-    return metadata.with_attrs(
-        values.assign_coords(quantile=model.levels).transpose("quantile", ...),
-        model.quantity.variable,
-        long_name="predicted quantile",
-        **model.quantity.attrs,
-    )
+def predict_quantiles(model: TrainedModel, targets: Targets) -> xr.DataArray:
+    """The quantiles at the targets, from all stations."""
+    attrs = {"long_name": "predicted quantile", **model.quantity.attrs}
+
+    def outputs(sizes: dict[str, int]) -> runner.Outputs:
+        return {"quantiles": runner.Output(sizes | {"quantile": model.levels.size}, attrs)}
+
+    values = _apply(model, Predictor(model, "exact").quantiles, outputs, targets)["quantiles"]
+    values = values.assign_coords(quantile=model.levels).transpose("quantile", ...)
+    return values.rename(model.quantity.variable)
 
 
-def assemble(stacked: xr.DataArray, predictor: Predictor) -> xr.Dataset:
-    """The parameter Dataset for an array whose `column` dimension follows the predictor's."""
-    model = predictor.model
-    settings = {"max_shape": model.max_shape, "model": model.kind, "shapes": predictor.shapes}
-    if model.harmonics is not None:
-        settings["harmonics"] = model.harmonics
-    if predictor.uncertainty:
-        settings["uncertainty"] = "included"
-    return dataset.assemble_parameters(
-        stacked, predictor.outputs, model.quantity, "quantiles", **settings
-    )
+def widen(quantiles: Floats, variances: Floats, levels: Floats) -> Floats:
+    """Widen quantiles along the last axis by the variance of the median's error.
 
-
-def _mark_land(fields: xr.Dataset, covariates: Any) -> xr.Dataset:
-    """Add `land` to a raster, since the status is the same at sea and where a covariate lacks."""
-    dims = grid.dimensions(fields)
-    if dims is None or "altitude" not in covariates or set(covariates["altitude"].dims) != {*dims}:
-        return fields
-    land = fields["status"].isel({d: 0 for d in fields["status"].dims if d not in dims}, drop=True)
-    land = land.copy(data=covariates["altitude"].variable.notnull().transpose(*land.dims).data)
-    return fields.assign(land=metadata.with_attrs(land, "land", long_name="the cell is land"))
+    A day lies at a distance from the median, and the median itself has an error. The two are
+    independent, so at the normal score z they add in squares: √(distance² + z² · variance). That is
+    exact for a normal distribution. The variance is taken to be in proportion to the range, so it
+    vanishes at a range of zero and is largest on wide days.
+    """
+    position, scores = float(np.interp(0.5, levels, np.arange(levels.size))), ndtri(levels)
+    below, share = int(position), position % 1
+    medians = (1 - share) * quantiles[..., [below]] + share * quantiles[..., [below + (share > 0)]]
+    # A row whose median is not above zero is no distribution, and stays as it is.
+    variances = variances * quantiles.clip(0) / np.where(medians > 0, medians, np.inf)
+    distances = abs(quantiles - medians)
+    return quantiles + np.sign(scores) * (np.sqrt(distances**2 + variances * scores**2) - distances)
 
 
 def _apply(
-    method: PlaceFunction,
-    last: dict[str, int],
-    dtype: type,
     model: TrainedModel,
-    covariates: object,
-    trained_at: xr.Dataset,
+    method: Any,
+    outputs: Any,
+    targets: Targets,
     days: Sequence[int] | None = None,
     days_per_chunk: int = 1,
-) -> xr.DataArray:
-    """Apply a method of a `Predictor`, whose result ends in the dimension `last`."""
-    table, seasons = inputs.convert_to_model_units(
-        covariates, model.space, trained_at, model.needs_all_seasons
-    )
-    blocks = Blocks.from_table(table, model.schema, seasons, model.is_spatial)
+) -> xr.Dataset:
+    """Apply a row function of a `Predictor`. `outputs` takes the size of the steps."""
     if model.is_cycle:
-        labels = DAY_LABELS if days is None else DAY_LABELS[np.asarray(days) - 1]
+        labels = xr.Variable(*DAY_LABELS)[slice(None) if days is None else np.asarray(days) - 1]
         steps = xr.Variable(DAY_OF_YEAR, labels.to_numpy() - 1).chunk(days_per_chunk)
-        result = blocks.apply_by_step(method, steps, last, dtype)
-        result = result.assign_coords({DAY_OF_YEAR: labels})
+        result = targets.apply(method, outputs({}), steps).assign_coords({DAY_OF_YEAR: labels})
     else:
-        method = partial(method, steps=blocks.layout.slots)
-        result = seasons.label(blocks.apply(method, {"season": len(seasons), **last}, dtype))
-    is_raster = grid.dimensions(table) is not None
-    return result.transpose(model.step_dim, ..., missing_dims="ignore") if is_raster else result
+        method = partial(method, steps=np.array(targets.slots))
+        result = targets.seasons.label(
+            targets.apply(method, outputs({"season": len(targets.slots)}))
+        )
+    order = (model.step_dim, ...) if grid.dimensions(targets.table) else (..., model.step_dim)
+    return result.transpose(*order, missing_dims="ignore")
+
+
+def _restore_exact_medians(fits: Floats, quantiles: Floats, model: TrainedModel) -> None:
+    """Stretch steady fits from zero to the medians that xfpl 1.0 predicted with the same file."""
+    exact = estimator.fit_quantile_rows(quantiles, model.levels, True, model.max_shape)
+    location, scale = PARAMETERS.index("location"), PARAMETERS.index("scale")
+    stretch = np.nan_to_num(exact[:, location] / fits[:, location], nan=1)
+    fits[:, [location, scale]] *= stretch[:, None]
+    fitted = FPL(*fits.T[: len(PARAMETERS), :, None]).quantile(model.levels)
+    fits[:, estimator.LOSS] = abs(fitted - quantiles).mean(axis=1)
+
+
+def _round(values: Floats, bits: int) -> Floats:
+    fractions, exponents = np.frexp(values)
+    return np.ldexp(np.rint(fractions * 2**bits), exponents - bits)

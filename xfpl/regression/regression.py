@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Self
-
 import xarray as xr
 
 from xfpl.core.errors import listing
-from xfpl.core.paths import PathLike
 from xfpl.core.public import public
-from xfpl.regression import model_file, prediction
-from xfpl.regression.model import TrainedModel
-from xfpl.writers.model_files import load_model, save_model
+from xfpl.mapping.places import Targets
+from xfpl.regression.model import coefficients, from_dataset
+from xfpl.regression.prediction import Predictor, predict, predict_quantiles
+from xfpl.writers.trained import Trained
 
 
 @public
-class Regression:
+class Regression(Trained):
     """A regression of the DTR distribution on covariates. Get one from ``ds.fpl.regress``.
 
     Parameters
@@ -33,15 +31,17 @@ class Regression:
     ['easting', 'northing', 'distance_to_sea', 'altitude']
     """
 
-    def __init__(self, trained: xr.Dataset) -> None:
-        self._trained = trained
-        self._model = model_file.from_dataset(trained)
+    _CONTENT = "regression"
+    _USES = "predict(covariates), quantiles(covariates), coefficients"
 
-    def __repr__(self) -> str:
-        steps = " by day of the year" if self._model.is_cycle else ""
+    def _read(self, state: xr.Dataset) -> None:
+        self._model = from_dataset(state)
+
+    def _summary(self) -> str:
+        model, steps = self._model, " by day of the year" * self._model.is_cycle
         return (
-            f"<xfpl.Regression: {self._model.kind}{steps}, {self.stations.size} stations, "
-            f"covariates {listing(self.covariates, 20)}>"
+            f"{model.quantity.variable}, {model.kind}{steps}, {self.stations.size} stations, "
+            f"covariates {listing(self.covariates, 20)}"
         )
 
     @property
@@ -52,19 +52,19 @@ class Regression:
         mean and standard deviation of each covariate over the stations. An annual cycle has
         ``dayofyear`` in place of ``season``.
         """
-        scaling = {name: self._trained[name] for name in ("centre", "spread")}
-        effects = self._model.label_steps(model_file.coefficients(self._model))
+        scaling = {name: self._state[name] for name in ("centre", "spread")}
+        effects = self._model.label_steps(coefficients(self._model))
         return effects.assign_coords(scaling).copy()
 
     @property
     def covariates(self) -> list[str]:
         """The names of the covariates that the model needs."""
-        return self._model.schema.names
+        return self._model.space.names
 
     @property
     def stations(self) -> xr.DataArray:
         """The stations that it was trained on."""
-        return self._trained["station"].copy()
+        return self._state["station"].copy()
 
     def predict(
         self, covariates: xr.Dataset, *, shapes: str = "steady", uncertainty: bool = False
@@ -106,7 +106,7 @@ class Regression:
         >>> region.stations.fpl.regress(raster).predict(raster)["location"].dims
         ('season', 'y', 'x')
         """
-        return prediction.predict(self._model, covariates, self._trained, shapes, uncertainty)
+        return predict(Predictor(self._model, shapes, bool(uncertainty)), self._targets(covariates))
 
     def quantiles(self, covariates: xr.Dataset) -> xr.DataArray:
         """Predict the quantiles, before an FPL distribution is fitted to them. They may cross.
@@ -129,52 +129,14 @@ class Regression:
         >>> region.stations.fpl.regress(raster, levels=[0.1, 0.9]).quantiles(raster).shape[:2]
         (2, 4)
         """
-        return prediction.quantiles(self._model, covariates, self._trained)
+        return predict_quantiles(self._model, self._targets(covariates))
 
-    def save(self, path: PathLike) -> None:
-        """Write the model as plain NetCDF, which every later version of xfpl opens.
-
-        Parameters
-        ----------
-        path : path
-            The file to write. It appears whole or not at all.
-
-        Examples
-        --------
-        >>> import tempfile, xfpl
-        >>> region = xfpl.simulate_region(stations=20, years=4, cells=60)
-        >>> model = region.stations.fpl.regress(xfpl.raster_covariates(region.dem))
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     model.save(f"{folder}/model.nc")
-        """
-        save_model(self._trained, path)
-
-    @classmethod
-    def load(cls, path: PathLike) -> Self:
-        """Read a model that `save` or ``xfpl map`` wrote.
-
-        Parameters
-        ----------
-        path : path
-            The model file.
-
-        Returns
-        -------
-        xfpl.Regression
-
-        Examples
-        --------
-        >>> import tempfile, xfpl
-        >>> region = xfpl.simulate_region(stations=20, years=4, cells=60)
-        >>> model = region.stations.fpl.regress(xfpl.raster_covariates(region.dem))
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     model.save(f"{folder}/model.nc")
-        ...     xfpl.Regression.load(f"{folder}/model.nc").stations.size
-        20
-        """
-        return load_model(path, model_file.CONTENT, cls)
-
-
-def unwrap(regression: Regression) -> tuple[TrainedModel, xr.Dataset]:
-    """The model inside a `Regression` and its Dataset, for the other parts of xfpl."""
-    return regression._model, regression._trained
+    def _targets(self, covariates: object) -> Targets:
+        model = self._model
+        return Targets.prepare(
+            covariates,
+            model.space,
+            self._state,
+            needs_points=model.is_spatial,
+            needs_all_seasons=model.is_spatial or model.is_cycle,
+        )

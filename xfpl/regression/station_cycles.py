@@ -16,14 +16,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtri
 
+from xfpl.core.calendar import YEAR_FRACTIONS, harmonic_basis
+from xfpl.core.checks import validate_levels
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
 from xfpl.fitting import cycle, time_varying
-from xfpl.fitting.from_quantiles import validate_levels
-from xfpl.fitting.time_basis import YEAR_FRACTIONS, harmonic_basis
-from xfpl.observations.daily_series import DailySeries
-from xfpl.regression.kernels import gaussian_process
-from xfpl.regression.kernels.gaussian_process import GaussianProcess, Sites
+from xfpl.mapping.station_map import Group
+from xfpl.observations.settled import DailySeries
 
 _ANCHORS_PER_TERM = 2
 # So many evenly spread quantiles stand for a station's days at an anchor.
@@ -56,15 +55,15 @@ class StationCycles:
         """The cycles of the stations at these positions."""
         return replace(self, coefficients=self.coefficients[chosen], is_whole=self.is_whole[chosen])
 
-    def krige(self, sites: Sites, counts: Floats) -> tuple[Floats, GaussianProcess]:
-        """Train the spatial model. Its `median_variance` is on the days of the year."""
+    def as_group(self, chosen: Integers) -> Group:
+        """What the spatial model maps. It is judged by the median of each day of the year."""
         basis = harmonic_basis(YEAR_FRACTIONS, self.harmonics)
-        medians = self._at_levels(np.array([0.5]))[..., 0] @ basis.T
+        medians = self._at_levels(np.array([0.5]))[chosen, :, 0] @ basis.T
         # Each term counts as much as it adds to the quantiles over a year.
-        sizes = np.repeat(np.sqrt((basis**2).mean(axis=0)), self.levels.size)
-        columns = self._at_levels(self.levels).reshape(len(counts), -1) * sizes
-        linear, process = gaussian_process.train(sites, counts, columns, medians)
-        return linear / sizes, process._replace(weights=process.weights / sizes)
+        importance = np.repeat(np.sqrt((basis**2).mean(axis=0)), self.levels.size)
+        return Group(
+            self._at_levels(self.levels)[chosen].reshape(chosen.size, -1), medians, importance
+        )
 
     def anchor_samples(self) -> list[list[Floats]]:
         """Values that follow each station's distribution, by anchor day and station."""
@@ -79,8 +78,9 @@ class StationCycles:
         return [list(anchor) for anchor in samples]
 
     def through_anchors(self, by_anchor: Floats) -> Floats:
-        """The model's coefficients, from those on (anchor day, 1 + term, level)."""
-        by_term = np.einsum("ta,ail->itl", np.linalg.pinv(self._anchor_basis), by_anchor)
+        """Columns that run over (harmonic term, level), from those over (anchor day, level)."""
+        by_anchor = by_anchor.reshape(len(by_anchor), -1, self.levels.size)
+        by_term = np.einsum("ta,ial->itl", np.linalg.pinv(self._anchor_basis), by_anchor)
         return by_term.reshape(len(by_term), -1)
 
     @property

@@ -14,7 +14,7 @@ from xfpl.core.types import Floats
 from xfpl.geography import stations
 from xfpl.parameters import tallies
 from xfpl.parameters.daily import Schedule
-from xfpl.regression.model_choice import OWN_FITS, ModelComparison
+from xfpl.regression.validation import OWN_FITS, ModelComparison
 from xfpl.report.explorer_data import Stations, describe_map
 from xfpl.report.overview import Overview
 from xfpl.report.pictures import save_pictures
@@ -49,13 +49,13 @@ def write(folder: Path, run: Run, comparison: ModelComparison, fields: xr.Datase
     shown = Stations(
         comparison.params[OWN_FITS], comparison.observations, comparison.params[comparison.chosen]
     )
-    training = comparison.trainers[comparison.chosen].training
+    training = comparison.trainers[comparison.chosen].stations
     page = render_page(
         "report.html",
         run=run,
         comparison=comparison,
         count=len(training),
-        covariates=training.schema.names,
+        covariates=training.space.names,
         read=[
             *run.observations.attrs["history"].splitlines(),
             *describe_stations(run.observations, comparison),

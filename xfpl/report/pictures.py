@@ -20,7 +20,7 @@ from xfpl.distribution.options import PARAMETERS
 from xfpl.plotting import distributions, maps
 from xfpl.plotting.lettering import set_text
 from xfpl.plotting.panels import Drawn, by_step
-from xfpl.regression.model_choice import OWN_FITS, ModelComparison
+from xfpl.regression.validation import OWN_FITS, ModelComparison
 from xfpl.report.overview import Overview
 from xfpl.report.rendering import DOTS_PER_INCH, encode_picture, figure_of, render_picture
 from xfpl.scoring.scores import Pairing

@@ -10,17 +10,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import alignment, chunks, metadata
+from xfpl.core import alignment, chunks, metadata, runner
 from xfpl.core.checks import check_choice, check_count
 from xfpl.core.errors import InputError, listing
-from xfpl.core.kernels import screening
 from xfpl.core.public import public
+from xfpl.core.runner import Output
 from xfpl.core.seasons import Seasons
 from xfpl.core.status import Status
-from xfpl.core.types import Floats
+from xfpl.core.types import Arrays, Floats
 from xfpl.distribution import competitors
 from xfpl.distribution.estimators import estimator
-from xfpl.observations.daily_series import DailySeries, ScreeningRules
+from xfpl.observations.settled import DailySeries, ScreeningRules
 
 _MOST_RESAMPLES = 10_000_000
 _SIGNS_PER_BATCH = 2**22
@@ -39,15 +39,12 @@ def compare(
         min_obs=min_obs,
         rules=series.rules,
     )
-    sizes = {"season": len(seasons), "model": len(models)}
-    scores = seasons.label(chunks.over_series(function, series.screened, series.dim, sizes))
-    crps = metadata.with_attrs(
-        scores.assign_coords(model=models).transpose("model", ...),
-        "crps",
-        long_name="mean continuous ranked probability score, in sample",
-        **metadata.difference_units(metadata.units_of(series.screened)),
-    )
-    return metadata.build_dataset("Scores of competing distributions", {"crps": crps})
+    attrs = {"long_name": "mean continuous ranked probability score, in sample"}
+    attrs |= metadata.difference_units(metadata.units_of(series.screened))
+    outputs = {"crps": Output({"season": len(seasons), "model": len(models)}, attrs)}
+    scores = seasons.label(runner.over_series(function, series.screened, series.dim, outputs))
+    scores.attrs = metadata.global_attributes("Scores of competing distributions")
+    return scores.assign_coords(model=models).transpose("model", ...)
 
 
 def validate_models(models: Sequence[str] | None) -> list[str]:
@@ -112,20 +109,15 @@ def permutation_test(
     differences = chunks.elementwise(np.subtract, *alignment.pair(scores, others, what="others"))
     pairs = differences.stack(pair=dims, create_index=False)
     function = partial(_test_rows, resamples=resamples, key=chunks.random_key(seed, "permutation"))
-    stacked = chunks.over_series(function, pairs, "pair", {"column": 3})
-    difference, p_value, count = (stacked.isel(column=position) for position in range(3))
-    results = {
-        "difference": (difference, "mean difference in score", metadata.units_of(scores)),
-        "p_value": (p_value, "two-sided p-value", {"units": "1"}),
-        "n_pairs": (count.astype(np.int64), "number of pairs", {"units": "1"}),
+    outputs = {
+        "difference": Output(
+            {}, {"long_name": "mean difference in score", **metadata.units_of(scores)}
+        ),
+        "p_value": Output({}, {"long_name": "two-sided p-value", "units": "1"}),
+        "n_pairs": Output({}, {"long_name": "number of pairs", "units": "1"}, np.int64),
     }
-    return metadata.build_dataset(
-        "Paired permutation test",
-        {
-            name: metadata.with_attrs(values, name, long_name=text, **units)
-            for name, (values, text, units) in results.items()
-        },
-    )
+    result = runner.over_series(function, pairs, "pair", outputs)
+    return result.assign_attrs(metadata.global_attributes("Paired permutation test"))
 
 
 def _compare_rows(
@@ -134,19 +126,19 @@ def _compare_rows(
     models: list[str],
     min_obs: int,
     rules: ScreeningRules,
-) -> Floats:
+) -> Arrays:
     result = np.full((len(rows), len(membership), len(models)), np.nan)
-    implausible = screening.implausible(rows) & rules.is_range
+    implausible = rules.find_implausible(rows)
     for season, in_season in enumerate(membership):
         ordered, counts = estimator.sort_usable(rows.compress(in_season, axis=1), positive=True)
         fittable = estimator.triage(ordered, counts, min_obs, rules.noise) == Status.GOOD
         for row in np.flatnonzero(fittable & ~implausible):
             y = ordered[row, : counts[row]]
             result[row, season] = [competitors.fit_model(name, y).crps(y).mean() for name in models]
-    return result
+    return {"crps": result}
 
 
-def _test_rows(rows: Floats, resamples: int, key: int) -> Floats:
+def _test_rows(rows: Floats, resamples: int, key: int) -> Arrays:
     from scipy import stats  # slow to import, and rarely needed
 
     result = np.full((len(rows), 3), np.nan)
@@ -163,4 +155,4 @@ def _test_rows(rows: Floats, resamples: int, key: int) -> Floats:
                 rng=np.random.default_rng(key),
             )
             out[:2] = test.statistic, test.pvalue
-    return result
+    return runner.name_columns(("difference", "p_value", "n_pairs"), result)

@@ -10,9 +10,9 @@ import xarray as xr
 from xfpl.core import alignment, chunks, metadata, units, variables
 from xfpl.core.checks import check_positive
 from xfpl.core.seasons import Seasons
-from xfpl.core.types import Floats, Observations
+from xfpl.core.types import Floats, UserData
 from xfpl.distribution.fpl import FPL
-from xfpl.observations import daily_series
+from xfpl.observations.settled import Observations
 from xfpl.parameters import daily, dataset
 from xfpl.parameters.dataset import Quantity
 
@@ -29,7 +29,7 @@ class Pairing:
 
     @classmethod
     def from_observations(
-        cls, data: Observations, params: xr.Dataset, var: Hashable, dim: Hashable
+        cls, data: UserData, params: xr.Dataset, var: Hashable, dim: Hashable
     ) -> Self:
         params = dataset.validate_parameters(params)
         quantity = Quantity.from_dataset(params)
@@ -40,7 +40,7 @@ class Pairing:
         name = data.name if isinstance(data, xr.DataArray) else var
         is_unknown = "fitted_sign" not in params["location"].attrs
         is_signed = is_unknown and variables.role_by_name(name) in variables.TEMPERATURES
-        series = daily_series.select_series(data, var, dim, quantity.positive and not is_signed)
+        series = Observations.settle(data, dim).series(var, quantity.positive and not is_signed)
         alignment.check_units(series.screened.attrs, quantity.units, series.is_range)
         values = dataset.rename_clashes(series.valid)
         return cls(*daily.pair(values, params, series.dim), series.dim)
@@ -54,14 +54,14 @@ class Pairing:
         values = self.values.astype(float) + shift if shift else self.values
         return daily.by_day(method, self.params, values, self.dim)
 
-    def summarise(self, method: daily.Method) -> xr.DataArray:
-        """The mean, standard deviation and count of a daily score, along `column`."""
+    def summarise(self, method: daily.Method) -> xr.Dataset:
+        """The ``mean``, ``sd`` and ``count`` of a daily score in each season."""
         return daily.summarise(method, self.params, self.values, self.dim)
 
 
 def crps(pairing: Pairing, reduce: bool) -> xr.DataArray:
     """The CRPS of each day or, with `reduce`, its mean in each season."""
-    scores = pairing.summarise(FPL.crps).isel(column=0) if reduce else pairing.by_day(FPL.crps)
+    scores = pairing.summarise(FPL.crps)["mean"] if reduce else pairing.by_day(FPL.crps)
     return metadata.with_attrs(
         scores,
         "crps",
@@ -84,8 +84,7 @@ def pit(pairing: Pairing, resolution: float | None, seed: Any) -> xr.DataArray:
 
 def calibration(pairing: Pairing) -> xr.Dataset:
     """The errors in the mean and the spread of the PIT, in each season."""
-    summary = pairing.summarise(FPL.cdf)
-    mean, sd, count = (summary.isel(column=position) for position in range(3))
+    mean, sd, count = pairing.summarise(FPL.cdf).values()
     errors = {
         "e_mu": (mean - 0.5, "mean of the PIT, less that of a uniform distribution"),
         "e_sigma": (sd - _UNIFORM_SD, "spread of the PIT, less that of a uniform distribution"),

@@ -166,12 +166,16 @@ def _truth(covariates: xr.Dataset, patches: Floats) -> xr.Dataset:
     median = np.maximum(np.tensordot(_MEDIANS, np.array(terms), axes=1) + patches, 0.5)
     shapes = np.array(_SHAPES).T[..., None, None] + 0 * median
     scale = np.array(_SCALE_PER_MEDIAN)[:, None, None] * median
-    stacked = (
-        covariates["tas_mean"]
-        .expand_dims(column=6)
-        .copy(data=[median, scale, *shapes, np.isnan(median)])
-    )
-    truth = dataset.assemble_parameters(stacked, (*PARAMETERS, "status"), Quantity(), "quantiles")
+    fields = dict(zip(PARAMETERS, [median, scale, *shapes], strict=True), status=np.isnan(median))
+    template = metadata.with_attrs(covariates["tas_mean"], "template")
+    truth = template.coords.to_dataset()
+    for name, output in dataset.parameter_outputs(list(fields), {}, Quantity()).items():
+        truth[name] = (
+            template.dims,
+            fields[name].astype(output.dtype),
+            {**output.attrs, **template.attrs},
+        )
+    truth = dataset.describe_parameters(truth, "quantiles")
     del truth.attrs["method"]
     return truth.assign_attrs(_SIMULATED)
 

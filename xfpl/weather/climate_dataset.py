@@ -8,14 +8,15 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import calendar, chunks, metadata, units, variables
+from xfpl.core import calendar, chunks, metadata, runner, units, variables
 from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError, listing
 from xfpl.core.kernels import screening
 from xfpl.core.status import Status
-from xfpl.core.types import Floats, Integers
+from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.distribution.options import PARAMETERS
-from xfpl.observations import daily_series, time_axis
+from xfpl.observations import settled, time_axis
+from xfpl.observations.settled import Observations
 from xfpl.weather.climate import COLUMN_COUNT, MIN_OBS, SHAPES, Climate, fit_climate
 from xfpl.weather.copula import WINDOW_CENTRES
 
@@ -92,9 +93,9 @@ def midpoint_and_range(data: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray, Ha
     Both are NaN on a day that lacks an extreme, or whose minimum is not below its maximum.
     """
     extremes = select_covered_extremes(data)
-    series = daily_series.select_series(extremes)
+    series = Observations.settle(extremes).series()
     calendar.dates(series.screened, series.dim)
-    lowest = calendar.one_per_day(daily_series.screen_temperature(extremes["tasmin"]), series.dim)
+    lowest = calendar.one_per_day(settled.screen_temperature(extremes["tasmin"]), series.dim)
     unit = units.temperature_unit(extremes["tasmin"])
     ranges = series.valid
     midpoints = chunks.elementwise(_midpoint, ranges, lowest, dtype=ranges.dtype, unit=unit)
@@ -115,7 +116,8 @@ def fit_columns(
     along_time = [name for name, values in ranges.coords.items() if dim in values.dims]
     others = ranges.drop_vars(along_time).rename({dim: chunks.STEP})
     function = partial(_fit_rows, days=days, min_obs=min_obs)
-    columns = chunks.over_series(function, midpoints, dim, {COLUMN: COLUMN_COUNT}, others)
+    outputs = {"columns": runner.Output({COLUMN: COLUMN_COUNT})}
+    columns = runner.over_series(function, midpoints, dim, outputs, others)["columns"]
     return columns.transpose(..., COLUMN)
 
 
@@ -161,5 +163,5 @@ def _midpoint(
     return (unit.convert(lowest, units.CELSIUS) + ranges / 2).astype(ranges.dtype)
 
 
-def _fit_rows(midpoints: Floats, ranges: Floats, days: Integers, min_obs: int) -> Floats:
-    return fit_climate(midpoints, ranges, days, min_obs).to_columns()
+def _fit_rows(midpoints: Floats, ranges: Floats, days: Integers, min_obs: int) -> Arrays:
+    return {"columns": fit_climate(midpoints, ranges, days, min_obs).to_columns()}

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core.types import Floats, Integers
-from xfpl.regression.kernels.design import one_blas_thread
+from xfpl.mapping.kernels.design import one_blas_thread
 from xfpl.weather.climate import Climate
 from xfpl.weather.dependence.correlation import Correlogram, QuarterCorrelations
 from xfpl.weather.dependence.days import MIDPOINT, QUARTERS, RANGE, Days, Scores

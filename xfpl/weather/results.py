@@ -12,8 +12,8 @@ from scipy import special
 from xfpl.core import chunks, metadata, units, variables
 from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError, listing
+from xfpl.core.status import STATUS_ATTRS
 from xfpl.core.types import Floats
-from xfpl.parameters.dataset import STATUS_ATTRS
 
 MOST_MEMBERS = 100_000
 # A result with more values than this stays lazy, even if its inputs are in memory.

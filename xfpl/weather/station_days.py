@@ -15,7 +15,8 @@ from xfpl.core import alignment, calendar, chunks, units, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
 from xfpl.core.types import Floats, Integers
-from xfpl.observations import daily_series
+from xfpl.observations import settled
+from xfpl.observations.settled import Observations
 from xfpl.weather.climate_dataset import select_covered_extremes, select_extremes
 from xfpl.weather.dependence.days import Days
 
@@ -61,10 +62,10 @@ class StationDays:
         if not all(extremes.sizes.values()):
             raise InputError("the data have no station or no day; check the selection")
         # This refuses data in which most stations have swapped extremes or wrong units.
-        ranges = daily_series.select_series(extremes).screened.transpose(others[0], time_dim)
+        ranges = Observations.settle(extremes).series().screened.transpose(others[0], time_dim)
         parts = {}
         for name, values in extremes.items():
-            daily = calendar.one_per_day(daily_series.screen_temperature(values), time_dim)
+            daily = calendar.one_per_day(settled.screen_temperature(values), time_dim)
             parts[name] = daily.assign_attrs(units=values.attrs["units"])
         screened = xr.Dataset(parts, attrs=extremes.attrs)
         if not screened.indexes[time_dim].is_monotonic_increasing:

@@ -51,9 +51,7 @@ class Weather:
 
     def __repr__(self) -> str:
         mapped = self._trained.mapped
-        names = (
-            f"covariates {listing(mapped.space.schema.names, 20)}" if mapped else "no covariates"
-        )
+        names = f"covariates {listing(mapped.space.names, 20)}" if mapped else "no covariates"
         return f"<xfpl.Weather: {self._trained.stations.size} stations, {names}>"
 
     def fill(

@@ -15,7 +15,7 @@ from made_up import assert_places, assert_values, lines, write, zipped
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
 from xfpl.core.errors import InputError, XfplWarning
-from xfpl.observations.daily_series import daily_range
+from xfpl.observations.settled import daily_range
 from xfpl.readers.open_observations import open_observations
 
 KNOWN = made_up.observations()

@@ -9,11 +9,10 @@ from functools import cache
 
 import numpy as np
 
-from xfpl.core.calendar import DAYS_PER_YEAR
+from xfpl.core.calendar import DAYS_PER_YEAR, YEAR_FRACTIONS, harmonic_basis
 from xfpl.core.kernels import screening
 from xfpl.core.kernels.jit import kernel
 from xfpl.core.types import Floats, Integers
-from xfpl.fitting.time_basis import YEAR_FRACTIONS, harmonic_basis
 
 YEAR = np.arange(1, DAYS_PER_YEAR + 1)
 

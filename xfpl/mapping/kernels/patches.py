@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 
 from xfpl.core.kernels.matrix import product
 from xfpl.core.types import Floats, Integers
-from xfpl.regression.kernels.gaussian_process import GaussianProcess, Sites, effect_covariances
+from xfpl.mapping.kernels.gaussian_process import GaussianProcess, Sites, effect_covariances
 
 # The most stations inside a patch; how many it keeps from in and around it; and how many others.
 _INSIDE, _NEAR, _FAR = 36, 104, 40
@@ -25,11 +25,6 @@ MOST_STATIONS = 200
 _RIDGE = 1e-8
 
 Patches = Iterator[tuple[Integers, GaussianProcess]]
-
-
-def split(process: GaussianProcess, places: Floats) -> Patches:
-    """`Patchwork.split`, for a single use."""
-    return Patchwork(process).split(places)
 
 
 class Patchwork:

@@ -7,11 +7,11 @@ from array_files import GRID, grid, with_bounds
 from helpers import nothing_computed
 
 from xfpl.core.errors import InputError, XfplWarning
-from xfpl.observations.daily_series import select_series
+from xfpl.observations.settled import Observations
 
 
 def minima(data):
-    return select_series(data, "tasmin", positive=False).valid
+    return Observations.settle(data).series("tasmin", positive=False).valid
 
 
 def test_repeated_days_count_once_for_a_temperature_too():

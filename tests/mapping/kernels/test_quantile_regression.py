@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.optimize import linprog
 
-from xfpl.regression.kernels.quantile_regression import Knots, solve
+from xfpl.mapping.kernels.quantile_regression import Knots, solve
 
 
 @given(

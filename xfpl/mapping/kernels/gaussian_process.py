@@ -22,7 +22,7 @@ from xfpl.core.kernels.jit import kernel, multiply_add
 from xfpl.core.kernels.matrix import product
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution.formulae.fast_math import exp_and_expm1
-from xfpl.regression.kernels.design import combine
+from xfpl.mapping.kernels.design import combine
 
 # The columns are scaled to unit variance, so this leaves their mean free.
 _CONSTANT = 10.0
@@ -55,12 +55,16 @@ _PRIOR_SD = np.array(Hyperparameters(1.5, 1.5, 0.7, 1.5, 1.0, 1.5, 1.5))
 class Sites(NamedTuple):
     """Stations or targets, as the process sees them."""
 
-    terms: Floats  # on (site, term), standardised
+    terms: Floats  # on (site, term); the process takes them standardised
     places: Floats  # on (site, axis), in km
 
     def take(self, chosen: Integers | slice) -> Self:
         """Some of the sites."""
         return type(self)(self.terms[chosen], self.places[chosen])
+
+    def find_complete(self) -> Integers:
+        """The positions of the sites that have all their terms, and a place."""
+        return np.flatnonzero(np.isfinite(self.terms).all(1) & np.isfinite(self.places).all(1))
 
 
 class GaussianProcess(NamedTuple):
@@ -70,17 +74,11 @@ class GaussianProcess(NamedTuple):
     counts: Floats
     hyperparameters: Hyperparameters
     weights: Floats  # on (station, column)
-    # The factor from unit variance to that of the median; one for each median given to `train`.
-    median_variance: float | Floats
     # Only in a patch (see `patches`) does the spatial effect have other weights than the smooth.
     spatial_weights: Floats | None = None
 
-    def covariances(self, targets: Sites) -> Floats:
-        """The covariance of the smooth and the spatial effect, on (target, station)."""
-        return np.add(*effect_covariances(targets, self.stations, self.hyperparameters))
-
     def predict(self, coefficients: Floats, targets: Sites) -> tuple[Floats, Floats]:
-        """The columns on (target, column), and the `covariances` that went into them."""
+        """The columns on (target, column), and the covariances that went into them."""
         smooth, spatial = effect_covariances(targets, self.stations, self.hyperparameters)
         both = smooth + spatial
         if self.spatial_weights is None:
@@ -108,38 +106,21 @@ class GaussianProcess(NamedTuple):
         whitened = whole @ whitener if len(whitener) > _GROUP else product(whole, whitener)
         return np.maximum(prior - np.square(whitened, out=whitened).sum(axis=1), 0)
 
-    def standard_error(self, targets: Sites, covariances: Floats, whitener: Floats) -> Floats:
-        """The error of the median that a record of the usual length would show at each target."""
-        return np.sqrt(self.median_variance * self.unit_variance(targets, covariances, whitener))
 
+def solve(
+    stations: Sites, counts: Floats, h: Hyperparameters, columns: Floats, judged: Floats
+) -> tuple[Floats, GaussianProcess, Floats]:
+    """The linear coefficients on (1 + term, column), the process, and the errors of `judged`.
 
-def train(
-    stations: Sites, counts: Floats, columns: Floats, medians: Floats
-) -> tuple[Floats, GaussianProcess]:
-    """The linear coefficients on (1 + term, column), and the process.
-
-    `columns` are on (station, column), and `counts` are the stations' numbers of days. `medians`
-    are the values that standard errors refer to, on (station,) or on (station, any).
+    `columns` and `judged` are on (station, column), and `counts` are the stations' numbers of days.
+    The errors are those of each station when it is left out, in standard deviations of the process.
     """
-    means = columns.mean(axis=0)
-    h = _estimate(stations, counts, columns - means)
     whitener = _whitener(_covariance(stations, counts, h))
-    weights = whitener @ (whitener.T @ (columns - means))
-    intercepts = means + _CONSTANT * weights.sum(axis=0)
+    weights, pulls = (whitener @ (whitener.T @ (y - y.mean(axis=0))) for y in (columns, judged))
+    intercepts = columns.mean(axis=0) + _CONSTANT * weights.sum(axis=0)
     slopes = h.linear / stations.terms.shape[1] * stations.terms.T @ weights
-    process = GaussianProcess(stations, counts, h, weights, _median_variance(whitener, medians))
-    return np.vstack([intercepts, slopes]), process
-
-
-def _median_variance(whitener: Floats, medians: Floats) -> float | Floats:
-    """The factor that gives the stations' leave-one-out errors unit variance.
-
-    Those errors flatter the model, whose hyperparameters saw every station. Akaike's correction
-    for k fitted parameters, exp(2k/n), makes up for that.
-    """
-    weights = whitener @ (whitener.T @ (medians - medians.mean(axis=0)))
-    squares = weights.T**2 / np.einsum("ij,ij->i", whitener, whitener)
-    return squares.mean(axis=-1) * math.exp(2 * len(Hyperparameters._fields) / len(medians))
+    errors = pulls / np.sqrt(np.einsum("ij,ij->i", whitener, whitener))[:, None]
+    return np.vstack([intercepts, slopes]), GaussianProcess(stations, counts, h, weights), errors
 
 
 def _whitener(covariance: Floats) -> Floats:
@@ -250,8 +231,9 @@ class _Group:
         return deviance, np.array(slopes)
 
 
-def _estimate(stations: Sites, counts: Floats, anomalies: Floats) -> Hyperparameters:
-    vectors, values, _ = linalg.svd(anomalies, full_matrices=False)
+def estimate(stations: Sites, counts: Floats, columns: Floats) -> Hyperparameters:
+    """The hyperparameters that suit these columns best."""
+    vectors, values, _ = linalg.svd(columns - columns.mean(axis=0), full_matrices=False)
     scores = (vectors * values)[:, :_COMPONENTS]
     # The columns move together, so all of them count as one observation of each station.
     scores /= math.sqrt((scores**2).sum() / len(scores)) or 1

@@ -2,7 +2,7 @@
 
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import scipy.linalg  # noqa: F401 (loads the BLAS that `one_blas_thread` must find)
@@ -18,14 +18,25 @@ _ROUNDING = 1e-6
 _COLLINEAR = 1e-5
 
 
-def centre_and_spread(values: Floats, sizes: Floats) -> tuple[Floats, Floats]:
-    """The mean and standard deviation of each column.
+class Scaling(NamedTuple):
+    """The mean and standard deviation of each term over the stations."""
 
-    A column that varies only by the rounding of numbers as large as `sizes` is constant. It gets an
-    infinite spread, which makes it zero once it is standardised.
-    """
-    spread = values.std(axis=0, ddof=1) if len(values) > 1 else np.zeros(values.shape[1])
-    return values.mean(axis=0), np.where(spread > _ROUNDING * sizes, spread, np.inf)
+    centre: Floats
+    spread: Floats
+
+    @classmethod
+    def of(cls, terms: Floats, sizes: Floats) -> Self:
+        """From terms on (station, term).
+
+        A term that varies only by the rounding of numbers as large as `sizes` is constant. It gets
+        an infinite spread, which makes it zero once it is standardised.
+        """
+        spread = terms.std(axis=0, ddof=1) if len(terms) > 1 else np.zeros(terms.shape[1])
+        return cls(terms.mean(axis=0), np.where(spread > _ROUNDING * sizes, spread, np.inf))
+
+    def standardise(self, terms: Floats) -> Floats:
+        """Terms in standard deviations from the mean."""
+        return (terms - self.centre) / self.spread
 
 
 def independent(terms: Floats) -> NDArray[np.bool_]:

@@ -6,8 +6,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 from xfpl.core.kernels.matrix import product
-from xfpl.regression.kernels import gaussian_process, patches
-from xfpl.regression.kernels.gaussian_process import Sites
+from xfpl.mapping.kernels import gaussian_process, patches
+from xfpl.mapping.kernels.gaussian_process import Sites
+from xfpl.mapping.mappers import error_variance
 
 
 def random_sites(count, seed):
@@ -22,7 +23,16 @@ def trained(count):
     signal = np.sin(sites.places[:, 0] / 25) * np.cos(sites.places[:, 1] / 40) + sites.terms[:, 0]
     columns = signal[:, None] + np.tanh(sites.terms[:, 1:])
     columns += np.random.default_rng(1).normal(0, 0.2, columns.shape)
-    return columns, *gaussian_process.train(sites, np.full(count, 900.0), columns, columns[:, 0])
+    counts = np.full(count, 900.0)
+    h = gaussian_process.estimate(sites, counts, columns)
+    coefficients, process, errors = gaussian_process.solve(
+        sites, counts, h, columns, columns[:, :1]
+    )
+    return columns, coefficients, process, error_variance(errors)
+
+
+def standard_errors(process, targets, covariances, variance):
+    return np.sqrt(variance * process.unit_variance(targets, covariances, process.whitener()))
 
 
 def covariance(one, other, h):
@@ -32,7 +42,7 @@ def covariance(one, other, h):
 
 
 def test_predictions_and_errors_are_those_of_the_textbook():
-    (columns, coefficients, process), targets = trained(30), random_sites(9, 2)
+    (columns, coefficients, process, found_factor), targets = trained(30), random_sites(9, 2)
     h, stations = process.hyperparameters, process.stations
     own = h.site + h.sampling / 900
     inverse = np.linalg.inv(covariance(stations, stations, h) + (own + 1e-6) * np.eye(30))
@@ -41,20 +51,20 @@ def test_predictions_and_errors_are_those_of_the_textbook():
     assert_allclose(found, columns.mean(axis=0) + across @ inverse @ anomalies, atol=1e-9)
     variance = np.diag(covariance(targets, targets, h) - across @ inverse @ across.T) + own
     factor = np.mean((inverse @ anomalies[:, 0]) ** 2 / np.diag(inverse)) * np.exp(14 / 30)
-    errors = process.standard_error(targets, covariances, process.whitener())
+    errors = standard_errors(process, targets, covariances, found_factor)
     assert_allclose(errors, np.sqrt(factor * variance))
 
 
 def test_patches_are_small_and_close_to_the_whole():
-    (_, coefficients, whole), targets = trained(900), random_sites(1500, 3)
+    (_, coefficients, whole, factor), targets = trained(900), random_sites(1500, 3)
     expected, covariances = whole.predict(coefficients, targets)
-    errors = whole.standard_error(targets, covariances, whole.whitener())
+    errors = standard_errors(whole, targets, covariances, factor)
     found, found_errors = np.full(expected.shape, np.nan), np.full(errors.shape, np.nan)
-    for rows, process in patches.split(whole, targets.places):
+    for rows, process in patches.Patchwork(whole).split(targets.places):
         assert len(process.weights) <= patches.MOST_STATIONS
         some = targets.take(rows)
         found[rows], covariances = process.predict(coefficients, some)
-        found_errors[rows] = process.standard_error(some, covariances, process.whitener())
+        found_errors[rows] = standard_errors(process, some, covariances, factor)
     misses = abs(found - expected) / errors[:, None]
     assert misses.mean() < 0.06 and np.quantile(misses, 0.99) < 0.3
     assert (found_errors >= errors * (1 - 1e-6)).all() and (found_errors / errors).mean() < 1.12

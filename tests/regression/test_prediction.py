@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 
 import xfpl
 from xfpl import InputError, XfplWarning
-from xfpl.regression import applicability
-from xfpl.regression.kernels import widening
+from xfpl.mapping.dissimilarity import Familiarity
+from xfpl.regression.prediction import widen
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +20,7 @@ def at_stations(region, raster):
 
 
 def as_in_version_1(model):
-    state = model._trained.copy()
+    state = model.to_dataset().copy()
     del state.attrs["shape_prior"], state.attrs["fitted_variable"], state.attrs["fitted_kind"]
     return xfpl.Regression(state)
 
@@ -45,7 +45,7 @@ def test_the_prior_comes_from_the_stations(region, at_stations):
     means = []
     for shape in (-0.1, 0.5):
         ranges = dtr.copy(data=xfpl.FPL(9, 3, 0.3, 0.5, shape).sample(dtr.shape, 0))
-        means.append(ranges.fpl.regress(at_stations)._trained.attrs["shape_prior"][2])
+        means.append(ranges.fpl.regress(at_stations).to_dataset().attrs["shape_prior"][2])
     assert_allclose(means, [-0.1, 0.5], atol=0.15)
 
 
@@ -72,13 +72,13 @@ def test_the_far_tail_stays_near_the_widest_day():
 
 def test_widening_a_narrow_normal_distribution_adds_the_variances():
     quantiles = stats.norm.ppf(LEVELS, 1000, [[2], [3]])
-    widened = widening.widen(quantiles, np.array([1.5, 4]), LEVELS)
+    widened = widen(quantiles, np.array([[1.5], [4]]) ** 2, LEVELS)
     assert_allclose(widened, stats.norm.ppf(LEVELS, 1000, [[2.5], [5]]), atol=0.03)
 
 
 def test_widening_vanishes_toward_zero():
     quantiles = 12 * (LEVELS - 0.01)[None]
-    change = widening.widen(quantiles, np.ones(1), LEVELS)[0] - quantiles[0]
+    change = widen(quantiles, np.ones(1), LEVELS)[0] - quantiles[0]
     assert change[0] == change[49] == 0 and (change[1:49] < 0).all() and change[-1] > 0.5
 
 
@@ -113,7 +113,7 @@ def test_dissimilarity_follows_its_definition(model, raster, at_stations):
 
 def test_twins_and_a_remote_station_do_not_set_the_usual_distance():
     seen = np.array([0, 0, 1, 1, 2, 2, 3, 3, 4, 4, 50.0])[:, None]
-    found = applicability.dissimilarity(np.array([[0.5], [7], [np.nan]]), seen)
+    found = Familiarity(seen).assess(np.array([[0.5], [7], [np.nan]]))["dissimilarity"]
     assert_allclose(found, [0.5, 3, np.nan])
 
 

@@ -1,0 +1,1 @@
+"""From numbers at stations to the same numbers at other places, by way of covariates."""

@@ -1,0 +1,225 @@
+"""The two ways to map columns of numbers from stations to other sites.
+
+A *mapper* is trained on sites, and predicts its columns at other sites. It does not know what the
+columns mean. `LinearMapper` solves the paper's quantile regressions. `ProcessMapper` is a Gaussian
+process, which also knows its own error.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from xfpl.core.errors import InputError
+from xfpl.core.types import Floats, Integers
+from xfpl.mapping.kernels import design, gaussian_process, quantile_regression
+from xfpl.mapping.kernels.design import Scaling, one_blas_thread
+from xfpl.mapping.kernels.gaussian_process import GaussianProcess, Hyperparameters, Sites
+from xfpl.mapping.kernels.patches import Patchwork
+from xfpl.mapping.kernels.quantile_regression import Knots
+
+# A linear function from rows of a mapper's columns to rows of other columns.
+ColumnChange = Callable[[Floats], Floats]
+
+# A process holds matrices of the stations squared.
+FEWEST_FOR_A_PROCESS, MOST_FOR_A_PROCESS = 4, 5000
+# A process follows a term this far beyond the stations, as a share of their range, and then holds
+# it. A term that hardly varies among them would otherwise run away.
+_LONGEST_EXTRAPOLATION = 0.5
+# Columns and covariances exist for only so many values at a time.
+_VALUES_PER_BATCH, _FEWEST_ROWS = 2**17, 64
+
+
+class Prediction(NamedTuple):
+    """The columns at some of the sites."""
+
+    rows: Integers  # the positions of those sites
+    columns: Floats  # on (site, column)
+    # The variance of each site's error, for a column whose `error_variance` is one.
+    variance: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Samples:
+    """The daily values of each station, to which a `LinearMapper` fits its quantiles."""
+
+    values: Sequence[Floats]
+    engine: str = "native"
+
+    def regress(self, rows: Floats, chosen: Integers, levels: Floats) -> Floats:
+        """Coefficients on (term, level), from the `chosen` stations and their rows of terms."""
+        if self.engine == "native":
+            return quantile_regression.solve(rows, self._knots.of_stations(chosen), levels).T
+        from statsmodels.regression.quantile_regression import QuantReg  # slow to import
+        from statsmodels.tools.sm_exceptions import ModelWarning
+
+        samples = [self.values[station] for station in chosen]
+        days = np.repeat(rows, [sample.size for sample in samples], axis=0)
+        regression = QuantReg(np.concatenate(samples).astype(float), days)
+        # On tied data its iteration circles the minimum, and its standard errors divide by zero.
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore", ModelWarning)
+            return np.column_stack([regression.fit(p, vcov="iid").params for p in levels])
+
+    @cached_property
+    def _knots(self) -> Knots:
+        return Knots.from_samples(self.values)
+
+
+@dataclass(frozen=True)
+class LinearMapper:
+    """Each column is linear in the terms."""
+
+    scaling: Scaling
+    coefficients: Floats  # on (1 + term, column)
+
+    @classmethod
+    def train(
+        cls,
+        sites: Sites,
+        scaling: Scaling,
+        samples: list[Samples],
+        chosen: Integers,
+        levels: Floats,
+    ) -> Self:
+        """The columns run over (set of samples, level). `sites` are the `chosen` stations."""
+        terms = scaling.standardise(sites.terms)
+        with one_blas_thread():
+            # A fold may lack the one station that sets a term apart, which then has no effect.
+            used = np.append(True, design.independent(terms))
+            rows = np.column_stack([np.ones(len(terms)), terms])[:, used]
+            coefficients = np.zeros((used.size, len(samples) * levels.size))
+            coefficients[used] = np.hstack([each.regress(rows, chosen, levels) for each in samples])
+        return cls(scaling, coefficients)
+
+    def with_columns(self, change: ColumnChange) -> Self:
+        """The mapper of other columns."""
+        return replace(self, coefficients=change(self.coefficients))
+
+    def predict(
+        self,
+        sites: Sites,
+        change: ColumnChange = np.asarray,
+        with_errors: bool = False,
+        in_patches: bool = True,
+    ) -> Iterator[Prediction]:
+        """Batch by batch, for the sites that have all their terms. It knows no errors."""
+        rows, coefficients = sites.find_complete(), change(self.coefficients)
+        for batch in _in_batches(rows, coefficients.shape[1]):
+            terms = self.scaling.standardise(sites.terms[batch])
+            yield Prediction(batch, design.combine(coefficients, terms))
+
+
+@dataclass(frozen=True)
+class ProcessMapper:
+    """Each column has shrunken linear effects, smooth nonlinear ones and a spatial effect."""
+
+    scaling: Scaling
+    coefficients: Floats  # of the linear effects, on (1 + term, column)
+    process: GaussianProcess
+
+    @classmethod
+    def train(
+        cls,
+        sites: Sites,
+        scaling: Scaling,
+        columns: Floats,
+        counts: Floats,
+        judged: Floats,
+        importance: Floats | None = None,
+    ) -> tuple[Self, Floats]:
+        """The mapper of `columns` on (station, column), and the left-out errors of `judged`.
+
+        `counts` are the stations' numbers of days. Each column counts in the likelihood in
+        proportion to its `importance`.
+        """
+        check_process_size(len(columns), "there are")
+        stations = sites._replace(terms=scaling.standardise(sites.terms))
+        searched = columns if importance is None else (columns * importance)[:, importance > 0]
+        # On matrices this small, threads cost more than they give.
+        with one_blas_thread():
+            h = gaussian_process.estimate(stations, counts, searched)
+            linear, process, errors = gaussian_process.solve(stations, counts, h, columns, judged)
+        return cls(scaling, linear, process), errors
+
+    @classmethod
+    def restore(
+        cls,
+        sites: Sites,
+        scaling: Scaling,
+        coefficients: Floats,
+        counts: Floats,
+        hyperparameters: Floats,
+        weights: Floats,
+    ) -> Self:
+        """The mapper that has these numbers, as a file holds them."""
+        stations = sites._replace(terms=scaling.standardise(sites.terms))
+        process = GaussianProcess(stations, counts, Hyperparameters(*hyperparameters), weights)
+        return cls(scaling, coefficients, process)
+
+    def predict(
+        self,
+        sites: Sites,
+        change: ColumnChange = np.asarray,
+        with_errors: bool = False,
+        in_patches: bool = True,
+    ) -> Iterator[Prediction]:
+        """Batch by batch, for the sites that have all their terms and a place.
+
+        A large network is cut into patches, which is far quicker and nearly the same.
+        """
+        rows, coefficients = sites.find_complete(), change(self.coefficients)
+        if not rows.size:
+            return
+        seen = self.process.stations.terms
+        margin = _LONGEST_EXTRAPOLATION * np.ptp(seen, axis=0)
+        terms = self.scaling.standardise(sites.terms[rows])
+        held = terms.clip(seen.min(axis=0) - margin, seen.max(axis=0) + margin)
+        targets, whole = Sites(held, sites.places[rows]), [(np.arange(rows.size), self.process)]
+        for inside, patch in self._patchwork.split(targets.places) if in_patches else whole:
+            process = patch.with_columns(change)
+            whitener = process.whitener() if with_errors else None
+            for batch in _in_batches(inside, max(process.weights.shape)):
+                some, variance = targets.take(batch), None
+                columns, covariances = process.predict(coefficients, some)
+                if whitener is not None:
+                    variance = process.unit_variance(some, covariances, whitener)
+                yield Prediction(rows[batch], columns, variance)
+
+    @cached_property
+    def _patchwork(self) -> Patchwork:
+        return Patchwork(self.process)
+
+
+Mapper = LinearMapper | ProcessMapper
+
+
+def check_process_size(count: int, lead: str) -> None:
+    """Refuse too few or too many stations. The message starts with `lead`."""
+    if count < FEWEST_FOR_A_PROCESS:
+        raise InputError(
+            f"{lead} {count} stations, and the spatial model needs {FEWEST_FOR_A_PROCESS}; add some"
+        )
+    if count > MOST_FOR_A_PROCESS:
+        raise InputError(
+            f"{lead} {count:,} stations, and the spatial model takes {MOST_FOR_A_PROCESS:,}; "
+            "split the region, or use the linear model"
+        )
+
+
+def error_variance(left_out_errors: Floats) -> Floats:
+    """For each column, the factor from a `Prediction.variance` to the variance of its error.
+
+    The stations' errors flatter the process, whose hyperparameters saw every station. Akaike's
+    correction for k fitted parameters, exp(2k/n), makes up for that.
+    """
+    count = len(left_out_errors)
+    return (left_out_errors**2).mean(axis=0) * np.exp(2 * len(Hyperparameters._fields) / count)
+
+
+def _in_batches(rows: Integers, width: int) -> list[Integers]:
+    size = max(_VALUES_PER_BATCH // width, _FEWEST_ROWS)
+    return [rows[start : start + size] for start in range(0, rows.size, size)]

@@ -1,0 +1,331 @@
+"""Observations, settled once on entry: their variables, dates, units and places.
+
+Every method that takes daily temperatures, of stations or of a climate model, makes `Observations`
+of the user's data and asks those for screened values. So all methods share the same checks.
+"""
+
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfpl.core import calendar, chunks, declared, metadata, units, variables
+from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.kernels import screening
+from xfpl.core.types import UserData
+from xfpl.observations import model_output, time_axis
+
+_UNNAMED = "unnamed_variable"
+DTR_ATTRS = {"long_name": "diurnal temperature range", **units.DIFFERENCE}
+WRONG_UNITS = (
+    "many temperatures are physically impossible in their declared units; if they are tenths of "
+    'a degree, divide them by 10, and otherwise correct their "units"'
+)
+SWAPPED = (
+    "the minimum is above the maximum on most days, so the two seem swapped; "
+    "exchange tasmin and tasmax"
+)
+
+
+class ScreeningRules(NamedTuple):
+    """How a row function tells which screened values to use."""
+
+    is_range: bool
+    positive: bool
+
+    @property
+    def noise(self) -> float:
+        """Values that lie this close count as equal."""
+        return screening.RANGE_NOISE if self.is_range else 0
+
+    def find_implausible(self, rows: NDArray[Any]) -> NDArray[np.bool_]:
+        """Which whole series seem swapped, or in wrong units."""
+        return screening.implausible(rows) & self.is_range
+
+
+@dataclass(frozen=True)
+class DailySeries:
+    """Screened values (see `screening`) along `dim`, and what they are."""
+
+    screened: xr.DataArray
+    dim: Hashable
+    is_range: bool
+    positive: bool
+    variable: str = "dtr"
+
+    @property
+    def rules(self) -> "ScreeningRules":
+        return ScreeningRules(self.is_range, self.positive)
+
+    @property
+    def lazy(self) -> "DailySeries":
+        return self if self.screened.chunks else replace(self, screened=self.screened.chunk())
+
+    @property
+    def valid(self) -> xr.DataArray:
+        """The values, with NaN for all that is not used."""
+        valid = _elementwise(screening.blank_unusable, self.screened, positive=self.positive)
+        return metadata.with_attrs(valid, self.screened.name, **self.screened.attrs)
+
+    def dates(self, purpose: str) -> Any:
+        """The dates, or an error that says that `purpose` needs them."""
+        if not calendar.is_dated(self.screened, self.dim):
+            raise InputError(
+                f"{purpose} needs dates, and {self.dim} holds none; decode it (xr.decode_cf), or "
+                f"assign dates with assign_coords({self.dim}=xr.date_range(...))"
+            )
+        return calendar.dates(self.screened, self.dim)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """A user's daily data, with the places as coordinates and each value on the day it covers."""
+
+    data: xr.Dataset
+    # The same with the user's own stamps, which time bounds or a time zone may have moved.
+    stamped: xr.Dataset
+    wanted_dim: Hashable
+    what: str  # how messages refer to the data
+    array: Hashable = None  # the name of the only variable, if the user gave a DataArray
+
+    @classmethod
+    def settle(cls, given: object, dim: Hashable = "time", what: str = "the data") -> Self:
+        """A single day gets a time dimension of length one."""
+        if isinstance(given, cls):
+            return given
+        array = None
+        if isinstance(given, xr.DataArray):
+            array = _UNNAMED if given.name is None else given.name
+            given = given.drop_vars([array], errors="ignore").to_dataset(name=array)
+        if not isinstance(given, xr.Dataset):
+            raise InputError(
+                f"{what} is a {type(given).__name__}; pass a Dataset with tasmin and tasmax"
+            )
+        data = given if array else metadata.with_places_as_coordinates(given)
+        if not all(data.sizes.values()):
+            data = data.compute()  # there is nothing to compute, and dask trips over that
+        dated = calendar.dated_dimensions(data)
+        if dim in data.coords and not data[dim].ndim and not dated:
+            bounds = {time_axis.bounds_name(data[dim].variable)} & set(data.coords)
+            data, dated = data.reset_coords(bounds).expand_dims([dim]), [dim]
+        covered = time_axis.on_covered_days(data, dated[0] if len(dated) == 1 else dim)
+        return cls(covered, data, dim, what, array)
+
+    @property
+    def given(self) -> UserData:
+        """The data in the form in which they came, for what needs only their coordinates."""
+        return self.stamped if self.array is None else self.stamped[self.array]
+
+    @cached_property
+    def names(self) -> dict[str, Hashable]:
+        """The user's names of ``tasmin``, ``tasmax`` and, if there is one, ``tas``."""
+        mean = variables.find(self.data, "tas")
+        return self._find_extremes() | ({} if mean is None else {"tas": mean})
+
+    @property
+    def dim(self) -> Hashable:
+        """The time dimension of the extremes."""
+        return calendar.time_dimension(self.data[self.names["tasmin"]], self.wanted_dim)
+
+    def series(self, var: Hashable = None, positive: bool = True) -> DailySeries:
+        """The daily range, or another variable if `var` or a DataArray says so."""
+        var = var if self.array is None else self.array
+        if var is None:
+            return _range_series(self._ranges(), self.wanted_dim)
+        if var not in self.data.data_vars:
+            choices = listing(self.data.data_vars)
+            raise InputError(f"there is no variable {var!r}; choose from {choices}")
+        values = self.data[var].rename(None) if var == _UNNAMED else self.data[var]
+        if values.dtype.kind not in "fiu":
+            raise InputError(f"{values.name} holds {values.dtype} values; it must hold numbers")
+        role = variables.role_by_name(values.name)
+        is_temperature = units.parse_temperature(values.attrs.get("units")) is not None
+        if positive and role in variables.TEMPERATURES:
+            _refuse_sub_daily(values.to_dataset())
+            raise InputError(
+                f"{values.name} is a temperature, not a range; pass the minimum and the maximum "
+                'together, or call .rename("dtr") if it is a range; only ds.fpl.fit and '
+                f'ds.fpl.bootstrap take a temperature as it is: ds.fpl.fit("{values.name}", '
+                "positive=False)"
+            )
+        variable = "dtr" if values.name is None else str(values.name)
+        if positive and (role == "dtr" or is_temperature):
+            return replace(_range_series(_screen_range(values), self.wanted_dim), variable=variable)
+        dim = calendar.time_dimension(values, self.wanted_dim)
+        screened = _elementwise(screening.screen_marks, declared.decode(values))
+        if calendar.is_dated(screened, dim):
+            screened = calendar.merge_repeated_stamps(screened, dim)
+        screened.attrs = {"units_metadata": "temperature: on_scale"} if is_temperature else {}
+        for key in {"long_name", "units", "units_metadata"} & values.attrs.keys():
+            screened.attrs[key] = values.attrs[key]
+        return DailySeries(screened, dim, is_range=False, positive=positive, variable=variable)
+
+    def temperature(self, name: Hashable) -> xr.DataArray:
+        """One screened temperature in its own unit, with one value a day."""
+        values = self.data[name]
+        screened = screen_temperature(values).assign_attrs(units=values.attrs["units"])
+        return calendar.one_per_day(screened, calendar.time_dimension(values, self.wanted_dim))
+
+    def ranges_of_extremes(self) -> DailySeries:
+        """The maximum less the minimum, even where the data have a range of their own."""
+        return _range_series(self._subtract_extremes(self._find_extremes()), self.wanted_dim)
+
+    def days(self, *, keep_crossed: bool = False, with_position: bool = False) -> xr.Dataset:
+        """Each day's ``midpoint`` in °C and ``range`` in K, which are NaN on the same days.
+
+        A day whose minimum is not below its maximum is NaN, unless `keep_crossed` says otherwise.
+        `with_position` adds the ``position`` of the daily mean within the range, if there is one.
+        """
+        series = self.ranges_of_extremes()
+        calendar.dates(series.screened, series.dim)
+        ranges = _elementwise(screening.blank_unusable, series.screened, positive=not keep_crossed)
+        lowest = self._in_celsius("tasmin")
+        days = {"midpoint": _elementwise(_midpoint, ranges, lowest), "range": ranges}
+        if with_position and "tas" in self.names:
+            days["position"] = _elementwise(_position, ranges, lowest, self._in_celsius("tas"))
+        return xr.Dataset(days)
+
+    def _in_celsius(self, role: str) -> xr.DataArray:
+        screened = self.temperature(self.names[role])
+        return _elementwise(_to_celsius, screened, unit=units.temperature_unit(screened))
+
+    def _ranges(self) -> xr.DataArray:
+        if (name := variables.find(self.data, "dtr")) is not None:
+            return _screen_range(self.data[name])
+        return self._subtract_extremes(self._find_extremes(" and no dtr"))
+
+    def _find_extremes(self, nor: str = "") -> dict[str, Hashable]:
+        names = {role: variables.find(self.data, role) for role in variables.EXTREMES}
+        if missing := [role for role, name in names.items() if name is None]:
+            _refuse_sub_daily(self.data)
+            raise InputError(
+                f"found no {' or '.join(missing)}{nor} in {self.what}, only "
+                f"{listing(self.data.data_vars)}; name the daily minimum and maximum tasmin and "
+                "tasmax"
+            )
+        return names
+
+    def _subtract_extremes(self, names: dict[str, Hashable]) -> xr.DataArray:
+        if any(dim in self.data.dims for dim in model_output.FORECAST_STEPS):
+            _refuse_sub_daily(self.data)
+        low, high = (declared.decode(self.data[names[role]]) for role in variables.EXTREMES)
+        check_same_axes(low, high)
+        low_unit, high_unit = units.temperature_unit(low), units.temperature_unit(high)
+        return _elementwise(_difference, low, high, low_unit=low_unit, high_unit=high_unit)
+
+
+def daily_range(data: UserData) -> xr.DataArray:
+    """The daily range in K, with NaN for all that is not used."""
+    if isinstance(data, xr.DataArray):
+        units.temperature_unit(data)
+    ranges = Observations.settle(data).series().valid
+    return ranges.squeeze("time") if "time" in ranges.dims and "time" not in data.dims else ranges
+
+
+def diagnose_ranges(ranges: NDArray[Any]) -> str | None:
+    """What is wrong with most of the series along the last axis, if anything."""
+    if screening.all_within(ranges, 0, screening.WIDEST_RANGE):
+        return None
+    has_data, wrong_units, swapped = screening.suspect_series(ranges)
+    for suspects, message in ((wrong_units, WRONG_UNITS), (swapped, SWAPPED)):
+        if np.sum(suspects) > np.sum(has_data) / 2:
+            return message
+    return None
+
+
+def _range_series(screened: xr.DataArray, dim: Hashable) -> DailySeries:
+    dim = calendar.time_dimension(screened, dim)
+    screened = screened.copy(deep=False).rename("dtr")
+    screened.attrs = DTR_ATTRS
+    if calendar.is_dated(screened, dim):
+        screened = calendar.one_per_day(screened, dim)
+    if screened.chunks:
+        # Lazy data cannot be looked at yet, so each block speaks up when it is computed.
+        axis = screened.get_axis_num(dim)
+        screened = _elementwise(_warn_if_suspect, screened, axis=axis).assign_attrs(DTR_ATTRS)
+    elif message := diagnose_ranges(screened.transpose(..., dim).values):
+        raise InputError(message)
+    return DailySeries(screened, dim, is_range=True, positive=True)
+
+
+def _warn_if_suspect(ranges: NDArray[Any], axis: int) -> NDArray[Any]:
+    if message := diagnose_ranges(np.moveaxis(ranges, axis, -1)):
+        warn(message)
+    return ranges
+
+
+def _refuse_sub_daily(data: xr.Dataset) -> None:
+    with suppress(InputError):  # Forecasts that overlap can still be fitted step by step.
+        data = model_output.simplify_time(data)
+    if any(calendar.is_sub_daily(data.indexes[dim]) for dim in calendar.dated_dimensions(data)):
+        raise InputError(calendar.SUB_DAILY)
+
+
+def check_same_axes(one: xr.DataArray, other: xr.DataArray) -> None:
+    """Refuse axes under two spellings, which arithmetic would cross with each other."""
+    own, others = (
+        [dim for dim in a.dims if dim not in b.dims] for a, b in [(one, other), (other, one)]
+    )
+    if own and others:
+        raise InputError(
+            f"{one.name} is on {listing(own)} and {other.name} on {listing(others)}; give the "
+            "axes the same names in both, with rename, before you merge them"
+        )
+
+
+def _difference(
+    low: NDArray[Any],
+    high: NDArray[Any],
+    low_unit: units.TemperatureUnit,
+    high_unit: units.TemperatureUnit,
+) -> NDArray[Any]:
+    dtype = screening.float_type(low.dtype, high.dtype)
+    low = screening.screen_temperature(low, low_unit.kelvins, low_unit.freezing)
+    high = screening.screen_temperature(high, high_unit.kelvins, high_unit.freezing)
+    if low_unit == high_unit and low_unit.kelvins == 1:
+        return screening.screened_difference(high, low)
+    low = low_unit.convert(low.astype(float), units.CELSIUS)
+    high = high_unit.convert(high.astype(float), units.CELSIUS)
+    difference = screening.screened_difference(high, low)
+    return np.where(abs(difference) < screening.RANGE_NOISE, 0, difference).astype(dtype)
+
+
+def _to_celsius(screened: NDArray[Any], unit: units.TemperatureUnit) -> NDArray[Any]:
+    return unit.convert(screening.blank_unusable(screened, positive=False), units.CELSIUS)
+
+
+def _midpoint(ranges: NDArray[Any], lowest: NDArray[Any]) -> NDArray[Any]:
+    return lowest + ranges / 2
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _position(ranges: NDArray[Any], lowest: NDArray[Any], mean: NDArray[Any]) -> NDArray[Any]:
+    return np.where(ranges <= 0, 0.5, np.clip((mean - lowest) / ranges, 0, 1))
+
+
+def _screen_range(values: xr.DataArray) -> xr.DataArray:
+    kelvins = units.temperature_unit(values).kelvins
+    widest = screening.WIDEST_RANGE / kelvins
+    limits = {"lowest": max(-widest, screening.ABOVE_MINUS_99), "highest": widest}
+    values = declared.decode(values, is_difference=True)
+    screened = _elementwise(screening.screen_limits, values, **limits)
+    return screened if kelvins == 1 else screened * kelvins
+
+
+def screen_temperature(values: xr.DataArray) -> xr.DataArray:
+    """A temperature in its own unit, with each unusable value replaced by its reason."""
+    unit = units.temperature_unit(values)
+    scale = {"kelvins": unit.kelvins, "freezing": unit.freezing}
+    return _elementwise(screening.screen_temperature, declared.decode(values), **scale)
+
+
+def _elementwise(
+    function: Callable[..., NDArray[Any]], *arrays: xr.DataArray, **kwargs: Any
+) -> xr.DataArray:
+    dtype = screening.float_type(*(array.dtype for array in arrays))
+    return chunks.elementwise(function, *arrays, dtype=dtype, **kwargs)
