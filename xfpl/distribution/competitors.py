@@ -1,7 +1,7 @@
 """The FPL's competitors: fits of six models to one sample, with their densities and CRPS."""
 
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 import scipy  # which loads scipy.stats, a slow import, only when it is used
@@ -12,14 +12,6 @@ from xfpl.distribution.estimators.estimator import Estimator
 from xfpl.distribution.fpl import FPL
 
 MODELS = ("fpl_quantiles", "fpl_likelihood", "fpl_starship", "gl", "gamma", "lognormal")
-
-
-class Competitor(Protocol):
-    """What a comparison needs of a fitted distribution."""
-
-    def pdf(self, x: Floats, /) -> Floats: ...
-
-    def crps(self, y: Floats, /) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -64,7 +56,7 @@ class Lognormal:
         return y * (2 * special.ndtr(z) - 1) - 2 * mean * tails
 
 
-def fit_model(name: str, ordered: Floats) -> Competitor:
+def fit_model(name: str, ordered: Floats) -> FPL | Gamma | Lognormal:
     """One of `MODELS`, fitted to a sorted positive sample that `triage` has passed."""
     if name == "gamma":
         return Gamma.fit(ordered)

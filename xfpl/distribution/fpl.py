@@ -11,11 +11,8 @@ from numpy.typing import ArrayLike
 from xfpl.core.kernels.tiles import map_tiles
 from xfpl.core.public import public
 from xfpl.core.types import Floats, Integers
+from xfpl.distribution import formulae
 from xfpl.distribution.estimators.estimator import Estimator
-from xfpl.distribution.formulae import crps, tanh_sinh
-from xfpl.distribution.formulae.cdf import signed_log_tails
-from xfpl.distribution.formulae.moments import central_moment
-from xfpl.distribution.formulae.quantile import quantiles, standard_median_and_iqr
 from xfpl.distribution.options import PARAMETERS
 
 Five = tuple[Floats, Floats, Floats, Floats, Floats]
@@ -78,7 +75,7 @@ class FPL:
         right_shape: ArrayLike,
     ) -> None:
         values = _broadcast(location, scale, tail_weight, left_shape, right_shape)
-        median, iqr = standard_median_and_iqr(*values[2:])
+        median, iqr = formulae.standard_median_and_iqr(*values[2:])
         lambda2 = values[1] / iqr
         for name, value in zip(PARAMETERS, values, strict=True):
             object.__setattr__(self, name, value[()])
@@ -113,7 +110,7 @@ class FPL:
         array([ 2., 10.])
         """
         lambdas = _broadcast(l1, l2, l3, l4, l5)
-        median, iqr = standard_median_and_iqr(*lambdas[2:])
+        median, iqr = formulae.standard_median_and_iqr(*lambdas[2:])
         result = cls(lambdas[0] + lambdas[1] * median, lambdas[1] * iqr, *lambdas[2:])
         result._set_curve(*lambdas)  # as given, so that the ends of the support are not rounded
         return result
@@ -210,7 +207,7 @@ class FPL:
         >>> uniform.quantile([0.25, 0.5])
         array([4., 6.])
         """
-        return map_tiles(quantiles, p, *self._curve)[()]
+        return map_tiles(formulae.quantiles, p, *self._curve)[()]
 
     def support(self) -> tuple[Floats, Floats]:
         """The smallest and largest possible values, which may be infinite.
@@ -333,11 +330,7 @@ class FPL:
         >>> uniform.logpdf([1, 4]).round(3)
         array([  -inf, -2.079])
         """
-        log_tail = self._signed_log_tail(x)
-        near = -abs(log_tail)
-        far = np.log1p(-np.exp(near))
-        upper = log_tail > 0
-        slope = self._log_quantile_density(np.where(upper, far, near), np.where(upper, near, far))
+        slope = self._log_quantile_density(*formulae.log_probabilities(self._signed_log_tail(x)))
         lowest, highest = self.support()
         return np.where(np.less(x, lowest) | np.greater(x, highest), -np.inf, -slope)[()]
 
@@ -360,7 +353,7 @@ class FPL:
         >>> uniform.crps([6, 10]).round(3)
         array([0.667, 2.667])
         """
-        return map_tiles(crps.scores, y, self._signed_log_tail(y), *self._curve)[()]
+        return map_tiles(formulae.crps_scores, y, self._signed_log_tail(y), *self._curve)[()]
 
     def expected_crps(self, truth: FPL) -> Floats:
         """The mean CRPS of this distribution over values drawn from `truth`.
@@ -382,8 +375,8 @@ class FPL:
         1.333
         """
         axes = np.broadcast(self.location, truth.location).ndim
-        levels = tanh_sinh.LEVELS.reshape(-1, *[1] * axes)
-        return np.tensordot(tanh_sinh.WEIGHTS, self.crps(truth.quantile(levels)), axes=1)[()]
+        levels = formulae.NODES.reshape(-1, *[1] * axes)
+        return np.tensordot(formulae.NODE_WEIGHTS, self.crps(truth.quantile(levels)), axes=1)[()]
 
     def skill_score(self, truth: FPL) -> Floats:
         """1 − CRPS(G, G) / CRPS(F, G), with G the truth: 0 is perfect, and larger is worse.
@@ -509,7 +502,7 @@ class FPL:
         return taken
 
     def _central_moment(self, order: int) -> Floats:
-        return central_moment(*self._curve[1:], order)
+        return map_tiles(formulae.central_moments, order, *self._curve[1:])
 
     def _where_moment_exists(self, value: Floats, order: int) -> Floats:
         heaviest = np.minimum(*self._curve[3:])
@@ -517,7 +510,7 @@ class FPL:
         return np.where(heaviest > -1 / order, value, np.where(diverges, np.inf, np.nan))[()]
 
     def _signed_log_tail(self, x: ArrayLike) -> Floats:
-        return map_tiles(signed_log_tails, x, self.location, self.scale, *self._curve)
+        return map_tiles(formulae.signed_log_tails, x, self.location, self.scale, *self._curve)
 
     def _log_quantile_density(self, log_p: Floats, log_complement: Floats) -> Floats:
         _, a, b, k, m = self._curve

@@ -12,8 +12,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from xfpl.core.kernels import jit
+from xfpl.distribution import fast_math, formulae
 from xfpl.distribution.estimators import gauss_newton
-from xfpl.distribution.formulae import cdf, crps, fast_math
 
 ARRAY, NUMBER = numba.float64[::1], numba.float64
 CURVE = numba.typeof(gauss_newton.Curve(*[1.0] * 5))
@@ -34,8 +34,8 @@ def test_the_inlined_functions_keep_full_precision():
     ("kernel", "signature"),
     [
         (gauss_newton.normal_equations, (CURVE, POINTS, NUMBER)),
-        (cdf.signed_log_tails, (ARRAY,) * 9),
-        (crps.scores, (ARRAY,) * 8),
+        (formulae.signed_log_tails, (ARRAY,) * 9),
+        (formulae.crps_scores, (ARRAY,) * 8),
     ],
     ids=["descent", "cdf", "crps"],
 )
@@ -52,7 +52,7 @@ def test_it_runs_where_no_cache_can_be_written():
 from numba.core import caching
 caching.CacheImpl._locator_classes = caching.CacheImpl._locator_classes[-2:-1]
 import xfpl
-from xfpl.distribution.formulae.quantile import quantiles
+from xfpl.distribution.formulae import quantiles
 print(xfpl.FPL(7, 4, 0, 1, 1).quantile(0.75), type(quantiles._cache).__name__)
 """
     env = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}

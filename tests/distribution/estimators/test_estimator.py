@@ -11,7 +11,7 @@ from scipy import optimize
 
 import xfpl
 from xfpl import FPL, Status
-from xfpl.distribution.estimators import paper_solver
+from xfpl.distribution.estimators import optimisers
 
 METHODS = ["quantiles", "likelihood", "starship"]
 truths = st.builds(
@@ -92,7 +92,7 @@ def test_the_papers_solver_agrees(method):
 @pytest.mark.parametrize("evaluations", [20, 10_000])
 def test_the_papers_solver_owns_up_to_broken_constraints(evaluations, monkeypatch):
     # Stopped early, it has not yet found its way inside the constraints.
-    monkeypatch.setattr(paper_solver, "_MOST_EVALUATIONS", evaluations)
+    monkeypatch.setattr(optimisers, "_MOST_SIMPLEX_EVALUATIONS", evaluations)
     rows = np.random.default_rng(0).gamma(1.3, 2, (8, 120)).round(1) + 0.1
     fits = ranges(rows).fpl.fit(seasons=None, solver="nlopt")
     low, rare, high = fits.fpl.quantile([0, 1e-4, 1]).values

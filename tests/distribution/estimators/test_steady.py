@@ -12,7 +12,7 @@ from scipy.special import boxcox
 import xfpl
 from xfpl import Status
 from xfpl.distribution.estimators import estimator
-from xfpl.distribution.estimators.quantile_triage import triage_quantiles
+from xfpl.distribution.estimators.estimator import triage_quantiles
 from xfpl.distribution.estimators.steady import DEFAULT_PRIOR, ShapePrior
 
 

@@ -11,9 +11,10 @@ import math
 from typing import NamedTuple
 
 from xfpl.core.kernels.jit import inlined, kernel
+from xfpl.core.status import Status
 from xfpl.core.types import Floats
-from xfpl.distribution.formulae.fast_math import power_and_box_cox
-from xfpl.distribution.formulae.quantile import Curve
+from xfpl.distribution.fast_math import power_and_box_cox
+from xfpl.distribution.formulae import Curve
 
 POSITIVITY_LEVEL = 1e-4
 LOG_LEVEL = math.log(POSITIVITY_LEVEL)
@@ -38,6 +39,23 @@ class Limits(NamedTuple):
     highest: float
     zero: float
     max_shape: float
+
+
+class Fit(NamedTuple):
+    """Where a solver ended, and whether it had converged there."""
+
+    curve: Curve
+    loss: float
+    converged: bool
+
+
+@inlined
+def record(fit: Fit, centre: float, spread: float, out: Floats) -> None:
+    """Write a fit to scaled data as c, a, b, k, m, the loss and the status in their own units."""
+    c, a, b, k, m = fit.curve
+    out[0], out[1], out[2], out[3], out[4] = centre + spread * c, spread * a, spread * b, k, m
+    out[5] = spread * fit.loss
+    out[6] = Status.GOOD.value if fit.converged else Status.NOT_CONVERGED.value
 
 
 @kernel

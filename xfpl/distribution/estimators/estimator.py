@@ -10,12 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from xfpl.core.checks import check_choice
 from xfpl.core.errors import InputError, warn
 from xfpl.core.kernels import screening
+from xfpl.core.kernels.jit import reduction
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import constraints, quantile_matching, steady
-from xfpl.distribution.estimators.quantile_triage import triage_quantiles
 from xfpl.distribution.estimators.steady import DEFAULT_PRIOR, ShapePrior
-from xfpl.distribution.formulae.quantile import Curve, standard_median_and_iqr
+from xfpl.distribution.formulae import Curve, standard_median_and_iqr
 from xfpl.distribution.options import METHODS, PARAMETERS, SHAPES
 
 COLUMNS = (*PARAMETERS, "loss", "status")
@@ -140,19 +140,21 @@ class Estimator:
         return fit[:5]
 
     def _optimise(self, y: Floats, start: Curve) -> tuple[float, ...]:
-        from xfpl.distribution.estimators import objectives, paper_solver, slsqp
+        from xfpl.distribution.estimators import optimisers  # nlopt is slow to import
 
         centre, spread = y[y.size // 2], (y[3 * y.size // 4] - y[y.size // 4]) or y[-1] - y[0]
         scaled = (y - centre) / spread
         zero = -centre / spread if self.positive else -np.inf
         limits = constraints.limits_of_sample(scaled[0], scaled[-1], zero, float(self.max_shape))
-        sample = objectives.Sample(scaled)
+        sample = optimisers.Sample(scaled)
         if self.solver == "nlopt":
-            (c, a, b, k, m), loss, status = paper_solver.optimise(sample, self.method, limits)
+            (c, a, b, k, m), loss, status = optimisers.optimise_as_in_paper(
+                sample, self.method, limits
+            )
         else:
             c, a, b, k, m = start
             start = Curve((c - centre) / spread, a / spread, b / spread, k, m)
-            fit = slsqp.refine(sample, self.method, start, limits, self.equal_tails)
+            fit = optimisers.refine(sample, self.method, start, limits, self.equal_tails)
             (c, a, b, k, m), loss = fit.curve, fit.loss
             status = Status.GOOD if fit.converged else Status.NOT_CONVERGED
         loss = {
@@ -212,3 +214,31 @@ def _as_parameters(fits: Floats, status: NDArray[np.int8]) -> Floats:
     fits[status != Status.GOOD] = np.nan
     fits[:, STATUS] = np.where(status == Status.GOOD, fits[:, STATUS], status)
     return fits
+
+
+def triage_quantiles(values: Floats, positive: bool) -> tuple[NDArray[np.int8], Floats]:
+    """The status of each contiguous row, and how far its upper half lies above its lower half."""
+    half = values.shape[1] // 2
+    rise, variation, at_most_zero = summaries = np.empty((3, len(values)))
+    _summarise(values, summaries)
+    status = np.full(len(values), Status.GOOD, dtype=np.int8)
+    # Quantiles may cross, but must rise on the whole, and most must be possible values.
+    status[~(rise > 0) | (positive & (at_most_zero > half))] = Status.NO_VALID_DISTRIBUTION
+    status[variation == 0] = Status.CONSTANT
+    status[~np.isfinite(variation)] = Status.NO_DATA
+    return status, rise / half
+
+
+@reduction
+def _summarise(values: Floats, out: Floats) -> None:
+    count = values.shape[1]
+    half = count // 2
+    for row in range(len(values)):
+        first = values[row, 0]
+        rise = variation = at_most_zero = 0.0
+        for i in range(half):
+            rise += values[row, np.uint64(count - half + i)] - values[row, i]
+        for i in range(count):
+            variation += abs(values[row, i] - first)
+            at_most_zero += 1.0 if values[row, i] <= 0 else 0.0
+        out[0, row], out[1, row], out[2, row] = rise, variation, at_most_zero

@@ -6,15 +6,23 @@ kept only if the true loss falls. The shapes move within a trust radius, and the
 the fit settles.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
+
+import numpy as np
 
 from xfpl.core.kernels.jit import inlined, kernel, reduction
-from xfpl.core.types import Floats
-from xfpl.distribution.estimators import active_set, constraints
-from xfpl.distribution.estimators.active_set import SIZE, Programme
-from xfpl.distribution.estimators.constraints import Limits
-from xfpl.distribution.formulae.fast_math import power_and_box_cox
-from xfpl.distribution.formulae.quantile import Curve
+from xfpl.core.types import Floats, Integers
+from xfpl.distribution.estimators import constraints
+from xfpl.distribution.estimators.constraints import Fit, Limits
+from xfpl.distribution.fast_math import power_and_box_cox
+from xfpl.distribution.formulae import Curve
+
+# numba compiles a function anew for each plain integer that it is called with, but not for these.
+SIZE, _NONE = cast(int, np.int64(5)), cast(int, np.int64(0))
+_MOST_CHANGES = 4 * SIZE
+_SLACK_TOLERANCE = 1e-11
+# Keeps the factorisation finite when columns are dependent, as at a tail without weight.
+_SMALLEST_PIVOT = 1e-13
 
 # Q is nearly linear in a shape over this distance.
 _LONGEST_SHAPE_STEP = 0.3
@@ -32,8 +40,137 @@ _EXACT = 1e-10
 _ALL_BUT_EXACT = 1e-5
 _MOST_STEPS = 300
 
-
 Equations = tuple[float, ...]
+
+
+class Programme(NamedTuple):
+    """Minimise ½ dᵀHd − gᵀd over the `step` d, subject to ``rows @ d ≤ slacks``.
+
+    The fields after `step` are scratch space, which spares an allocation per step.
+    """
+
+    hessian: Floats
+    gradient: Floats
+    rows: Floats
+    slacks: Floats
+    step: Floats
+    held: Integers
+    whitened: Floats
+    gram: Floats
+    multipliers: Floats
+
+
+def new_programme() -> Programme:
+    """Room for the constraints, then for the lower bounds on a, b, k, m and the upper on k, m."""
+    unit = np.eye(SIZE)
+    rows = np.vstack([np.zeros((constraints.COUNT, SIZE)), -unit[1:], unit[3:]])
+    hessian, whitened, gram = np.empty((3, SIZE, SIZE))
+    gradient, step, multipliers = np.empty((3, SIZE))
+    slacks, held = np.empty(len(rows)), np.zeros(SIZE, np.int64)
+    return Programme(hessian, gradient, rows, slacks, step, held, whitened, gram, multipliers)
+
+
+@inlined
+def _factorise(matrix: Floats, size: int) -> None:
+    """Cholesky factor in place, in the lower triangle, with reciprocals on the diagonal."""
+    for i in range(size):
+        for j in range(i + 1):
+            rest = matrix[i, j]
+            for inner in range(j):
+                rest -= matrix[i, inner] * matrix[j, inner]
+            if j < i:
+                matrix[i, j] = rest * matrix[j, j]
+            else:
+                matrix[i, i] = 1 / np.sqrt(max(rest, _SMALLEST_PIVOT * matrix[i, i]))
+
+
+@inlined
+def _forward(factor: Floats, vector: Floats, size: int) -> None:
+    for i in range(size):
+        rest = vector[i]
+        for j in range(i):
+            rest -= factor[i, j] * vector[j]
+        vector[i] = rest * factor[i, i]
+
+
+@inlined
+def _backward(factor: Floats, vector: Floats, size: int) -> None:
+    for i in range(size - 1, -1, -1):
+        rest = vector[i]
+        for j in range(i + 1, size):
+            rest -= factor[j, i] * vector[j]
+        vector[i] = rest * factor[i, i]
+
+
+@inlined
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(SIZE):
+        total += left[i] * right[i]
+    return total
+
+
+@inlined
+def _most_violated(qp: Programme) -> int:
+    worst, found = _SLACK_TOLERANCE, -1
+    for row in range(qp.slacks.size):
+        violation = _dot(qp.rows[row], qp.step) - qp.slacks[row]
+        if violation > worst:
+            worst, found = violation, row
+    return found
+
+
+@inlined
+def _solve_with_equalities(qp: Programme, n_held: int) -> None:
+    """The step and the multipliers when the held constraints are met exactly."""
+    for i in range(n_held):
+        qp.multipliers[i] = _dot(qp.whitened[i], qp.gradient) - qp.slacks[qp.held[i]]
+        for j in range(i + 1):
+            qp.gram[i, j] = _dot(qp.whitened[i], qp.whitened[j])
+    _factorise(qp.gram, n_held)
+    _forward(qp.gram, qp.multipliers, n_held)
+    _backward(qp.gram, qp.multipliers, n_held)
+    for j in range(SIZE):
+        qp.step[j] = qp.gradient[j]
+        for i in range(n_held):
+            qp.step[j] -= qp.multipliers[i] * qp.whitened[i, j]
+    _backward(qp.hessian, qp.step, SIZE)
+
+
+@inlined
+def _hold(qp: Programme, slot: int, row: int) -> None:
+    qp.held[slot] = row
+    for j in range(SIZE):
+        qp.whitened[slot, j] = qp.rows[row, j]
+    _forward(qp.hessian, qp.whitened[slot], SIZE)
+
+
+@kernel
+def _solve(qp: Programme) -> None:
+    """Fill `qp.step`. The lower triangle of the Hessian and the gradient are overwritten.
+
+    With H = LLᵀ and z = Lᵀd, the step is the projection of L⁻¹g onto a polyhedron. An active-set
+    method finds it: it holds the most violated constraint, and releases any whose multiplier turns
+    negative. Few are ever held, so a row is brought into the z coordinates only when it is needed.
+    """
+    _factorise(qp.hessian, SIZE)
+    _forward(qp.hessian, qp.gradient, SIZE)
+    n_held = _NONE
+    for _ in range(_MOST_CHANGES):
+        _solve_with_equalities(qp, n_held)
+        release = -1
+        for i in range(n_held):
+            if qp.multipliers[i] < (0 if release < 0 else qp.multipliers[release]):
+                release = i
+        if release >= 0:
+            n_held -= 1
+            slot, row = release, qp.held[n_held]
+        else:
+            slot, row = n_held, _most_violated(qp)
+            if row < 0 or n_held == SIZE:
+                return
+            n_held += 1
+        _hold(qp, slot, row)
 
 
 class Points(NamedTuple):
@@ -42,23 +179,6 @@ class Points(NamedTuple):
     y: Floats
     log_p: Floats
     log_complement: Floats
-
-
-class Fit(NamedTuple):
-    """Where a descent ended, and whether it had converged there."""
-
-    curve: Curve
-    loss: float
-    converged: bool
-
-
-@kernel
-def new_programme() -> Programme:
-    """Room for the constraints, followed by the bounds on a, b, k, m, k and m."""
-    qp = active_set.new_programme(constraints.COUNT + 6)
-    for bound, (column, sign) in enumerate(((1, -1), (2, -1), (3, -1), (4, -1), (3, 1), (4, 1))):
-        qp.rows[constraints.COUNT + bound, column] = sign
-    return qp
 
 
 @reduction
@@ -122,7 +242,7 @@ def _step(
 ) -> Curve:
     _pose(qp, equations, reach)
     _bound(qp, curve, limits, radius)
-    active_set.solve(qp)
+    _solve(qp)
     (c, a, b, k, m), step = curve, qp.step
     moved = Curve(c + step[0], a + step[1], b + step[2], k + step[3], m + step[4])
     return constraints.repair(moved, limits)

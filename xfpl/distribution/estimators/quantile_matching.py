@@ -1,36 +1,42 @@
 """The method of quantiles, for sorted samples and for given quantiles.
 
-Each row is scaled to a spread of one and surveyed on a grid of shapes (`shape_grid`). The descent
-(`gauss_newton`) then runs from the lowest valley, and from others only if they come close. A long
-sample is thinned for all of that, and only the winner is finished on all the data. A row's result
-depends on that row alone.
+Each row is scaled to a spread of one and surveyed on a grid of shapes (`shape_grid`). Each local
+minimum of its errors marks a *valley* in which the best fit may lie. The descent (`gauss_newton`)
+runs from the lowest valley, and from others only if they come close. A long sample is thinned for
+all of that, and only the winner is finished on all the data. Rows do not affect each other.
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from xfpl.core.kernels.jit import inlined, kernel
-from xfpl.core.status import Status
+from xfpl.core.kernels.jit import inlined, kernel, reduction
 from xfpl.core.types import Floats, Integers
-from xfpl.distribution.estimators import constraints, gauss_newton, shape_grid, start_values
-from xfpl.distribution.estimators.active_set import Programme
-from xfpl.distribution.estimators.constraints import Limits
-from xfpl.distribution.estimators.gauss_newton import Fit, Points
-from xfpl.distribution.estimators.shape_grid import ShapeTables
-from xfpl.distribution.formulae.quantile import Curve
+from xfpl.distribution.estimators import constraints, gauss_newton, shape_grid
+from xfpl.distribution.estimators.constraints import Fit, Limits, record
+from xfpl.distribution.estimators.gauss_newton import Points, Programme
+from xfpl.distribution.estimators.shape_grid import (
+    SIDE,
+    THINNED,
+    ShapeTables,
+    least_squares,
+)
+from xfpl.distribution.formulae import Curve
 
-_THINNED = 96
 _MOST_STARTS = 4
 # A valley is tried if its mean squared error on the grid is within this factor of the lowest.
 _PROMISING_ERROR_RATIO = 3.0
 # Relative gains per step below which a descent stops.
 _ROUGH, _FINE, _FINEST = 3e-3, 1e-4, 3e-5
 
+# Starts this few grid steps apart end in the same place.
+_NEAR = 2
+# A weight that leaves the fit as it is, yet stretches the support over ten spreads.
+_NEGLIGIBLE_WEIGHT = 10 * constraints.SMALLEST_LEFT_SHAPE
 
-class Workspace(NamedTuple):
+
+class _Workspace(NamedTuple):
     """The tables and the scratch space that all rows share."""
 
     grid: ShapeTables
@@ -40,17 +46,11 @@ class Workspace(NamedTuple):
     qp: Programme
 
 
-@lru_cache(maxsize=8)
-def _tables(levels: tuple[float, ...], max_shape: float) -> tuple[ShapeTables, Floats, Floats]:
-    p = np.array(levels)
-    return shape_grid.tabulate(p, start_values.starting_shapes(max_shape)), np.log(p), np.log1p(-p)
-
-
-def _workspace(levels: Floats, max_shape: float) -> Workspace:
-    grid, log_p, log_complement = _tables(tuple(levels), max_shape)
-    survey = Points(np.empty(levels.size), log_p, log_complement)
-    scratch = np.empty((2, shape_grid.SIDE)), np.empty((shape_grid.SIDE, shape_grid.SIDE))
-    return Workspace(grid, survey, *scratch, gauss_newton.new_programme())
+def _workspace(levels: Floats, max_shape: float) -> _Workspace:
+    grid = shape_grid.tabulate(tuple(levels), _starting_shapes, max_shape)
+    survey = Points(np.empty(levels.size), *grid.log_levels)
+    scratch = np.empty((2, SIDE)), np.empty((SIDE, SIDE))
+    return _Workspace(grid, survey, *scratch, gauss_newton.new_programme())
 
 
 def match_samples(ordered: Floats, counts: Integers, positive: bool, max_shape: float) -> Floats:
@@ -58,7 +58,7 @@ def match_samples(ordered: Floats, counts: Integers, positive: bool, max_shape: 
 
     Returns rows of c, a, b, k, m, the mean absolute loss and the status.
     """
-    work = _workspace((np.arange(_THINNED) + 0.5) / _THINNED, max_shape)
+    work = _workspace(shape_grid.THINNED_LEVELS, max_shape)
     log_ranks = np.log(np.arange(ordered.shape[1]) + 0.5)
     out = np.full((len(ordered), 7), np.nan)
     zero = 0.0 if positive else -np.inf
@@ -76,36 +76,28 @@ def match_quantiles(values: Floats, levels: Floats, positive: bool, max_shape: f
 
 
 @kernel
-def _best_of_valleys(points: Points, limits: Limits, tolerance: float, work: Workspace) -> Fit:
+def _best_of_valleys(points: Points, limits: Limits, tolerance: float, work: _Workspace) -> Fit:
     """Descend on `points` from each valley that the survey of `work.survey` finds promising."""
-    mean = shape_grid.survey(work.survey.y, limits.zero, work.grid, work.projections, work.errors)
+    mean = _survey(work.survey.y, limits.zero, work.grid, work.projections, work.errors)
     best = Fit(Curve(0.0, 1.0, 1.0, 1.0, 1.0), math.inf, False)
     ceiling = lowest_error = math.inf
     contained = limits.lowest < math.inf
     for _ in range(_MOST_STARTS):
-        i, j, error = start_values.next_start(work.errors, ceiling, contained)
+        i, j, error = _next_start(work.errors, ceiling, contained)
         if i < 0:
             break
         lowest_error = min(lowest_error, error)
-        start = start_values.curve_at(i, j, mean, limits.zero, work.grid, work.projections)
+        start = _curve_at(i, j, mean, limits.zero, work.grid, work.projections)
         fit = gauss_newton.descend(start, math.sqrt(error), points, limits, tolerance, work.qp)
         best = fit if fit.loss < best.loss else best
         # The survey ignores containment, so the loss reached can be far above its error.
         ceiling = _PROMISING_ERROR_RATIO * max(lowest_error, best.loss**2)
     for side in range(2 if contained else 0):
-        start, error = start_values.one_tailed(side, work.survey.y, work.grid, work.projections)
+        start, error = _one_tailed(side, work.survey.y, work.grid, work.projections)
         if error < ceiling:
             fit = gauss_newton.descend(start, math.sqrt(error), points, limits, tolerance, work.qp)
             best = fit if fit.loss < best.loss else best
     return best
-
-
-@inlined
-def _record(fit: Fit, centre: float, spread: float, out: Floats) -> None:
-    c, a, b, k, m = fit.curve
-    out[0], out[1], out[2], out[3], out[4] = centre + spread * c, spread * a, spread * b, k, m
-    out[5] = spread * fit.loss
-    out[6] = Status.GOOD.value if fit.converged else Status.NOT_CONVERGED.value
 
 
 @kernel
@@ -115,7 +107,7 @@ def _match_samples(
     log_ranks: Floats,
     zero: float,
     max_shape: float,
-    work: Workspace,
+    work: _Workspace,
     buffers: Floats,
     out: Floats,
 ) -> None:
@@ -131,21 +123,21 @@ def _match_samples(
             points.y[i] = (y[i] - centre) * (1 / spread)
             points.log_p[i] = log_ranks[i] - log_n
             points.log_complement[i] = log_ranks[np.uint64(n - 1 - i)] - log_n
-        for i in range(_THINNED):
-            work.survey.y[i] = points.y[(2 * i + 1) * n // (2 * _THINNED)]
+        for i in range(THINNED):
+            work.survey.y[i] = points.y[(2 * i + 1) * n // (2 * THINNED)]
         scaled_zero = (zero - centre) / spread
         limits = constraints.limits_of_sample(points.y[0], points.y[n - 1], scaled_zero, max_shape)
-        if n <= 2 * _THINNED:
+        if n <= 2 * THINNED:
             fit = _best_of_valleys(points, limits, _FINEST, work)
         else:
             rough = _best_of_valleys(work.survey, limits, _ROUGH, work)
             fit = gauss_newton.descend(rough.curve, rough.loss, points, limits, _FINEST, work.qp)
-        _record(fit, centre, spread, out[row])
+        record(fit, centre, spread, out[row])
 
 
 @kernel
 def _match_quantiles(
-    values: Floats, zero: float, max_shape: float, work: Workspace, out: Floats
+    values: Floats, zero: float, max_shape: float, work: _Workspace, out: Floats
 ) -> None:
     n = values.shape[1]
     for row in range(len(values)):
@@ -156,4 +148,113 @@ def _match_quantiles(
         for i in range(n):
             work.survey.y[i] = (y[i] - centre) * (1 / spread)
         limits = constraints.limits_of_quantiles((zero - centre) / spread, max_shape)
-        _record(_best_of_valleys(work.survey, limits, _FINE, work), centre, spread, out[row])
+        record(_best_of_valleys(work.survey, limits, _FINE, work), centre, spread, out[row])
+
+
+def _starting_shapes(max_shape: float) -> Floats:
+    """The shapes of the grid, on (side, shape)."""
+    # Closer together at small shapes, where Q is the most sensitive to them.
+    spacing = np.linspace(0, 1, SIDE) ** 1.3
+    lowest = np.array([[constraints.SMALLEST_LEFT_SHAPE], [constraints.SMALLEST_RIGHT_SHAPE]])
+    return lowest + (max_shape - lowest) * spacing
+
+
+@reduction
+def _project(y: Floats, basis: Floats, projections: Floats) -> None:
+    for side in range(2):
+        for shape in range(SIDE):
+            dot = 0.0
+            for i in range(y.size):
+                dot += basis[side, shape, i] * y[i]
+            projections[side, shape] = dot
+
+
+@reduction
+def _mean_and_squares(y: Floats) -> tuple[float, float]:
+    """The mean of y, and the sum of its squared distances from that mean."""
+    total = squares = 0.0
+    for i in range(y.size):
+        total, squares = total + y[i], squares + y[i] * y[i]
+    return total / y.size, squares - total * total / y.size
+
+
+@kernel
+def _survey(
+    y: Floats, zero: float, grid: ShapeTables, projections: Floats, errors: Floats
+) -> float:
+    """Fill `errors` with the mean squared error at each pair of shapes; return the mean of y."""
+    _project(y, grid.basis, projections)
+    mean, squares = _mean_and_squares(y)
+    for i in range(SIDE):
+        u, g = projections[0, i], grid.at_zero[0, i]
+        for j in range(errors.shape[1]):
+            v, h, rho = projections[1, j], grid.at_zero[1, j], grid.correlations[i, j]
+            explained = least_squares(u, v, rho, g, h, mean - zero, y.size)[3]
+            errors[i, j] = abs(squares - explained) / y.size + 1e-30  # so that it has a sign
+    return mean
+
+
+@kernel
+def _curve_at(
+    i: int, j: int, mean: float, zero: float, grid: ShapeTables, projections: Floats
+) -> Curve:
+    """The least-squares curve at one pair of shapes on the grid."""
+    u, v, g, h = projections[0, i], projections[1, j], grid.at_zero[0, i], grid.at_zero[1, j]
+    n = grid.basis.shape[2]
+    shift, left, right, _ = least_squares(u, v, grid.correlations[i, j], g, h, mean - zero, n)
+    a, b = left / grid.lengths[0, i], right / grid.lengths[1, j]
+    c = mean + shift - a * grid.means[0, i] - b * grid.means[1, j]
+    return Curve(c, a, b, grid.shapes[0, i], grid.shapes[1, j])
+
+
+@kernel
+def _next_start(errors: Floats, ceiling: float, edges: bool) -> tuple[int, int, float]:
+    """Take the lowest untried start below `ceiling`; its row is −1 if there is none.
+
+    A start is a local minimum of the grid or, with `edges`, of one of its edges. Taking one marks
+    it and its surroundings as tried, by a negative error.
+    """
+    best_i, best_j = -1, -1
+    for i in range(SIDE):
+        for j in range(SIDE):
+            if 0 <= errors[i, j] < ceiling and _is_local_minimum(errors, i, j, edges):
+                best_i, best_j, ceiling = i, j, errors[i, j]
+    if best_i >= 0:
+        for i in range(max(best_i - _NEAR, 0), min(best_i + _NEAR + 1, SIDE)):
+            for j in range(max(best_j - _NEAR, 0), min(best_j + _NEAR + 1, SIDE)):
+                errors[i, j] = -abs(errors[i, j])
+    return best_i, best_j, ceiling
+
+
+@inlined
+def _is_local_minimum(errors: Floats, i: int, j: int, edges: bool) -> bool:
+    reach_i = 0 if edges and i == 0 else 1
+    reach_j = 0 if edges and j == 0 and i > 0 else 1
+    for near_i in range(max(i - reach_i, 0), min(i + reach_i + 1, SIDE)):
+        for near_j in range(max(j - reach_j, 0), min(j + reach_j + 1, SIDE)):
+            if abs(errors[near_i, near_j]) < errors[i, j]:
+                return False
+    return True
+
+
+@kernel
+def _one_tailed(
+    side: int, y: Floats, grid: ShapeTables, projections: Floats
+) -> tuple[Curve, float]:
+    """The best curve from one term alone (0 left, 1 right), and its mean squared error.
+
+    The other tail is unbounded and almost weightless. It meets containment at next to no cost,
+    which the survey cannot see.
+    """
+    best = 0
+    for shape in range(SIDE):
+        best = shape if projections[side, shape] > projections[side, best] else best
+    mean, squares = _mean_and_squares(y)
+    weight, power = projections[side, best] / grid.lengths[side, best], grid.shapes[side, best]
+    c = mean - weight * grid.means[side, best]
+    curve = (
+        Curve(c, _NEGLIGIBLE_WEIGHT, weight, 0.0, power)
+        if side
+        else Curve(c, weight, _NEGLIGIBLE_WEIGHT, power, 0.0)
+    )
+    return curve, abs(squares - projections[side, best] ** 2) / y.size

@@ -5,7 +5,7 @@ large weight on a light one, so the optimum jumps between the two from one place
 
 1. At each pair of shapes on a grid, least squares gives c, a and b in closed form (`shape_grid`).
 2. Each pair is weighed by exp(−error / 2σ²) times a Gaussian prior, where σ² grows with the least
-   mean squared error (`shape_averaging`).
+   mean squared error.
 3. At the weighted mean of the shapes, least squares gives c, a and b once more.
 
 The result is continuous in the quantiles. A shape moves from its mean only as far as it must for
@@ -13,22 +13,22 @@ the support to hold a sample, or for Q(0.9999) to stay under the prior's ceiling
 """
 
 import math
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xfpl.core.kernels.jit import inlined, kernel, reduction
-from xfpl.core.status import Status
+from xfpl.core.kernels.matrix import add_product
 from xfpl.core.types import Floats, Integers
-from xfpl.distribution.estimators import constraints, shape_averaging, shape_grid
-from xfpl.distribution.formulae.fast_math import power_and_box_cox
-from xfpl.distribution.formulae.quantile import Curve
+from xfpl.distribution.estimators import constraints, shape_grid
+from xfpl.distribution.estimators.constraints import Fit, record
+from xfpl.distribution.estimators.shape_grid import SIDE, THINNED, ShapeTables
+from xfpl.distribution.fast_math import power_and_box_cox
+from xfpl.distribution.formulae import Curve
 
 # Room above zero, in standard deviations, that survives storing the parameters as float32.
 _ZERO_MARGIN = 1e-5
-# A sample is represented by so many of its quantiles.
-_THINNED = 96
-_THINNED_LEVELS = (np.arange(_THINNED) + 0.5) / _THINNED
 _BISECTIONS = 12
 # The ceiling is at least this factor above the quantile at this level, so that it shortens the far
 # tail and leaves the rest.
@@ -36,7 +36,27 @@ _LEAST_ROOM_ABOVE, _HIGH_LEVEL = 1.08, 0.99
 # The default prior spans all networks, and one network's is narrower by this factor. The scatter of
 # its own steady fits would make it too narrow.
 _NARROWING = 0.75
-_LIGHTEST_RIGHT_TAIL = shape_averaging.SHAPE_RANGES[1][1]
+
+# The lowest and highest shape on the grid, of the left tail and of the right.
+_SHAPE_RANGES = (0.02, 1.4), (-0.4, 1.0)
+# Quantiles are known to this share of their standard deviation at best.
+_RELATIVE_ERROR = 0.005
+# The errors of neighbouring quantiles are alike, so all of them count as about four observations.
+_SHARE_OF_LEAST_ERROR = 0.25
+# Quantiles that even the best pair misses by this share of their standard deviation are unlike any
+# FPL, as where a linear model extrapolates. They count as less than one observation.
+_POOR_FIT = 0.1
+# Further digits of a mean shape are noise, which would only make files larger.
+_RESOLUTION = 2.0**-16
+_TILE = 64
+# exp(−t) is taken as (1 − t/1024)^1024, which is ten squarings. Beyond the largest t it is as good
+# as zero, and would become a slow subnormal number.
+_SQUARINGS, _LARGEST_EXPONENT = 10, np.float32(50)
+_STEP, _ONE = np.float32(0.5**_SQUARINGS), np.float32(1)
+# For the same reason no pair is less likely than this beforehand, beside the likeliest.
+_LEAST_PRIOR = 1e-12
+
+Singles = NDArray[np.float32]
 
 
 class ShapePrior(NamedTuple):
@@ -77,52 +97,140 @@ def match_quantiles(
     values: Floats, levels: Floats, positive: bool, max_shape: float, prior: ShapePrior
 ) -> Floats:
     """Fit each row of finite quantiles. Returns rows of c, a, b, k, m, the loss and the status."""
-    rows = _average_shapes(values, levels, positive, max_shape, prior)
+    rows = _prepare(values, levels, positive, max_shape, prior)
     high = values[:, abs(levels - _HIGH_LEVEL).argmin()]
     ceilings = np.maximum(prior.ceiling, _LEAST_ROOM_ABOVE * high)
     out = np.empty((len(values), 7))
-    _fit_quantiles(*rows, (ceilings - rows.means) / rows.spreads, float(max_shape), out)
-    return _in_original_units(out, rows)
+    _fit_quantiles(rows, (ceilings - rows.means) / rows.spreads, float(max_shape), out)
+    return out
 
 
 def match_samples(
     ordered: Floats, counts: Integers, positive: bool, max_shape: float, prior: ShapePrior
 ) -> Floats:
     """Fit the first `counts` values of each sorted row, so that its support holds them all."""
-    result, chosen = np.full((len(ordered), 7), np.nan), np.flatnonzero(counts)
-    ranks = (2 * np.arange(_THINNED) + 1) * counts[chosen, None] // (2 * _THINNED)
+    out, chosen = np.full((len(ordered), 7), np.nan), np.flatnonzero(counts)
+    ranks = (2 * np.arange(THINNED) + 1) * counts[chosen, None] // (2 * THINNED)
     thinned = ordered[chosen[:, None], ranks]
     # Where nearly all values are equal, only the ends give a spread.
     is_flat = thinned[:, 0] == thinned[:, -1]
-    thinned[is_flat, 0] = ordered[chosen[is_flat], np.zeros(is_flat.sum(), int)]
+    thinned[is_flat, 0] = ordered[chosen[is_flat], :1].ravel()
     thinned[is_flat, -1] = ordered[chosen[is_flat], counts[chosen[is_flat]] - 1]
-    rows = _average_shapes(thinned, _THINNED_LEVELS, positive, max_shape, prior)
-    log_ranks, out = np.log(np.arange(ordered.shape[1]) + 0.5), np.empty((chosen.size, 7))
-    _fit_samples(*rows, ordered, counts, chosen, log_ranks, float(max_shape), out)
-    result[chosen] = _in_original_units(out, rows)
-    return result
+    rows = _prepare(thinned, shape_grid.THINNED_LEVELS, positive, max_shape, prior)
+    log_ranks = np.log(np.arange(ordered.shape[1]) + 0.5)
+    _fit_samples(rows, ordered, counts, chosen, log_ranks, float(max_shape), out)
+    return out
 
 
-def _average_shapes(
+def _prepare(
     values: Floats, levels: Floats, positive: bool, max_shape: float, prior: ShapePrior
 ) -> _Rows:
     y, (means, spreads) = np.empty(values.shape), np.empty((2, len(values)))
     _standardise(np.require(values, float, ["C", "W"]), y, means, spreads)
     zeros = -means / spreads if positive else np.full(len(y), -np.inf)
-    grid = shape_averaging.tabulate(tuple(levels.tolist()), float(max_shape))
-    left = (grid.shapes[0] - prior.left_mean) / prior.left_sd
-    right = (grid.shapes[1] - prior.right_mean) / prior.right_sd
-    shapes = shape_averaging.average_shapes(y, zeros, grid, -(left[:, None] ** 2 + right**2) / 2)
-    log_levels = np.array([np.log(levels), np.log1p(-levels)])
-    return _Rows(y, means, spreads, zeros, shapes, log_levels, np.empty((2, levels.size)))
+    grid = shape_grid.tabulate(tuple(levels.tolist()), _grid_shapes, float(max_shape))
+    shapes = _average_shapes(y, zeros, grid, prior)
+    return _Rows(y, means, spreads, zeros, shapes, grid.log_levels, np.empty((2, levels.size)))
 
 
-def _in_original_units(fits: Floats, rows: _Rows) -> Floats:
-    fits[:, :3] *= rows.spreads[:, None]
-    fits[:, 0] += rows.means
-    fits[:, 5] *= rows.spreads
-    fits[:, 6] = Status.GOOD
-    return fits
+def _grid_shapes(max_shape: float) -> Floats:
+    ends = [(min(low, max_shape / 2), min(high, max_shape)) for low, high in _SHAPE_RANGES]
+    return np.array([np.linspace(low, high, SIDE) for low, high in ends])
+
+
+def _average_shapes(y: Floats, zeros: Floats, grid: ShapeTables, prior: ShapePrior) -> Floats:
+    """Steps 1 and 2: the mean shapes on (row, side), for standardised quantiles on (row, level).
+
+    The kernels take a tile of rows at once, along the last axis, so that all their loops vectorise.
+    The weights need only single precision, which doubles their speed.
+    """
+    left, right = grid.shapes[0, :, None], grid.shapes[1]
+    squares = ((left - prior.left_mean) / prior.left_sd) ** 2
+    squares = squares + ((right - prior.right_mean) / prior.right_sd) ** 2
+    density = np.maximum(np.exp((squares.min() - squares) / 2), _LEAST_PRIOR)
+    factors = np.array([density, density * left, density * right], np.float32)
+    room = (
+        np.zeros((y.shape[1], _TILE)),  # y, on (level, row)
+        np.zeros(_TILE),  # the height of each mean above zero
+        np.empty((2 * SIDE, _TILE)),  # the projections, on (side × shape, row)
+        np.empty((SIDE, SIDE, _TILE), np.float32),  # the errors
+        np.empty((5, _TILE), np.float32),  # the rows of `_sum_weights`
+    )
+    out = np.empty((len(y), 2))
+    _average_by_tile(y, zeros, grid.basis.reshape(2 * SIDE, -1), grid, factors, room, out)
+    return np.rint(out / _RESOLUTION) * _RESOLUTION
+
+
+@kernel
+def _average_by_tile(
+    y: Floats,
+    zeros: Floats,
+    basis: Floats,
+    grid: ShapeTables,
+    factors: Singles,
+    room: Any,
+    out: Floats,
+) -> None:
+    columns, headroom, projections, errors, sums = room
+    count = y.shape[1]
+    for start in range(0, len(y), _TILE):
+        rows = min(_TILE, len(y) - start)
+        for row in range(rows):
+            headroom[row] = -zeros[start + row]
+            for level in range(count):
+                columns[level, row] = y[start + row, level]
+        for shape in range(len(projections)):
+            for row in range(_TILE):
+                projections[shape, row] = 0
+        add_product(basis, columns, projections)
+        _fill_errors(projections, headroom, grid, count, errors)
+        _sum_weights(errors, count, factors, sums)
+        for row in range(rows):
+            out[start + row, 0] = sums[1, row] / sums[0, row]
+            out[start + row, 1] = sums[2, row] / sums[0, row]
+
+
+@kernel
+def _fill_errors(
+    projections: Floats, headroom: Floats, grid: ShapeTables, count: int, out: Singles
+) -> None:
+    """The sum of squared errors on (left shape, right shape, row)."""
+    for i in range(SIDE):
+        for j in range(SIDE):
+            rho, g, h = grid.correlations[i, j], grid.at_zero[0, i], grid.at_zero[1, j]
+            for row in range(headroom.size):
+                u, v = projections[i, row], projections[SIDE + j, row]
+                explained = shape_grid.least_squares(u, v, rho, g, h, headroom[row], count)[3]
+                out[i, j, row] = count - explained  # standardised squares add up to their count
+
+
+@kernel
+def _sum_weights(errors: Singles, count: int, factors: Singles, sums: Singles) -> None:
+    """Fill the first three rows of `sums` with the sums of the likelihood times each factor."""
+    total, left, right, least, precision = sums[0], sums[1], sums[2], sums[3], sums[4]
+    for row in range(total.size):
+        total[row] = left[row] = right[row] = 0
+        least[row] = np.inf
+    for i in range(SIDE):
+        for j in range(SIDE):
+            for row in range(total.size):
+                here, so_far = errors[i, j, row], least[row]
+                least[row] = here if here < so_far else so_far
+    for row in range(total.size):
+        error = abs(least[row]) / count
+        variance = _RELATIVE_ERROR**2 + error * (_SHARE_OF_LEAST_ERROR + error / _POOR_FIT**2)
+        precision[row] = 1 / (2 * count * variance)
+    for i in range(SIDE):
+        for j in range(SIDE):
+            density, times_k, times_m = factors[0, i, j], factors[1, i, j], factors[2, i, j]
+            for row in range(total.size):
+                t = (errors[i, j, row] - least[row]) * precision[row]
+                weight = _ONE - _STEP * (t if t < _LARGEST_EXPONENT else _LARGEST_EXPONENT)
+                for _ in range(_SQUARINGS):
+                    weight *= weight
+                total[row] += weight * density
+                left[row] += weight * times_k
+                right[row] += weight * times_m
 
 
 @reduction
@@ -233,42 +341,26 @@ def _loss_on_sample(curve: Curve, y: Floats, log_ranks: Floats) -> float:
 
 
 @kernel
-def _fit_quantiles(
-    y: Floats,
-    means: Floats,
-    spreads: Floats,
-    zeros: Floats,
-    shapes: Floats,
-    log_levels: Floats,
-    terms: Floats,
-    ceilings: Floats,
-    max_shape: float,
-    out: Floats,
-) -> None:
+def _fit_quantiles(rows: _Rows, ceilings: Floats, max_shape: float, out: Floats) -> None:
+    y, means, spreads, zeros, shapes, log_levels, terms = rows
     for row in range(len(y)):
         k, m, zero = shapes[row, 0], shapes[row, 1], zeros[row] + _ZERO_MARGIN
         curve = _curve_with_shapes(k, m, zero, y[row], log_levels, terms)
         if _far_quantile(curve) > ceilings[row]:
-            failing, holding = m, min(_LIGHTEST_RIGHT_TAIL, max_shape)
+            failing, holding = m, min(_SHAPE_RANGES[1][1], max_shape)
             for step in range(_BISECTIONS + 1):
                 m = (holding + failing) / 2 if step < _BISECTIONS else holding
                 curve = _curve_with_shapes(k, m, zero, y[row], log_levels, terms)
                 is_below = _far_quantile(curve) <= ceilings[row]
                 holding, failing = (m, failing) if is_below else (holding, m)
         curve = constraints.repair(curve, constraints.limits_of_quantiles(zero, max_shape))
-        out[row, 0], out[row, 1], out[row, 2], out[row, 3], out[row, 4] = curve
-        out[row, 5] = _loss_on_quantiles(curve, y[row], terms)
+        loss = _loss_on_quantiles(curve, y[row], terms)
+        record(Fit(curve, loss, True), means[row], spreads[row], out[row])
 
 
 @kernel
 def _fit_samples(
-    y: Floats,
-    means: Floats,
-    spreads: Floats,
-    zeros: Floats,
-    shapes: Floats,
-    log_levels: Floats,
-    terms: Floats,
+    rows: _Rows,
     ordered: Floats,
     counts: Integers,
     chosen: Integers,
@@ -276,6 +368,7 @@ def _fit_samples(
     max_shape: float,
     out: Floats,
 ) -> None:
+    y, means, spreads, zeros, shapes, log_levels, terms = rows
     for row in range(len(y)):
         sample = ordered[chosen[row], : counts[chosen[row]]]
         mean, spread = means[row], spreads[row]
@@ -283,7 +376,8 @@ def _fit_samples(
         limits = constraints.limits_of_sample(lowest, highest, zeros[row], max_shape)
         k, m = shapes[row, 0], shapes[row, 1]
         curve = _curve_with_shapes(k, m, limits.zero, y[row], log_levels, terms)
-        c, a, b, k, m = _contain(curve, limits, y[row], log_levels, terms)
-        out[row, 0], out[row, 1], out[row, 2], out[row, 3], out[row, 4] = c, a, b, k, m
-        unscaled = Curve(mean + spread * c, spread * a, spread * b, k, m)
-        out[row, 5] = _loss_on_sample(unscaled, sample, log_ranks) / spread
+        c, a, b, k, m = curve = _contain(curve, limits, y[row], log_levels, terms)
+        loss = _loss_on_sample(
+            Curve(mean + spread * c, spread * a, spread * b, k, m), sample, log_ranks
+        )
+        record(Fit(curve, loss / spread, True), mean, spread, out[chosen[row]])

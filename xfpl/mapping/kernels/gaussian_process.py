@@ -21,7 +21,7 @@ from scipy.spatial.distance import cdist
 from xfpl.core.kernels.jit import kernel, multiply_add
 from xfpl.core.kernels.matrix import product
 from xfpl.core.types import Floats, Integers
-from xfpl.distribution.formulae.fast_math import exp_and_expm1
+from xfpl.distribution.fast_math import exp_and_expm1
 from xfpl.mapping.kernels.design import combine
 
 # The columns are scaled to unit variance, so this leaves their mean free.

@@ -12,7 +12,7 @@ from scipy import special
 
 from xfpl.core.kernels.jit import inlined, kernel
 from xfpl.core.types import Floats, Integers
-from xfpl.distribution.formulae.fast_math import power_and_box_cox
+from xfpl.distribution.fast_math import power_and_box_cox
 
 # A day is never rarer than about one in 30,000.
 LARGEST_SCORE = 4.0

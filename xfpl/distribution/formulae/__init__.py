@@ -1,1 +1,0 @@
-"""The quantile function, CDF, CRPS and moments, as compiled kernels."""
