@@ -7,7 +7,7 @@ from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
 
 import xfpl
-from xfpl.plotting import basemap, maps
+from xfpl.plotting import basemap
 
 
 @pytest.fixture(scope="module")
@@ -174,7 +174,9 @@ def test_a_wider_range_is_darker_and_a_warmer_day_brighter(region):
 def test_marks_follow_their_cells_across_the_seam():
     dem = on_grid(coast(4, 6) + 1, "EPSG:4326", -3, 60, 1)
     dem = dem.assign_coords(x=dem["x"] % 360).sortby("x")
-    ax = maps.raster(dem, None, None, None, None, marked=(dem["y"] > 59) & (dem["x"] == 358.5))
+    is_clear = (dem["y"] > 59) & (dem["x"] == 358.5)
+    trends = xr.Dataset({"slope": dem, "lower": is_clear - 0.5, "upper": dem}, {"quantile": 0.5})
+    ax = trends.fpl.plot.trend_map()
     assert ax.collections[0].get_offsets().tolist() == [[-1.5, 59.5]]
 
 

@@ -1,22 +1,27 @@
-"""What all figures share: panels, colours and labels."""
+"""What all figures share: panels, colours, and labels that show users' text in any script."""
 
+import itertools
 import math
-from collections.abc import Hashable, Mapping
+import unicodedata
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cache
 from typing import Any, Self
 
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.text import Text
 
 from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
 from xfpl.core.errors import InputError, listing
+from xfpl.geography.stations import station_labels
 from xfpl.parameters.daily import STEP_DIMENSIONS
-from xfpl.plotting.lettering import plain as plain
-from xfpl.plotting.lettering import set_text
 
 Drawn = Axes | Figure
 
@@ -28,6 +33,17 @@ _MOST_PANELS, _LONGEST_TITLE = 48, 28
 # Of any year with 365 days.
 _NEW_YEAR = datetime(2001, 1, 1)
 _UNIT_SYMBOLS = {"degC": "°C", "degF": "°F", "1": ""}
+
+# Stands for a character that no font has.
+_UNKNOWN = "\ufffd"
+_NORMAL_WEIGHT = 400
+
+
+class Plots:
+    """Holds the data for the methods of ``ds.fpl.plot``. Each subject has a subclass."""
+
+    def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
+        self._data = data
 
 
 @dataclass(frozen=True)
@@ -107,7 +123,7 @@ def set_title(axes: Axes, *parts: object) -> None:
     set_text(axes.set_title("", fontsize="medium"), "\n".join(lines))
 
 
-def with_units(text: object, attrs: Mapping[Hashable, Any]) -> str:
+def with_units(text: object, attrs: Mapping[Any, Any]) -> str:
     """A label followed by the units in `attrs`, if there are any."""
     symbol = unit_symbol(attrs)
     return f"{text} ({symbol})" if symbol else str(text)
@@ -119,16 +135,29 @@ def unit_symbol(attrs: Mapping[Any, Any]) -> str:
     return _UNIT_SYMBOLS.get(units, units)
 
 
-def by_season(data: xr.DataArray) -> dict[str, xr.DataArray]:
-    """The data of each season, under an empty label if there are no seasons."""
-    if "season" in data.dims:
-        return {str(part["season"].item()): part for part in data.transpose("season", ...)}
-    return {str(data["season"].item()) if "season" in data.coords else "": data}
+def label_values(values: xr.DataArray) -> str:
+    """The label of an axis of daily values."""
+    return with_units("DTR" if values.name == "dtr" else values.name, values.attrs)
+
+
+def by_place(
+    values: xr.DataArray, others: Sequence[Hashable], ax: Axes | None
+) -> list[tuple[str, dict[Hashable, int]]]:
+    """The name and the position of each place, whose dimensions are all but `others`."""
+    sizes = {dim: size for dim, size in values.sizes.items() if dim not in others}
+    check_panel_count(math.prod(sizes.values()), ax)
+    labels = [list(station_labels(values, dim)) for dim in sizes]
+    if len(sizes) > 1:
+        labels = [[f"{dim} {label:.8}" for label in map(str, values[dim].values)] for dim in sizes]
+    names = map(", ".join, itertools.product(*labels))
+    positions = (dict(zip(sizes, at, strict=True)) for at in np.ndindex(*sizes.values()))
+    return list(zip(names, positions, strict=True))
 
 
 def by_step(data: xr.DataArray) -> dict[str, xr.DataArray]:
     """The data of each season, day of the year or date, under its name."""
-    dim = find_step_dimension(data)
+    selected = [name for name in STEP_DIMENSIONS if name in data.coords and not data[name].ndim]
+    dim = next(iter([name for name in STEP_DIMENSIONS if name in data.dims] + selected), None)
     if dim is None:
         return {"": data}
     parts = list(data.transpose(dim, ...)) if dim in data.dims else [data]
@@ -136,12 +165,6 @@ def by_step(data: xr.DataArray) -> dict[str, xr.DataArray]:
     if len(set(names)) < len(names):
         raise InputError(f"the labels of {dim} repeat ({listing(names)}); keep one of each")
     return dict(zip(names, parts, strict=True))
-
-
-def find_step_dimension(data: xr.Dataset | xr.DataArray) -> str | None:
-    """Which of season, dayofyear and time the data are on, or have one selected value of."""
-    selected = [name for name in STEP_DIMENSIONS if name in data.coords and not data[name].ndim]
-    return next(iter([name for name in STEP_DIMENSIONS if name in data.dims] + selected), None)
 
 
 def name_steps(labels: xr.DataArray) -> list[str]:
@@ -163,3 +186,55 @@ def pick_colour(position: int, count: int) -> Any:
     if count <= len(COLOURS):
         return COLOURS[position]
     return plt.get_cmap("viridis")(position / (count - 1))
+
+
+def plain(text: object, families: Sequence[str] = ()) -> str:
+    """Text that these fonts, or the default ones, can draw, and that is not read as mathematics.
+
+    Prefer `set_text` where there is a Text object, since it also uses the other installed fonts.
+    """
+    families = families or rcParams["font.family"]
+    return "".join(_escape_character(character, families) for character in str(text))
+
+
+def set_text(artist: Text, text: object) -> None:
+    """Write users' text, with other installed fonts for characters that the artist's font lacks."""
+    text, families = str(text), list(artist.get_fontfamily())
+    missing = [character for character in text if not _can_draw(families, character)]
+    families += dict.fromkeys(filter(None, map(_find_family, missing)))
+    artist.set(text=plain(text, families), fontfamily=families)
+
+
+def _escape_character(character: str, families: Sequence[str]) -> str:
+    if character == "$":
+        return r"\$"
+    if character != "\n" and unicodedata.category(character) == "Cc":
+        return " "
+    if _can_draw(families, character):
+        return character
+    return _UNKNOWN if _can_draw(families, _UNKNOWN) else "?"
+
+
+def _can_draw(families: Sequence[str], character: str) -> bool:
+    return character.isascii() or any(_has_glyph(family, character) for family in families)
+
+
+def _has_glyph(family: str, character: str) -> bool:
+    try:
+        path = font_manager.findfont(FontProperties(family=[family]))
+        return font_manager.get_font(path).get_char_index(ord(character)) != 0
+    except (OSError, RuntimeError):  # the font's file is damaged
+        return False
+
+
+@cache
+def _find_family(character: str) -> str | None:
+    """An installed font that has the character."""
+    upright = {
+        font.name
+        for font in font_manager.fontManager.ttflist
+        # Matplotlib's "Last Resort" font claims every character, and draws a box.
+        if (font.style, font.weight) == ("normal", _NORMAL_WEIGHT) and "Resort" not in font.name
+    }
+    sans_first = sorted(upright, key=lambda name: ("Sans" not in name, name))
+    return next((name for name in sans_first if _has_glyph(name, character)), None)

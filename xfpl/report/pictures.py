@@ -17,9 +17,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from xfpl.distribution.options import PARAMETERS
-from xfpl.plotting import distributions, maps
-from xfpl.plotting.lettering import set_text
-from xfpl.plotting.panels import Drawn, by_step
+from xfpl.plotting import maps
+from xfpl.plotting.panels import Drawn, by_step, set_text
 from xfpl.regression.validation import OWN_FITS, ModelComparison
 from xfpl.report.overview import Overview
 from xfpl.report.rendering import DOTS_PER_INCH, encode_picture, figure_of, render_picture
@@ -88,10 +87,9 @@ def _draw_diagnostics(comparison: ModelComparison) -> Iterator[tuple[str, Drawn]
     held_out = comparison.params[comparison.chosen]
     pairing = Pairing.from_observations(comparison.observations, held_out, None, "time")
     step = _find_rounding_step(pairing.values.transpose(..., pairing.dim))
-    yield "pit", distributions.pit(pairing, step, seed=0, bins=20, ax=None)
-    yield "qq", distributions.qq(pairing, ax=None)
-    scores = comparison.scores.sel(model=comparison.chosen)
-    yield "e_mu", maps.station_map(scores, "e_mu", centred=None, ax=None)
+    yield "pit", comparison.observations.fpl.plot.pit(held_out, resolution=step)
+    yield "qq", comparison.observations.fpl.plot.qq(held_out)
+    yield "e_mu", comparison.scores.sel(model=comparison.chosen).fpl.plot.stations("e_mu")
 
 
 @contextmanager
