@@ -5,6 +5,7 @@ import xarray as xr
 from networks import make_network
 
 import xfpl
+from xfpl.core import calendar
 
 DATA = make_network().isel(station=slice(3))
 CALLS = [lambda data: data.fpl.weather(), lambda data: xfpl.Adjustment.train(data, data)]
@@ -28,3 +29,9 @@ def test_the_remedies_work():
     renamed = DATA.drop_vars("time").rename(time="day").rename({"day": "time"})
     dated = renamed.assign_coords(time=xr.date_range("2001-01-01", periods=DATA.sizes["time"]))
     assert dated.fpl.weather().fill(dated)["tasmin"].notnull().all()
+
+
+@pytest.mark.parametrize("use_cftime", [False, True])
+def test_gregorian_days_count_from_1970(use_cftime):
+    dates = xr.date_range("1969-12-31", periods=3, use_cftime=use_cftime)
+    assert calendar.day_numbers(dates).tolist() == [-1, 0, 1]

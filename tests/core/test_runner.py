@@ -57,3 +57,27 @@ def test_each_day_gets_its_own_step_of_a_dataset(chunks):
 def test_a_coordinate_that_is_called_like_an_output_is_kept():
     found = runner.over_series(describe, VALUES.rename(x="count"), "time", OUTPUTS)
     assert found["count"].dims == ("y", "count_") and list(found["count_"]) == list("abcd")
+
+
+@given(st.integers(1, 10), st.integers(1, 4), st.integers(1, 40))
+def test_sources_are_spread_over_the_wanted_places_in_any_blocks(days, columns, per_batch):
+    def combine(sources, places):
+        return {"sum": np.tensordot(places["weights"], sources["days"], 1)}
+
+    # The sources' dimension is called like one of the places'.
+    sources = xr.DataArray(np.arange(100.0).reshape(10, 5, 2), dims=("time", "x", "member"))
+    weights = xr.DataArray(np.sqrt(np.arange(60.0)).reshape(5, 4, 3), dims=("source", "x", "y"))
+    wanted = VALUES.variable.notnull().any("time")
+    with nothing_computed():
+        found = runner.spread(
+            combine,
+            sources.chunk(time=days, x=2).to_dataset(name="days"),
+            ["member", "time"],
+            weights.chunk(x=columns).to_dataset(name="weights"),
+            wanted,
+            ["sum"],
+            float,
+            per_batch,
+        )
+    expected = xr.dot(sources.rename(x="source"), weights, dim="source").where(wanted)
+    xr.testing.assert_allclose(found["sum"], expected.transpose("member", "time", "y", "x"))

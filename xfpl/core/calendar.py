@@ -33,6 +33,7 @@ SUB_DAILY = (
 )
 
 _SHORTEST_MONTH, _LONGEST_MONTH, _HANDFUL = 28, 31, 5
+_JULIAN_DAY_OF_1970 = 2_440_588
 
 
 def is_dated(data: xr.Dataset | xr.DataArray, dim: Hashable) -> bool:
@@ -74,9 +75,11 @@ def dates(data: xr.Dataset | xr.DataArray, dim: Hashable) -> Any:
 
 
 def day_numbers(index: Any) -> NDArray[np.int64]:
-    """Consecutive integers for consecutive calendar days."""
+    """Consecutive integers for consecutive days. Gregorian dates of any type count from 1970."""
     if isinstance(index, xr.CFTimeIndex):
-        return np.array([stamp.toordinal() for stamp in index], dtype=np.int64)
+        numbers = np.array([stamp.toordinal() for stamp in index], dtype=np.int64)
+        is_gregorian = numbers.size and index.calendar in ("standard", "proleptic_gregorian")
+        return numbers - _JULIAN_DAY_OF_1970 if is_gregorian else numbers
     return index.tz_localize(None).to_numpy().astype("datetime64[D]").astype(np.int64)
 
 

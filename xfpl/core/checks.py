@@ -41,12 +41,12 @@ def check_confidence(name: str, value: object) -> None:
         raise InputError(f"{name} is {value!r}; use a number above 0 and below 1, such as 0.9")
 
 
-def validate_levels(levels: ArrayLike) -> Floats:
+def validate_levels(levels: ArrayLike, name: str = "levels") -> Floats:
     """Check probability levels, and return them in increasing order."""
     given = np.asarray(levels)
     numeric = given.ndim == 1 and given.size and given.dtype.kind in "fiu"
     if not numeric or not ((given > 0) & (given < 1)).all() or np.unique(given).size < given.size:
         raise InputError(
-            f"the levels are {listing(given.ravel())}; use distinct numbers above 0 and below 1"
+            f"the {name} are {listing(given.ravel())}; use distinct numbers above 0 and below 1"
         )
     return np.sort(given).astype(float)

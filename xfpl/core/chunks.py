@@ -15,6 +15,7 @@ from xfpl.core.kernels import random
 STEP = "parameter_step"
 _STACKED = "stacked_variable"
 CHUNK_BYTES = 64 * 2**20
+_MOST_EAGER_VALUES = 2**27
 # These keep the seeded results of xfpl 1.0. Only "sample" draws by position, and the others feed
 # NumPy's own generator, so they do not depend on each other either.
 _PURPOSES_WITH_PLAIN_KEYS = {"sample", "region", "study", "folds", "permutation"}
@@ -69,6 +70,12 @@ def is_lazy(data: xr.Dataset | xr.DataArray) -> bool:
     """Whether any of the values, coordinates aside, are in chunks."""
     arrays = data.data_vars.variables.values() if isinstance(data, xr.Dataset) else [data]
     return any(array.chunks for array in arrays)
+
+
+def compute_if_small(result: xr.Dataset, *inputs: xr.Dataset) -> xr.Dataset:
+    """The rule for work that is planned in chunks: it stays lazy if an input is, or it is large."""
+    is_large = sum(values.size for values in result.values()) > _MOST_EAGER_VALUES
+    return result if is_large or any(map(is_lazy, inputs)) else result.compute()
 
 
 def as_slice(positions: NDArray[np.integer]) -> slice | NDArray[np.integer]:

@@ -28,6 +28,7 @@ Input = xr.DataArray | xr.Dataset
 
 # A batch and its float64 copies stay within the processor's caches.
 _VALUES_PER_BATCH = 2**19
+_OUTPUT = "spread_output"
 
 
 @dataclass(frozen=True)
@@ -133,6 +134,49 @@ def over_days(
     return result["value"].transpose(*values.dims, ...)
 
 
+def spread(
+    function: RowFunction,
+    sources: xr.Dataset,
+    along: Sequence[Hashable],
+    places: xr.Dataset,
+    wanted: xr.Variable,
+    names: Sequence[str],
+    dtype: Any,
+    values_per_batch: int,
+) -> xr.Dataset:
+    """Give many places the days of a few `sources`, such as stations or a model's cells.
+
+    The result is lazy, on the dimensions `along` (members and days) and then those of `wanted`.
+    The first of the sources has all of `along`, and its chunks set the blocks.
+    ``function(sources, places)`` gets one block of the sources, with the axes `along` last, and a
+    batch of the `wanted` places. It returns the `names` on (place, *along). Other places are NaN.
+    """
+    import dask.array as da  # slow to import
+    from dask import delayed
+
+    arguments, axes = [], (*along, *wanted.dims)
+    for values in sources.data_vars.variables.values():
+        values = values.transpose(..., *along, missing_dims="ignore")
+        # The sources' own dimensions may be called the same as the places'.
+        index = [dim if dim in along else f"{dim} of the sources" for dim in values.dims]
+        arguments += [da.asarray(values.data), index]
+    for values in (*places.data_vars.variables.values(), wanted):
+        values = values.transpose(*wanted.dims, ...)
+        arguments += [da.asarray(values.data), values.dims]
+    task = _Spreading(
+        function, list(sources), list(places), names, len(along), dtype, values_per_batch
+    )
+    stacked = da.blockwise(
+        _Spreading.run,
+        (_OUTPUT, *axes),
+        *(delayed(task, traverse=False), None, *arguments),  # the graph holds the task only once
+        new_axes={_OUTPUT: len(names)},
+        concatenate=True,
+        meta=np.empty((0,) * (1 + len(axes)), dtype),
+    )
+    return xr.Dataset({name: (axes, values) for name, values in zip(names, stacked, strict=True)})
+
+
 def count_bytes(outputs: Outputs) -> int:
     """The size of one place's result."""
     sizes = (math.prod(o.sizes.values()) * np.dtype(o.dtype).itemsize for o in outputs.values())
@@ -204,6 +248,34 @@ class _Task:
             for names in self.names
         ]
         return self.function(*arguments, **options)
+
+
+@dataclass(frozen=True)
+class _Spreading:
+    """The function of `spread`, with all that is needed to call it on the arrays of one block."""
+
+    function: RowFunction
+    of_sources: list[Hashable]
+    of_places: list[Hashable]
+    outputs: Sequence[str]
+    along_count: int
+    dtype: Any
+    values_per_batch: int
+
+    def run(self, *blocks: NDArray[Any]) -> NDArray[Any]:
+        sources = dict(zip(self.of_sources, blocks, strict=False))
+        *by_place, wanted = blocks[len(sources) :]
+        rows = [array.reshape(wanted.size, *array.shape[wanted.ndim :]) for array in by_place]
+        shape = blocks[0].shape[-self.along_count :]
+        result = np.full((len(self.outputs), *shape, wanted.size), np.nan, self.dtype)
+        chosen, size = np.flatnonzero(wanted), max(self.values_per_batch // shape[-1], 1)
+        for start in range(0, chosen.size, size):
+            batch = chunks.as_slice(chosen[start : start + size])
+            places = {name: array[batch] for name, array in zip(self.of_places, rows, strict=True)}
+            found = self.function(sources, places)
+            for name, values in zip(self.outputs, result, strict=True):
+                values[..., batch] = np.moveaxis(found[name], 0, -1)
+        return result.reshape(*result.shape[:-1], *wanted.shape)
 
 
 def _arrays_of(given: Input) -> list[xr.DataArray]:

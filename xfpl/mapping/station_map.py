@@ -39,15 +39,28 @@ class StationMap:
         cls, stations: Stations, counts: Floats, groups: Mapping[str, Group]
     ) -> tuple[Self, dict[str, Floats]]:
         """The map, and the left-out errors of what each group has `judged`."""
-        space, mappers, errors = stations.space, {}, {}
-        sites = Sites(space.yearly_terms(space.station_values), stations.points)
+        found = {role: variables.find(stations.labels, role) for role in ("lon", "lat")}
+        lonlat = {r: ("station", stations.labels[n].to_numpy()) for r, n in found.items() if n}
+        return cls.train_at(
+            stations.space, stations.points, xr.Dataset(coords=lonlat), counts, groups
+        )
+
+    @classmethod
+    def train_at(
+        cls,
+        space: CovariateSpace,
+        points: Floats,
+        trained_at: xr.Dataset,
+        counts: Floats,
+        groups: Mapping[str, Group],
+    ) -> tuple[Self, dict[str, Floats]]:
+        """As `train`, from what a map keeps of its stations. So it can be made without some."""
+        sites, mappers, errors = Sites(space.yearly_terms(space.station_values), points), {}, {}
         for name, (columns, judged, importance) in groups.items():
             mappers[name], errors[name] = ProcessMapper.train(
                 sites, space.yearly_scaling(), columns, counts, judged, importance
             )
-        found = {role: variables.find(stations.labels, role) for role in ("lon", "lat")}
-        lonlat = {r: ("station", stations.labels[n].to_numpy()) for r, n in found.items() if n}
-        return cls(space, mappers, xr.Dataset(coords=lonlat)), errors
+        return cls(space, mappers, trained_at), errors
 
     @classmethod
     def from_dataset(cls, state: xr.Dataset, names: list[str]) -> Self:

@@ -132,6 +132,10 @@ class Observations:
         """The time dimension of the extremes."""
         return calendar.time_dimension(self.data[self.names["tasmin"]], self.wanted_dim)
 
+    def apply(self, change: Callable[[xr.Dataset], xr.Dataset]) -> Self:
+        """The observations after a selection or a reordering of their places or days."""
+        return replace(self, data=change(self.data), stamped=change(self.stamped))
+
     def series(self, var: Hashable = None, positive: bool = True) -> DailySeries:
         """The daily range, or another variable if `var` or a DataArray says so."""
         var = var if self.array is None else self.array
@@ -174,6 +178,20 @@ class Observations:
     def ranges_of_extremes(self) -> DailySeries:
         """The maximum less the minimum, even where the data have a range of their own."""
         return _range_series(self._subtract_extremes(self._find_extremes()), self.wanted_dim)
+
+    def extremes(self, warning: str = "") -> xr.Dataset:
+        """``tasmin`` and ``tasmax`` in their own units, with the `warning` if a value is blanked.
+
+        What cannot be a temperature is NaN, and so is a day whose minimum exceeds its maximum.
+        """
+        series = self.ranges_of_extremes()
+        calendar.dates(series.screened, series.dim)
+        result = xr.Dataset(attrs=self.data.attrs)
+        for role in variables.EXTREMES:
+            screened = self.temperature(self.names[role])
+            usable = _elementwise(_blank_crossed, screened, series.screened, warning=warning)
+            result[role] = usable.astype(screened.dtype, copy=False).assign_attrs(screened.attrs)
+        return time_axis.without_bounds_and_zone(result, series.dim)
 
     def days(self, *, keep_crossed: bool = False, with_position: bool = False) -> xr.Dataset:
         """Each day's ``midpoint`` in °C and ``range`` in K, which are NaN on the same days.
@@ -297,6 +315,13 @@ def _difference(
 
 def _to_celsius(screened: NDArray[Any], unit: units.TemperatureUnit) -> NDArray[Any]:
     return unit.convert(screening.blank_unusable(screened, positive=False), units.CELSIUS)
+
+
+def _blank_crossed(screened: NDArray[Any], ranges: NDArray[Any], warning: str) -> NDArray[Any]:
+    is_wrong = np.isinf(screened) | (np.isfinite(ranges) & (ranges < 0))
+    if warning and is_wrong.any():
+        warn(warning)
+    return np.where(is_wrong, np.nan, screened)
 
 
 def _midpoint(ranges: NDArray[Any], lowest: NDArray[Any]) -> NDArray[Any]:

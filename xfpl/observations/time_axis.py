@@ -140,6 +140,16 @@ def on_covered_days(data: Data, dim: Hashable) -> Data:
     return data.assign_coords({dim: moved if calendar.is_sub_daily(index) else moved.floor("D")})
 
 
+def without_bounds_and_zone(data: xr.Dataset, dim: Hashable) -> xr.Dataset:
+    """For data that are `on_covered_days`, so that their dates are never moved a second time."""
+    time = data.variables[dim].copy(deep=False)
+    time.attrs.pop("bounds", None)
+    time.encoding.pop("bounds", None)
+    if zone_offset(data[dim]):
+        time.encoding.pop("units", None)
+    return data.assign_coords({dim: time})
+
+
 def _usual_length(bounds: Bounds) -> float:
     starts, ends = bounds
     return float(np.median((ends - starts)[starts < ends]))

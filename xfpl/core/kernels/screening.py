@@ -60,6 +60,15 @@ def count(mask: NDArray[np.bool_]) -> NDArray[np.int64]:
     return np.bitwise_count(np.packbits(mask, axis=-1)).sum(axis=-1, dtype=np.int64)
 
 
+def known_mean(values: NDArray[Any], axis: int = -1) -> NDArray[Any]:
+    """The mean of the values that are not NaN, or else NaN. Unlike `np.nanmean`, it never warns."""
+    values = np.moveaxis(values, axis, -1)
+    is_known = ~np.isnan(values)
+    # In this layout, the sum of a row rounds in the same way whatever other rows there are.
+    sums, counts = np.ascontiguousarray(np.where(is_known, values, 0)).sum(axis=-1), count(is_known)
+    return sums / np.where(counts > 0, counts, np.nan)
+
+
 def _among(values: NDArray[Any], marks: tuple[float, ...]) -> NDArray[np.bool_]:
     return np.isin(values.astype(np.float32), np.array(marks, dtype=np.float32))
 

@@ -20,8 +20,6 @@ MIDPOINT, RANGE = VARIABLES = 0, 1
 QUARTERS = 4
 # Noon on 1 June is right on the start of a quarter, and rounding must not decide its side.
 _DECEMBER = 31 / calendar.DAYS_PER_YEAR + 1e-12
-# Dates of cftime are numbered as Julian days, and those of NumPy from 1970.
-_JULIAN_DAY_OF_1970 = 2_440_588
 
 
 class Days(NamedTuple):
@@ -32,11 +30,8 @@ class Days(NamedTuple):
 
     @classmethod
     def from_index(cls, index: Any) -> Self:
-        """From a pandas or cftime index. A date has one number in both, as that seeds its noise."""
-        numbers = calendar.day_numbers(index)
-        if getattr(index, "calendar", None) in ("standard", "proleptic_gregorian"):
-            numbers = numbers - _JULIAN_DAY_OF_1970
-        return cls(numbers, calendar.fraction_of_year(index))
+        """From a pandas or cftime index."""
+        return cls(calendar.day_numbers(index), calendar.fraction_of_year(index))
 
     @property
     def size(self) -> int:
