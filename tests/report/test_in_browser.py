@@ -10,7 +10,7 @@ from matplotlib.colors import to_rgb
 
 import xfpl
 from xfpl.plotting import basemap
-from xfpl.report import explorer_data, overview
+from xfpl.report import explorer, overview
 
 UTM = "EPSG:32633", 4e5, 67e5, 2000
 HOSTILE = '</script><script>alert(1)</script><!--<img src="x">{{ 7 }}$x_$東京'
@@ -226,7 +226,7 @@ def test_every_day_of_an_annual_cycle(read):
 
 def test_a_large_grid_is_thinned_and_says_so(read, monkeypatch):
     monkeypatch.setattr(overview, "_MOST_CELLS", 300)
-    monkeypatch.setattr(explorer_data, "_FEW_DISTRIBUTIONS", 0)
+    monkeypatch.setattr(explorer, "_FEW_DISTRIBUTIONS", 0)
     fields = fields_on(on_grid(coast(39, 48), *UTM))
     fields["location"][4, 40] = 30_000  # far more than one byte holds
     reader = read(fields.fpl.explore())

@@ -10,15 +10,13 @@ from typing import Any, Self
 import dask
 import numpy as np
 import xarray as xr
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colorbar import Colorbar
 from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
 from numpy.typing import NDArray
 
 from xfpl.core import metadata
 from xfpl.core.errors import InputError, listing
-from xfpl.core.types import Floats
+from xfpl.core.types import Floats, UserData
 from xfpl.geography import grid
 from xfpl.geography.kernels import sphere
 from xfpl.geography.stations import station_lonlat
@@ -144,8 +142,25 @@ class MapPlots(Plots):
         frame = Frame.from_dataset(data)
         values = _select_variable(data, var, frame.geometry.dims, ax)
         values, land = dask.compute(values, basemap.find_land(data, values))
-        raster = RasterMap(frame, land.to_numpy(), list(by_step(values)), ax)
-        return raster.show(values, stations, centred)
+        on_land, layers = land.to_numpy(), by_step(values)
+        panels = _make_panels(len(layers), ax, frame.tallness)
+        scale = _ColourScale.from_values(
+            values, values.to_numpy()[..., on_land], centred, basemap.SHOWN_PERCENTILES
+        )
+        coast = frame.trace_coast(on_land)
+        for axes, (step, layer) in zip(panels.axes, layers.items(), strict=True):
+            _draw_sea(axes, frame, coast)
+            image = _draw_cells(axes, frame, layer.to_numpy(), on_land, **scale.options)
+            if (blank := on_land & ~np.isfinite(layer.to_numpy())).any():
+                _draw_cells(axes, frame, blank, blank, cmap=ListedColormap([basemap.NO_VALUE]))
+            if MARKED in layer.coords:
+                _stipple(axes, frame, layer[MARKED].to_numpy() & on_land)
+            if stations is not None:
+                _draw_stations(axes, frame, stations, values.name, step, scale)
+            set_title(axes, step)
+        panels.label(*frame.labels)
+        scale.add_key(panels, image)
+        return panels.drawn
 
 
 def locate_stations(data: xr.Dataset | xr.DataArray) -> tuple[Hashable, Floats, Floats]:
@@ -158,95 +173,47 @@ def locate_stations(data: xr.Dataset | xr.DataArray) -> tuple[Hashable, Floats, 
     return lon.dims[0], lon.to_numpy().astype(float), lat.to_numpy().astype(float)
 
 
-class RasterMap:
-    """Panels with the sea and the coast, on which one variable after another can be shown.
-
-    Making and arranging the panels takes longer than drawing on them.
-    """
-
-    def __init__(
-        self, frame: Frame, land: NDArray[np.bool_], steps: list[str], ax: Axes | None = None
-    ) -> None:
-        self._frame, self._land = frame, land
-        self.panels = _make_panels(len(steps), ax, frame.tallness)
-        self._shown: list[Artist] = []
-        self._key: Colorbar | None = None
-        coast = frame.trace_coast(land)
-        # A finer grid has a longer coast, which needs a thinner line.
-        width = float(np.clip(100 / max(land.shape), 0.2, 0.7))
-        for axes, step in zip(self.panels.axes, steps, strict=True):
-            axes.plot(*coast, color=basemap.COAST, lw=width, snap=False, in_layout=False, zorder=1)
-            axes.set(xlim=np.sort(frame.x[[0, -1]]), ylim=np.sort(frame.y[[0, -1]]))
-            axes.set(aspect=frame.aspect, facecolor=basemap.SEA)
-            set_title(axes, step)
-        self.panels.label(*frame.labels)
-
-    def show(
-        self,
-        values: xr.DataArray,
-        stations: xr.Dataset | xr.DataArray | None,
-        centred: bool | None = None,
-    ) -> Drawn:
-        """Draw values whose last two dimensions are the grid's, in place of the earlier ones."""
-        on_land = values.to_numpy()[..., self._land]
-        scale = _ColourScale.from_values(values, on_land, centred, basemap.SHOWN_PERCENTILES)
-        while self._shown:
-            self._shown.pop().remove()
-        for axes, (step, layer) in zip(self.panels.axes, by_step(values).items(), strict=True):
-            image = self._draw_cells(axes, layer.to_numpy(), self._land, scale.options)
-            without_value = self._land & ~np.isfinite(layer.to_numpy())
-            if without_value.any():
-                grey = {"cmap": ListedColormap([basemap.NO_VALUE])}
-                self._draw_cells(axes, without_value, without_value, grey)
-            if MARKED in layer.coords:
-                self._stipple(axes, layer[MARKED].to_numpy() & self._land)
-            if stations is not None:
-                self._draw_stations(axes, stations, values.name, step, scale)
-        self._key = scale.add_key(self.panels, image, self._key)
-        return self.panels.drawn
-
-    def _draw_cells(
-        self, axes: Axes, values: NDArray[Any], shown: NDArray[np.bool_], options: dict[str, Any]
-    ) -> Any:
-        rows, columns = self._frame.rising
-        masked = np.ma.masked_array(values, ~shown)[rows, columns]
-        # Several times quicker than pcolormesh, but it wants rising edges.
-        image: Any = axes.pcolorfast(self._frame.x[columns], self._frame.y[rows], masked, **options)
-        image.set_interpolation_stage("data")
-        self._shown.append(image)
-        return image
-
-    def _stipple(self, axes: Axes, marked: NDArray[np.bool_]) -> None:
-        rows, columns = (
-            np.arange(size)[basemap.middles(size, math.ceil(size / _MOST_STIPPLES_A_SIDE))]
-            for size in marked.shape
-        )
-        down, across = np.nonzero(marked[np.ix_(rows, columns)])
-        x, y = ((edges[1:] + edges[:-1]) / 2 for edges in (self._frame.x, self._frame.y))
-        self._shown.append(_draw_marks(axes, x[columns[across]], y[rows[down]], 4))
-
-    def _draw_stations(
-        self,
-        axes: Axes,
-        stations: xr.Dataset | xr.DataArray,
-        name: Hashable,
-        step: str,
-        scale: _ColourScale,
-    ) -> None:
-        """In the map's own colours if they have its variable, and otherwise as rings."""
-        dim, lon, lat = locate_stations(stations)
-        own = stations.get(name) if isinstance(stations, xr.Dataset) else stations
-        layer = None if own is None or not _fits_on_panels(own, (dim,)) else by_step(own).get(step)
-        fill = {"facecolors": "none"} if layer is None else {"c": layer, **scale.options}
-        (x, y), size = self._frame.place(lon, lat), _dot_size(lon)
-        self._shown += [
-            axes.scatter(x, y, 1.7 * size, facecolors="none", edgecolors="white", lw=0.8, zorder=2),
-            axes.scatter(x, y, size, edgecolors="black", lw=0.6, zorder=2, **fill),
-        ]
+def _draw_sea(axes: Axes, frame: Frame, coast: tuple[Floats, Floats]) -> None:
+    # A finer grid has a longer coast, which needs a thinner line.
+    width = float(np.clip(100 / max(frame.geometry.shape), 0.2, 0.7))
+    axes.plot(*coast, color=basemap.COAST, lw=width, snap=False, in_layout=False, zorder=1)
+    axes.set(xlim=np.sort(frame.x[[0, -1]]), ylim=np.sort(frame.y[[0, -1]]))
+    axes.set(aspect=frame.aspect, facecolor=basemap.SEA)
 
 
-def _draw_marks(axes: Axes, x: Floats, y: Floats, size: float) -> Artist:
-    return axes.scatter(x, y, size, "black", edgecolors="white", linewidths=0.3, zorder=2)
+def _draw_cells(
+    axes: Axes, frame: Frame, values: NDArray[Any], shown: NDArray[np.bool_], **options: Any
+) -> Any:
+    rows, columns = frame.rising
+    masked = np.ma.masked_array(values, ~shown)[rows, columns]
+    # Several times quicker than pcolormesh, but it wants rising edges.
+    image: Any = axes.pcolorfast(frame.x[columns], frame.y[rows], masked, **options)
+    image.set_interpolation_stage("data")
+    return image
+
+
+def _stipple(axes: Axes, frame: Frame, marked: NDArray[np.bool_]) -> None:
+    rows, columns = (basemap.middles(n, math.ceil(n / _MOST_STIPPLES_A_SIDE)) for n in marked.shape)
+    down, across = np.nonzero(marked[rows, columns])
+    x, y = ((edges[1:] + edges[:-1]) / 2 for edges in (frame.x, frame.y))
+    _draw_marks(axes, x[columns][across], y[rows][down], 4)
+
+
+def _draw_stations(
+    axes: Axes, frame: Frame, stations: UserData, name: Hashable, step: str, scale: _ColourScale
+) -> None:
+    """In the map's own colours if they have its variable, and otherwise as rings."""
+    dim, lon, lat = locate_stations(stations)
+    own = stations.get(name) if isinstance(stations, xr.Dataset) else stations
+    layer = None if own is None or not _fits_on_panels(own, (dim,)) else by_step(own).get(step)
+    fill = {"facecolors": "none"} if layer is None else {"c": layer, **scale.options}
+    (x, y), size = frame.place(lon, lat), _dot_size(lon)
+    axes.scatter(x, y, 1.7 * size, facecolors="none", edgecolors="white", lw=0.8, zorder=2)
+    axes.scatter(x, y, size, edgecolors="black", lw=0.6, zorder=2, **fill)
+
+
+def _draw_marks(axes: Axes, x: Floats, y: Floats, size: float) -> None:
+    axes.scatter(x, y, size, "black", edgecolors="white", linewidths=0.3, zorder=2)
 
 
 def _dot_size(places: Floats) -> float:
@@ -327,20 +294,16 @@ class _ColourScale:
     def options(self) -> dict[str, Any]:
         return {"cmap": self.colours, "norm": self.norm}
 
-    def add_key(self, panels: Panels, coloured: Any, earlier: Colorbar | None = None) -> Colorbar:
-        """Draw the key beside the panels, or in the place of an earlier one."""
-        place: dict[str, Any] = {"ax": panels.axes, "shrink": 0.7, "aspect": 30}
-        if earlier is not None:
-            earlier.ax.clear()
-            earlier.ax.set_axes_locator(None)  # type: ignore[arg-type]
-            place = {"cax": earlier.ax}
-        key = panels.figure.colorbar(coloured, extend=self.extend, **place)
+    def add_key(self, panels: Panels, coloured: Any) -> None:
+        """Draw the key beside the panels."""
+        key = panels.figure.colorbar(
+            coloured, ax=panels.axes, extend=self.extend, shrink=0.7, aspect=30
+        )
         set_text(key.ax.yaxis.label, self.label)
         if isinstance(self.norm, BoundaryNorm):
             middles = (self.norm.boundaries[1:] + self.norm.boundaries[:-1]) / 2
             key.set_ticks(middles, labels=[plain(name) for name in self.names])
             key.minorticks_off()
-        return key
 
 
 def _describe(values: xr.DataArray) -> str:

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
 from matplotlib import pyplot as plt
 
 from xfpl.core.types import Floats
 from xfpl.downscaling.evaluation import QUANTITIES, Change, Evaluation, HeldOut, average
-from xfpl.plotting.adjustment import plot_by_month
-from xfpl.report.rendering import Table, figure_of, render_page, render_picture
+from xfpl.plotting.panels import COLOURS, GREY, PALE, Panels, set_title
+from xfpl.report.rendering import Table, render_page, render_picture
+
+_MONTHS = "JFMAMJJASOND"
 
 
 def tabulate_errors(held_out: HeldOut) -> Table:
@@ -70,7 +73,16 @@ def _tabulate(rows: Mapping[str, Floats]) -> Table:
 
 
 def _draw(lines: Mapping[str, Floats], label: str) -> bytes:
-    drawn = plot_by_month(lines, label)
-    picture = render_picture(drawn)
-    plt.close(figure_of(drawn))
-    return picture
+    """A panel for each quantity, with two named lines on (quantity, month): raw and adjusted."""
+    panels = Panels.make(len(QUANTITIES), None, size=(3.0, 2.6), sharey=True)
+    styles = ("s--", GREY), ("o-", COLOURS[0])
+    entries = {}
+    for row, axes in enumerate(panels.axes):
+        axes.axhline(0, color=PALE, linewidth=1)
+        for (name, values), (marks, colour) in zip(lines.items(), styles, strict=True):
+            (entries[name],) = axes.plot(values[row], marks, color=colour, markersize=3)
+        axes.set_xticks(np.arange(12), list(_MONTHS))
+        set_title(axes, QUANTITIES[row].capitalize())
+    panels.label("month", label)
+    panels.legend(entries)
+    return render_picture(panels.drawn)

@@ -9,13 +9,11 @@ import io
 import re
 from functools import cache
 from importlib import resources
-from pathlib import Path
 from typing import Any
 
 import jinja2
 from matplotlib import pyplot as plt
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from PIL import Image, ImageOps
 
 from xfpl._version import __version__
@@ -28,7 +26,7 @@ Table = list[list[str]]
 # A page stays under 8 MB, which most mail services take, if its data and pictures stay under this.
 MOST_DATA_BYTES = 7_800_000
 
-DOTS_PER_INCH = 100
+_DOTS_PER_INCH = 100
 _MARGIN_PIXELS = 6
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./[\w-]+\.js";\n', re.MULTILINE)
 
@@ -42,37 +40,18 @@ def render_page(template: str, **values: Any) -> str:
 
 
 def render_picture(drawn: Drawn) -> bytes:
-    """Draw a figure as a PNG of 256 colours, which is small enough to send by mail."""
-    figure = figure_of(drawn)
-    figure.set_dpi(DOTS_PER_INCH)
+    """Close a figure, and give it as a PNG of 256 colours, without the blank space around it."""
+    figure: Any = drawn.figure
+    figure.set_dpi(_DOTS_PER_INCH)
+    plt.close(figure)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
-    return encode_picture(canvas)
-
-
-def encode_picture(canvas: FigureCanvasAgg) -> bytes:
-    """What a canvas shows now as a PNG, without the blank space around it."""
     image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba()).convert("RGB")
     drawn_part = image.crop(ImageOps.invert(image).getbbox())
     image = ImageOps.expand(drawn_part, _MARGIN_PIXELS, "white")
     with io.BytesIO() as file:
         image.quantize(method=Image.Quantize.FASTOCTREE).save(file, "PNG", compress_level=3)
         return file.getvalue()
-
-
-def save_picture(drawn: Drawn, path: Path) -> bytes:
-    """Save a figure as a PNG and close it. The result is for the macro `picture`."""
-    picture = render_picture(drawn)
-    plt.close(figure_of(drawn))
-    path.write_bytes(picture)
-    return picture
-
-
-def figure_of(drawn: Drawn) -> Figure:
-    """The figure of what a plot returned."""
-    figure = drawn if isinstance(drawn, Figure) else drawn.figure
-    assert isinstance(figure, Figure)
-    return figure
 
 
 @cache
