@@ -4,7 +4,7 @@ from .core.errors import MissingDependencyError as MissingDependencyError
 from .core.errors import XfplError as XfplError
 from .core.errors import XfplWarning as XfplWarning
 from .core.status import Status as Status
-from .covariates.from_files import raster_covariates as raster_covariates
+from .covariates.raster import raster_covariates as raster_covariates
 from .distribution.fpl import FPL as FPL
 from .distribution.scipy_fpl import scipy_fpl as scipy_fpl
 from .downscaling.adjustment import Adjustment as Adjustment

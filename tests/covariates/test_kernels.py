@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage, spatial, stats
 
-from xfpl.covariates.kernels import coast
-from xfpl.covariates.kernels.gaussian_window import gaussian_means
-from xfpl.covariates.kernels.nearest import distance_to_nearest
+from xfpl.covariates import coast
+from xfpl.covariates.coast import distance_to_nearest
+from xfpl.covariates.terrain import gaussian_means
 from xfpl.geography.kernels import sphere
 
 

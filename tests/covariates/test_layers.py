@@ -115,7 +115,7 @@ def test_tiles_and_chunks_change_nothing(monkeypatch):
     layers = {"fine": FINE, "coarse": PLANES["global from 0"], "utm": PLANES["fine UTM"]}
     whole = raster_covariates(DEM, layers=layers)
     xr.testing.assert_identical(raster_covariates(DEM, layers=layers, chunks=17).compute(), whole)
-    monkeypatch.setattr("xfpl.covariates.resampling._TILE", 13)
+    monkeypatch.setattr("xfpl.covariates.layers._TILE", 13)
     xr.testing.assert_allclose(raster_covariates(DEM, layers=layers), whole, atol=1e-6)
 
 
@@ -171,7 +171,7 @@ def test_land_outside_a_layer_is_reported(chunks):
         ({"a": FINE * np.nan}, "no values"),
         ({"a": FINE.astype(str)}, "pass numbers"),
         ({"a": FINE.assign_attrs(flag_values=[10, 20, 30])}, "layer == 30"),
-        ({"a": FINE.expand_dims(time=3)}, "3 steps along time"),
+        ({"a": FINE.expand_dims(time=3)}, "3 layers along time"),
         ({"a": SEASONAL[:2]}, "season JJA"),
         ({"a": xr.Dataset({"b": DEM, "c": DEM})}, "any of the variables b, c"),
     ],

@@ -182,7 +182,7 @@ def test_bands_and_tiles_change_nothing(monkeypatch):
     dem = on_grid(coast(), *GRIDS["lon/lat"])
     whole = raster_covariates(dem, terrain=True)
     monkeypatch.setattr("xfpl.covariates.terrain._BAND", 3)
-    monkeypatch.setattr("xfpl.covariates.kernels.coast._TILE", 7)
+    monkeypatch.setattr("xfpl.covariates.coast._TILE", 7)
     xr.testing.assert_allclose(raster_covariates(dem, terrain=True), whole, atol=1e-4)
 
 

@@ -15,7 +15,7 @@ from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.errors import InputError, listing
 from xfpl.core.seasons import is_annual_cycle
 from xfpl.covariates import provenance
-from xfpl.covariates.from_files import raster_covariates
+from xfpl.covariates.raster import raster_covariates
 from xfpl.fitting.from_quantiles import check_enough_levels
 from xfpl.geography import grid
 from xfpl.mapping.space import CovariateSpace

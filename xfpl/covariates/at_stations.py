@@ -13,8 +13,7 @@ from xfpl.core import metadata, units, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.seasons import Seasons
 from xfpl.core.types import Floats, UserData
-from xfpl.covariates import provenance, terrain
-from xfpl.covariates.kernels import coast, gaussian_window
+from xfpl.covariates import coast, provenance, terrain
 from xfpl.geography import grid, projection, regridding
 from xfpl.geography.grid import Grid, Indices
 from xfpl.geography.kernels import sphere
@@ -40,26 +39,37 @@ def covariates_at_stations(data: UserData, raster: xr.Dataset) -> xr.Dataset:
     has_altitude = "altitude" in raster
     if not has_altitude and provenance.CELL_ALTITUDE in raster.coords and raster.data_vars:
         raster = raster.assign(altitude=raster[provenance.CELL_ALTITUDE].variable)
-    sites = _Sites.from_observations(data, raster, geometry)
+    placed = _StationsInRaster.from_observations(data, raster, geometry)
 
     at_cells = {
-        dim: xr.Variable(sites.dim, cell)
-        for dim, cell in zip(geometry.dims, sites.land_cells, strict=True)
+        dim: xr.Variable(placed.dim, cell)
+        for dim, cell in zip(geometry.dims, placed.land_cells, strict=True)
     }
     seasonal = {name: raster[name].variable for name in ("season",) if name in raster.coords}
     bare = raster.drop_vars(raster.coords).drop_encoding()
-    result = bare.isel(at_cells).compute().astype(float).transpose(sites.dim, ...)
+    result = bare.isel(at_cells).compute().astype(float).transpose(placed.dim, ...)
     for name, values in result.items():
         values.attrs = {k: v for k, v in raster[name].attrs.items() if k != "grid_mapping"}
-    _move_to_own_place(result, sites, raster, geometry)
-    own = {name: v for name, v in sites.data.coords.variables.items() if v.dims == (sites.dim,)}
+    _move_to_own_place(result, placed, raster, geometry)
+    own = {name: v for name, v in placed.data.coords.variables.items() if v.dims == (placed.dim,)}
     result = result.assign_coords(own | seasonal).drop_attrs(deep=False)
-    _use_own_temperature(result, sites)
+    _use_own_temperature(result, placed)
     return result if has_altitude else result.drop_vars("altitude", errors="ignore")
 
 
+def locate_stations(data: UserData) -> tuple[Hashable, Floats, Floats]:
+    """The dimension of the stations, and their longitudes and latitudes."""
+    lon, lat = station_lonlat(data) or (None, None)
+    if lon is None or lat is None or lon.ndim != 1 or lon.dims != lat.dims or lon.isnull().all():
+        raise InputError(
+            "the stations need the coordinates lon and lat, along one dimension; assign them, "
+            "or give a station table (stations=, --stations)"
+        )
+    return lon.dims[0], lon.to_numpy().astype(float), lat.to_numpy().astype(float)
+
+
 @dataclass(frozen=True)
-class _Sites:
+class _StationsInRaster:
     """The stations inside a raster."""
 
     data: UserData
@@ -72,14 +82,7 @@ class _Sites:
 
     @classmethod
     def from_observations(cls, data: UserData, raster: xr.Dataset, geometry: Grid) -> Self:
-        located = station_lonlat(data)
-        if located is None or located[0].ndim != 1 or located[0].dims != located[1].dims:
-            raise InputError(
-                "the stations need the coordinates lon and lat, along one dimension; assign them, "
-                "or give a station table (stations=, --stations)"
-            )
-        (dim,) = located[0].dims
-        lon, lat = (values.to_numpy().astype(float) for values in located)
+        dim, lon, lat = locate_stations(data)
         rows, columns = geometry.locate(lon, lat)
         inside = geometry.contains(rows, columns)
         if not inside.any():
@@ -116,31 +119,33 @@ def _land(raster: xr.Dataset, geometry: Grid) -> coast.Mask:
 
 
 def _move_to_own_place(
-    result: xr.Dataset, sites: _Sites, raster: xr.Dataset, geometry: Grid
+    result: xr.Dataset, placed: _StationsInRaster, raster: xr.Dataset, geometry: Grid
 ) -> None:
     for axis, name in enumerate(("easting", "northing")):
         if name in result and (plane := result[name].attrs.get(projection.ATTRIBUTE)):
-            own = projection.kilometres_from_lonlat(plane, sites.lon, sites.lat)
-            of_cells = projection.kilometres_from_lonlat(plane, *geometry.lonlat(*sites.land_cells))
+            own = projection.kilometres_from_lonlat(plane, placed.lon, placed.lat)
+            of_cells = projection.kilometres_from_lonlat(
+                plane, *geometry.lonlat(*placed.land_cells)
+            )
             kilometres = units.metres_per_unit(result[name]) / 1000
             result[name].data[:] += (own[axis] - of_cells[axis]) / kilometres
-    if sites.at_sea.any():
-        _move_out_to_sea(result, sites)
+    if placed.at_sea.any():
+        _move_out_to_sea(result, placed)
     if "altitude" in result:
-        _move_to_own_altitude(result, sites)
-        _terrain_at_sea(result, sites, raster["altitude"].transpose(*geometry.dims), geometry)
+        _move_to_own_altitude(result, placed)
+        _terrain_at_sea(result, placed, raster["altitude"].transpose(*geometry.dims), geometry)
         return
     fixed = [name for name in result if provenance.change_per_metre(name, result[name].attrs)]
-    if fixed and variables.find(sites.data, "alt") is not None:
+    if fixed and variables.find(placed.data, "alt") is not None:
         warn(
             f"the raster has no altitude, so {listing(fixed)} cannot follow the stations' own; "
             f"keep altitude or the coordinate {provenance.CELL_ALTITUDE} in it"
         )
 
 
-def _move_out_to_sea(result: xr.Dataset, sites: _Sites) -> None:
+def _move_out_to_sea(result: xr.Dataset, placed: _StationsInRaster) -> None:
     """A station in a sea cell is that much nearer to the open sea than its land cell is."""
-    at_sea, offshore = sites.at_sea, sites.offshore[sites.at_sea]
+    at_sea, offshore = placed.at_sea, placed.offshore[placed.at_sea]
     if "distance_to_sea" in result:
         distance = result["distance_to_sea"]
         nearer = distance.data[at_sea] - offshore / units.kilometres_per_unit(distance.attrs)
@@ -150,15 +155,15 @@ def _move_out_to_sea(result: xr.Dataset, sites: _Sites) -> None:
         logarithm[at_sea] = np.log1p(np.maximum(np.expm1(logarithm[at_sea]) - offshore, 0))
 
 
-def _move_to_own_altitude(result: xr.Dataset, sites: _Sites) -> None:
+def _move_to_own_altitude(result: xr.Dataset, placed: _StationsInRaster) -> None:
     metres = units.metres_per_unit(result["altitude"])
     of_cells = result["altitude"].to_numpy() * metres
-    own = np.where(sites.at_sea, 0, of_cells)
-    name = variables.find(sites.data, "alt")
-    if name is not None and sites.data[name].dims == (sites.dim,):
-        given = units.to_metres(sites.data[name]).to_numpy()
+    own = np.where(placed.at_sea, 0, of_cells)
+    name = variables.find(placed.data, "alt")
+    if name is not None and placed.data[name].dims == (placed.dim,):
+        given = units.to_metres(placed.data[name]).to_numpy()
         own = np.where(np.isnan(coast.blank_nodata(given)), own, given)
-    rise = xr.Variable(sites.dim, own - of_cells)
+    rise = xr.Variable(placed.dim, own - of_cells)
     result["altitude"].data = own / metres
     for covariate, values in result.data_vars.variables.items():
         if change := provenance.change_per_metre(covariate, values.attrs):
@@ -166,48 +171,44 @@ def _move_to_own_altitude(result: xr.Dataset, sites: _Sites) -> None:
 
 
 def _terrain_at_sea(
-    result: xr.Dataset, sites: _Sites, altitude: xr.DataArray, geometry: Grid
+    result: xr.Dataset, placed: _StationsInRaster, altitude: xr.DataArray, geometry: Grid
 ) -> None:
     """The raster is NaN at sea, so the means around a lighthouse are taken afresh."""
     wanted = {name: window for name in result if (window := terrain.parse(name))}
-    if not wanted or not sites.at_sea.any():
+    if not wanted or not placed.at_sea.any():
         return
     height, widths = geometry.cell_sizes()
     widest = max(window.scale for window in wanted.values())
-    down = gaussian_window.reach(widest, height, geometry.shape[0])
-    stations = np.flatnonzero(sites.at_sea)
-    rows, columns = (index[stations] for index in sites.cells)
-    areas = [
-        (
-            _around(row, down),
-            _around(column, gaussian_window.reach(widest, widths[row], geometry.shape[1])),
+    down = terrain.reach(widest, height, geometry.shape[0])
+    areas = {}
+    for station in np.flatnonzero(placed.at_sea):
+        row, column = (index[station] for index in placed.cells)
+        across = terrain.reach(widest, widths[row], geometry.shape[1])
+        areas[station] = _around(row, down), _around(column, across)
+    patches = dask.compute(*(altitude.variable[area].data for area in areas.values()))
+    for (station, (rows, columns)), patch in zip(areas.items(), patches, strict=True):
+        row, column = (
+            placed.cells[0][station] - rows.start,
+            placed.cells[1][station] - columns.start,
         )
-        for row, column in zip(rows, columns, strict=True)
-    ]
-    patches = dask.compute(*(altitude.variable[area].data for area in areas))
-    for station, row, column, area, patch in zip(
-        stations, rows, columns, areas, patches, strict=True
-    ):
-        own_row, sizes = _around(row - area[0].start, 0), (height, widths[area[0]])
         for name, (kind, scale) in wanted.items():
-            means = terrain.window_means(patch, [kind], scale, sizes, own_row)
-            mean = means[0, 0, column - area[1].start]
-            is_share = kind == terrain.LAND_FRACTION
-            result[name].data[station] = (
-                mean if is_share else result["altitude"].data[station] - mean
+            means = terrain.window_means(
+                patch, [kind], scale, (height, widths[rows]), _around(row, 0)
             )
+            mean, own = means[0, 0, column], result["altitude"].data[station]
+            result[name].data[station] = mean if kind == terrain.LAND_FRACTION else own - mean
 
 
 def _around(index: int, cells: int) -> slice:
     return slice(max(index - cells, 0), index + cells + 1)
 
 
-def _use_own_temperature(result: xr.Dataset, sites: _Sites) -> None:
+def _use_own_temperature(result: xr.Dataset, placed: _StationsInRaster) -> None:
     wanted = [name for name in statistics.STATISTIC_ATTRS if name in result]
-    if not (wanted and isinstance(sites.data, xr.Dataset) and variables.find(sites.data, "tas")):
+    if not (wanted and isinstance(placed.data, xr.Dataset) and variables.find(placed.data, "tas")):
         return
     own = statistics.seasonal_statistics(
-        Observations.settle(sites.data), Seasons.from_dataset(result), _OWN_RECORD
+        Observations.settle(placed.data), Seasons.from_dataset(result), _OWN_RECORD
     ).compute()
     for name in wanted:
         values = own[name].squeeze([d for d in own.dims if d not in result[name].dims]).variable

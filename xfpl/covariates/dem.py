@@ -1,17 +1,20 @@
-"""From a DEM as users bring it to a plain array of altitudes in metres."""
+"""From a DEM as users bring it to plain altitudes in metres, and to its land and sea."""
 
-from collections.abc import Hashable
+import zlib
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import calendar, declared, metadata, units, variables
+from xfpl.core import alignment, calendar, declared, metadata, units, variables
 from xfpl.core.chunks import elementwise
 from xfpl.core.errors import InputError, listing
 from xfpl.core.types import Raster
-from xfpl.covariates.kernels import coast
+from xfpl.covariates import coast
+from xfpl.covariates.coast import Mask
 from xfpl.geography import declared_crs, georeference, grid
 from xfpl.geography.grid import Grid
 
@@ -19,6 +22,10 @@ from xfpl.geography.grid import Grid
 MOST_CELLS = 400_000_000
 _GRAVITY = 9.80665
 _OTHER_NAMES = ("z", "height", "topo", "topography", "band1", "banddata", "hsurf", "geopotential")
+
+# A mask's values fall into these classes, by the upper limits below. NaN is in the last.
+_NOT_SEA, _UP_TO_ONE, _ABOVE_ONE, _FULL_BYTE, _NODATA = range(5)
+_CLASS_LIMITS = (0.5, 1, 254.5, 255)
 
 
 def prepare_dem(dem: Raster, chunk: int) -> tuple[xr.DataArray, Grid]:
@@ -32,7 +39,8 @@ def prepare_dem(dem: Raster, chunk: int) -> tuple[xr.DataArray, Grid]:
             f"the DEM has {geometry.shape[0]:,} × {geometry.shape[1]:,} cells, and the limit is "
             f"{MOST_CELLS:,}; coarsen it, or cut it into regions that each reach the open sea"
         )
-    values = _choose(dem, geometry.dims) if isinstance(dem, xr.Dataset) else dem
+    name = altitude_name(dem, geometry.dims) or "altitude"
+    values = choose_variable(dem, geometry.dims, name, "the DEM")
     if not values.chunks:
         values = values.chunk(dict.fromkeys(geometry.dims, chunk))
     altitude = georeference.add_georeference(decode_altitude(values, geometry.dims), geometry)
@@ -56,14 +64,8 @@ def altitude_name(data: Raster, dims: tuple[Hashable, ...]) -> Hashable | None:
 
 def decode_altitude(values: xr.DataArray, dims: tuple[Hashable, Hashable]) -> xr.DataArray:
     """Altitudes in metres on `dims`, as float32, with NaN for every kind of nodata."""
-    others = [dim for dim in values.dims if dim not in dims]
-    for dim in others:
-        if values.sizes[dim] > 1 and not calendar.is_dated(values, dim):
-            raise InputError(
-                f"the DEM has {values.sizes[dim]} layers along {dim}; "
-                f"select one, with dem.isel({dim}=0)"
-            )
-    values = values.isel(dict.fromkeys(others, 0), drop=True).transpose(*dims)
+    times = [dim for dim in values.dims if calendar.is_dated(values, dim)]
+    values = only_on(values.isel(dict.fromkeys(times, 0), drop=True), dims, "the DEM")
     return elementwise(
         _to_metres,
         declared.decode(with_marks(values, coast.NODATA_MARKS)),
@@ -97,12 +99,104 @@ def _to_metres(values: NDArray[Any], step: float, metres: float) -> NDArray[np.f
     return coast.blank_nodata(values if metres == 1 else values.astype(float) * metres)
 
 
-def _choose(dem: xr.Dataset, dims: tuple[Hashable, Hashable]) -> xr.DataArray:
-    on_grid = [name for name, values in dem.items() if set(dims) <= set(values.dims)]
-    name = on_grid[0] if len(on_grid) == 1 else altitude_name(dem, dims)
-    if name is None:
+def choose_variable(
+    data: Raster, dims: Iterable[Hashable], name: Hashable, what: str
+) -> xr.DataArray:
+    """A raster's only variable on `dims`, or else the one called `name`."""
+    if isinstance(data, xr.DataArray):
+        return data
+    on_grid = [key for key, values in data.items() if set(dims) <= set(values.dims)]
+    if len(on_grid) == 1:
+        return data[on_grid[0]]
+    if name not in data.variables or not set(dims) <= set(data[name].dims):
         raise InputError(
-            f"the DEM's altitude could be any of {listing(on_grid)}; pass that variable alone, "
-            'or rename it to "altitude"'
+            f"{what} could be any of the variables {listing(on_grid)}; pass that variable alone, "
+            f"or rename it to {name!r}"
         )
-    return dem[name]
+    return data[name]
+
+
+def only_on(values: xr.DataArray, dims: Sequence[Hashable], what: str) -> xr.DataArray:
+    """A raster on those of `dims` that it has, in their order. Any other must have one layer."""
+    others = [dim for dim in values.dims if dim not in dims]
+    for dim in others:
+        if values.sizes[dim] != 1:
+            raise InputError(
+                f"{what} has {values.sizes[dim]} layers along {dim}, and may vary only along "
+                f"{listing(dims)}; select one with .isel({dim}=0), or take their mean"
+            )
+    return values.squeeze(others, drop=True).transpose(*dims, missing_dims="ignore")
+
+
+def find_surface(altitude: xr.DataArray, sea: Raster | None) -> tuple[Mask, Mask]:
+    """The land and the sea, from one pass over a DEM. A lake or a foreign country is neither."""
+    levels = elementwise(coast.classify, altitude, dtype=np.int8).to_numpy()
+    if sea is None:
+        land, water = coast.land_and_sea(levels)
+    else:
+        water = _read_mask(_on_grid_of(altitude, sea))
+        _check_marks_sea(water, levels == coast.ABOVE)
+        land = ~water & (levels != coast.NODATA)
+    if not land.any():
+        raise InputError("the DEM has no land above 0 m; check its values, or pass a sea mask")
+    return land, water
+
+
+def keep_land(altitude: da.Array, land: Mask) -> da.Array:
+    """The altitudes, with NaN off the land. The mask travels in the graph compressed."""
+    blocks = (land[where] for where in da.core.slices_from_chunks(altitude.chunks))
+    packed = np.array([zlib.compress(np.packbits(block).tobytes()) for block in blocks], object)
+    masks = da.from_array(packed.reshape(altitude.numblocks), chunks=1)
+    return altitude.map_blocks(
+        _keep_land_of_block, masks, chunks=altitude.chunks, meta=altitude._meta
+    )
+
+
+def _keep_land_of_block(altitude: NDArray[Any], packed: NDArray[np.object_]) -> NDArray[Any]:
+    bits = np.frombuffer(zlib.decompress(packed.item()), np.uint8)
+    land = np.unpackbits(bits, count=altitude.size).reshape(altitude.shape).view(bool)
+    return np.where(land, altitude, np.nan)
+
+
+def _on_grid_of(altitude: xr.DataArray, sea: Raster) -> xr.DataArray:
+    sea = choose_variable(metadata.with_places_as_coordinates(sea), (), "sea", "the sea mask")
+    sea = sea.squeeze([dim for dim, n in sea.sizes.items() if n == 1 and dim not in altitude.dims])
+    if (dims := grid.dimensions(sea)) and dims != altitude.dims:
+        sea = sea.rename(dict(zip(dims, altitude.dims, strict=True)))
+    if set(sea.dims) == set(altitude.dims):
+        _, sea = alignment.pair(altitude, sea, what="sea mask")
+    if sea.sizes != altitude.sizes:
+        raise InputError(
+            "the sea mask is not on the DEM's grid; put it there with sea.rio.reproject_match(dem)"
+        )
+    return sea.transpose(*altitude.dims)
+
+
+def _read_mask(sea: xr.DataArray) -> Mask:
+    is_percent = str(sea.attrs.get("units")).lower() in ("%", "percent")
+    shares = declared.decode(sea)
+    classes = elementwise(_classify_mask, shares / 100 if is_percent else shares, dtype=np.int8)
+    values = classes.to_numpy()
+    has_ones, has_others, has_255 = (
+        (values == kind).any() for kind in (_UP_TO_ONE, _ABOVE_ONE, _FULL_BYTE)
+    )
+    if has_ones and has_255 and not has_others:
+        raise InputError(
+            "the sea mask holds both 1 and 255, and declares no nodata; declare it, or pass "
+            "mask == 1"
+        )
+    return (values != _NOT_SEA) & (values != _NODATA)
+
+
+def _classify_mask(values: NDArray[Any]) -> NDArray[np.int8]:
+    return np.searchsorted(_CLASS_LIMITS, values).astype(np.int8)
+
+
+def _check_marks_sea(water: Mask, is_high: Mask) -> None:
+    high_at_sea, high_on_land = (
+        np.count_nonzero(is_high & part) / (np.count_nonzero(part) or 1) for part in (water, ~water)
+    )
+    if high_at_sea > max(0.5, high_on_land):
+        raise InputError(
+            "the sea mask marks the land; give one that is 1 or true at sea, and 0 on land"
+        )

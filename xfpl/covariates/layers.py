@@ -1,24 +1,32 @@
-"""Users' own rasters as covariates on the grid of a DEM."""
+"""Users' own rasters as covariates on the grid of a DEM, lazily and tile by tile.
 
+Each cell of the DEM takes the raster's mean over a box around its centre, with each of the raster's
+cells weighted by the area that the box covers. The box is as large as the DEM's cell, but at least
+one cell of the raster, which makes the mean bilinear interpolation. So one formula serves rasters
+that are coarser than the DEM, finer, or one of each by axis.
+"""
+
+import math
 import re
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from xfpl.core import declared, metadata, variables
-from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.errors import InputError, warn
 from xfpl.core.paths import blaming
 from xfpl.core.seasons import Seasons, check_same_months
-from xfpl.core.types import Raster
-from xfpl.covariates import dem, provenance
-from xfpl.covariates.kernels import coast
-from xfpl.covariates.resampling import Resampling
-from xfpl.geography import grid, regridding
-from xfpl.geography.grid import Grid
+from xfpl.core.types import Floats, Raster
+from xfpl.covariates import coast, dem, provenance
+from xfpl.covariates.coast import Mask
+from xfpl.geography import cells, grid, regridding
+from xfpl.geography.grid import Grid, Indices
 
 # A name must suit NetCDF, and must not be one that results use for something else.
 _NAME = re.compile(r"\w([\w .+-]{0,100}\w)?")
@@ -28,6 +36,15 @@ _NODATA_MARKS = (*coast.NODATA_MARKS, -32768.0)
 # No measured quantity is this large, but marks such as 1e20 and 3.4e38 are.
 _HUGE = 1e19
 _CHUNK = 2048
+
+# A tile has at most so many of the DEM's cells a side, and reads about so many of the raster's.
+_TILE, _SOURCE_CELLS_PER_TILE = 512, 4_000_000
+_PROBES_PER_AXIS = 17
+# Where the raster's cells are this much larger by area, its coast is too rough for the DEM's.
+_COARSER = 1.2
+
+# A box needs values over this share of it. Less may be a sliver that only rounding put there.
+_LEAST_COVER = 0.02
 
 
 def check_names(names: Iterable[object], taken: Iterable[Hashable]) -> None:
@@ -58,7 +75,7 @@ def layer_covariate(
     with blaming(f"layer {name!r}"):
         data = grid.join_at_seam(metadata.with_places_as_coordinates(given))
         source = target if _shares_axes(data, altitude) else Grid.from_dataset(data)
-        values = _choose(data, name, source.dims)
+        values = dem.choose_variable(data, source.dims, name, "it")
         _check_quantity(values)
         values = _select_seasons(values, seasons, source.dims)
         outside = _share_outside(source, target, land)
@@ -66,7 +83,7 @@ def layer_covariate(
         values = values.chunk(dict.fromkeys(source.dims, _CHUNK))
     stack = declared.decode(dem.with_marks(values, _NODATA_MARKS)).data
     stack = stack.map_blocks(_blank_huge, dtype=np.float32).reshape(-1, *source.shape)
-    resampling = Resampling.from_grids(source, target)
+    resampling = _Resampling.from_grids(source, target)
     on_grid = resampling.resample(stack, land).rechunk((-1, *altitude.data.chunks))
     on_land = da.where(da.isnan(altitude.data), np.float32(np.nan), on_grid)
     attrs = {"long_name": name, provenance.LAYER: resampling.method}
@@ -101,18 +118,6 @@ def _shares_axes(data: Raster, altitude: xr.DataArray) -> bool:
     )
 
 
-def _choose(data: Raster, name: str, dims: tuple[Hashable, Hashable]) -> xr.DataArray:
-    if isinstance(data, xr.DataArray):
-        return data
-    on_grid = [key for key, values in data.items() if set(dims) <= set(values.dims)]
-    if name not in on_grid and len(on_grid) != 1:
-        raise InputError(
-            f"it could be any of the variables {listing(on_grid)}; give the layer the name of one "
-            "of them, or pass that variable alone"
-        )
-    return data[name if name in on_grid else on_grid[0]]
-
-
 def _check_quantity(values: xr.DataArray) -> None:
     if values.dtype.kind not in "fiub":
         raise InputError(f"it holds values of type {values.dtype}; pass numbers")
@@ -128,20 +133,13 @@ def _select_seasons(
     values: xr.DataArray, seasons: Seasons, dims: tuple[Hashable, Hashable]
 ) -> xr.DataArray:
     """The layer on (y, x), or on (season, y, x) with the wanted seasons in their order."""
-    others = [dim for dim in values.dims if dim not in (*dims, "season")]
-    for dim in others:
-        if values.sizes[dim] != 1:
-            raise InputError(
-                f"it has {values.sizes[dim]} steps along {dim}, and only season may vary; select "
-                f"one with .isel({dim}=0), take their mean, or give it a labelled season dimension"
-            )
-    values = values.squeeze(others, drop=True)
+    values = dem.only_on(values, ("season", *dims), "it")
     if "season" in values.dims:
         if seasons.pooled:
             raise InputError("it varies by season, and seasons is None; select one, or the mean")
         check_same_months(seasons, Seasons.from_dataset(values), "values")
         values = values.sel(season=seasons.labels)
-    return values.transpose(..., *dims)
+    return values
 
 
 def _share_outside(source: Grid, target: Grid, land: coast.Mask) -> float:
@@ -155,3 +153,193 @@ def _share_outside(source: Grid, target: Grid, land: coast.Mask) -> float:
 
 def _blank_huge(values: NDArray[Any]) -> NDArray[np.float32]:
     return np.where(abs(values) < _HUGE, values, np.nan).astype(np.float32, copy=False)
+
+
+@dataclass(frozen=True)
+class _Resampling:
+    """How the cells of the grid `target` lie on the grid `source`."""
+
+    source: Grid
+    target: Grid
+    sides: Floats  # the usual height and width of a target cell, in source cells
+    is_aligned: bool  # whether each target cell is a source cell, to within rounding
+
+    @classmethod
+    def from_grids(cls, source: Grid, target: Grid) -> Self:
+        """Measure the target's cells where they lie on the source, or else wherever they can be."""
+        rows, columns = regridding.probes(target)
+        centres = _locate(source, target, rows, columns)
+        sides = _measure_sides(source, target, rows, columns, centres)
+        inside = source.contains(centres[0], centres[1], regridding.MARGIN)
+        measured = np.isfinite(sides).all(axis=0) & (inside | ~inside.any())
+        usual = np.median(sides[:, measured], axis=1) if measured.any() else np.ones(2)
+        misfits = (centres - np.rint(centres))[:, inside], usual - 1
+        is_aligned = all((abs(misfit) <= regridding.ROUNDING).all() for misfit in misfits)
+        return cls(source, target, usual, is_aligned)
+
+    @property
+    def method(self) -> str:
+        """The word that a layer's attributes record."""
+        if self.is_aligned:
+            return "copied"
+        return "averaged" if self.sides.prod() > 1 else "interpolated"
+
+    def resample(self, values: da.Array, land: Mask) -> da.Array:
+        """From (layer, y, x) on the source to float32 on the target. Tiles of sea read nothing."""
+        # The tiles do not follow any chunks, so that the numbers do not depend on those.
+        side = math.sqrt(_SOURCE_CELLS_PER_TILE / np.maximum(self.sides, 1).prod())
+        side = min(max(int(side), 1), _TILE)
+        bands, strips = (np.split(np.arange(n), range(side, n, side)) for n in self.target.shape)
+        shared = cells.share_constant(self)
+
+        def make_tile(rows: Indices, columns: Indices) -> da.Array:
+            shape = len(values), rows.size, columns.size
+            has_land = land[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1].any()
+            window = self._find_window(rows, columns) if has_land else None
+            if window is None:
+                return da.full(shape, np.nan, dtype=np.float32, chunks=-1)
+            down, across = window
+            part = _take_columns(values[:, down.start : down.stop], across).rechunk(-1)
+            where = shared, rows, columns, down.start, across.start
+            return part.map_blocks(_resample_tile, *where, chunks=shape, meta=part._meta)
+
+        return da.block([[make_tile(rows, columns) for columns in strips] for rows in bands])
+
+    def _find_window(self, rows: Indices, columns: Indices) -> tuple[range, range] | None:
+        """The source's rows and columns that a tile needs. Columns may run round the globe."""
+        spread = (np.linspace(a[0], a[-1], _PROBES_PER_AXIS).astype(int) for a in (rows, columns))
+        centres = _locate(self.source, self.target, *np.ix_(*spread))
+        if not np.isfinite(centres).any():
+            return None
+        height, width = self.source.shape
+        if self.source.is_periodic:
+            centres[1] = _unwrap(centres[1], centres[1][np.isfinite(centres[1])][0], width)
+        spans = []
+        for positions, side in zip(centres, self.sides, strict=True):
+            # Between two probes, no cell strays farther than those are apart.
+            stray = max(
+                np.fmax.reduce(abs(np.diff(positions, axis=i)), None, initial=0) for i in (0, 1)
+            )
+            border = stray + 2 * side + regridding.GAP_CELLS + 2
+            low, high = np.nanmin(positions) - border, np.nanmax(positions) + border
+            spans.append((int(low), int(high) + 1))
+        (top, bottom), (left, right) = spans
+        down = range(max(top, 0), min(bottom, height))
+        if self.source.is_periodic:
+            across = range(left, min(right, left + 2 * width))
+        else:
+            across = range(max(left, 0), min(right, width))
+        return (down, across) if down and across else None
+
+
+def _resample_tile(
+    values: NDArray[Any], how: _Resampling, rows: Indices, columns: Indices, top: int, left: int
+) -> NDArray[np.float32]:
+    """One tile, from a window of the source whose first row and column are `top` and `left`."""
+    source, target, rows = how.source, how.target, rows[:, None]
+    centres = _locate(source, target, rows, columns)
+    is_coarser = how.sides.prod() * _COARSER < 1
+    sides = np.ones(centres.shape)
+    if how.is_aligned:
+        centres = np.rint(centres)
+    elif how.sides.max() > 1 / 2:  # in a much coarser source, every box is one cell
+        # Near a pole a cell spans any number of longitudes, so its box has a limit.
+        largest = np.maximum(4 * how.sides, 1)[:, None, None]
+        measured = _measure_sides(source, target, rows, columns, centres)
+        sides = np.fmin(np.fmax(measured, 1), largest)
+    if is_coarser:
+        values = _fill_from_nearest(values, regridding.GAP_CELLS)
+
+    inside = source.contains(centres[0], centres[1], regridding.MARGIN if is_coarser else 0)
+    down, across = centres[:, inside]
+    down = down.clip(0, source.shape[0] - 1)
+    if source.is_periodic:
+        across = _unwrap(across, left + values.shape[2] / 2, source.shape[1])
+    else:
+        across = across.clip(0, source.shape[1] - 1)
+    result = np.full((len(values), *inside.shape), np.nan, np.float32)
+    result[:, inside] = _box_means(values, np.array([down - top, across - left]), sides[:, inside])
+    return result
+
+
+def _locate(source: Grid, target: Grid, rows: Indices, columns: Indices) -> Floats:
+    """The fractional rows and columns on the source of some target cells, stacked."""
+    if source is target:
+        return np.array(np.broadcast_arrays(rows, columns), dtype=float)
+    if source.wkt is not None and source.wkt == target.wkt:
+        positions = source.locate_in_crs(target.x[columns], target.y[rows])
+        return np.array(np.broadcast_arrays(*positions))
+    return np.array(source.locate(*target.lonlat(rows, columns)))
+
+
+def _measure_sides(
+    source: Grid, target: Grid, rows: Indices, columns: Indices, centres: Floats
+) -> Floats:
+    """The height and width, in source cells, of a box that spreads as each target cell does."""
+    next_row, next_column = (
+        np.where(index + 1 < size, index + 1, max(size - 2, 0))
+        for index, size in zip((rows, columns), target.shape, strict=True)
+    )
+    steps = [
+        _locate(source, target, *neighbour) - centres
+        for neighbour in ((next_row, columns), (rows, next_column))
+    ]
+    for step in steps if source.is_periodic else []:
+        step[1] = _unwrap(step[1], 0, source.shape[1])
+    return np.hypot(*steps)
+
+
+def _unwrap(columns: Floats, near: float, width: int) -> Floats:
+    """The same columns of a global grid, counted so that they lie within half a turn of `near`."""
+    return columns - width * np.rint((columns - near) / width)
+
+
+def _take_columns(values: da.Array, columns: range) -> da.Array:
+    """Columns that may start before the first one or end after the last, on a global grid."""
+    width = values.shape[2]
+    turns = range(columns.start // width, (columns.stop - 1) // width + 1)
+    parts = [
+        values[:, :, max(columns.start - turn * width, 0) : columns.stop - turn * width]
+        for turn in turns
+    ]
+    return da.concatenate(parts, axis=2)
+
+
+def _box_means(values: NDArray[Any], centres: Floats, sides: Floats) -> Floats:
+    """Means on (layer, box) of `values` on (layer, row, column), leaving out NaN.
+
+    `centres` and `sides` are on (2, box), for rows and then columns, and are counted in cells.
+    """
+    rows, row_weights = _overlaps(centres[0], sides[0], values.shape[1])
+    columns, column_weights = _overlaps(centres[1], sides[1], values.shape[2])
+    total, cover = np.zeros((2, len(values), centres.shape[1]))
+    for row, row_weight in zip(rows, row_weights, strict=True):
+        cells = row * values.shape[2] + columns
+        weights = row_weight * column_weights
+        for layer, found in enumerate(values.reshape(len(values), -1).take(cells, axis=1)):
+            has_value = np.isfinite(found)
+            total[layer] += np.einsum("ij,ij->j", weights, np.where(has_value, found, 0))
+            cover[layer] += np.einsum("ij,ij->j", weights, has_value)
+    is_covered = cover > _LEAST_COVER * sides[0] * sides[1]
+    return np.divide(total, cover, out=np.full(total.shape, np.nan), where=is_covered)
+
+
+def _fill_from_nearest(values: NDArray[Any], cells: float) -> NDArray[Any]:
+    """On (layer, row, column), give each gap the nearest value that is at most `cells` away."""
+    filled = values.copy()
+    for layer in filled:
+        gaps = ~np.isfinite(layer)
+        if gaps.any() and not gaps.all():
+            distance, nearest = ndimage.distance_transform_edt(gaps, return_indices=True)
+            layer[:] = np.where(distance <= cells, layer[*nearest], np.nan)
+    return filled
+
+
+def _overlaps(centres: Floats, sides: Floats, size: int) -> tuple[NDArray[np.intp], Floats]:
+    """Along one axis, on (step, box): the cells that each box meets, and how much of each."""
+    # Here cell i reaches from i to i + 1.
+    start, end = (np.clip(centres + 0.5 + sign * sides / 2, 0, size) for sign in (-1, 1))
+    first = np.floor(start).astype(np.intp)
+    cells = first + np.arange(int((np.ceil(end) - first).max(initial=1)))[:, None]
+    overlap = np.minimum(end, cells + 1) - np.maximum(start, cells)
+    return np.minimum(cells, size - 1), np.maximum(overlap, 0)

@@ -1,5 +1,8 @@
-"""The covariates of every land cell of a DEM."""
+"""`raster_covariates`: the covariates of every land cell of a DEM."""
 
+from __future__ import annotations
+
+import os
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -10,22 +13,25 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core import metadata
+from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError, warn
-from xfpl.core.seasons import Seasons
+from xfpl.core.paths import PathLike, Paths
+from xfpl.core.public import public
+from xfpl.core.seasons import DEFAULT, Seasons, SeasonSpec, is_annual_cycle
 from xfpl.core.types import Floats, Raster
+from xfpl.covariates import coast, provenance
 from xfpl.covariates import layers as user_layers
-from xfpl.covariates import provenance, terrain
-from xfpl.covariates.dem import prepare_dem
-from xfpl.covariates.kernels import coast
-from xfpl.covariates.kernels.nearest import distance_to_nearest
-from xfpl.covariates.surface import find_surface, keep_land
+from xfpl.covariates.coast import distance_to_nearest
+from xfpl.covariates.dem import find_surface, keep_land, prepare_dem
 from xfpl.covariates.temperature import temperature_covariates
+from xfpl.covariates.terrain import KINDS, RELATIVE_ALTITUDE, parse_scales, terrain_covariates
 from xfpl.geography import block_places, cells, georeference, grid, projection
 from xfpl.geography.block_places import BlockFunction
 from xfpl.geography.grid import Grid, Indices
 from xfpl.geography.kernels import sphere
+from xfpl.readers import rasters
 
-CHUNK = 512
+_CHUNK = 512
 # The covariates of a DEM are computed at once, up to this size.
 _MOST_EAGER_CELLS = 4_000_000
 _ALTITUDE_ATTRS = {"standard_name": "surface_altitude", "long_name": "altitude", "units": "m"}
@@ -33,56 +39,143 @@ _ALTITUDE_ATTRS = {"standard_name": "surface_altitude", "long_name": "altitude",
 Variables = dict[str, xr.Variable]
 
 
-def make_covariates(
-    dem: Raster,
-    temperature: Raster | None,
+@public
+def raster_covariates(
+    dem: PathLike | Raster,
+    temperature: Paths | Raster | None = None,
     *,
-    scales: Sequence[float] = (),
-    layers: Mapping[str, Raster] | None = None,
-    sea: Raster | None = None,
+    terrain: bool | Sequence[float] = False,
+    layers: Mapping[str, PathLike | Raster] | None = None,
+    sea: PathLike | xr.DataArray | None = None,
+    seasons: SeasonSpec = DEFAULT,
     open_sea_radius: float = 5.0,
     lapse_rate: float = 6.5,
-    seasons: Seasons,
-    chunk: int = CHUNK,
-    lazy: bool = False,
+    chunks: int | None = None,
 ) -> xr.Dataset:
-    """The work of `raster_covariates`, on rasters that are open."""
+    """Make the covariates of every land cell of a DEM.
+
+    Parameters
+    ----------
+    dem : path or xarray.DataArray
+        Altitudes with a CRS, or with longitude and latitude, in GeoTIFF or NetCDF. The sea is what
+        lies at or below 0 m, or is nodata, and reaches the raster's edge. An enclosed hollow below
+        0 m is land.
+    temperature : path, xarray.Dataset or xarray.DataArray, optional
+        On any grid: daily mean temperature, or ``tas_mean`` and ``tas_sd`` by season. If it holds
+        its grid's altitude (``orog``), the mean is moved to the DEM's altitude.
+    terrain : bool or list of float, default False
+        Add the logarithm of the distance to the sea, and the land fraction and relative altitude
+        at these scales in km. True means 1, 3 and 10.
+    layers : dict, optional
+        Your own rasters by name, each a path or a DataArray on any grid, with or without
+        ``season``. One that is coarser than the DEM is interpolated, and a finer one is averaged.
+    sea : path or xarray.DataArray, optional
+        True where there is sea, on the DEM's grid. Use it when nodata is a neighbouring country.
+    seasons : optional
+        The seasons of the temperature statistics and of seasonal layers, as in ``ds.fpl.fit``.
+        With ``"dayofyear"`` they are the four usual seasons.
+    open_sea_radius : float, default 5
+        The open sea is what a disc of this radius in km can sweep, which leaves out fjords.
+    lapse_rate : float, default 6.5
+        The fall in temperature with height, in K per km.
+    chunks : int, optional
+        Return a lazy result in square chunks of so many cells a side. The result is also lazy if
+        `dem` is chunked, or has over four million cells. Even so, this call reads the DEM once,
+        chunk by chunk, because the sea decides which covariates there are.
+
+    Returns
+    -------
+    xarray.Dataset
+        On the DEM's grid and NaN at sea: ``easting``, ``northing`` and ``distance_to_sea`` in km,
+        ``altitude`` in m, with `temperature` also ``tas_mean`` and ``tas_sd``, and each of
+        `layers` under its name.
+
+    Warns
+    -----
+    XfplWarning
+        If the DEM has no open sea, which leaves out ``distance_to_sea``, or if `temperature` or
+        a layer misses some seasons or land.
+
+    Examples
+    --------
+    >>> import xfpl
+    >>> region = xfpl.simulate_region(stations=1, years=1, cells=60)
+    >>> list(raster_covariates(region.dem, region.temperature))
+    ['easting', 'northing', 'distance_to_sea', 'altitude', 'tas_mean', 'tas_sd']
+    >>> upland = region.dem > 300
+    >>> coarse = region.dem.coarsen(y=3, x=3).mean()
+    >>> float(raster_covariates(coarse, layers={"upland": upland})["upland"].max())
+    1.0
+    """
+    chunk = _CHUNK if chunks is None else chunks
+    check_count("chunks", chunk)
     _check_options(open_sea_radius, lapse_rate)
-    layers = layers or {}
-    altitude, geometry = prepare_dem(grid.join_at_seam(dem), chunk)
-    user_layers.check_names(layers, [*altitude.dims, *altitude.coords])
-    land, water = find_surface(altitude, sea)
-    altitude = altitude.copy(data=keep_land(altitude.data, land))
-    if scales:
-        bands = terrain.Bands(altitude.data, geometry, scales)
-        altitude = altitude.copy(data=bands.altitude)
-    coast_attrs = {
-        provenance.SEA_FROM: provenance.SEA_FROM_DEM if sea is None else provenance.SEA_FROM_MASK
-    }
+    scales, months = (
+        parse_scales(terrain),
+        Seasons.parse(DEFAULT if is_annual_cycle(seasons) else seasons),
+    )
+    is_lazy = chunks is not None or (isinstance(dem, Raster) and bool(dem.chunks))
+    if not (temperature is None or isinstance(temperature, Raster)):
+        temperature = rasters.open_temperature(temperature)
+    with rasters.reading():
+        given, own = _open(dem, "dem", chunk), _open_layers(layers)
+        altitude, geometry = prepare_dem(grid.join_at_seam(given), chunk)
+        user_layers.check_names(own, [*altitude.dims, *altitude.coords])
+        land, water = find_surface(altitude, None if sea is None else _open(sea, "sea"))
+        altitude.data = keep_land(altitude.data, land)
+        around: Variables = {}
+        if scales:
+            kinds = KINDS if water.any() else (RELATIVE_ALTITUDE,)
+            altitude.data, around = terrain_covariates(altitude.data, geometry, kinds, scales)
+        distance = _distance_to_sea(altitude.data, geometry, water, open_sea_radius)
+        sea_from = provenance.SEA_FROM_DEM if sea is None else provenance.SEA_FROM_MASK
+        for values in (distance | around).values():
+            values.attrs[provenance.SEA_FROM] = sea_from
 
-    found = _position(altitude.data, geometry)
-    found |= _distance_to_sea(altitude.data, geometry, water, open_sea_radius, coast_attrs)
-    found["altitude"] = xr.Variable(geometry.dims, altitude.data, _ALTITUDE_ATTRS)
-    if temperature is not None:
-        found |= temperature_covariates(temperature, altitude, geometry, land, seasons, lapse_rate)
-    if scales:
-        found |= _log_distance(found.get("distance_to_sea"))
-        kinds = terrain.KINDS if water.any() else (terrain.RELATIVE_ALTITUDE,)
-        found |= bands.make_covariates(kinds, coast_attrs)
-    gaps = {}
-    for name, layer in layers.items():
-        found[name], gaps[name] = user_layers.layer_covariate(
-            name, layer, altitude, geometry, land, seasons
-        )
+        found = _position(altitude.data, geometry) | distance
+        found["altitude"] = xr.Variable(geometry.dims, altitude.data, _ALTITUDE_ATTRS)
+        if temperature is not None:
+            found |= temperature_covariates(
+                temperature, altitude, geometry, land, months, lapse_rate
+            )
+        if scales and distance:
+            found["log_distance_to_sea"] = _logarithm(distance["distance_to_sea"])
+        found |= around
+        gaps = {}
+        for name, layer in own.items():
+            found[name], gaps[name] = user_layers.layer_covariate(
+                name, layer, altitude, geometry, land, months
+            )
 
-    result = _assemble(found, altitude, geometry, seasons)
-    if (x := geometry.dims[1]) in dem.indexes and not dem.indexes[x].equals(result.indexes[x]):
-        result = result.sel({x: dem.indexes[x]})  # as it was before `join_at_seam`
-    if not lazy and land.size <= _MOST_EAGER_CELLS:
-        result = result.compute()
-        gaps = {n: user_layers.share_without_value(result[n], result["altitude"]) for n in layers}
+        result = _assemble(found, altitude, geometry, months)
+        x = geometry.dims[1]
+        if x in given.indexes and not given.indexes[x].equals(result.indexes[x]):
+            result = result.sel({x: given.indexes[x]})  # as it was before `join_at_seam`
+        if not is_lazy and land.size <= _MOST_EAGER_CELLS:
+            result = result.compute()
+            gaps = {n: user_layers.share_without_value(result[n], result["altitude"]) for n in own}
     user_layers.report_gaps(gaps)
     return result
+
+
+def _open_layers(layers: object) -> dict[str, Raster]:
+    if isinstance(layers, xr.Dataset):
+        return {str(name): layers[[name]] for name in metadata.with_places_as_coordinates(layers)}
+    if not (layers is None or isinstance(layers, Mapping)):
+        raise InputError(
+            f'layers is a {type(layers).__name__}; name each one, as in {{"forest": "forest.tif"}}'
+        )
+    return {name: _open(one, f"layer {name!r}") for name, one in (layers or {}).items()}
+
+
+def _open(given: object, what: str, chunk: int | None = None) -> Raster:
+    if isinstance(given, str | os.PathLike):
+        return rasters.open_raster(given, chunk)
+    if not isinstance(given, Raster):
+        raise InputError(
+            f"{what} is a {type(given).__name__}; pass a path, or a DataArray with a CRS"
+        )
+    return given
 
 
 def _check_options(open_sea_radius: float, lapse_rate: float) -> None:
@@ -117,10 +210,10 @@ def _position(altitude: da.Array, geometry: Grid) -> Variables:
 
 
 def _distance_to_sea(
-    altitude: da.Array, geometry: Grid, sea: coast.Mask, radius: float, coast_attrs: dict[str, str]
+    altitude: da.Array, geometry: Grid, sea: coast.Mask, radius: float
 ) -> Variables:
     points = block_places.point_function(geometry)
-    shore = coast.open_shore(sea, coast.Geometry(geometry.points, points), radius)
+    shore = coast.open_shore(sea, coast.CellPoints(geometry.points, points), radius)
     if not shore.size:
         why = f"no open sea, {2 * radius:g} km wide" if sea.any() else "no sea"
         warn(f"the DEM has {why}, so distance_to_sea is left out of the covariates")
@@ -132,14 +225,12 @@ def _distance_to_sea(
         "units": "km",
         provenance.OPEN_SEA_RADIUS: float(radius),
     }
-    return {"distance_to_sea": xr.Variable(geometry.dims, distance, attrs | coast_attrs)}
+    return {"distance_to_sea": xr.Variable(geometry.dims, distance, attrs)}
 
 
-def _log_distance(distance: xr.Variable | None) -> Variables:
-    if distance is None:
-        return {}
+def _logarithm(distance: xr.Variable) -> xr.Variable:
     attrs = distance.attrs | {"long_name": "log(1 + distance to the open sea in km)", "units": "1"}
-    return {"log_distance_to_sea": xr.Variable(distance.dims, da.log1p(distance.data), attrs)}
+    return xr.Variable(distance.dims, da.log1p(distance.data), attrs)
 
 
 def _position_of_block(

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from xfpl.core import calendar, declared, metadata, units, variables
 from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.paths import blaming
 from xfpl.core.seasons import Seasons, check_same_months, with_season_dimension
 from xfpl.covariates import dem, provenance
-from xfpl.covariates.kernels.coast import Mask
+from xfpl.covariates.coast import Mask
 from xfpl.geography import cells, georeference, grid, regridding
 from xfpl.geography.grid import Grid, Indices
 from xfpl.observations import statistics
@@ -57,10 +58,8 @@ def temperature_covariates(
     }
 
 
-def _statistics(
-    data: xr.Dataset | xr.DataArray, seasons: Seasons, source: Grid
-) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The mean in °C and the standard deviation in K, on (season, y, x)."""
+def _statistics(data: xr.Dataset | xr.DataArray, seasons: Seasons, source: Grid) -> NDArray[Any]:
+    """The mean in °C and the standard deviation in K, each on (season, y, x)."""
     if isinstance(data, xr.Dataset) and {"tas_mean", "tas_sd"} <= set(data):
         mean = units.to_celsius(declared.decode(data["tas_mean"]))
         sd = declared.decode(data["tas_sd"], is_difference=True)
@@ -71,31 +70,20 @@ def _statistics(
         mean, sd = mean.where(abs(mean) < _IMPOSSIBLE), sd.where((sd >= 0) & (sd < _IMPOSSIBLE))
     else:
         mean, sd = _from_days(_daily(data), seasons).values()
-    wanted = ("season", *source.dims)
-    extra = [dim for dim in mean.dims if dim not in wanted[seasons.pooled :]]
-    if several := [dim for dim in extra if mean.sizes[dim] > 1]:
-        raise InputError(
-            f"the temperature has the further dimension {listing(several)}; select one"
-        )
-    first, second = (
-        with_season_dimension(v.squeeze(extra, drop=True)).transpose(*wanted) for v in (mean, sd)
-    )
-    return first.to_numpy(), second.to_numpy()
+    dims = source.dims if seasons.pooled else ("season", *source.dims)
+    both = [dem.only_on(values, dims, "the temperature").to_numpy() for values in (mean, sd)]
+    return np.reshape(both, (2, len(seasons), *source.shape))
 
 
 def _from_days(data: xr.Dataset | xr.DataArray, seasons: Seasons) -> xr.Dataset:
-    try:
+    with blaming("the temperature grid"):
         found = statistics.seasonal_statistics(Observations.settle(data), seasons).compute()
-    except InputError as error:
-        raise InputError(f"the temperature grid: {error}") from error
     if calendar.is_dated(data, dim := calendar.time_dimension(data)):
-        present = set(calendar.dates(data, dim).month)
-        if part := [
-            s for s, months in seasons.months.items() if 0 < len(present & {*months}) < len(months)
-        ]:
-            warn(
-                f"the temperature grid lacks some months of {listing(part)}, which biases tas_mean"
-            )
+        present = np.unique(calendar.dates(data, dim).month)
+        shares = {name: np.isin(months, present).mean() for name, months in seasons.months.items()}
+        if partly := [name for name, share in shares.items() if 0 < share < 1]:
+            names = listing(partly)
+            warn(f"the temperature grid lacks some months of {names}, which biases tas_mean")
     return found
 
 

@@ -1,7 +1,12 @@
-"""Covariates that describe the surroundings of a place, at scales given in kilometres."""
+"""Covariates that describe the surroundings of a place, at scales given in kilometres.
 
+Each is a mean under a Gaussian window, on a grid whose cells may differ in width from row to row.
+"""
+
+import math
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -9,11 +14,12 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy import fft
+from scipy.special import ndtr
 
 from xfpl.core.checks import check_positive
 from xfpl.core.errors import InputError
 from xfpl.core.types import Floats
-from xfpl.covariates.kernels.gaussian_window import gaussian_means, reach
 from xfpl.geography.grid import Grid
 
 DEFAULT_SCALES = (1.0, 3.0, 10.0)
@@ -22,15 +28,23 @@ LAND_FRACTION, RELATIVE_ALTITUDE = KINDS = ("land_fraction", "relative_altitude"
 # The fewest rows that one task smooths.
 _BAND = 256
 
+# In standard deviations.
+_TRUNCATION = 3.0
+# A strip and its transforms stay within the processor's caches.
+_CELLS_PER_STRIP = 50_000
+_SMALLEST_CELL = 1e-9
+# Rounding here removes the noise of the transform, so that a flat surface stays exactly flat.
+_DECIMALS = 7
 
-class Window(NamedTuple):
+
+class TerrainWindow(NamedTuple):
     """One of `KINDS`, under a Gaussian window whose standard deviation is `scale` km."""
 
     kind: str
     scale: float
 
 
-def scales(terrain: bool | Sequence[float]) -> list[float]:
+def parse_scales(terrain: bool | Sequence[float]) -> list[float]:
     """The scales in km that the option `terrain` asks for, in rising order."""
     if isinstance(terrain, bool | np.bool_):
         return list(DEFAULT_SCALES) if terrain else []
@@ -42,82 +56,57 @@ def scales(terrain: bool | Sequence[float]) -> list[float]:
     return sorted({float(scale) for scale in given})
 
 
-def name(kind: str, scale: float) -> str:
-    """The name of the covariate of one of `KINDS` at a scale."""
-    return f"{kind}_{np.format_float_positional(scale, trim='-')}km"
-
-
-def parse(covariate: Hashable) -> Window | None:
+def parse(covariate: Hashable) -> TerrainWindow | None:
     """The kind and scale in a name, or None for other covariates."""
     match = re.fullmatch(rf"({'|'.join(KINDS)})_(\d+\.?\d*)km", str(covariate))
-    return Window(match[1], float(match[2])) if match else None
-
-
-class Bands:
-    """A DEM in bands of whole rows, each with the rows around it that the widest window needs.
-
-    On a fine DEM a window is wider than any chunk, so the bands do not follow the chunks.
-    """
-
-    def __init__(self, altitude: da.Array, grid: Grid, scales: Sequence[float]) -> None:
-        self._chunks, self._grid, self._scales = altitude.chunks, grid, scales
-        self._sizes, count = grid.cell_sizes(), grid.shape[0]
-        border = reach(max(scales), self._sizes[0], count)
-        # Taller bands would take more memory, and lower ones would smooth more border.
-        step = max(_BAND, border // 2)
-        self._bands = []
-        for top in range(0, count, step):
-            bottom = min(top + step, count)
-            around = slice(max(top - border, 0), bottom + border)
-            own = slice(top - around.start, bottom - around.start)
-            self._bands.append(_Band(altitude[around].rechunk(-1), own, self._sizes[1][around]))
-
-    @property
-    def altitude(self) -> da.Array:
-        """The same altitudes in the same chunks, but taken from the bands.
-
-        Dask computes what it can as soon as it can. Other covariates that start from these
-        altitudes are not made before their band's terrain, and so do not pile up in memory.
-        """
-        return da.concatenate([band.altitude[band.own] for band in self._bands]).rechunk(
-            self._chunks
-        )
-
-    def make_covariates(
-        self, kinds: Sequence[str], attrs: Mapping[str, str]
-    ) -> dict[str, xr.Variable]:
-        """Each kind at each scale, lazily."""
-        by_scale = {scale: self._at_scale(kinds, scale) for scale in self._scales}
-        return {
-            name(kind, scale): xr.Variable(
-                self._grid.dims, stack[position], {**_attributes(kind, scale), **attrs}
-            )
-            for position, kind in enumerate(kinds)
-            for scale, stack in by_scale.items()
-        }
-
-    def _at_scale(self, kinds: Sequence[str], scale: float) -> da.Array:
-        parts = [
-            da.map_blocks(
-                _of_band,
-                band.altitude,
-                kinds=tuple(kinds),
-                scale=scale,
-                sizes=(self._sizes[0], band.widths),
-                rows=band.own,
-                new_axis=0,
-                chunks=(len(kinds), band.own.stop - band.own.start, self._grid.shape[1]),
-                meta=np.empty((0, 0, 0), np.float32),
-            )
-            for band in self._bands
-        ]
-        return da.concatenate(parts, axis=1).rechunk((-1, *self._chunks))
+    return TerrainWindow(match[1], float(match[2])) if match else None
 
 
 class _Band(NamedTuple):
+    """Whole rows of a DEM, with the rows around them that the widest window needs."""
+
     altitude: da.Array  # in one chunk, and NaN off the land
     own: slice  # the rows that are not border
-    widths: Floats  # of the cells of each row, in km
+    sizes: tuple[float, Floats]  # the height of the cells and each row's width, in km
+
+
+def terrain_covariates(
+    altitude: da.Array, grid: Grid, kinds: Sequence[str], scales: Sequence[float]
+) -> tuple[da.Array, dict[str, xr.Variable]]:
+    """The same altitudes, taken from the bands, and each kind at each scale, lazily.
+
+    Dask computes what it can as soon as it can. Other covariates that start from these altitudes
+    are not made before their band's terrain, and so do not pile up in memory.
+    """
+    bands, found = _cut_into_bands(altitude, grid, max(scales)), {}
+    stacks = [da.concatenate([_smooth(band, kinds, s) for band in bands], axis=1) for s in scales]
+    stacks = [stack.rechunk((-1, *altitude.chunks)) for stack in stacks]
+    for position, kind in enumerate(kinds):
+        for scale, stack in zip(scales, stacks, strict=True):
+            name = f"{kind}_{np.format_float_positional(scale, trim='-')}km"
+            found[name] = xr.Variable(grid.dims, stack[position], _attributes(kind, scale))
+    from_bands = da.concatenate([band.altitude[band.own] for band in bands])
+    return from_bands.rechunk(altitude.chunks), found
+
+
+def _cut_into_bands(altitude: da.Array, grid: Grid, widest: float) -> list[_Band]:
+    """On a fine DEM a window is wider than any chunk, so the bands do not follow the chunks."""
+    (height, widths), count, bands = grid.cell_sizes(), grid.shape[0], []
+    border = reach(widest, height, count)
+    # Taller bands would take more memory, and lower ones would smooth more border.
+    step = max(_BAND, border // 2)
+    for top in range(0, count, step):
+        around = slice(max(top - border, 0), top + step + border)
+        own = slice(top - around.start, min(top + step, count) - around.start)
+        bands.append(_Band(altitude[around].rechunk(-1), own, (height, widths[around])))
+    return bands
+
+
+def _smooth(band: _Band, kinds: Sequence[str], scale: float) -> da.Array:
+    function = partial(_of_band, kinds=kinds, scale=scale, sizes=band.sizes, rows=band.own)
+    shape = len(kinds), band.own.stop - band.own.start, band.altitude.shape[1]
+    meta = np.empty((0, 0, 0), np.float32)
+    return band.altitude.map_blocks(function, new_axis=0, chunks=shape, meta=meta)
 
 
 def window_means(
@@ -159,3 +148,59 @@ def _of_band(
     for kind, mean in zip(kinds, result, strict=True):
         mean[:] = own - mean if kind == RELATIVE_ALTITUDE else np.where(np.isnan(own), own, mean)
     return result
+
+
+def reach(sigma: float, spacing: float, size: int) -> int:
+    """How many cells the window extends to each side, along an axis of `size` cells."""
+    return min(math.ceil(_TRUNCATION * sigma / max(spacing, _SMALLEST_CELL)), size - 1)
+
+
+def gaussian_means(
+    fields: list[NDArray[Any]], sigma: float, height: float, widths: Floats, rows: slice
+) -> NDArray[np.float32]:
+    """For each field, the mean around the cells of `rows`, on (field, row, column).
+
+    It is the mean over the part of the window that lies on the field. `height` is the cells' size
+    along the first axis, and `widths` is each row's along the second.
+    """
+    heights = np.full(fields[0].shape[1], height)
+    down = _along_rows([field.T for field in fields], sigma, heights, rows)
+    return _along_rows([field.T for field in down], sigma, widths[rows], slice(None))
+
+
+def _along_rows(
+    fields: list[NDArray[Any]], sigma: float, spacings: Floats, kept: slice
+) -> NDArray[np.float32]:
+    count, size = fields[0].shape
+    cells = reach(sigma, spacings.min(), size)
+    length = fft.next_fast_len(size + cells, real=True)
+    columns = np.arange(size)[kept]
+    centred = slice(columns[0] + cells, columns[-1] + cells + 1)
+    result = np.empty((len(fields), count, columns.size), np.float32)
+    step = max(_CELLS_PER_STRIP // size, 1)
+    is_uniform = (spacings == spacings[0]).all()
+    for top in range(0, count, step):
+        strip = slice(top, top + step)
+        if top == 0 or not is_uniform:
+            weights = _weights(sigma, spacings[:1] if is_uniform else spacings[strip], cells)
+            spectrum = fft.rfft(weights, length)
+            on_grid = _weight_on_grid(weights, columns, size)
+        for field, means in zip(fields, result, strict=True):
+            values = np.ascontiguousarray(field[strip], dtype=float)
+            total = fft.irfft(fft.rfft(values, length) * spectrum, length)[:, centred]
+            means[strip] = np.round(total / on_grid, _DECIMALS)
+    return result
+
+
+def _weights(sigma: float, spacings: Floats, cells: int) -> Floats:
+    """One row of weights per spacing: the Gaussian's mass in each cell, however coarse."""
+    edges = (np.arange(-cells, cells + 2) - 0.5) * np.maximum(spacings[:, None], _SMALLEST_CELL)
+    return np.diff(ndtr(np.clip(edges / sigma, -_TRUNCATION, _TRUNCATION)), axis=1)
+
+
+def _weight_on_grid(weights: Floats, columns: NDArray[Any], size: int) -> Floats:
+    """For a window around each of `columns`, the sum of the weights that fall on the grid."""
+    cells = weights.shape[1] // 2
+    before = np.pad(weights.cumsum(axis=1), ((0, 0), (1, 0)))
+    first, end = np.maximum(cells - columns, 0), cells + np.minimum(size - columns, cells + 1)
+    return before.take(end, axis=1) - before.take(first, axis=1)

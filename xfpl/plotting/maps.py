@@ -17,9 +17,9 @@ from numpy.typing import NDArray
 from xfpl.core import metadata
 from xfpl.core.errors import InputError, listing
 from xfpl.core.types import Floats, UserData
+from xfpl.covariates.at_stations import locate_stations
 from xfpl.geography import grid
 from xfpl.geography.kernels import sphere
-from xfpl.geography.stations import station_lonlat
 from xfpl.parameters.daily import STEP_DIMENSIONS
 from xfpl.plotting import basemap
 from xfpl.plotting.basemap import Frame
@@ -161,16 +161,6 @@ class MapPlots(Plots):
         panels.label(*frame.labels)
         scale.add_key(panels, image)
         return panels.drawn
-
-
-def locate_stations(data: xr.Dataset | xr.DataArray) -> tuple[Hashable, Floats, Floats]:
-    """The dimension of the stations, and their longitudes and latitudes."""
-    lon, lat = station_lonlat(data) or (None, None)
-    if lon is None or lat is None or lon.ndim != 1 or lon.dims != lat.dims or lon.isnull().all():
-        raise InputError(
-            "stations need the coordinates lon and lat, along one dimension; assign them"
-        )
-    return lon.dims[0], lon.to_numpy().astype(float), lat.to_numpy().astype(float)
 
 
 def _draw_sea(axes: Axes, frame: Frame, coast: tuple[Floats, Floats]) -> None:

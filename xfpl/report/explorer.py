@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
+import base64
 import html
 import json
 import math
 import os
+import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from matplotlib.colors import to_hex
+from numpy.typing import ArrayLike, NDArray
 
 from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.errors import InputError, listing
 from xfpl.core.paths import PathLike
 from xfpl.core.status import Status
 from xfpl.core.types import Floats
+from xfpl.covariates.at_stations import locate_stations
 from xfpl.distribution.options import PARAMETERS
 from xfpl.geography.stations import station_labels
 from xfpl.parameters import daily
 from xfpl.parameters.dataset import Quantity, validate_parameters
 from xfpl.plotting import basemap
 from xfpl.plotting.distributions import choose_bin_edges
-from xfpl.plotting.maps import locate_stations
 from xfpl.plotting.panels import unit_symbol
 from xfpl.report.overview import Overview, Steps
-from xfpl.report.packing import pack_layers
 from xfpl.report.rendering import MOST_DATA_BYTES, render_page
 from xfpl.scoring.scores import Pairing
 from xfpl.writers import atomic
@@ -41,6 +43,15 @@ _SHAPE_PRECISIONS = (0.002, 0.002, 0.001)
 # Up to so many distributions, the page has room to keep them this much more precisely.
 _FEW_DISTRIBUTIONS, _FINER = 200_000, 8
 _BINS = 36
+
+_MOST_PREDICTORS = 20
+_SAMPLED_PLACES = 10_000
+# With weights in such fractions, Python and the browser compute exactly the same prediction.
+_WEIGHT_FRACTION, _LARGEST_WEIGHT = 256, 8
+# This byte says that the number is the next in a list of large ones, of eight bytes each.
+_LARGE = -128
+# Up to this, a prediction is exact in double precision. It is millions of interquartile ranges.
+_LARGEST_COUNT = 2**35
 
 
 class Explorer:
@@ -214,12 +225,12 @@ def _describe_cells(overview: Overview, decimals: int) -> dict[str, Any]:
         "columns": land.shape[1],
         "tallness": frame.tallness,
         "kilometresPerColumn": np.nan_to_num(widths).round(6).tolist(),
-        "land": pack_layers(land.reshape(1, -1)),
+        "land": _pack_layers(land.reshape(1, -1)),
         "placeDecimals": place_decimals,
-        "lonlat": pack_layers(np.array([(lon + 180) % 360 - 180, lat]), 0.1**place_decimals),
+        "lonlat": _pack_layers(np.array([(lon + 180) % 360 - 180, lat]), 0.1**place_decimals),
         "distributions": _pack_distributions(five, decimals),
-        "status": pack_layers(overview.status[:, land]),
-        "dissimilar": pack_layers(overview.is_dissimilar[:, land]),
+        "status": _pack_layers(overview.status[:, land]),
+        "dissimilar": _pack_layers(overview.is_dissimilar[:, land]),
     }
 
 
@@ -230,8 +241,8 @@ def _pack_distributions(five: Floats, decimals: int) -> dict[str, Any]:
     if steps * places <= _FEW_DISTRIBUTIONS:
         precisions /= _FINER
     return {
-        "parameters": pack_layers(five.reshape(-1, places), np.tile(precisions, steps)),
-        "known": pack_layers(np.isfinite(five.sum(axis=1))),
+        "parameters": _pack_layers(five.reshape(-1, places), np.tile(precisions, steps)),
+        "known": _pack_layers(np.isfinite(five.sum(axis=1))),
     }
 
 
@@ -282,8 +293,56 @@ def _count_days(values: xr.DataArray, steps: Steps) -> dict[str, Any]:
         edges = choose_bin_edges(row[is_valid], _BINS) if is_valid.any() else np.arange(2.0)
         bins.append({"start": edges[0], "width": edges[1] - edges[0], "count": edges.size - 1})
         counts.append([np.histogram(row[days & is_valid], edges)[0] for days in membership])
-    return {"bins": bins, "counts": pack_layers(np.concatenate(counts, axis=1))}
+    return {"bins": bins, "counts": _pack_layers(np.concatenate(counts, axis=1))}
 
 
 def _to_lists(pairs: Floats) -> list[list[float] | None]:
     return [pair.round(4).tolist() if np.isfinite(pair).all() else None for pair in pairs]
+
+
+def _pack_layers(layers: NDArray[Any], precision: ArrayLike = 1) -> dict[str, Any]:
+    """Pack numbers on (layer, place), with one `precision` for all layers or one for each.
+
+    Each number is rounded to a whole count of its layer's precision, and NaN becomes zero.
+    Neighbours are alike, so only the difference from the previous place is kept. Layers are alike
+    too, so each layer's differences are predicted from those of earlier layers. What the prediction
+    misses nearly always fits in one byte, and compresses to half of that. See ``static/unpack.js``.
+    """
+    precisions = np.broadcast_to(np.asarray(precision, float), len(layers))
+    differences = np.empty(layers.shape)
+    small, large, weights = np.empty(layers.shape, np.int8), [], []
+    for index, layer in enumerate(layers):
+        counts = np.rint(layer / precisions[index]).clip(-_LARGEST_COUNT, _LARGEST_COUNT)
+        counts[np.isnan(counts)] = 0
+        differences[index] = np.diff(counts, prepend=0)
+        earlier = differences[max(index - _MOST_PREDICTORS, 0) : index]
+        weights.append(_fit_weights(earlier, differences[index]))
+        misses = differences[index] - np.floor(weights[-1] @ earlier + 0.5)
+        is_large = abs(misses) >= abs(_LARGE)
+        small[index] = np.where(is_large, _LARGE, misses)
+        large.append(misses[is_large].astype("<f8"))
+    return {
+        "places": layers.shape[1],
+        "precisions": precisions.tolist(),
+        "weights": [row.tolist() for row in weights],
+        "small": _compress(small.tobytes()),
+        "large": _compress(b"".join(row.tobytes() for row in large)),
+    }
+
+
+def _fit_weights(earlier: Floats, target: Floats) -> Floats:
+    """Least squares on a sample of the places, with a ridge for layers that are constant."""
+    every = max(target.size // _SAMPLED_PLACES, 1)
+    predictors, wanted = earlier[:, ::every], target[::every]
+    # The jumps from one row of the map to the next would outweigh all the ordinary steps.
+    sizes = abs(predictors).sum(axis=0) + abs(wanted)
+    weighted = predictors / (1 + sizes)
+    gram = weighted @ predictors.T + np.eye(len(earlier))
+    weights = np.linalg.solve(gram, weighted @ wanted).clip(-_LARGEST_WEIGHT, _LARGEST_WEIGHT)
+    return np.rint(weights * _WEIGHT_FRACTION) / _WEIGHT_FRACTION
+
+
+def _compress(content: bytes) -> str:
+    # Looking for repeats longer than runs takes many times as long, and finds few.
+    compressor = zlib.compressobj(strategy=zlib.Z_RLE)
+    return base64.b64encode(compressor.compress(content) + compressor.flush()).decode()

@@ -15,7 +15,7 @@ from xfpl.core.checks import check_count, check_positive
 from xfpl.core.public import public
 from xfpl.core.seasons import DEFAULT, Seasons
 from xfpl.core.types import Floats
-from xfpl.covariates import raster
+from xfpl.covariates.raster import raster_covariates
 from xfpl.distribution.fpl import FPL
 from xfpl.distribution.options import PARAMETERS
 from xfpl.geography import georeference
@@ -101,7 +101,7 @@ def simulate_region(
     generator = np.random.default_rng(chunks.random_key(seed, "region"))
     dem = _on_grid(_relief(generator, cells), "altitude", units="m")
     temperature = _temperature(generator, dem)
-    covariates = raster.make_covariates(dem, temperature, seasons=_SEASONS).compute()
+    covariates = raster_covariates(dem, temperature).compute()
     truth = _truth(covariates, patchiness * _noise(generator, cells, 20))
     observed = _observe(generator, covariates, truth, stations, years, coherence)
     return Region(observed, dem, temperature, truth)
@@ -115,9 +115,7 @@ def _noise(generator: np.random.Generator, cells: int, kilometres: float) -> Flo
 
 
 def _relief(generator: np.random.Generator, cells: int) -> Floats:
-    def noise(kilometres: float) -> Floats:
-        return _noise(generator, cells, kilometres)
-
+    noise = partial(_noise, generator, cells)
     north, east = np.meshgrid(*[np.linspace(0, _SIDE_KM, cells)] * 2, indexing="ij")
     inland = east - 38 + 7 * noise(18) + 3 * noise(4) + 1.5 * noise(1.5)
     ridge = np.tanh(np.maximum(inland, 0) / 45) * (0.3 + 0.5 * np.exp(-(((inland - 70) / 45) ** 2)))
@@ -140,13 +138,11 @@ def _on_grid(values: Floats, name: str, **attrs: str) -> xr.DataArray:
 def _temperature(generator: np.random.Generator, dem: xr.DataArray) -> xr.Dataset:
     smooth = ndimage.uniform_filter(dem.to_numpy(), len(dem) // _COARSE_CELLS)
     orography = ndimage.zoom(smooth, _COARSE_CELLS / len(dem), order=1)
-    inland = np.linspace(0, 1, _COARSE_CELLS) + 0 * orography
-    mean, sd = [], []
+    inland = np.linspace(0, 1, _COARSE_CELLS)
+    noise, mean, sd = partial(_noise, generator, _COARSE_CELLS, 25), [], []
     for shore, swing in ((2.5, -7), (6, -1), (14, 3), (8.5, -3)):
-        mean.append(
-            shore + swing * inland - 0.0065 * orography + 0.5 * _noise(generator, _COARSE_CELLS, 25)
-        )
-        sd.append(3 + 0.3 * abs(swing) * inland + 0.2 * _noise(generator, _COARSE_CELLS, 25))
+        mean.append(shore + swing * inland - 0.0065 * orography + 0.5 * noise())
+        sd.append(3 + 0.3 * abs(swing) * inland + 0.2 * noise())
     layers = (
         _on_grid(np.array(mean), "tas_mean", units="degC"),
         _on_grid(np.array(sd), "tas_sd", units="K"),
@@ -157,12 +153,8 @@ def _temperature(generator: np.random.Generator, dem: xr.DataArray) -> xr.Datase
 
 def _truth(covariates: xr.Dataset, patches: Floats) -> xr.Dataset:
     north = covariates["northing"] - _SOUTH_WEST[1] / 1000
-    terms = [
-        1 + 0 * north,
-        covariates["distance_to_sea"] / 100,
-        covariates["altitude"] / 1000,
-        north / 100,
-    ]
+    inland, height = covariates["distance_to_sea"] / 100, covariates["altitude"] / 1000
+    terms = [xr.ones_like(north), inland, height, north / 100]
     median = np.maximum(np.tensordot(_MEDIANS, np.array(terms), axes=1) + patches, 0.5)
     shapes = np.array(_SHAPES).T[..., None, None] + 0 * median
     scale = np.array(_SCALE_PER_MEDIAN)[:, None, None] * median
@@ -192,9 +184,8 @@ def _observe(
     land = np.flatnonzero(~np.isnan(altitude))
     # Like real stations, they favour the lowlands.
     odds = np.exp(-altitude.ravel()[land].astype(float) / 700)
-    cells = np.unravel_index(
-        generator.choice(land, count, False, odds / odds.sum()), altitude.shape
-    )
+    chosen = generator.choice(land, count, replace=False, p=odds / odds.sum())
+    cells = np.unravel_index(chosen, altitude.shape)
     at = {dim: xr.Variable("station", cell) for dim, cell in zip("yx", cells, strict=True)}
     grid_coords = ["y", "x", str(metadata.grid_mapping(truth))]
     local, climate = (data.isel(at).drop_vars(grid_coords) for data in (truth, covariates))
@@ -209,19 +200,12 @@ def _observe(
     usual, spread = (
         climate[name].variable.isel(season=season).T for name in ("tas_mean", "tas_sd")
     )
-    daily = decomposition.recompose(
-        xr.Dataset(
-            {
-                "tas": (
-                    levels.dims,
-                    (usual + spread * draw_weather()).data,
-                    {"units": "degC"},
-                ),
-                "dtr": span.assign_attrs(units="K"),
-                "position": (levels.dims, generator.beta(9, 9, levels.shape)),
-            }
-        )
-    )
+    parts = {
+        "tas": (levels.dims, (usual + spread * draw_weather()).data, {"units": "degC"}),
+        "dtr": span.assign_attrs(units="K"),
+        "position": (levels.dims, generator.beta(9, 9, levels.shape)),
+    }
+    daily = decomposition.recompose(xr.Dataset(parts))
     is_missing = generator.random(levels.shape) < generator.uniform(0, 0.2, (count, 1))
     for values in daily.data_vars.variables.values():
         values.data = np.where(is_missing, np.nan, values.data.round(1)).astype(np.float32)

@@ -80,11 +80,11 @@ def _fill(
         numbers = first + np.arange(len(descriptions)).reshape(values.shape[:-2])
         block = (*[1] * numbers.ndim, *tile)
         source = streaming.in_whole_blocks(values.data, block) if values.chunks else values.data
-        writer.add(source, _Bands(file, np.asarray(numbers), lock))
+        writer.add(source, _BandsOfVariable(file, np.asarray(numbers), lock))
         first += len(descriptions)
 
 
-class _Bands:
+class _BandsOfVariable:
     """Takes the blocks of one variable, whose bands have these `numbers`."""
 
     def __init__(self, file: Any, numbers: NDArray[Any], lock: threading.Lock) -> None:

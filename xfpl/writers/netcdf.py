@@ -1,7 +1,6 @@
 """NetCDF and Zarr, such that default options open them as they were."""
 
 import errno
-from collections.abc import Hashable, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -28,15 +27,10 @@ def write_netcdf(data: xr.Dataset, path: Path, keep_order: bool = False) -> None
             variable.encoding |= _COMPRESSION | {"chunksizes": block}
             if variable.chunks:
                 variable.data = streaming.in_whole_blocks(variable.data, block)
-    to_netcdf(data, path, {})
-
-
-def to_netcdf(data: xr.Dataset, path: Path, encoding: Mapping[Hashable, Any]) -> None:
-    """Write a Dataset as it is, with these encodings, computing it block by block."""
     try:
         with streaming.in_this_process():
             store = xr.backends.NetCDF4DataStore.open(path, "w")
-        _write_to_store(data, store, encoding)
+        _write_to_store(data, store)
     except RuntimeError as error:
         if not str(error).startswith("NetCDF"):
             raise
@@ -54,12 +48,12 @@ def write_zarr(data: xr.Dataset, path: Path) -> None:
     store = xr.backends.ZarrStore.open_group(
         str(path), mode="w", zarr_format=2, consolidate_on_close=True
     )
-    _write_to_store(data, store, {})
+    _write_to_store(data, store)
 
 
-def _write_to_store(data: xr.Dataset, store: Any, encoding: Mapping[Hashable, Any]) -> None:
+def _write_to_store(data: xr.Dataset, store: Any) -> None:
     with closing(store), streaming.BlockWriter() as writer:
-        data.dump_to_store(store, writer=writer, encoding=encoding)
+        data.dump_to_store(store, writer=writer)
 
 
 def _storage_chunks(variable: xr.Variable) -> tuple[int, ...]:

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from xfpl.core.types import Floats
-from xfpl.covariates.kernels.nearest import distance_to_nearest
 
 Mask = NDArray[np.bool_]
 Cells = tuple[NDArray[Any], NDArray[Any]]
@@ -31,8 +30,11 @@ _TILE = 512
 # A cell at exactly the radius is within it, whatever the rounding.
 _ROUNDING = 1.000001
 
+# Comparing this many pairs of a cell and a point takes about as long as halving a part once more.
+_PAIRS = 80_000
 
-class Geometry(NamedTuple):
+
+class CellPoints(NamedTuple):
     """Two ways to the places of a grid's cells."""
 
     of_cells: Places  # for pairs of a row and a column, on (cell, 3)
@@ -68,7 +70,7 @@ def land_and_sea(levels: NDArray[np.int8]) -> tuple[Mask, Mask]:
     return (dips & ~at_edge)[patches] & (levels != NODATA), at_edge[patches]
 
 
-def open_shore(sea: Mask, geometry: Geometry, radius: float) -> Floats:
+def open_shore(sea: Mask, geometry: CellPoints, radius: float) -> Floats:
     """The places on (3, n) of the cells at the border of the open sea, if there is any."""
     offshore = sea & ~_within(radius, geometry, of=~sea, among=sea)
     open_sea = offshore | _within(radius, geometry, of=offshore, among=sea & ~offshore)
@@ -94,12 +96,12 @@ def border(region: Mask) -> Mask:
     return region & (outside[:, :-2] | outside[:, 1:-1] | outside[:, 2:])
 
 
-def _border_places(region: Mask, geometry: Geometry) -> Floats:
+def _border_places(region: Mask, geometry: CellPoints) -> Floats:
     places = geometry.of_cells(*np.nonzero(border(region)))
     return np.ascontiguousarray(places[np.isfinite(places[:, 0])].T)
 
 
-def _within(radius: float, geometry: Geometry, *, of: Mask, among: Mask) -> Mask:
+def _within(radius: float, geometry: CellPoints, *, of: Mask, among: Mask) -> Mask:
     """The cells of `among` that lie within `radius` km of a cell of `of`."""
     near = np.zeros(among.shape, dtype=bool)
     if not radius or not (points := _border_places(of, geometry)).size:
@@ -111,3 +113,61 @@ def _within(radius: float, geometry: Geometry, *, of: Mask, among: Mask) -> Mask
             cells = geometry.of_block(rows[tile[0]], columns[tile[1]])
             near[tile] = distance_to_nearest(cells, among[tile], points, limit) <= limit
     return near
+
+
+def distance_to_nearest(
+    cells: Floats, wanted: Mask, points: Floats, limit: float = np.inf
+) -> Floats:
+    """Straight distances from `cells` on (3, row, column) to the nearest of `points` on (3, n).
+
+    The result is infinite for cells that are not `wanted`, and may be so beyond `limit`.
+
+    Neighbouring cells have nearly the same nearest point. So the block is halved again and again,
+    and each part keeps only the points that can still be the nearest to one of its cells. Once few
+    are left, every cell is compared with all of them (Kanungo and others, 2002).
+    """
+    result = np.full(wanted.shape, np.inf)
+    _search(cells, wanted & np.isfinite(cells[0]), points, limit, result)
+    return result
+
+
+def _search(cells: Floats, wanted: Mask, points: Floats, limit: float, result: Floats) -> None:
+    count = np.count_nonzero(wanted)
+    if not count:
+        return
+    low, high = np.fmin.reduce(cells, axis=(1, 2)), np.fmax.reduce(cells, axis=(1, 2))
+    centre = (low + high)[:, None] / 2
+    points = points.compress(_can_be_nearest(points - centre, (high - low) / 2, limit), axis=1)
+    if not points.size:
+        return
+    if count * points.shape[1] <= _PAIRS or count == 1:
+        result[wanted] = _compare_all(cells[:, wanted] - centre, points - centre)
+        return
+    for half in _halves(*wanted.shape):
+        _search(cells[:, *half], wanted[half], points, limit, result[half])
+
+
+def _can_be_nearest(offsets: Floats, half_sides: Floats, limit: float) -> Mask:
+    """Take a box with its centre at the origin and half-sides h, and the point b nearest to that.
+
+    A point p is nearer than b to some place in the box only if |p|² − |b|² ≤ 2 Σ hᵢ |pᵢ − bᵢ|.
+    """
+    squares = np.einsum("ij,ij->j", offsets, offsets)
+    best = squares.argmin()
+    slack = np.einsum("i,ij->j", 2 * half_sides, abs(offsets - offsets[:, best, None]))
+    reach = limit + np.sqrt(half_sides @ half_sides)
+    return (squares - squares[best] <= slack) & (squares <= reach**2)
+
+
+def _compare_all(cells: Floats, points: Floats) -> Floats:
+    # |c − p|² is least where c·p − |p|²/2 is greatest.
+    closeness = cells.T @ points
+    closeness -= np.einsum("ij,ij->j", points, points) / 2
+    apart = cells - points.take(closeness.argmax(axis=1), axis=1)
+    return np.sqrt(np.einsum("ij,ij->j", apart, apart))
+
+
+def _halves(height: int, width: int) -> list[tuple[slice, slice]]:
+    if height >= width:
+        return [np.s_[: height // 2, :], np.s_[height // 2 :, :]]
+    return [np.s_[:, : width // 2], np.s_[:, width // 2 :]]

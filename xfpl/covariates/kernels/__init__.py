@@ -1,1 +1,0 @@
-"""Coastlines and moving windows on NumPy arrays."""
