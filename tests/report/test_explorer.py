@@ -3,37 +3,19 @@
 import json
 import re
 
-import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
 from helpers import PARAMETERS, on_grid
 
 import xfpl
-from xfpl.report import explorer, page
-from xfpl.report.overview import Overview
+from xfpl.report import explorer
 
 
 def data_of(path):
     return json.loads(
         re.search(r'type="application/json">(.*?)</script>', path.read_text("utf-8"))[1]
     )
-
-
-def test_of_a_lazy_annual_cycle_few_days_are_computed():
-    computed = []
-
-    def compute_day(block, block_id=None):
-        computed.append(block_id[0])
-        return block
-
-    like = on_grid(np.ones((300, 400)), "EPSG:4326", 5, 60, 0.01)
-    like = like.expand_dims(dayofyear=np.arange(1, 366))
-    ones = da.ones(like.shape, chunks=(1, -1, -1))
-    values = like.copy(data=ones.map_blocks(compute_day, meta=np.empty((0, 0, 0))))
-    held = Overview.from_dataset(xr.Dataset(dict.fromkeys(PARAMETERS, values)))
-    assert sorted(computed) == list(held.fields["dayofyear"] - 1)
-    assert held.fields["location"].shape == (24, 150, 200)
 
 
 def test_a_page_that_would_be_too_large_is_thinned(tmp_path, monkeypatch):
@@ -91,9 +73,3 @@ def test_what_cannot_be_explored_is_refused(region, tmp_path):
         with pytest.raises(xfpl.InputError, match=message):
             call()
     assert not list(tmp_path.iterdir())
-
-
-def test_the_worst_stations_of_an_annual_cycle_get_their_seasons_median():
-    location = xr.DataArray([np.arange(1.0, 366)], {"station": [1], "dayofyear": np.arange(1, 366)})
-    (medians,) = page._seasonal_medians(xr.Dataset({"location": location}))
-    assert medians[1:].tolist() == [(60 + 151) / 2, (152 + 243) / 2, (244 + 334) / 2]

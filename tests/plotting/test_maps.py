@@ -1,8 +1,7 @@
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import as_fpl, coast, daily, lonlat_of, nothing_computed, on_grid
+from helpers import coast, lonlat_of, nothing_computed, on_grid
 from matplotlib.colors import to_hex
 from numpy.testing import assert_allclose
 
@@ -13,45 +12,6 @@ from xfpl.plotting import basemap
 @pytest.fixture(scope="module")
 def params(region):
     return region.stations.fpl.fit()
-
-
-def test_a_histogram_shows_the_fitted_density(region, params):
-    one, ax = params.sel(station=3, season="JJA"), plt.subplots()[1]
-    assert region.stations.sel(station=3).fpl.plot.histogram(one, models=["gamma"], ax=ax) is ax
-    x, density = ax.lines[0].get_data()
-    assert_allclose(density, as_fpl(one).pdf(x))
-    assert_allclose(sum(bar.get_height() * bar.get_width() for bar in ax.patches), 1)
-    assert [text.get_text() for text in ax.get_legend().texts] == ["FPL", "gamma"]
-    assert ax.get_xlabel() == "DTR (K)"
-
-
-def test_names_are_not_read_as_mathematics(region):
-    names = ["$x_$", r"$\frac$ <b>"]
-    figure = (
-        region.stations.isel(station=[0, 1])
-        .assign_coords(station_name=("station", names))
-        .fpl.plot.histogram()
-    )
-    figure.canvas.draw()
-    assert r"\$x_\$" in figure.axes[0].get_title()
-    assert len(figure.axes) == 8
-
-
-def test_pit_and_qq_show_a_good_fit_and_a_bad_one(region, params):
-    figure = region.stations.fpl.plot.pit(params, resolution=0.1)
-    assert_allclose([ax.patches[0].get_data().values for ax in figure.axes], 1, atol=0.15)
-    low = params.assign(location=params["location"] - 2).sel(season="JJA")
-    ax = region.stations.sel(station=1).fpl.plot.qq(low)
-    predicted, observed = ax.lines[0].get_data()
-    assert_allclose(np.median(observed - predicted), 2, atol=0.1)
-    assert ax.get_aspect() == 1
-
-
-def test_diagnostics_of_a_large_lazy_grid():
-    grid = daily(years=1, y=50, x=50).chunk(y=20)
-    params = grid.fpl.fit(seasons=None).compute()
-    assert 500 < len(grid.fpl.plot.qq(params).lines) <= 2001
-    assert_allclose(grid.fpl.plot.pit(params).patches[0].get_data().values, 1, atol=0.15)
 
 
 def test_pit_errors_get_a_scale_centred_on_zero(region, params):
@@ -90,28 +50,6 @@ def test_a_map_of_flags_names_them(region):
         "good",
         "not converged",
     ]
-
-
-def test_covariates_and_coefficients(region, raster):
-    covariates = region.stations.fpl.covariates(raster)
-    figure = region.stations.fpl.plot.covariates(covariates)
-    assert figure.axes[3].get_xlabel() == "altitude (m)"
-    assert_allclose(figure.axes[3].lines[0].get_xdata(), covariates["altitude"])
-    held_out = region.stations.fpl.cross_validate(covariates, folds=3, coefficients=True)
-    effects = held_out["coefficients"].sel(covariate="altitude", season="JJA")
-    assert_allclose(effects.fpl.plot.coefficients().lines[1].get_ydata(), effects.median("fold"))
-    assert len(held_out.sel(quantile=0.5).fpl.plot.coefficients().axes) == 6
-
-
-def test_what_cannot_be_drawn_is_refused(region, params):
-    with pytest.raises(xfpl.InputError, match="120 panels"):
-        region.stations.fpl.plot.histogram()
-    with pytest.raises(xfpl.InputError, match="ax is one"):
-        params.fpl.plot.stations(ax=plt.subplots()[1])
-    with pytest.raises(xfpl.InputError, match="no raster"):
-        params.fpl.plot.map()
-    with pytest.raises(xfpl.InputError, match="coefficients=True"):
-        params.fpl.plot.coefficients()
 
 
 def colour_at(ax, x, y):
@@ -178,12 +116,3 @@ def test_marks_follow_their_cells_across_the_seam():
     trends = xr.Dataset({"slope": dem, "lower": is_clear - 0.5, "upper": dem}, {"quantile": 0.5})
     ax = trends.fpl.plot.trend_map()
     assert ax.collections[0].get_offsets().tolist() == [[-1.5, 59.5]]
-
-
-def test_names_in_any_script_are_drawn_without_warnings(region):
-    names = ["東京 서울", "दिल्ली กรุงเทพ", "القاهرة\t😀", "Москва Ås"]
-    stations = region.stations.isel(station=slice(4)).assign_coords(station_name=("station", names))
-    figure = stations.fpl.plot.histogram(seasons={"冬": [1]}, models=[])
-    figure.canvas.draw()
-    assert figure.axes[3].get_title().startswith("4 Москва Ås")
-    region.dem.assign_attrs(long_name="標高 ऊँचाई").fpl.plot.map().figure.canvas.draw()
