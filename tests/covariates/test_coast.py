@@ -1,4 +1,4 @@
-"""The nearest shore and the moving windows, against scipy."""
+"""The nearest shore, against scipy."""
 
 import numpy as np
 from hypothesis import given

@@ -41,3 +41,11 @@ def test_what_is_not_recorded_is_not_compared(terrain):
 def test_the_annual_cycle_takes_the_usual_seasons(region, raster):
     found = raster_covariates(region.dem, region.temperature, seasons="dayofyear")
     xr.testing.assert_identical(found, raster)
+
+
+def test_all_that_depends_on_the_coast_says_where_the_sea_came_from(region, terrain):
+    masked = raster_covariates(region.dem, region.temperature, terrain=True, sea=~(region.dem > 0))
+    independent = {"easting", "northing", "altitude", "tas_mean", "tas_sd"}
+    for raster, source in ((terrain, "dem"), (masked, "mask")):
+        recorded = {name: values.attrs.get("sea_from") for name, values in raster.items()}
+        assert recorded == {name: None if name in independent else source for name in raster}
