@@ -22,7 +22,7 @@ ORDER = (
 KERNEL_LIBRARIES = {"numpy", "scipy", "numba", "llvmlite", "nlopt", "threadpoolctl"}
 WORK_WITH_FILES = {"readers", "writers", "covariates", "report", "cli"}
 # What the modules that save or load a model may take from the readers and writers.
-FOR_MODELS = {"xfpl.writers.model_files", "xfpl.writers.trained", "xfpl.core.paths"}
+FOR_MODELS = {"xfpl.writers.trained", "xfpl.core.paths"}
 MOST_MODULES = 16
 
 MODULES = {

@@ -14,7 +14,7 @@ from scipy import signal, stats
 
 import xfpl
 from xfpl.downscaling.adjustment import Adjustment
-from xfpl.downscaling.moving_windows import plan_windows
+from xfpl.downscaling.signal import plan_windows
 
 BIASED = {"mean": 11.0, "spread": 4.5, "span": 5.0, "rho": -0.2}
 GRID = {"lat": [59.0, 60.0, 61.0], "lon": [9.0, 10.0, 11.0]}
@@ -435,3 +435,70 @@ def test_a_time_zone_that_the_bounds_cancel_is_not_applied_again(adjustment):
     period = slice("1991-02", "1991-03")
     found, wanted = (adjustment.adjust(x, period=period) for x in (xr.decode_cf(stored), run))
     np.testing.assert_allclose(found["tasmax"], wanted["tasmax"])
+
+
+def test_a_cell_beyond_the_models_grid_gets_no_other_cells_days():
+    model = invent(3, seed=1, places=GRID).isel(lat=[0, 1])
+    with pytest.warns(xfpl.XfplWarning, match="3 outside the model's grid"):
+        adjusted = Adjustment.train(invent(3, places=GRID), model).adjust(model)
+    assert adjusted["tasmin"].notnull().any(["lon", "time"]).values.tolist() == [True, True, False]
+
+
+def test_stacked_places_keep_their_index():
+    observed = invent(3, places=GRID).stack(station=["lat", "lon"])
+    adjusted = Adjustment.train(observed, observed).adjust(observed)
+    xr.testing.assert_allclose(adjusted.drop_vars("status"), observed, atol=1e-4)
+
+
+@pytest.mark.parametrize("places", [GRID, {"lat": [59.2, 59.7], "lon": [9.1, 9.6]}])
+def test_a_lazy_state_is_not_computed_until_it_is_used(places, tmp_path):
+    model = invent(3, seed=1, places=GRID)
+    adjustment = Adjustment.train(invent(3, places=places), model)
+    with nothing_computed():
+        lazy = Adjustment.from_dataset(adjustment.to_dataset().chunk(lat=1, window=5))
+    adjusted = lazy.adjust(model)
+    assert adjusted["tasmin"].chunks
+    xr.testing.assert_identical(adjusted.compute(), adjustment.adjust(model))
+    lazy.save(tmp_path / "adjustment.nc")
+    xr.testing.assert_identical(xfpl.load(tmp_path / "adjustment.nc").adjust(model), adjusted)
+
+
+def test_validation_gives_the_errors_of_an_adjustment_of_the_first_half(
+    adjustment, observed, historical
+):
+    skill = adjustment.validate(observed, historical)
+    assert skill["error"].dims == ("approach", "quantity", "month", "station")
+    assert (skill.training_years, skill.judged_years) == ("1981–1990", "1991–2000")
+
+    def july(data, years):
+        return three(data.sel(station="b", time=data["time.month"] == 7).sel(time=years))
+
+    early, late = slice("1990"), slice("1991", None)
+    first = Adjustment.train(observed.sel(time=early), historical.sel(time=early))
+    raw, truth = np.array(july(historical, late)), np.array(july(observed, late))
+    bias = np.mean(july(historical, early), axis=1) - np.mean(july(observed, early), axis=1)
+    adjusted = np.array(july(first.adjust(historical.sel(time=late)), late))
+    for approach, days in {"xfpl": adjusted, "baseline": raw - bias[:, None], "raw": raw}.items():
+        found = skill.sel(approach=approach, month=7, station="b")
+        distance = list(map(stats.wasserstein_distance, days, truth))
+        tails = abs(np.subtract(*(np.quantile(x, [0.01, 0.99], axis=1) for x in (days, truth))))
+        np.testing.assert_allclose(found["error"], distance, atol=0.03)
+        np.testing.assert_allclose(found["bias"], (days - truth).mean(axis=1), atol=0.04)
+        np.testing.assert_allclose(found["tail_error"], tails.mean(axis=0), atol=0.02)
+
+
+def test_validation_is_lazy_keeps_members_and_pools_them_as_in_training():
+    observed = at_stations([9.5, 30.0], [60.0, 60.0], years=6)
+    runs = [invent(6, seed=1, places=GRID, mean=mean) for mean in (6, 10)]
+    model = xr.concat(runs, "member").chunk(time=1000)
+    for pool, difference in ((False, 0), (True, 4)):
+        with pytest.warns(xfpl.XfplWarning, match="outside"):
+            adjustment = Adjustment.train(observed, model, pool_members=pool)
+        skill = adjustment.validate(observed, model)
+        assert skill["error"].chunks
+        assert skill["status"].values.tolist() == [0, xfpl.Status.OUTSIDE_MODEL]
+        bias = skill["bias"].sel(approach="xfpl", quantity="tasmin").compute()
+        assert bias.sel(station="s1").isnull().all()
+        assert bias.diff("member").mean() == pytest.approx(difference, abs=0.2)
+    with pytest.raises(xfpl.InputError, match="observed has only one year"):
+        adjustment.validate(observed.sel(time="1981"), model)

@@ -90,7 +90,7 @@ def test_members_do_not_depend_on_chunks_or_tiles(on_raster, raster, monkeypatch
     chunked = weather.interpolate(days.chunk(time=4), raster.chunk(x=17, y=25), members=2)
     xr.testing.assert_identical(chunked.compute(), whole)
     monkeypatch.setattr("xfpl.weather.daily_fields._PLACES_PER_TILE", 40**2)
-    monkeypatch.setattr("xfpl.weather.station_days.SHORTEST_BLOCK", 20)
+    monkeypatch.setattr("xfpl.weather.station_days._SHORTEST_BLOCK", 20)
     monkeypatch.setattr("xfpl.weather.station_days._LONGEST_BLOCK", 20)
     tiled = weather.interpolate(days, raster, members=2)
     assert tiled.tasmin.data.numblocks == (1, 2, 2, 2)

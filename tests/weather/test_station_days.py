@@ -8,9 +8,9 @@ from numpy.testing import assert_array_equal
 from stamped import DAY, STAMPINGS, restamp, with_time_bounds
 
 import xfpl
-from xfpl.weather.climate_dataset import midpoint_and_range
+from xfpl.observations.settled import Observations
 from xfpl.weather.dependence.days import Days
-from xfpl.weather.station_days import Blocks
+from xfpl.weather.station_days import Reports, over_blocks
 
 
 def test_weekly_extremes_are_refused(weather, gappy):
@@ -27,7 +27,7 @@ def test_days_are_dated_as_their_axis_says(weather, gappy, stamping):
     filled = weather.fill(restamp(days, stamping))
     assert "bounds" not in filled.time.attrs | filled.time.encoding
     assert_array_equal(filled.tasmax, weather.fill(days).tasmax)
-    midpoints, _, _ = midpoint_and_range(restamp(days, stamping))
+    midpoints = Observations.settle(restamp(days, stamping)).days()
     for result in (filled, weather.fill(filled), midpoints):
         assert_array_equal(result.time.dt.floor("D"), days.time)
 
@@ -69,7 +69,9 @@ def test_stations_are_found_by_another_of_their_labels(weather, gappy):
 def test_a_block_does_not_reach_across_absent_years():
     days = Days(np.array([0, 1, 100_000, 100_001]), np.zeros(4))
 
-    def count_days(days, members):
-        return np.full((1, 1, 1, days.size), np.ptp(days.numbers) + 1)
+    def count_days(reports, members):
+        days = reports.days
+        yield {"count": np.full((1, days.size), np.ptp(days.numbers) + 1)}
 
-    assert_array_equal(Blocks.plan(days, 1, None).map(count_days, (1, 1)).compute(), 2)
+    found = over_blocks(count_days, Reports([0], days, np.zeros(4), [0]), None, ["count"], 1)
+    assert_array_equal(found["count"], 2)

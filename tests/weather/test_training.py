@@ -6,8 +6,6 @@ import xarray as xr
 from networks import make_network, punch_gaps, site_covariates
 
 import xfpl
-from xfpl.weather import validation
-from xfpl.weather.training import TrainedWeather
 
 
 @pytest.fixture
@@ -38,14 +36,15 @@ def test_stations_in_tenths_or_swapped_get_no_estimates(few):
     data.tasmin[0], data.tasmax[0] = 10 * sound.tasmin[0], 10 * sound.tasmax[0]
     data.tasmin[1], data.tasmax[1] = sound.tasmax[1], sound.tasmin[1]
     with pytest.warns(xfpl.XfplWarning, match="wrong units or swapped.*: S0, S1$"):
-        trained = TrainedWeather.train(data)
+        weather = data.fpl.weather()
     with pytest.warns(xfpl.XfplWarning, match="filled as gaps"):
-        filled = xfpl.Weather(trained).fill(data)
+        filled = weather.fill(data)
     assert filled.status.values.tolist() == [xfpl.Status.IMPLAUSIBLE] * 2 + [0] * 3
     assert not filled.filled[:2].any()
     others = sound.isel(station=slice(2, None))
-    expected = validation.validate_filling(TrainedWeather.train(others), others)
-    assert validation.validate_filling(trained, data) == pytest.approx(expected)
+    found, expected = weather.validate(data), others.fpl.weather().validate(others)
+    assert found["n_obs"].values.tolist()[:2] == [0, 0]
+    xr.testing.assert_allclose(found.isel(station=slice(2, None)), expected)
 
 
 def test_an_impossible_range_is_not_learned_from(few):
@@ -57,7 +56,7 @@ def test_an_impossible_range_is_not_learned_from(few):
 
 def test_a_missing_value_mark_is_no_place(few):
     few.lon[0], few.lat[1], few.alt[2] = -999, -99.9, -9999
-    places = TrainedWeather.train(few).network.prior.places
+    places = few.fpl.weather().to_dataset()["places"].values
     assert np.isnan(places[:, 0]).tolist() == [True, True, False, False, False]
     known = few.alt.values[[0, 1, 3, 4]] / 1000
     np.testing.assert_allclose(places[:, 3], np.insert(known, 2, np.median(known)))
@@ -70,7 +69,7 @@ def test_a_station_without_covariates_keeps_its_distances(few, is_flat):
         covariates["easting"] = "station", few.east.values, {"units": "km"}
         covariates["northing"] = "station", few.north.values, {"units": "km"}
     with pytest.warns(xfpl.XfplWarning, match="having no covariates: S0"):
-        places = TrainedWeather.train(few, covariates.drop_sel(station="S0")).network.prior.places
+        places = few.fpl.weather(covariates.drop_sel(station="S0")).to_dataset()["places"].values
     expected = np.hypot(few.east - few.east[1], few.north - few.north[1]).values
     expected[0] = np.nan if is_flat else expected[0]
     np.testing.assert_allclose(np.linalg.norm(places - places[1], axis=1), expected, rtol=0.03)

@@ -21,7 +21,7 @@ def test_a_saved_or_pickled_model_answers_alike(weather, gappy, tmp_path):
     weather.save(tmp_path / "weather.nc")
     assert xr.load_dataset(tmp_path / "weather.nc").attrs["xfpl_format_version"] == 2
     for copy in (xfpl.Weather.load(tmp_path / "weather.nc"), pickle.loads(pickle.dumps(weather))):
-        assert repr(copy) == "<xfpl.Weather: 12 stations, covariates altitude>"
+        assert repr(copy).startswith("<xfpl.Weather: 12 stations, covariates altitude\n")
         for one, other in zip(answers(copy, gappy), answers(weather, gappy), strict=True):
             xr.testing.assert_identical(one, other)
 

@@ -14,6 +14,14 @@ KINDS = {
         lambda ds, x: ds.fpl.condition(ds[["tas"]]),
         lambda m, ds, x: m.predict(ds.isel(time=slice(5))),
     ),
+    "Weather": (
+        lambda ds, x: ds.fpl.weather(x),
+        lambda m, ds, x: m.interpolate(ds.isel(time=slice(5)), x),
+    ),
+    "Adjustment": (
+        lambda ds, x: xfpl.Adjustment.train(ds, ds.isel(station=0, drop=True), x),
+        lambda m, ds, x: m.adjust(ds.isel(station=0, time=slice(5), drop=True)),
+    ),
 }
 
 

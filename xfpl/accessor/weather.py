@@ -40,7 +40,7 @@ class WeatherMethods:
         >>> list(ds.fpl.weather().fill(ds))
         ['tasmin', 'tasmax', 'filled', 'status']
         """
-        from xfpl.weather.training import TrainedWeather
+        from xfpl.weather.training import train_state
         from xfpl.weather.weather import Weather
 
-        return Weather(TrainedWeather.train(self._data, covariates))
+        return Weather(train_state(self._data, covariates))

@@ -1,29 +1,45 @@
-"""`xfpl adjust`."""
+"""`xfpl adjust`.
 
+The reader checks and joins a model's files, but brings them all into one layout. An adjusted run
+must look like the run that was given, so the run then gets the form of its files back.
+"""
+
+import math
+import re
 from argparse import Namespace
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Hashable, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from warnings import catch_warnings
 
 import dask
 import numpy as np
 import xarray as xr
 
-from xfpl.cli import model_runs, outputs
+from xfpl.cli import outputs
 from xfpl.cli.console import Console
 from xfpl.cli.flags.reading import reading_options
 from xfpl.cli.map_predict import check_folder, make_covariates
 from xfpl.core import calendar, units
 from xfpl.core.checks import check_count
-from xfpl.core.errors import InputError
+from xfpl.core.errors import InputError, XfplWarning
+from xfpl.core.kernels import screening
+from xfpl.core.paths import expand
 from xfpl.core.status import Status
+from xfpl.downscaling.adjusting import STALE_ATTRS
 from xfpl.downscaling.adjustment import Adjustment
-from xfpl.downscaling.evaluation import Evaluation, evaluate_adjustment
-from xfpl.downscaling.interpolation import flatten_lonlat
-from xfpl.downscaling.moving_windows import SHORTEST_WINDOW
+from xfpl.downscaling.signal import SHORTEST_WINDOW
+from xfpl.downscaling.validation import compare_changes
+from xfpl.geography import pairing
+from xfpl.geography.cells import flat_lonlat
+from xfpl.observations import model_output, time_axis
 from xfpl.observations.period import select_period
+from xfpl.readers.netcdf import variables
+from xfpl.readers.netcdf.combine import in_one_calendar
+from xfpl.readers.netcdf.files import is_netcdf, open_file
 from xfpl.readers.open_observations import open_observations
+from xfpl.readers.options import ReadOptions
 from xfpl.report import adjustment as report
 from xfpl.writers import atomic
 from xfpl.writers.write import check_format
@@ -31,6 +47,25 @@ from xfpl.writers.write import check_format
 _IN_FOLDER = ("adjusted.nc", "adjustment.nc", "report.html")
 # With fewer shared years, the noise of so short a record does more harm than a shift in time.
 _FEWEST_SHARED_YEARS = 10
+_JUDGED_PLACES = 64
+
+_FLAG_WITH_TWIN = re.compile(r"(?<=[ (])--(?=units\b|variable\b)")
+_FLAG_WITHOUT_TWIN = re.compile(r"--(?:stations|date-order|encoding)\b")
+
+
+class _StoredFile(NamedTuple):
+    """A NetCDF or Zarr file as it is stored, and the roles of its variables."""
+
+    data: xr.Dataset
+    temperatures: variables.Roles
+    located: variables.Roles
+    time: xr.DataArray
+
+    @property
+    def is_daily(self) -> bool:
+        """Whether it holds daily extremes along one axis of time."""
+        index = self.data.indexes.get(self.time.name)
+        return index is not None and not index.hasnans and not calendar.is_sub_daily(index)
 
 
 def run_adjust(options: Namespace, console: Console) -> None:
@@ -56,7 +91,7 @@ def run_adjust(options: Namespace, console: Console) -> None:
             adjustment = Adjustment.train(
                 observed, historical, raster, pool_members=options.pool_members
             )
-        given = model_runs.with_stored_times(simulation, stored)
+        given = _with_stored_times(simulation, stored)
         result = adjustment.adjust(given, period=period, window=options.window)
         result = result.isel(box) if options.region and raster is not None else result
         if not (result["status"] == Status.GOOD).any():
@@ -74,10 +109,17 @@ def run_adjust(options: Namespace, console: Console) -> None:
         if report_file:
             until_end = simulation.isel(time=slice(last_day + 1))
             with console.progress("judging"):
-                evaluation = evaluate_adjustment(observed, historical, until_end, options.window)
-            _print_evaluation(evaluation, console)
+                errors, change = _judge(adjustment, observed, historical, until_end, options.window)
+            if errors:
+                console.say(
+                    f"trained on {errors.training_years} only, against {errors.judged_years}:"
+                )
+                console.table(report.tabulate_errors(errors))
+            if change:
+                console.say(f"the change from {change.start} to {change.end}:")
+                console.table(report.tabulate_change(change))
             page = report.render_report(
-                evaluation, summary, console.notes, options.command_line, raster is not None
+                errors, change, summary, console.notes, options.command_line, raster is not None
             )
             with atomic.replacing(report_file) as partial:
                 partial.write_text(page, "utf-8")
@@ -117,13 +159,19 @@ def _read(paths: Sequence[str], console: Console, **reading: Any) -> xr.Dataset:
 
 def _read_model(
     paths: Sequence[str], options: Namespace, console: Console, stack: ExitStack
-) -> tuple[xr.Dataset, list[model_runs.StoredFile]]:
-    with model_runs.advising_model_flags():
-        run = stack.enter_context(
-            _read(paths, console, **model_runs.model_reading_options(options))
-        )
-    stored = model_runs.open_stored(paths, options, stack)
-    return model_runs.with_stored_form(run, stored), stored
+) -> tuple[xr.Dataset, list[_StoredFile]]:
+    try:
+        run = stack.enter_context(_read(paths, console, **_model_reading_options(options)))
+    except InputError as error:  # It must name the flags that apply to the model's files.
+        message = _FLAG_WITH_TWIN.sub("--model-", str(error))
+        if flag := _FLAG_WITHOUT_TWIN.search(message):
+            message += (
+                f". But {flag[0]} applies only to --observed, so read the model's files with "
+                "xfpl.open_observations, and save them as NetCDF"
+            )
+        raise InputError(message) from error
+    stored = _open_stored(paths, options, stack)
+    return _with_stored_form(run, stored), stored
 
 
 def _select_training_years(
@@ -152,7 +200,7 @@ def _find_region(values: xr.DataArray, region: Sequence[float]) -> dict[Any, Any
     """The stations within a region, or the rows and columns of a grid that touch it."""
     west, south, east, north = region
     dims = tuple(dim for dim in values.dims if dim != "time")
-    lon, lat = flatten_lonlat(values, dims).T
+    lon, lat = flat_lonlat(values, dims)
     width = east - west if east > west else east - west + 360
     is_inside = ((lon - west) % 360 <= width) & (south <= lat) & (lat <= north)
     if not is_inside.any():
@@ -175,10 +223,140 @@ def _describe_result(result: xr.Dataset) -> list[str]:
     ]
 
 
-def _print_evaluation(evaluation: Evaluation, console: Console) -> None:
-    if held_out := evaluation.held_out:
-        console.say(f"trained on {held_out.trained_on} only, against {held_out.judged_on}:")
-        console.table(report.tabulate_errors(held_out))
-    if change := evaluation.change:
-        console.say(f"the change from {change.periods[0]} to {change.periods[1]}:")
-        console.table(report.tabulate_change(change))
+def _judge(
+    adjustment: Adjustment, observed: xr.Dataset, past: xr.Dataset, future: xr.Dataset, window: int
+) -> tuple[xr.Dataset | None, xr.Dataset | None]:
+    """The errors and the change at some of the places. Either is None if the days are too few."""
+    sizes = {dim: size for dim, size in observed["tasmin"].sizes.items() if dim != "time"}
+    # Evenly spaced places, so that a grid stays a grid. netCDF reads a stepped slice slowly.
+    most = _JUDGED_PLACES ** (1 / max(len(sizes), 1))
+    steps = {dim: math.ceil(size / most) for dim, size in sizes.items()}
+    sample = observed.isel({d: np.arange(n // 2, sizes[d], n) for d, n in steps.items()}).compute()
+    past, future = (_first_member(run, list(sizes)) for run in (past, future))
+    errors = change = None
+    with suppress(InputError):  # the model may also cover a DEM, but none of the stations
+        errors = adjustment.validate(sample, past).compute()
+    with suppress(InputError):
+        change = compare_changes(sample, past, future, window).compute()
+    return (
+        errors if errors and errors["error"].notnull().any() else None,
+        change if change and change["adjusted"].notnull().any() else None,
+    )
+
+
+def _first_member(run: xr.Dataset, place_dims: Sequence[Hashable]) -> xr.Dataset:
+    own = {"time", *pairing.model_dimensions(run[["tasmin"]], place_dims)}
+    return run.isel({dim: 0 for dim in run["tasmin"].dims if dim not in own})
+
+
+def _model_reading_options(options: Namespace) -> dict[str, Any]:
+    """Return the keyword arguments of `open_observations` for the model's files."""
+    return {
+        "units": options.model_units,
+        "variables": dict(options.model_variable),
+        "day_starts": options.day_starts,
+    }
+
+
+def _open_stored(paths: Sequence[str], options: Namespace, stack: ExitStack) -> list[_StoredFile]:
+    """The NetCDF and Zarr files with temperatures, in the given order. `stack` closes them."""
+    request, files = ReadOptions(**_model_reading_options(options)), []
+    for path in filter(is_netcdf, expand(paths)):
+        data = stack.enter_context(open_file(path))
+        # Lazily, since this may rearrange the values.
+        data = data if "time" in request.variables else model_output.simplify_time(data.chunk())
+        if found := variables.temperatures(data, path.name, request):
+            dims = set(next(iter(found.values())).dims)
+            time = variables.time_variable(data, dims, request)
+            files.append(_StoredFile(data, found, variables.locators(data, dims, request), time))
+    return files
+
+
+def _with_stored_form(run: xr.Dataset, files: list[_StoredFile]) -> xr.Dataset:
+    """The run with the attributes, dtype, units and order of dimensions of its first file."""
+    if not files:
+        return run
+    first = files[0]
+    run = _with_stored_layout(run, first)
+    for role in list(map(str, run)):
+        having = (file for file in files if role in file.temperatures and file.is_daily)
+        if file := next(having, None):
+            run[role] = _like(run[role], file.temperatures[role])
+    history = "\n".join(filter(None, (str(x.attrs.get("history", "")) for x in (first.data, run))))
+    return run.assign_attrs(first.data.attrs | {"history": history})
+
+
+def _with_stored_times(run: xr.Dataset, files: list[_StoredFile]) -> xr.Dataset:
+    """The run with the files' own stamps, calendar and time bounds, in place of midnights."""
+    if not files:
+        return run
+    first = files[0].time
+    encoding = {"calendar": "standard"} | {
+        key: first.encoding[key] for key in ("units", "calendar") if key in first.encoding
+    }
+    name = time_axis.bounds_name(first.variable)
+    axis = _join_axes(files, run.indexes["time"])
+    if axis is None:  # The days were made from hours, or some come from tables.
+        axis, encoding = run[["time"]], {"calendar": encoding["calendar"]}
+    elif "bounds" in axis:
+        encoding |= {"bounds": name, "dtype": "float64"}
+        run = run.assign_coords({name: axis["bounds"].variable})
+    else:
+        encoding |= {"dtype": "float64"}
+    attrs = {key: v for key, v in first.attrs.items() if key not in (*STALE_ATTRS, "bounds")}
+    return run.assign_coords(time=xr.Variable("time", axis["time"].to_numpy(), attrs, encoding))
+
+
+def _with_stored_layout(run: xr.Dataset, file: _StoredFile) -> xr.Dataset:
+    stored = next(iter(file.temperatures.values()))
+    station = variables.station_dimension(file.located, set(stored.dims))
+    is_unnamed = not {"station", "station_name"} & file.located.keys()
+    if station is None and is_unnamed and run.sizes.get("station") == 1:
+        # The reader named this series after its file, which differs from run to run.
+        run = run.squeeze("station").drop_vars("station")
+    renamed: dict[Hashable, Hashable] = {station: "station"} | dict.fromkeys(file.time.dims, "time")
+    order = dict.fromkeys(renamed.get(dim, dim) for dim in stored.dims)
+    used = {file.time.name, *run.variables, *(values.name for values in file.located.values())}
+    others = {
+        name: values
+        for name, values in stored.coords.variables.items()
+        if name not in used and not renamed.keys() & values.dims
+        if values.sizes.items() <= run.sizes.items() and values.dtype.kind not in "Mm"
+    }
+    return run.assign_coords(others).transpose(*(dim for dim in order if dim in run.dims), ...)
+
+
+def _like(values: xr.DataArray, stored: xr.DataArray) -> xr.DataArray:
+    attrs = values.attrs | {k: v for k, v in stored.attrs.items() if k not in STALE_ATTRS}
+    unit, data = units.temperature_unit(values), values.data
+    if stored_unit := units.parse_temperature(str(attrs["units"])):
+        data = data if stored_unit == unit else unit.convert(data, stored_unit)
+    else:  # such as tenths, which the reader has made whole degrees
+        attrs["units"] = unit.name
+    result = values.copy(data=data.astype(screening.float_type(stored.dtype)))
+    return result.assign_attrs(attrs)
+
+
+def _join_axes(files: list[_StoredFile], days: Any) -> xr.Dataset | None:
+    """The stored `time` of each day, and its `bounds` if all files have them; None if unknown."""
+    if not all(file.is_daily for file in files):
+        return None
+    axes = in_one_calendar([_read_axis(file) for file in files])
+    if len({"bounds" in axis and axis["bounds"].dtype.kind for axis in axes}) > 1:
+        axes = [axis.drop_vars("bounds", errors="ignore") for axis in axes]
+    joined = xr.concat(axes, "time")
+    keys, positions = np.unique(joined["key"], return_index=True)
+    return joined.isel(time=positions) if np.array_equal(keys, calendar.date_keys(days)) else None
+
+
+def _read_axis(file: _StoredFile) -> xr.Dataset:
+    dim = file.time.name
+    with catch_warnings(action="ignore", category=XfplWarning):  # The reader has given them.
+        bounds = time_axis.bounds_of(file.data, file.time)
+        seconds = time_axis.zone_offset(file.time) + time_axis.seconds_to_covered_day(bounds)
+    keys = calendar.date_keys(time_axis.shift(file.data.indexes[dim], seconds))
+    axis = xr.Dataset({"key": ("time", keys)}, {"time": file.time.to_numpy()})
+    if bounds is not None:
+        edges = file.data.variables[time_axis.bounds_name(file.time.variable)].transpose(dim, ...)
+        axis["bounds"] = ("time", "bnds"), edges.to_numpy().reshape(-1, 2)
+    return axis

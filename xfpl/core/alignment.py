@@ -48,6 +48,22 @@ def pair(
     return values, other.drop_vars(repeated)
 
 
+def find_positions(
+    data: xr.Dataset | xr.DataArray, other: xr.Dataset | xr.DataArray, dim: Hashable, what: str
+) -> NDArray[np.int64]:
+    """Where each place of `data` is along `dim` of `other`, as `pair` finds it, or else −1."""
+
+    def number(places: xr.Dataset | xr.DataArray) -> xr.DataArray:
+        coords = places.coords.to_dataset()
+        labels = coords.drop_vars([n for n, v in coords.variables.items() if v.dims != (dim,)])
+        return xr.DataArray(np.arange(places.sizes[dim]), labels.coords, [dim])
+
+    own, theirs = pair(number(data), number(other), what=what)
+    positions = np.full(data.sizes[dim], -1)
+    positions[own.to_numpy()] = theirs.to_numpy()
+    return positions
+
+
 def check_units(given: Mapping[str, Any], fitted: Mapping[str, Any], is_difference: bool) -> None:
     """Refuse to compare values with parameters in other units."""
     spellings = given.get("units"), fitted.get("units")

@@ -117,7 +117,7 @@ def difference_units(units: Mapping[str, str]) -> dict[str, str]:
     return dict(units)
 
 
-def crs_link(values: xr.DataArray) -> dict[str, str]:
+def crs_link(values: xr.Dataset | xr.DataArray) -> dict[str, str]:
     """The attribute by which a variable names its CRS, if it has one."""
     # As an attribute, not an encoding, it leaves the CRS a coordinate when a file is reopened.
     name = grid_mapping(values)

@@ -139,32 +139,33 @@ def spread(
     sources: xr.Dataset,
     along: Sequence[Hashable],
     places: xr.Dataset,
-    wanted: xr.Variable,
-    names: Sequence[str],
+    names: Sequence[Any],
     dtype: Any,
-    values_per_batch: int,
+    rows_per_batch: int,
 ) -> xr.Dataset:
     """Give many places the days of a few `sources`, such as stations or a model's cells.
 
-    The result is lazy, on the dimensions `along` (members and days) and then those of `wanted`.
+    The result is lazy, on the dimensions `along` (members and days) and then those of the places.
     The first of the sources has all of `along`, and its chunks set the blocks.
     ``function(sources, places)`` gets one block of the sources, with the axes `along` last, and a
-    batch of the `wanted` places. It returns the `names` on (place, *along). Other places are NaN.
+    batch of the places at which the variable ``wanted`` is true. It returns the `names` on
+    (place, *along). Other places are NaN.
     """
     import dask.array as da  # slow to import
     from dask import delayed
 
+    wanted = places["wanted"]
     arguments, axes = [], (*along, *wanted.dims)
     for values in sources.data_vars.variables.values():
         values = values.transpose(..., *along, missing_dims="ignore")
         # The sources' own dimensions may be called the same as the places'.
         index = [dim if dim in along else f"{dim} of the sources" for dim in values.dims]
         arguments += [da.asarray(values.data), index]
-    for values in (*places.data_vars.variables.values(), wanted):
+    for values in places.data_vars.variables.values():
         values = values.transpose(*wanted.dims, ...)
         arguments += [da.asarray(values.data), values.dims]
     task = _Spreading(
-        function, list(sources), list(places), names, len(along), dtype, values_per_batch
+        function, list(sources), list(places), names, len(along), dtype, rows_per_batch
     )
     stacked = da.blockwise(
         _Spreading.run,
@@ -260,19 +261,19 @@ class _Spreading:
     outputs: Sequence[str]
     along_count: int
     dtype: Any
-    values_per_batch: int
+    rows_per_batch: int
 
     def run(self, *blocks: NDArray[Any]) -> NDArray[Any]:
-        sources = dict(zip(self.of_sources, blocks, strict=False))
-        *by_place, wanted = blocks[len(sources) :]
-        rows = [array.reshape(wanted.size, *array.shape[wanted.ndim :]) for array in by_place]
+        sources = dict(zip(self.of_sources, map(np.ascontiguousarray, blocks), strict=False))
+        places = dict(zip(self.of_places, blocks[len(sources) :], strict=True))
+        wanted = places.pop("wanted")
+        rows = {n: x.reshape(wanted.size, *x.shape[wanted.ndim :]) for n, x in places.items()}
         shape = blocks[0].shape[-self.along_count :]
         result = np.full((len(self.outputs), *shape, wanted.size), np.nan, self.dtype)
-        chosen, size = np.flatnonzero(wanted), max(self.values_per_batch // shape[-1], 1)
+        chosen, size = np.flatnonzero(wanted), max(self.rows_per_batch, 1)
         for start in range(0, chosen.size, size):
             batch = chunks.as_slice(chosen[start : start + size])
-            places = {name: array[batch] for name, array in zip(self.of_places, rows, strict=True)}
-            found = self.function(sources, places)
+            found = self.function(sources, {name: array[batch] for name, array in rows.items()})
             for name, values in zip(self.outputs, result, strict=True):
                 values[..., batch] = np.moveaxis(found[name], 0, -1)
         return result.reshape(*result.shape[:-1], *wanted.shape)

@@ -8,17 +8,16 @@ import xarray as xr
 
 from xfpl.core.checks import check_count
 from xfpl.core.errors import listing
-from xfpl.core.paths import PathLike
 from xfpl.core.public import public
-from xfpl.downscaling import adjustment_file
+from xfpl.downscaling import validation
 from xfpl.downscaling.adjusting import adjust_run
-from xfpl.downscaling.moving_windows import SHORTEST_WINDOW, WINDOW_YEARS
-from xfpl.downscaling.training import Trained, train_adjustment
-from xfpl.writers.model_files import load_model, save_model
+from xfpl.downscaling.signal import SHORTEST_WINDOW, WINDOW_YEARS
+from xfpl.downscaling.training import AdjustmentParts, settle_observed, settle_run, train_state
+from xfpl.writers.trained import Trained
 
 
 @public
-class Adjustment:
+class Adjustment(Trained):
     """Gives a climate model's daily minima and maxima the observed climate, keeping its change.
 
     It adjusts the midpoint of each day, the range, and their dependence, so the minimum never
@@ -34,13 +33,17 @@ class Adjustment:
     True
     """
 
-    def __init__(self, trained: Trained) -> None:
-        self._trained = trained
+    _CONTENT = "adjustment"
+    _USES = "adjust(simulation), validate(observed, historical)"
 
-    def __repr__(self) -> str:
-        status = self._trained.status
-        sizes = [f"{dim}: {size}" for dim, size in status.sizes.items()]
-        return f"<xfpl.Adjustment for {listing(sizes) if sizes else 'one place'}>"
+    def _read(self, state: xr.Dataset) -> None:
+        self._parts = AdjustmentParts(state)
+
+    def _summary(self) -> str:
+        status, mapped = self._parts.status, self._parts.mapped
+        sizes = listing(f"{dim}: {size:,}" for dim, size in status.sizes.items())
+        places = f"for {sizes if status.ndim else 'one place'}"
+        return f"{places}, covariates {listing(mapped.space.names, 20)}" if mapped else places
 
     @classmethod
     def train(
@@ -79,9 +82,12 @@ class Adjustment:
         >>> import xfpl
         >>> observed = xfpl.simulate_region(stations=3, years=4, cells=30).stations
         >>> xfpl.Adjustment.train(observed, historical=observed.isel(station=0, drop=True))
-        <xfpl.Adjustment for station: 3>
+        <xfpl.Adjustment: for station: 3
+          trained on 1991–1994
+          use adjust(simulation), validate(observed, historical), save(path)>
         """
-        return cls(train_adjustment(observed, historical, covariates, pool_members))
+        records = settle_observed(observed), settle_run(historical, "historical")
+        return cls(train_state(*records, covariates, pool_members))
 
     def adjust(
         self, simulation: xr.Dataset, *, period: slice | None = None, window: int = WINDOW_YEARS
@@ -104,60 +110,49 @@ class Adjustment:
         xarray.Dataset
             ``tasmin``, ``tasmax`` and maybe ``tas``, with the simulation's units, dtype, order of
             dimensions, calendar and attributes. A place whose ``status`` is not zero is NaN. The
-            result is lazy if the simulation or the covariates are, or if it is interpolated and
-            larger than 256 MB.
+            result is lazy if the simulation or the covariates are, or if it is interpolated and has
+            more than about 130 million values.
 
         Examples
         --------
         >>> import xfpl
         >>> observed = xfpl.simulate_region(stations=3, years=4, cells=30).stations
         >>> adjusted = xfpl.Adjustment.train(observed, observed).adjust(observed)
-        >>> bool((adjusted["tasmin"] > adjusted["tasmax"]).any())
-        False
+        >>> int((adjusted["tasmin"] < adjusted["tasmax"]).sum()) == int(observed["tasmin"].count())
+        True
         """
         check_count("window", window, least=SHORTEST_WINDOW)
-        return adjust_run(
-            self._trained, simulation, window, slice(None) if period is None else period
-        )
+        run = settle_run(simulation, "simulation")
+        return adjust_run(self._parts, run, window, slice(None) if period is None else period)
 
-    def save(self, path: PathLike) -> None:
-        """Write the adjustment as plain NetCDF, which every later version of xfpl opens.
+    def validate(self, observed: xr.Dataset, historical: xr.Dataset) -> xr.Dataset:
+        """Train again on the first half of the years, and judge the result on the second.
 
-        Parameters
-        ----------
-        path : path
-            The file. An existing one is replaced.
-
-        Examples
-        --------
-        >>> import tempfile, xfpl
-        >>> observed = xfpl.simulate_region(stations=3, years=4, cells=30).stations
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     xfpl.Adjustment.train(observed, observed).save(f"{folder}/adjustment.nc")
-        """
-        save_model(adjustment_file.to_dataset(self._trained), path)
-
-    @classmethod
-    def load(cls, path: PathLike) -> Self:
-        """Read an adjustment that `save` wrote.
+        It judges the observed places. With covariates, the error between those comes on top.
 
         Parameters
         ----------
-        path : path
-            The file.
+        observed, historical : xarray.Dataset
+            As for `train`, with at least two years each. Select fewer places for a quick answer.
 
         Returns
         -------
-        Adjustment
-            It gives the same numbers as the one that was saved.
+        xarray.Dataset
+            In K: ``error``, the Wasserstein distance from the observed distribution;
+            ``tail_error``, the error of the 1% and 99% quantiles; and ``bias``. They are on
+            ``approach``, ``quantity`` (tasmin, tasmax, dtr), ``month``, the places and any members.
+            The approaches are "xfpl", the "raw" model, and a "baseline" that takes each month's
+            mean bias off it. ``status`` says why a place is NaN. Lazy if an input is.
 
         Examples
         --------
-        >>> import tempfile, xfpl
+        >>> import xfpl
         >>> observed = xfpl.simulate_region(stations=3, years=4, cells=30).stations
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     xfpl.Adjustment.train(observed, observed).save(f"{folder}/adjustment.nc")
-        ...     xfpl.Adjustment.load(f"{folder}/adjustment.nc")
-        <xfpl.Adjustment for station: 3>
+        >>> model = observed.assign(tasmax=(observed["tasmax"] + 5).assign_attrs(units="degC"))
+        >>> errors = xfpl.Adjustment.train(observed, model).validate(observed, model)
+        >>> error = errors["error"].sel(quantity="tasmax").mean(["month", "station"])
+        >>> bool(error.sel(approach="xfpl") < 1 < error.sel(approach="raw"))
+        True
         """
-        return cls(load_model(path, adjustment_file.CONTENT, adjustment_file.from_dataset))
+        records = settle_observed(observed), settle_run(historical, "historical")
+        return validation.validate(*records, pool_members=not self._parts.member_dims)

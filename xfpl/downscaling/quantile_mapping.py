@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import alignment, chunks, metadata, variables
+from xfpl.core import alignment, chunks, metadata, runner, units
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
 from xfpl.core.public import public
 from xfpl.core.seasons import Seasons, with_season_dimension
-from xfpl.core.types import Floats
+from xfpl.core.types import Arrays, Floats
 from xfpl.distribution.estimators.estimator import Estimator
 from xfpl.distribution.fpl import FPL
-from xfpl.downscaling.model_cells import crop_to_places, take_nearest_cells, warn_of_places_outside
+from xfpl.downscaling.training import settle_run
 from xfpl.fitting import seasonal
-from xfpl.geography import grid
+from xfpl.geography import cells, grid, pairing, regridding, stations
 from xfpl.geography.grid import Grid
+from xfpl.geography.pairing import CELL
 from xfpl.observations import decomposition, settled
 from xfpl.observations.settled import DailySeries, Observations
 from xfpl.parameters import daily, dataset
@@ -30,6 +33,7 @@ from xfpl.parameters.dataset import Quantity
 _RAREST_LEVEL = 1e-4
 # A few decades cannot show how rarer quantiles change, so they change as this one does.
 _RAREST_CHANGE = 0.01
+_FEWEST_DAYS_PER_CHUNK, _VALUES_PER_BATCH = 32, 2**16
 
 
 @public
@@ -90,18 +94,21 @@ def downscale(
     target = dataset.validate_parameters(fields)
     _check_is_range(Quantity.from_dataset(target))
     estimator = Estimator(shapes=shapes)
-    periods = [_select_temperatures(simulation, "simulation")]
-    if reference is not None:
-        periods.append(_select_temperatures(reference, "reference"))
-    is_gridded = grid.dimensions(periods[0]) is not None
-    if is_gridded:
-        periods = [crop_to_places(period, target) for period in periods]
-        warn_of_places_outside(target, Grid.from_dataset(periods[0]))
+    given = {"simulation": simulation} | ({} if reference is None else {"reference": reference})
+    runs = [settle_run(data, name).apply(_without_clashes) for name, data in given.items()]
+    if is_gridded := grid.dimensions(runs[0].template):
+        lon, lat = _sample_lonlat(target)
+        runs = [run.apply(partial(pairing.crop_around, lon=lon, lat=lat)) for run in runs]
+        coarse = Grid.from_dataset(runs[0].data)
+        _warn_of_places_outside(
+            target, ~coarse.contains(*coarse.locate(lon, lat), regridding.MARGIN)
+        )
     schedule = daily.Schedule.from_dataset(target)
     seasons = schedule.seasons if schedule.labels is None else Seasons.parse("month")
-    days, dim = _describe_model_days(periods, seasons, estimator, min_obs)
+    days, dim = _describe_model_days(runs, seasons, estimator, min_obs), runs[0].dim
+    unit = days["tas"].attrs["units"]
     if is_gridded:
-        days, target = take_nearest_cells(days, dim, target, Grid.from_dataset(periods[0]))
+        days, target = _take_nearest_cells(days, dim, target, coarse)
     else:
         level, target = daily.pair(days["level"], target, dim)
         days = alignment.pair(level, days)[1].assign_coords(level.coords)
@@ -109,9 +116,7 @@ def downscale(
     mapped = daily.by_day(FPL.quantile, target, days["level"], dim)
     span = chunks.elementwise(_apply_change, mapped, days["change"])
     span = metadata.with_attrs(span, "dtr", **settled.DTR_ATTRS)
-    mean = chunks.elementwise(_where_known, span, days["tas"]).assign_attrs(
-        units=days["tas"].attrs["units"]
-    )
+    mean = chunks.elementwise(_where_known, span, days["tas"]).assign_attrs(units=unit)
     result = decomposition.recompose(
         xr.Dataset({"tas": mean, "dtr": span, "position": days["position"]})
     )
@@ -119,7 +124,8 @@ def downscale(
         title="Downscaled daily temperatures",
         comment="The daily range is adjusted. The daily mean is that of the nearest model cell.",
     )
-    return result if variables.find(periods[0], "tas") else result.drop_vars("tas")
+    result = result.assign_coords({dim: runs[0].stamped[dim].variable})
+    return result if "tas" in runs[0].names else result.drop_vars("tas")
 
 
 def _check_is_range(quantity: Quantity) -> None:
@@ -131,26 +137,37 @@ def _check_is_range(quantity: Quantity) -> None:
         )
 
 
-def _select_temperatures(data: object, name: str) -> xr.Dataset:
-    if not isinstance(data, xr.Dataset):
-        raise InputError(
-            f"{name} is a {type(data).__name__}; pass a Dataset with tasmin and tasmax, "
-            'such as model.sel(time=slice("1981", "2010"))'
-        )
-    data = grid.join_at_seam(metadata.with_places_as_coordinates(data))
-    found = [variables.find(data, role) for role in variables.TEMPERATURES]
-    if None not in found[:2]:
-        data = data[[name for name in found if name is not None]].unify_chunks()
+def _without_clashes(data: xr.Dataset) -> xr.Dataset:
     return dataset.rename_clashes(data.drop_vars("season", errors="ignore"))
 
 
+def _sample_lonlat(target: xr.Dataset) -> tuple[Floats, Floats]:
+    """Of every station, or of cells that are spread over a raster."""
+    if grid.dimensions(target):
+        fine = Grid.from_dataset(grid.join_at_seam(target))
+        return fine.lonlat(*regridding.probes(fine))
+    lon, lat = cells.lonlat(target)
+    return lon.to_numpy(), lat.to_numpy()
+
+
+def _warn_of_places_outside(target: xr.Dataset, is_outside: NDArray[np.bool_]) -> None:
+    if not is_outside.any():
+        return
+    if grid.dimensions(target):
+        which = f"about {max(is_outside.mean(), 0.01):.0%} of the raster's cells"
+    else:
+        labels = stations.station_labels(target, cells.lonlat(target)[0].dims[0])[is_outside]
+        which = f"{labels.size} of {is_outside.size} places ({listing(labels, 4)})"
+    warn(f"{which} lie outside the model's grid, and are left as NaN")
+
+
 def _describe_model_days(
-    periods: list[xr.Dataset], seasons: Seasons, estimator: Estimator, min_obs: int
-) -> tuple[xr.Dataset, Hashable]:
+    runs: list[Observations], seasons: Seasons, estimator: Estimator, min_obs: int
+) -> xr.Dataset:
     """On the model's own places, lazily: each day's level, change, mean and position."""
-    series = [Observations.settle(period).series() for period in periods]
-    dim = series[0].dim
-    if series[0].screened.sizes[dim] != periods[0].sizes[dim]:
+    series = [run.ranges_of_extremes() for run in runs]
+    run, dim = runs[0], runs[0].dim
+    if series[0].screened.sizes[dim] != run.template.sizes[dim]:
         raise InputError(
             f"the simulation repeats some days; drop them with drop_duplicates({dim!r})"
         )
@@ -159,8 +176,9 @@ def _describe_model_days(
         dataset.validate_parameters(seasonal.fit_seasons(each.lazy, seasons, estimator, min_obs))
         for each in series
     ]
-    parts = decomposition.decompose(periods[0] if periods[0].chunks else periods[0].chunk())
-    level = daily.by_day(_level, fits[0], parts["dtr"], dim)
+    run = run.apply(xr.Dataset.chunk)
+    days = run.days(keep_crossed=True, with_position=True)
+    level = daily.by_day(_level, fits[0], days["range"], dim)
     change = xr.ones_like(level)
     if len(fits) > 1:
         paired, fits[1] = alignment.pair(level, fits[1], dim, "reference")
@@ -172,7 +190,57 @@ def _describe_model_days(
         now, before = (daily.by_day(_usual_quantile, fit, level, dim) for fit in fits)
         change = chunks.elementwise(np.divide, now, before)
     has_fit = with_season_dimension(fits[0]["location"].notnull()).any("season").variable
-    return parts.drop_vars("dtr").assign(level=level, change=change, has_fit=has_fit), dim
+    if "tas" in run.names:
+        mean, position = run.temperature(run.names["tas"]), days["position"]
+    else:
+        unit = units.temperature_unit(run.template)
+        mean = units.CELSIUS.convert(days["midpoint"], unit).assign_attrs(units=unit.name)
+        position = xr.full_like(level, 0.5)
+    parts = {"level": level, "change": change, "tas": mean, "position": position}
+    return xr.Dataset(parts).assign(has_fit=has_fit)
+
+
+def _take_nearest_cells(
+    days: xr.Dataset, dim: Hashable, target: xr.Dataset, coarse: Grid
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The model's days at the places of `target`, and `target` chunked alike."""
+    places = [name for name in daily.place_sizes(target) if name != "replicate"]
+    if not target.chunks:
+        side = (chunks.CHUNK_BYTES / 8 / _FEWEST_DAYS_PER_CHUNK) ** (1 / max(len(places), 1))
+        target = target.chunk(dict.fromkeys(places, int(side)))
+    cell = chunks.elementwise(_nearest_cell, *cells.lonlat(target), dtype=np.intp, coarse=coarse)
+    cell = cell.transpose(*(name for name in places if name in cell.dims))
+    most_cells = max(math.prod(map(max, cell.chunksizes.values())), math.prod(coarse.shape))
+    steps = chunks.even_parts(days.sizes[dim], max(chunks.CHUNK_BYTES // 8 // most_cells, 1))
+
+    days = pairing.without_labels(days, coarse.dims)
+    days = days.chunk({dim: steps} | dict.fromkeys(coarse.dims, -1))
+    has_fit = days["has_fit"].any(set(days["has_fit"].dims) - set(coarse.dims))
+    has_fit = has_fit.transpose(*coarse.dims)
+    donor = chunks.elementwise(regridding.nearest_with_value, has_fit, dtype=np.intp, grid=coarse)
+    days = days.drop_vars("has_fit")
+    along, names = [name for name in days["level"].dims if name not in coarse.dims], list(days)
+    sources = days.assign(donor=donor).stack({CELL: coarse.dims}, create_index=False)
+    by_place = xr.Dataset({"cell": cell.variable, "wanted": cell.variable >= 0})
+    rows = _VALUES_PER_BATCH // steps[0]
+    gathered = runner.spread(_gather, sources, along, by_place, names, float, rows)
+    located = {
+        name: values
+        for name, values in target.coords.variables.items()
+        if name not in daily.STEP_DIMENSIONS and set(values.dims) <= set(places)
+    }
+    return gathered.assign_coords(days.coords).assign_coords(located), target
+
+
+def _nearest_cell(lon: Floats, lat: Floats, coarse: Grid) -> NDArray[np.intp]:
+    """Its number, or −1 outside the grid."""
+    corners, weights = regridding.CellWeights.bilinear(coarse, lon, lat)
+    return np.where(weights.any(axis=-1), corners[..., 0], -1)
+
+
+def _gather(at_cells: Arrays, places: Arrays) -> Arrays:
+    donors = at_cells["donor"][places["cell"]]
+    return {name: values[donors] for name, values in at_cells.items()}
 
 
 def _check_days(series: list[DailySeries], seasons: Seasons, min_obs: int) -> None:
@@ -183,7 +251,7 @@ def _check_days(series: list[DailySeries], seasons: Seasons, min_obs: int) -> No
 
 
 def _level(distribution: FPL, span: Floats) -> Floats:
-    return distribution.cdf(span).clip(_RAREST_LEVEL, 1 - _RAREST_LEVEL)
+    return distribution.cdf(np.maximum(span, 0)).clip(_RAREST_LEVEL, 1 - _RAREST_LEVEL)
 
 
 def _usual_quantile(distribution: FPL, level: Floats) -> Floats:
@@ -195,4 +263,4 @@ def _apply_change(span: Floats, change: Floats) -> Floats:
 
 
 def _where_known(span: Floats, values: NDArray[Any]) -> Floats:
-    return np.where(np.isnan(span), np.nan, values)
+    return np.where(np.isfinite(span + values), values, np.nan)

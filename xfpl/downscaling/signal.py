@@ -2,56 +2,94 @@
 
 The *signal* of a day holds nothing of the model's own bias:
 
-- the weather, as the normal score z of the midpoint and the independent part of the range's score;
+- the weather, as the normal score z of the midpoint and the independent part of the range's;
 - the change since the historical run, Q_simulation(z) − Q_historical(z), of each of the two;
-- the change in their correlation.
+- the change in their correlation;
+- the position of the daily mean within the range, if the model has a daily mean.
 
 The adjusted midpoint and range are each Q_observed(z) plus the change. A change is kept as
-``shift + slope * z``, so it still suits a score that was interpolated between cells, or that was
-given another correlation. Arrays are on (place, day), in °C and K.
+``shift + slope * z``, so it still suits a normal score that was interpolated between cells, or that
+was given another correlation. Arrays are on (place, day), in °C and K.
+
+The simulation's own climate is fitted in windows of years that move along the run. So that climate
+may change, and there is no seam.
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from xfpl.climate.joint import SCORES, JointClimate, fit_climate
+from xfpl.climate.kernels.harmonics import YEAR, evaluate_cycle, sum_by_bin
+from xfpl.climate.kernels.margins import (
+    WINDOW_OF_DAY,
+    WINDOWS,
+    add_correlation,
+    between_windows,
+    remove_correlation,
+)
+from xfpl.core import calendar
 from xfpl.core.calendar import DAYS_PER_YEAR
 from xfpl.core.chunks import as_slice
 from xfpl.core.kernels import screening
-from xfpl.core.types import Floats, Integers
-from xfpl.downscaling.moving_windows import YearWindow
-from xfpl.weather import copula
-from xfpl.weather.climate import Climate, fit_climate_and_scores
-from xfpl.weather.copula import WINDOW_CENTRES, WINDOW_OF_DAY, WINDOWS, Margin
-from xfpl.weather.kernels.harmonics import YEAR, evaluate_on_days, sum_by_bin
+from xfpl.core.types import Arrays, Floats, Integers
 
+WINDOW_YEARS = 30
+# A shorter window of years would take the swings from year to year for climate change.
+SHORTEST_WINDOW = 10
+# The fields of the signal, beside any position. Each may be interpolated between cells.
+SIGNAL = (
+    *SCORES,
+    *("midpoint_shift", "midpoint_slope", "range_shift", "range_slope"),
+    "correlation_change",  # tanh of the change in atanh ρ
+)
+
+# A new window of years starts after at most this share of a window's length.
+_STRIDE = 1 / 3
+# Years without a day that separate two time slices, such as 1981–2010 and 2071–2100.
+_LONGEST_GAP = 5
 # Fewer years than this have no climate of their own, or no trend that stands out from weather.
 _YEARS_FOR_A_CLIMATE, _YEARS_FOR_A_TREND = 2.9, 9.9
 
 
-class Signal(NamedTuple):
-    """The weather and the change of each day. Every field may be interpolated between cells."""
+class YearWindow(NamedTuple):
+    """The days that one climate is fitted to, and the days that it is used for."""
 
-    midpoint_score: Floats
-    independent_score: Floats
-    midpoint_shift: Floats
-    midpoint_slope: Floats
-    range_shift: Floats
-    range_slope: Floats
-    correlation_change: Floats  # tanh of the change in atanh ρ
-    position: Floats  # of the daily mean within the range
+    fitted: Integers  # positions along time
+    used: Integers  # some of those
+    weights: Floats  # of the days that it is used for; a day's weights add up to one
 
 
 class Timeline(NamedTuple):
-    """The dates of a simulation, in the forms that the adjustment needs."""
+    """The days of a simulation that are read, in the forms that the adjustment needs."""
 
     days: Integers  # of the year
-    years: Floats
+    years: Floats  # with their fractions
     windows: list[YearWindow]
+    wanted: Integers  # the positions of the days that get a result
+
+    @classmethod
+    def plan(cls, dates: Any, length: int, wanted: Integers) -> tuple[Self, Integers]:
+        """For the `wanted` positions among the dates. It also gives those that must be read."""
+        years = np.asarray(dates.year) + calendar.fraction_of_year(dates)
+        needed = [w for w in plan_windows(years, length) if np.isin(w.used, wanted).any()]
+        read = np.unique(np.concatenate([window.fitted for window in needed]))
+        windows = [
+            YearWindow(np.searchsorted(read, fitted), np.searchsorted(read, used), weights)
+            for fitted, used, weights in needed
+        ]
+        days = calendar.day_of_year(dates)[read]
+        return cls(days, years[read], windows, np.searchsorted(read, wanted)), read
+
+    @property
+    def wanted_days(self) -> Integers:
+        """The day of the year of each wanted day."""
+        return self.days[self.wanted]
 
 
-class _Scores(NamedTuple):
-    """What the climate of one window says of each of its days."""
+class _DayScores(NamedTuple):
+    """The normal scores of each day in the climate of its years, and how that climate differs."""
 
     midpoint: Floats
     range: Floats
@@ -60,94 +98,95 @@ class _Scores(NamedTuple):
     range_slope: Floats
 
 
-def extract_signal(
-    midpoints: Floats, ranges: Floats, positions: Floats, historical: Climate, timeline: Timeline
-) -> Signal:
-    """The signal of a simulation, against the historical climate of the same cells."""
+def plan_windows(years: Floats, length: int) -> list[YearWindow]:
+    """Windows of `length` years. A day between the centres of two windows blends them linearly."""
+    whole = np.unique(np.floor(years))
+    windows = []
+    for stretch in np.split(whole, np.flatnonzero(np.diff(whole) > _LONGEST_GAP) + 1):
+        days = np.flatnonzero((years >= stretch[0]) & (years < stretch[-1] + 1))
+        times = years[days]
+        # A few months more than the length are not worth a second window.
+        spare = np.ptp(times) - length if np.ptp(times) > length + 0.5 else 0
+        count = math.ceil(spare / (length * _STRIDE)) + 1
+        centres = times.min() + length / 2 + np.linspace(0, spare, count)
+        for centre, is_this in zip(centres, np.eye(count), strict=True):
+            weights = np.interp(times, centres, is_this)
+            is_used = weights > 0
+            fitted = days[is_used | (abs(times - centre) <= length / 2)]
+            windows.append(YearWindow(fitted, days[is_used], weights[is_used]))
+    return [window for window in windows if window.used.size]
+
+
+def extract_signal(simulated: Arrays, before: Arrays, timeline: Timeline) -> Arrays:
+    """The signal of the wanted days, from `Observations.days` and the historical climate."""
+    historical, midpoints = JointClimate.of(before), simulated["midpoint"].astype(float)
     # A day on which the model's own extremes meet or cross is a day with a very narrow range.
-    midpoints, ranges = (
-        midpoints.astype(float),
-        np.maximum(ranges, screening.RANGE_NOISE, dtype=float),
-    )
-    days = timeline.days
-    scores = _Scores(*np.zeros((len(_Scores._fields), *midpoints.shape)))
+    ranges = np.maximum(simulated["range"], screening.RANGE_NOISE, dtype=float)
+    totals = np.zeros((len(_DayScores._fields), *midpoints.shape))
     for window in timeline.windows:
         fitted, used = as_slice(window.fitted), as_slice(window.used)
-        own = _score_window(
-            midpoints[:, fitted],
-            ranges[:, fitted],
-            days[fitted],
-            timeline.years[fitted],
-            historical,
-        )
+        days, years = timeline.days[fitted], timeline.years[fitted]
+        own = _score_years(midpoints[:, fitted], ranges[:, fitted], days, years, historical)
         within = as_slice(np.searchsorted(window.fitted, window.used))
-        for total, part in zip(scores, own, strict=True):
+        for total, part in zip(totals, own, strict=True):
             total[:, used] += window.weights * part[:, within]
 
-    midpoint_change = midpoints - historical.midpoint.from_scores(scores.midpoint, days)
-    range_change = ranges - historical.range.from_scores(scores.range, days)
-    return Signal(
-        midpoint_score=scores.midpoint,
-        independent_score=copula.remove_correlation(
-            scores.midpoint, scores.range, scores.correlation
-        ),
-        midpoint_shift=midpoint_change - scores.midpoint_slope * scores.midpoint,
-        midpoint_slope=scores.midpoint_slope,
-        range_shift=range_change - scores.range_slope * scores.range,
-        range_slope=scores.range_slope,
-        correlation_change=_add_correlations(scores.correlation, -historical.correlation(days)),
-        position=positions,
-    )
+    wanted, days = as_slice(timeline.wanted), timeline.wanted_days
+    scores, margins = _DayScores(*totals[..., wanted]), historical.on_days(days)
+    midpoint_change = midpoints[:, wanted] - margins.midpoint.from_scores(scores.midpoint)
+    range_change = ranges[:, wanted] - margins.range.from_scores(scores.range)
+    signal = {
+        "midpoint_score": scores.midpoint,
+        "independent_score": remove_correlation(scores.midpoint, scores.range, scores.correlation),
+        "midpoint_shift": midpoint_change - scores.midpoint_slope * scores.midpoint,
+        "midpoint_slope": scores.midpoint_slope,
+        "range_shift": range_change - scores.range_slope * scores.range,
+        "range_slope": scores.range_slope,
+        "correlation_change": _add_correlations(scores.correlation, -historical.correlation(days)),
+    }
+    if "position" in simulated:
+        signal["position"] = simulated["position"][:, wanted]
+    return signal
 
 
-def apply_signal(
-    signal: Signal, observed: Climate, days: Integers
-) -> tuple[Floats, Floats, Floats]:
-    """The minimum, the maximum and the mean that the signal gives in the observed climate."""
-    midpoint_score = signal.midpoint_score
-    correlation = _add_correlations(observed.correlation(days), signal.correlation_change)
-    range_score = copula.add_correlation(midpoint_score, signal.independent_score, correlation)
-    midpoints = observed.midpoint.from_scores(midpoint_score, days)
-    midpoints += signal.midpoint_shift + signal.midpoint_slope * midpoint_score
-    ranges = _change_range(
-        observed.range.from_scores(range_score, days),
-        signal.range_shift + signal.range_slope * range_score,
-    )
+def apply_signal(signal: Arrays, observed: JointClimate, days: Integers) -> Arrays:
+    """The ``tasmin``, ``tasmax`` and maybe ``tas`` that the signal gives in an observed climate."""
+    margins, midpoint_score = observed.on_days(days), signal["midpoint_score"]
+    correlation = _add_correlations(observed.correlation(days), signal["correlation_change"])
+    range_score = add_correlation(midpoint_score, signal["independent_score"], correlation)
+    midpoints = margins.midpoint.from_scores(midpoint_score)
+    midpoints += signal["midpoint_shift"] + signal["midpoint_slope"] * midpoint_score
+    range_change = signal["range_shift"] + signal["range_slope"] * range_score
+    ranges = _change_range(margins.range.from_scores(range_score), range_change)
     lowest = midpoints - ranges / 2
-    return lowest, lowest + ranges, lowest + signal.position * ranges
+    result = {"tasmin": lowest, "tasmax": lowest + ranges}
+    if "position" in signal:
+        # The weights of an interpolation add up to one only within rounding.
+        result["tas"] = lowest + signal["position"].clip(0, 1) * ranges
+    return result
 
 
-def historical_scores(
-    midpoints: Floats, ranges: Floats, climate: Climate, days: Integers
-) -> tuple[Floats, Floats]:
-    """The first two fields of the signal, for days of the run that `climate` describes."""
-    first, second = (
-        climate.midpoint.to_scores(midpoints, days),
-        climate.range.to_scores(ranges, days),
-    )
-    return first, copula.remove_correlation(first, second, climate.correlation(days))
-
-
-def _score_window(
-    midpoints: Floats, ranges: Floats, days: Integers, years: Floats, historical: Climate
-) -> _Scores:
+def _score_years(
+    midpoints: Floats, ranges: Floats, days: Integers, years: Floats, historical: JointClimate
+) -> _DayScores:
     if np.ptp(years) < _YEARS_FOR_A_CLIMATE:
         return _score_in_moved_climate(midpoints, ranges, days, historical)
     if np.ptp(years) >= _YEARS_FOR_A_TREND:
         # A trend is change, and not weather whose spread is to be corrected.
-        anomalies = midpoints - evaluate_on_days(historical.midpoint_mean, days)
+        anomalies = midpoints - evaluate_cycle(historical.midpoint_mean, days)
         midpoints = midpoints - _fit_trend(anomalies, years)
-    climate, midpoint_scores, range_scores = fit_climate_and_scores(midpoints, ranges, days)
-    scores = _Scores(
-        _centre_each_month(midpoint_scores, days),
-        _centre_each_month(range_scores, days),
-        climate.correlation(days),
-        (_slope(climate.midpoint) - _slope(historical.midpoint)).take(days - 1, axis=1),
-        (_slope(climate.range) - _slope(historical.range)).take(days - 1, axis=1),
+    fit = fit_climate(midpoints, ranges, days)
+    margins = zip(fit.climate.on_days(YEAR), historical.on_days(YEAR), strict=True)
+    slopes = (now.slope(0, step=1) - before.slope(0, step=1) for now, before in margins)
+    scores = _DayScores(
+        _centre_each_month(fit.midpoint_scores, days),
+        _centre_each_month(fit.range_scores, days),
+        fit.climate.correlation(days),
+        *(slope.take(days - 1, axis=1) for slope in slopes),
     )
-    failed = (np.isnan(midpoint_scores) & ~np.isnan(midpoints)).any(axis=1)
+    failed = (np.isnan(fit.midpoint_scores) & ~np.isnan(midpoints)).any(axis=1)
     if failed.any():
-        before = Climate(*(part[failed] for part in historical))
+        before = historical.take(failed)
         moved = _score_in_moved_climate(midpoints[failed], ranges[failed], days, before)
         for part, replacement in zip(scores, moved, strict=True):
             part[failed] = replacement
@@ -155,14 +194,15 @@ def _score_window(
 
 
 def _score_in_moved_climate(
-    midpoints: Floats, ranges: Floats, days: Integers, historical: Climate
-) -> _Scores:
+    midpoints: Floats, ranges: Floats, days: Integers, historical: JointClimate
+) -> _DayScores:
     """For days too few to fit: their climate is the historical one, moved to their own mean."""
-    midpoint, span = historical.midpoint.on_days(days), historical.range.on_days(days)
-    no_slope = np.zeros(midpoints.shape)
-    return _Scores(
-        midpoint.to_scores(midpoints - _mean(midpoints - midpoint.centre)),
-        span.to_scores(ranges / _mean(ranges / span.scale)),
+    warming = _row_means(midpoints - evaluate_cycle(historical.midpoint_mean, days))
+    widening = _row_means(ranges / evaluate_cycle(historical.range_log_mean, days, np.exp))
+    margins, no_slope = historical.on_days(days), np.zeros(midpoints.shape)
+    return _DayScores(
+        margins.midpoint.to_scores(midpoints - warming),
+        margins.range.to_scores(ranges / widening),
         historical.correlation(days),
         no_slope,
         no_slope,
@@ -171,25 +211,18 @@ def _score_in_moved_climate(
 
 def _fit_trend(anomalies: Floats, years: Floats) -> Floats:
     times = np.where(np.isnan(anomalies), np.nan, years)
-    times -= _mean(times)
-    return times * _mean(times * anomalies) / np.maximum(_mean(times * times), 1 / DAYS_PER_YEAR)
+    times -= _row_means(times)
+    variance = np.maximum(_row_means(times * times), 1 / DAYS_PER_YEAR)
+    return times * (_row_means(times * anomalies) / variance)
 
 
 def _centre_each_month(scores: Floats, days: Integers) -> Floats:
-    """Take the monthly means, joined by straight lines, out of the scores.
+    """Take the monthly means, joined by straight lines, out of the normal scores.
 
     Each month then gets the same mean correction in every period, which keeps the model's change.
     """
     sums, counts = sum_by_bin(scores, WINDOW_OF_DAY[days - 1], WINDOWS)
-    means = sums / np.maximum(counts, 1)
-    year = np.array([np.interp(YEAR, WINDOW_CENTRES, row, period=DAYS_PER_YEAR) for row in means])
-    return scores - year.take(days - 1, axis=1)
-
-
-def _slope(margin: Margin) -> Floats:
-    """On each day of the year, how much the quantile rises for each unit of the score."""
-    year = margin.on_days(YEAR)
-    return (year.from_scores(1.0) - year.from_scores(-1.0)) / 2
+    return scores - between_windows(sums / np.maximum(counts, 1), days)
 
 
 def _change_range(ranges: Floats, change: Floats) -> Floats:
@@ -205,7 +238,5 @@ def _add_correlations(one: Floats, other: Floats) -> Floats:
     return (one + other) / (1 + one * other)
 
 
-def _mean(values: Floats) -> Floats:
-    """Of each row, as a column. It is NaN for a row without values."""
-    sums, counts = sum_by_bin(values, np.zeros(values.shape[1], np.int64), 1)
-    return sums / np.where(counts > 0, counts, np.nan)
+def _row_means(values: Floats) -> Floats:
+    return screening.known_mean(values)[:, None]

@@ -1,34 +1,35 @@
-"""Learn the observed climate and the model's historical climate, and where each place lies."""
+"""Learn the observed climate and the model's historical climate, and where each place lies.
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field
-from functools import partial
+The state of an adjustment is one Dataset. It has the ``status`` of the places, and parts whose
+variables start with ``observed_``, ``historical_`` and so on. Climates are in single precision.
+"""
+
+import itertools
+import json
+from collections.abc import Collection, Hashable
 from typing import Any
 
-import dask
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import calendar, chunks, metadata, runner
+from xfpl.climate import joint
+from xfpl.climate.joint import MIN_OBS, SCORES, WINDOW_DAYS, JointClimate
+from xfpl.climate.mapped import MappedClimate, map_climate
+from xfpl.core import calendar, metadata
 from xfpl.core.errors import InputError, listing, warn
-from xfpl.core.status import Status
-from xfpl.core.types import Floats, Integers
-from xfpl.covariates import provenance
-from xfpl.downscaling import interpolation, matching
-from xfpl.downscaling.interpolation import CELL, Interpolation
-from xfpl.downscaling.job import as_value
-from xfpl.downscaling.model_run import ModelRun
-from xfpl.downscaling.model_site import Site, describe_site
-from xfpl.downscaling.signal import historical_scores
-from xfpl.geography import grid, stations
-from xfpl.weather import climate_dataset
-from xfpl.weather.climate import MIN_OBS, WINDOW_DAYS, Climate, days_in_windows
-from xfpl.weather.climate_dataset import COLUMN
-from xfpl.weather.mapped_climate import MappedClimate
+from xfpl.core.status import STATUS_ATTRS, Status
+from xfpl.geography import grid, pairing, stations
+from xfpl.geography.pairing import CELL, Interpolation, is_member_name
+from xfpl.geography.regridding import CORNERS
+from xfpl.observations.settled import Observations
+from xfpl.writers.trained import describe_state
 
+_TITLE = "Adjustment of daily minimum and maximum temperature"
+_FIELDS = list(JointClimate._fields)
 # So many days of the historical run tell how well neighbouring cells agree.
 _SAMPLED_DAYS = 1024
+_PAIRS_PER_BATCH = 4096
 _RASTER_CHUNK = 128
 _REASONS = {
     Status.OUTSIDE_MODEL: "outside the model's grid",
@@ -37,87 +38,102 @@ _REASONS = {
 }
 
 
-@dataclass(frozen=True)
-class Mapping:
-    """The stations' climate as a function of covariates, and the covariates of the places."""
+class AdjustmentParts:
+    """The parts of a state. Those that grow with the places stay lazy if they are."""
 
-    climate: MappedClimate
-    covariates: xr.Dataset
+    def __init__(self, state: xr.Dataset) -> None:
+        self.state = state = metadata.with_places_as_coordinates(state)
+        self.status = _read_status(state)
+        self.covered = state["covered"]  # the windows of the year for which both records have days
+        self.site = dict(json.loads(state.attrs.get("historical_site", "{}")))
+        # On its members, and on the places or on `CELL`.
+        self.historical = _take_part(state, "historical_")[_FIELDS].reset_coords(drop=True)
+        own = {*self.status.dims, CELL, *joint.DIMENSIONS}
+        self.member_dims = [dim for dim in self.historical.dims if dim not in own]
+        self.mapped = MappedClimate.find_in(state)
+        self.covariates = _take_part(state, "covariate_")
+        self._observed = None if self.mapped else _take_part(state, "observed_")[_FIELDS]
+        self.interpolation = None  # if the model has the places itself
+        if table := _take_part(state, "interpolation_"):
+            cells = table["cells"]
+            if not (cells.chunks or 0 <= cells.min() <= cells.max() < table.sizes[CELL]):
+                raise IndexError("the interpolation names a cell that the file lacks")
+            self.interpolation = Interpolation(table)
 
-    def predict(self, tile: dict[Hashable, int] | None = None) -> xr.DataArray:
-        """The climate of the places, lazily, in chunks of the size `tile`."""
-        sizes = tile or dict.fromkeys(grid.dimensions(self.covariates) or (), _RASTER_CHUNK)
-        return self.climate.predict_columns(self.covariates.chunk(sizes))
+    def observed(self, tile: dict[Hashable, int] | None = None) -> xr.Dataset:
+        """The climate of the places. A mapped one is lazy, in chunks of the size `tile`."""
+        return self._observed or _predict(self.mapped, self.covariates, tile)[_FIELDS]
 
 
-@dataclass(frozen=True)
-class Trained:
-    """All that an adjustment knows. Climates lie along `COLUMN`, in single precision."""
-
-    status: xr.DataArray  # on the places, with their coordinates
-    observed: xr.DataArray | Mapping
-    historical: xr.DataArray  # on its members, and on the places or on `CELL`
-    interpolation: Interpolation | None  # None if the model has the places itself
-    covered: NDArray[np.bool_]  # the windows of the year for which both records have days
-    site: Site = field(default_factory=dict)  # where the historical run was selected, if it was
+def settle_run(data: object, what: str) -> Observations:
+    """A model's run, or any other record that is to be paired with one."""
+    run = Observations.settle(data, what=what).apply(grid.join_at_seam)
+    if not run.template.sizes[run.dim]:
+        raise InputError(f"{what} has no days; check the period that you selected")
+    return run
 
 
-def train_adjustment(
-    observed: xr.Dataset, historical: xr.Dataset, covariates: xr.Dataset | None, pool_members: bool
-) -> Trained:
-    """See `Adjustment.train`."""
-    extremes = climate_dataset.select_extremes(observed, "observed")
+def settle_observed(data: object) -> Observations:
+    """The observations, with only those coordinates that may pass to a result."""
+    observed = settle_run(data, "observed")
+    given, dims = observed.data, observed.template.dims
     # A file of one site may keep its lon and lat on a dimension that the temperatures lack.
-    spare = [d for d, size in observed.sizes.items() if size == 1 and d not in extremes.dims]
-    observed = matching.without_member_labels(observed.squeeze(spare))
-    observed = grid.join_at_seam(metadata.with_places_as_coordinates(observed))
-    run = ModelRun.from_dataset(historical, "historical")
-    midpoints, ranges, dim = climate_dataset.midpoint_and_range(observed)
-    covered = _find_covered_windows(calendar.dates(ranges, dim), run.dates)
-    columns = climate_dataset.fit_columns(midpoints, ranges, dim)
-    climate: xr.DataArray | Mapping
+    spare = [dim for dim, size in given.sizes.items() if size == 1 and dim not in dims]
+    # One member of a model may stand in for observations.
+    labels = [n for n, v in given.squeeze(spare).coords.items() if is_member_name(n) and not v.ndim]
+    return observed.apply(lambda data: data.squeeze(spare).drop_vars(labels))
+
+
+def train_state(
+    observed: Observations, run: Observations, covariates: Any, pool_members: bool
+) -> xr.Dataset:
+    """See `Adjustment.train`."""
+    model, days = run.days(keep_crossed=True), observed.days()
+    dates = days.indexes[observed.dim]
+    covered = _find_covered_windows(dates, model.indexes[run.dim])
+    climate = joint.fit_series(days, observed.dim)
     if covariates is None:
-        climate, status = _judge(columns.astype(np.float32).compute(), covered)
+        climate = _judge(climate, covered).compute()
+        parts, status = [_name_part(climate, "observed_")], climate["status"]
     else:
-        climate, status = _map_climate(observed, columns, covariates)
-    has_own_data = (status != Status.NO_DATA).to_numpy()
+        parts, status = _map_climate(observed, climate.compute(), covariates)
+    places = status != Status.NO_DATA
 
-    if not matching.are_located(status, run.days):
-        run = matching.select_labelled(run, status)
-    model_dims = matching.find_model_dimensions(run.days, run.dim, status)
+    selected = {} if pairing.are_located(places, model) else pairing.find_selected(places, model)
+    model = model.isel(selected)
+    model_dims = pairing.model_dimensions(model, places.dims)
     # New sites that share a label with one of the model's places need not lie there.
-    by_position = covariates is not None and (stations.station_lonlat(run.days) or not model_dims)
-    matches = None if by_position else matching.match_places(status, run.days, model_dims)
-    if matches is None:
-        before, model_status, plan = _fit_cells(
-            run, model_dims, status.copy(data=has_own_data), covered
-        )
+    by_position = covariates is not None and (stations.station_lonlat(model) or not model_dims)
+    paired = Interpolation.plan(places, model) if by_position else pairing.pair(places, model)
+    series, members = paired.select(model), list(set(model.dims) - {run.dim, *model_dims})
+    if isinstance(paired, Interpolation):
+        scored = slice(None, None, max(model.sizes[run.dim] // _SAMPLED_DAYS, 1))
+        historical = _judge(joint.fit_series(series, run.dim, scored), covered).compute()
+        gains = _estimate_gains(paired.table, historical.isel(dict.fromkeys(members, 0)))
+        parts.append(_name_part(paired.table.assign(gains=gains), "interpolation_"))
+        of_model = historical["status"].min(members)[paired.table["cells"]].max("corner")
     else:
-        before, model_status = _fit_matches(run, matches, status, covered)
-        plan = None
-    if pool_members:
-        before = average_members(before, set(before.dims) - {*status.dims, CELL, COLUMN})
+        historical = _judge(joint.fit_series(series, run.dim), covered).compute()
+        historical = _keep_where(paired.is_inside, historical)
+        of_model = historical["status"].min(members)
+    historical = historical[list(joint.OUTPUTS)].reset_coords(drop=True)
+    historical = _pool(historical, members) if pool_members else historical
+    parts.append(_name_part(historical, "historical_"))
 
-    takes_model_status = (status == Status.GOOD) | (
-        has_own_data & (model_status == Status.OUTSIDE_MODEL)
-    )
-    status = status.copy(data=np.where(takes_model_status, model_status, status).astype(np.int8))
-    _warn_of_failures(status, has_own_data)
+    status = status.where(status != Status.GOOD, of_model.variable)
+    status = status.where(paired.is_inside | ~places.variable, Status.OUTSIDE_MODEL)
+    _warn_of_failures(status, places.to_numpy())
     # Places along a dimension are paired anew in each run, unless one series serves them all.
-    serves_all = plan is not None and all(run.days.sizes[name] == 1 for name in model_dims)
-    site = describe_site(run, status, scalars_only=not serves_all)
-    return Trained(status, climate, before, plan, covered, site)
-
-
-def average_members(climates: xr.DataArray, dims: set[Hashable]) -> xr.DataArray:
-    """The mean climate of the members that have one."""
-    counts = climates.notnull().sum(dims)
-    return (climates.sum(dims) / counts.where(counts > 0)).astype(climates.dtype)
+    serves_all = CELL in series.dims and all(model.sizes[dim] == 1 for dim in model_dims)
+    site = pairing.describe_site(run.stamped.isel(selected), status, scalars_only=not serves_all)
+    state = _join_parts(status, parts).assign(covered=("window", covered.astype(np.int8)))
+    state.attrs |= describe_state("adjustment", _TITLE, dates, version=2)
+    return state.assign_attrs(historical_site=json.dumps(site)) if site else state
 
 
 def _find_covered_windows(*records: Any) -> NDArray[np.bool_]:
-    counts = [(days_in_windows(calendar.day_of_year(r)) < len(r)).sum(axis=1) for r in records]
-    covered = np.min(counts, axis=0) >= MIN_OBS
+    is_inside = (joint.days_in_windows(calendar.day_of_year(r)) < len(r) for r in records)
+    covered = np.min([days.sum(axis=1) for days in is_inside], axis=0) >= MIN_OBS
     if not (covered & np.roll(covered, 1)).any():
         raise InputError(
             f"observed ({len(records[0])} days) and historical ({len(records[1])} days) share too "
@@ -126,89 +142,74 @@ def _find_covered_windows(*records: Any) -> NDArray[np.bool_]:
     return covered
 
 
-def _judge(columns: xr.DataArray, covered: NDArray[np.bool_]) -> tuple[xr.DataArray, xr.DataArray]:
-    """The climates, blank where they lack a window that is needed, and their status."""
-    climate = Climate.from_columns(columns.to_numpy())
-    is_whole = ~np.isnan(climate.midpoint_fpl[:, covered, 0]).any(axis=1)
-    status = np.where(is_whole, Status.GOOD, climate.status).astype(np.int8)
-    places = columns.isel({COLUMN: 0}).copy(data=status.reshape(columns.shape[:-1]))
-    return columns.where(places == Status.GOOD), _as_status(places)
+def _judge(climate: xr.Dataset, covered: NDArray[np.bool_]) -> xr.Dataset:
+    """A climate is good if it has all the `covered` windows of the year. Any other is blanked."""
+    is_whole = climate["midpoint_fpl"].isel(window=covered).notnull().all(["window", "parameter"])
+    status = climate["status"].where(~is_whole, np.int8(Status.GOOD)).variable
+    return _keep_where(is_whole.variable, climate).assign(status=status)
 
 
-def _as_status(places: xr.DataArray) -> xr.DataArray:
-    places = places.drop_vars([provenance.CELL_ALTITUDE, "status"], errors="ignore")
-    flags = climate_dataset.ATTRS["status"] | {"long_name": "status of the adjustment"}
-    return metadata.with_attrs(places.astype(np.int8).compute(), "status", **flags)
+def _keep_where(is_kept: xr.Variable, climate: xr.Dataset) -> xr.Dataset:
+    fields = climate[_FIELDS].astype(np.float32).where(is_kept)
+    return climate.assign(fields.data_vars.variables)
+
+
+def _pool(climate: xr.Dataset, members: list[Hashable]) -> xr.Dataset:
+    """The mean climate of those members that have one."""
+    status = climate["status"].min(members, keep_attrs=True)
+    n_obs = climate["n_obs"].sum(members, dtype=np.int32, keep_attrs=True)
+    return climate[_FIELDS].mean(members, keep_attrs=True).assign(n_obs=n_obs, status=status)
 
 
 def _map_climate(
-    observed: xr.Dataset, columns: xr.DataArray, covariates: object
-) -> tuple[Mapping, xr.DataArray]:
-    if columns.ndim != 2:
+    observed: Observations, climate: xr.Dataset, covariates: Any
+) -> tuple[list[xr.Dataset], xr.DataArray]:
+    """The parts of the state that give the places their climate, and the places' status."""
+    if climate["status"].ndim != 1:
         raise InputError(
-            f"observed is on {listing(columns.dims[:-1])}, and covariates= needs stations along "
-            "one dimension; leave covariates= out to adjust to a grid of observations"
+            f"observed is on {listing(climate['status'].dims)}, and covariates= needs stations "
+            "along one dimension; leave covariates= out to adjust to a grid of observations"
         )
     if isinstance(covariates, xr.DataArray):
         covariates = covariates.to_dataset(name=covariates.name or "altitude")
-    mapped = MappedClimate.train(observed, Climate.from_columns(columns.to_numpy()), covariates)
-    assert isinstance(covariates, xr.Dataset)
-    mapping = Mapping(mapped, metadata.with_places_as_coordinates(covariates))
-    return mapping, _as_status(mapping.predict().isel({COLUMN: -1}))
+    state = map_climate(observed, climate, covariates)
+    covariates = metadata.with_places_as_coordinates(covariates)
+    status = _predict(MappedClimate.find_in(state), covariates)["status"].compute()
+    return [_name_part(covariates, "covariate_"), state], status
 
 
-def _fit_matches(
-    run: ModelRun, matches: matching.Matches, places: xr.DataArray, covered: NDArray[np.bool_]
-) -> tuple[xr.DataArray, NDArray[Any]]:
-    """The historical climate and its status, at places that the model has itself."""
-    days = matching.select_matches(run.days, matches)
-    is_matched = matching.mark_matched(places, matches)
-    columns = climate_dataset.fit_columns(days["midpoint"], days["range"], run.dim)
-    climate, status = _judge(columns.astype(np.float32).compute(), covered)
-    status = status.min(set(status.dims) - set(places.dims)).transpose(*places.dims)
-    return climate.where(is_matched), np.where(is_matched, status, Status.OUTSIDE_MODEL)
+def _predict(mapped: Any, covariates: xr.Dataset, tile: Any = None) -> xr.Dataset:
+    sizes = tile or dict.fromkeys(grid.dimensions(covariates) or (), _RASTER_CHUNK)
+    return mapped.predict(covariates.chunk(sizes))
 
 
-def _fit_cells(
-    run: ModelRun,
-    model_dims: tuple[Hashable, ...],
-    places: xr.DataArray,
-    covered: NDArray[np.bool_],
-) -> tuple[xr.DataArray, NDArray[Any], Interpolation]:
-    """The historical climate of the surrounding cells, the places' status, and the weights."""
-    plan = interpolation.plan_interpolation(places, run.days, run.dim, model_dims)
-    days = interpolation.select_cells(run.days, model_dims, plan.cell_lonlat)
-    columns = climate_dataset.fit_columns(days["midpoint"], days["range"], run.dim)
-    columns = columns.astype(np.float32)
-    first_member = dict.fromkeys(set(columns.dims) - {CELL, COLUMN}, 0)
-    scores = _sample_scores(days.isel(first_member), columns.isel(first_member), run.dim)
-    columns, scores = dask.compute(columns, scores)
-    climate, status = _judge(columns, covered)
-    of_places = status.min(list(first_member)).to_numpy()[plan.cells].max(axis=1)
-    of_places[~plan.weights.any(axis=1)] = Status.OUTSIDE_MODEL
-    plan = plan._replace(gains=interpolation.estimate_gains(plan, scores.to_numpy()))
-    return climate, of_places.reshape(places.shape), plan
+def _estimate_gains(table: xr.Dataset, historical: xr.Dataset) -> xr.Variable:
+    """For each place, the factors that give the interpolated `SCORES` their full spread again.
+
+    A weighted mean of normal scores varies less than each of them, the more so the less they agree.
+    """
+    scores = np.stack([historical[name].transpose(CELL, ...) for name in SCORES], axis=1)
+    cells, weights = (table[name].to_numpy().reshape(-1, CORNERS) for name in ("cells", "weights"))
+    variance = np.repeat((weights * weights).sum(axis=1, keepdims=True), len(SCORES), axis=1)
+    for one, other in itertools.combinations(range(CORNERS), 2):
+        # Many places share a pair of cells, so each pair gets a number and is correlated once.
+        numbers = cells[:, one].astype(np.int64) * len(scores) + cells[:, other]
+        pairs, pair_of_place = np.unique(numbers, return_inverse=True)
+        correlations = [
+            _correlate(scores[batch // len(scores)], scores[batch % len(scores)])
+            for batch in np.split(pairs, range(_PAIRS_PER_BATCH, pairs.size, _PAIRS_PER_BATCH))
+        ]
+        products = weights[:, one] * weights[:, other]
+        variance += 2 * products[:, None] * np.concatenate(correlations)[pair_of_place]
+    gains = 1 / np.sqrt(np.where(variance > 0, variance, 1))
+    places = table["cells"].isel(corner=0)
+    return xr.Variable((*places.dims, "score"), gains.reshape(*places.shape, -1))
 
 
-def _sample_scores(days: xr.Dataset, columns: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    """The two scores of the signal on (cell, 2, day), on days spread over the run."""
-    sample = days.isel({dim: slice(None, None, max(days.sizes[dim] // _SAMPLED_DAYS, 1))})
-    function = partial(_score_rows, days=calendar.day_of_year(calendar.dates(sample, dim)))
-    sample = sample.drop_vars(list(sample.coords))
-    others = sample["range"].rename({dim: chunks.STEP})
-    sizes = {"score": 2, "day": sample.sizes[dim]}
-    inputs = chunks.whole_series(sample["midpoint"], dim), chunks.whole_series(others, chunks.STEP)
-    outputs = {"value": runner.Output(sizes, dtype=np.float16)}
-    core = [dim, chunks.STEP, COLUMN]
-    return runner.over_places(partial(as_value, function), [*inputs, columns], core, outputs)[
-        "value"
-    ]
-
-
-def _score_rows(midpoints: Floats, ranges: Floats, columns: Floats, days: Integers) -> Floats:
-    return np.stack(
-        historical_scores(midpoints, ranges, Climate.from_columns(columns), days), axis=1
-    )
+def _correlate(one: NDArray[Any], other: NDArray[Any]) -> NDArray[np.float32]:
+    one, other = (np.nan_to_num(scores.astype(np.float32)) for scores in (one, other))
+    spread = np.sqrt(np.vecdot(one, one) * np.vecdot(other, other))
+    return (np.vecdot(one, other) / np.where(spread > 0, spread, 1)).clip(0, 1)
 
 
 def _warn_of_failures(status: xr.DataArray, has_own_data: NDArray[np.bool_]) -> None:
@@ -219,12 +220,47 @@ def _warn_of_failures(status: xr.DataArray, has_own_data: NDArray[np.bool_]) -> 
     for code in map(Status, np.unique(found[found != Status.GOOD])):
         part = f"{np.sum(found == code):,} {_REASONS.get(code, 'with too few distinct values')}"
         if status.ndim == 1:
-            part += (
-                f": {listing(stations.station_labels(status, status.dims[0])[found == code], 4)}"
-            )
+            labels = stations.station_labels(status, status.dims[0])
+            part += f": {listing(labels[found == code], 4)}"
         parts.append(part)
     if parts:
         warn(
             f"{np.count_nonzero(found):,} of {np.sum(counted):,} places are left as NaN "
             f"({'; '.join(parts)}); see the variable status"
         )
+
+
+def _name_part(part: xr.Dataset, prefix: str) -> xr.Dataset:
+    named = part.rename({name: f"{prefix}{name}" for name in part}).drop_attrs(deep=False)
+    return named.assign_attrs({f"{prefix}{key}": value for key, value in part.attrs.items()})
+
+
+def _take_part(state: xr.Dataset, prefix: str) -> xr.Dataset:
+    """Undo `_name_part`."""
+
+    def own(names: Collection[Any]) -> dict[str, str]:
+        return {name: name.removeprefix(prefix) for name in names if name.startswith(prefix)}
+
+    part = state[list(own(state))].rename(own(state)).drop_attrs(deep=False)
+    return part.assign_attrs({new: state.attrs[old] for old, new in own(state.attrs).items()})
+
+
+def _join_parts(status: xr.DataArray, parts: list[xr.Dataset]) -> xr.Dataset:
+    flags = STATUS_ATTRS | {"long_name": "status of the adjustment"}
+    status = metadata.with_attrs(status.astype(np.int8), "status", **flags)
+    state = xr.merge([status, *parts], compat="override", join="exact")
+    # Writing adds coordinates and attributes for other programs, which results must not gain.
+    own = {str(name): list(values.attrs) for name, values in status.coords.items()}
+    state.attrs = {key: value for part in parts for key, value in part.attrs.items()}
+    return state.assign_attrs(place_coordinates=json.dumps(own))
+
+
+def _read_status(state: xr.Dataset) -> xr.DataArray:
+    """The status with the coordinates that it had in training."""
+    own = json.loads(state.attrs["place_coordinates"])
+    status = state["status"].drop_encoding()
+    status = status.drop_vars([name for name in status.coords if name not in own]).copy()
+    for name, values in status.coords.variables.items():
+        values.attrs = {key: value for key, value in values.attrs.items() if key in own[name]}
+    flags = {key: value for key, value in status.attrs.items() if key != "grid_mapping"}
+    return metadata.with_attrs(status, "status", **flags)

@@ -1,6 +1,7 @@
 """Lazy functions of where each cell of a grid lies."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import dask
@@ -63,9 +64,7 @@ def land_places(
 def lonlat(data: xr.Dataset) -> Sequence[xr.DataArray]:
     """Longitude and latitude of every station or cell; of cells, chunked as the data are."""
     if dimensions(data) is None:
-        if located := stations.station_lonlat(data):
-            return located
-        raise InputError("the places are unknown; assign the coordinates lon and lat")
+        return _of_stations(data)
     grid, sizes = Grid.from_dataset(data), next(iter(data.values())).chunksizes
     chunks = tuple(sizes.get(dim, (data.sizes[dim],)) for dim in grid.dims)
     both = map_cells(_lonlat_of_block, grid, chunks, layers=2, dtype=float)
@@ -74,3 +73,21 @@ def lonlat(data: xr.Dataset) -> Sequence[xr.DataArray]:
 
 def _lonlat_of_block(grid: Grid, rows: Indices, columns: Indices) -> Floats:
     return np.array(grid.lonlat(*np.ix_(rows, columns)))
+
+
+def flat_lonlat(data: xr.Dataset | xr.DataArray, dims: Sequence[Hashable]) -> Floats:
+    """Longitude and latitude in memory, on (2, place), with the places in the order of `dims`."""
+    sizes = {name: data.sizes[name] for name in dims}
+    if dimensions(data) and math.prod(sizes.values()) > 1:
+        grid = Grid.from_dataset(data)
+        both = _lonlat_of_block(grid, *map(np.arange, grid.shape))
+        located = [xr.Variable(grid.dims, values) for values in both]
+    else:
+        located = [values.variable for values in _of_stations(data)]
+    return np.array([values.set_dims(sizes).to_numpy().ravel() for values in located], float)
+
+
+def _of_stations(data: xr.Dataset | xr.DataArray) -> Sequence[xr.DataArray]:
+    if located := stations.station_lonlat(data):
+        return located
+    raise InputError("the places are unknown; assign the coordinates lon and lat")

@@ -14,9 +14,8 @@ from xfpl.geography.grid import Grid
 def transform(grid: Grid) -> Affine | None:
     """The transform from column and row to the CRS, or None if the grid is not regular."""
     for axis, step in zip((grid.y, grid.x), grid.steps, strict=True):
-        if abs(axis - axis[0] - step * np.arange(axis.size)).max() > regridding.ROUNDING * abs(
-            step
-        ):
+        misfit = abs(axis - axis[0] - step * np.arange(axis.size)).max()
+        if misfit > regridding.ROUNDING * abs(step):
             return None
     dy, dx = grid.steps
     return (grid.wkt and Affine(dx, 0, grid.x[0] - dx / 2, 0, dy, grid.y[0] - dy / 2)) or None
@@ -26,8 +25,7 @@ def add_georeference(data: Data, grid: Grid) -> Data:
     """Make the grid's CRS and transform the only grid mapping, and give the axes CF attributes."""
     crs, old = grid.crs, declared_crs.mapping_name(data, grid.dims)
     stored = None if old is None else data[old].attrs.get("GeoTransform")
-    result = data.drop_vars(metadata.grid_mappings(data.coords))
-    result = result.copy(deep=False)
+    result = data.drop_vars(metadata.grid_mappings(data.coords)).copy(deep=False)
     if crs is not None:
         name = old or "spatial_ref"
         mapping = xr.DataArray(0).rio.write_crs(crs, grid_mapping_name=name)[name].variable
@@ -40,9 +38,8 @@ def add_georeference(data: Data, grid: Grid) -> Data:
             if bounds in result.coords:
                 attrs["bounds"] = bounds
             result.coords[dim] = dim, axis.to_numpy(), attrs
-    for values in (
-        result.data_vars.variables.values() if isinstance(result, xr.Dataset) else [result.variable]
-    ):
+    users = result.data_vars.variables if isinstance(result, xr.Dataset) else {0: result.variable}
+    for values in users.values():
         values.encoding.pop("grid_mapping", None)
         values.attrs.pop("grid_mapping", None)
         if crs is not None and set(grid.dims) <= set(values.dims):

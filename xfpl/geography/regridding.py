@@ -1,6 +1,7 @@
-"""Move values from one grid, usually a coarse one, to the cells of another."""
+"""Move values from one grid, usually a coarse one, to other places."""
 
-from typing import Any
+import itertools
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,40 @@ GAP_CELLS, _GAP_KILOMETRES = 3, 50.0
 # The share of a cell by which the axes of a grid may be off, from rounding.
 ROUNDING = 0.02
 _PROBES = 200
+CORNERS = 4
+
+
+class CellWeights(NamedTuple):
+    """The cells that some places are made of, and their weights, both on (place, corner).
+
+    Cells are numbered row by row. A place's nearest cell comes first, and a corner without weight
+    repeats a cell that has some. All weights are zero outside the grid.
+    """
+
+    cells: Indices
+    weights: NDArray[np.floating[Any]]
+
+    @classmethod
+    def bilinear(cls, grid: Grid, lon: Floats, lat: Floats, margin: float = MARGIN) -> Self:
+        """For places in the grid, or within `margin` cells of it."""
+        (height, width), (rows, columns) = grid.shape, grid.locate(lon, lat)
+        inside = grid.contains(rows, columns, margin)
+        rows, columns = np.where(inside, rows, 0).clip(0, height - 1), np.where(inside, columns, 0)
+        columns = columns if grid.is_periodic else columns.clip(0, width - 1)
+        corners = list(itertools.product(_two_nearest(rows), _two_nearest(columns)))
+        cells = [row * width + column % width for (row, _), (column, _) in corners]
+        weights = [down * across * inside for (_, down), (_, across) in corners]
+        return cls(np.stack(cells, axis=-1), np.stack(weights, axis=-1))
+
+    def apply(self, values: NDArray[Any]) -> NDArray[Any]:
+        """From values on (cell, ...) to those on (place, ...), which are NaN outside the grid."""
+        from scipy import sparse  # slow to import
+
+        starts, shape = np.arange(0, self.cells.size + 1, CORNERS), (len(self.cells), len(values))
+        matrix = sparse.csr_array((self.weights.ravel(), self.cells.ravel(), starts), shape)
+        result = matrix @ values.reshape(len(values), -1)
+        result[~self.weights.any(axis=1)] = np.nan
+        return result.reshape(len(result), *values.shape[1:])
 
 
 def probes(grid: Grid) -> tuple[Indices, ...]:
@@ -81,22 +116,7 @@ def fill_gaps(layer: NDArray[Any], grid: Grid) -> NDArray[Any]:
 
 def bilinear(layers: NDArray[Any], grid: Grid, lon: Floats, lat: Floats) -> Floats:
     """Values on (layer, place) from layers on (layer, y, x); NaN well outside the grid."""
-    rows, columns = grid.locate(lon, lat)
-    inside = grid.contains(rows, columns, MARGIN)
-    rows, columns = rows[inside].clip(0, grid.shape[0] - 1), columns[inside]
-    if not grid.is_periodic:
-        columns = columns.clip(0, grid.shape[1] - 1)
-    top, left = np.floor([rows, columns]).astype(int)
-    total = np.zeros((len(layers), rows.size))
-    for row, row_weight in ((top, 1 - (rows - top)), (np.ceil(rows).astype(int), rows - top)):
-        for column, weight in (
-            (left, 1 - (columns - left)),
-            (np.ceil(columns).astype(int), columns - left),
-        ):
-            total += row_weight * weight * layers[:, row, column % grid.shape[1]]
-    result = np.full((len(layers), inside.size), np.nan)
-    result[:, inside] = total
-    return result
+    return CellWeights.bilinear(grid, lon, lat).apply(layers.reshape(len(layers), -1).T).T
 
 
 def longest_gap(grid: Grid) -> float:
@@ -107,3 +127,10 @@ def longest_gap(grid: Grid) -> float:
 
 def _span(indices: Indices, border: int) -> slice:
     return slice(max(indices[0] - border, 0), indices[-1] + border + 1)
+
+
+def _two_nearest(positions: Floats) -> list[tuple[Indices, Floats]]:
+    """Along one axis: the two nearest cells to each position, with their weights."""
+    nearest = np.rint(positions).astype(np.intp)
+    offsets = positions - nearest
+    return [(nearest, 1 - abs(offsets)), (nearest + np.sign(offsets).astype(np.intp), abs(offsets))]

@@ -92,6 +92,7 @@ class Observations:
     wanted_dim: Hashable
     what: str  # how messages refer to the data
     array: Hashable = None  # the name of the only variable, if the user gave a DataArray
+    is_single_day: bool = False  # whether the time dimension was added
 
     @classmethod
     def settle(cls, given: object, dim: Hashable = "time", what: str = "the data") -> Self:
@@ -110,11 +111,11 @@ class Observations:
         if not all(data.sizes.values()):
             data = data.compute()  # there is nothing to compute, and dask trips over that
         dated = calendar.dated_dimensions(data)
-        if dim in data.coords and not data[dim].ndim and not dated:
+        if is_single_day := dim in data.coords and not data[dim].ndim and not dated:
             bounds = {time_axis.bounds_name(data[dim].variable)} & set(data.coords)
             data, dated = data.reset_coords(bounds).expand_dims([dim]), [dim]
         covered = time_axis.on_covered_days(data, dated[0] if len(dated) == 1 else dim)
-        return cls(covered, data, dim, what, array)
+        return cls(covered, data, dim, what, array, is_single_day)
 
     @property
     def given(self) -> UserData:
@@ -128,9 +129,14 @@ class Observations:
         return self._find_extremes() | ({} if mean is None else {"tas": mean})
 
     @property
+    def template(self) -> xr.DataArray:
+        """The minimum as it was given, for its dimensions and coordinates."""
+        return self.stamped[self._find_extremes()["tasmin"]]
+
+    @property
     def dim(self) -> Hashable:
         """The time dimension of the extremes."""
-        return calendar.time_dimension(self.data[self.names["tasmin"]], self.wanted_dim)
+        return calendar.time_dimension(self.template, self.wanted_dim)
 
     def apply(self, change: Callable[[xr.Dataset], xr.Dataset]) -> Self:
         """The observations after a selection or a reordering of their places or days."""
@@ -186,12 +192,14 @@ class Observations:
         """
         series = self.ranges_of_extremes()
         calendar.dates(series.screened, series.dim)
-        result = xr.Dataset(attrs=self.data.attrs)
-        for role in variables.EXTREMES:
-            screened = self.temperature(self.names[role])
+        parts = {}
+        for role, name in self._find_extremes().items():
+            screened = self.temperature(name)
             usable = _elementwise(_blank_crossed, screened, series.screened, warning=warning)
-            result[role] = usable.astype(screened.dtype, copy=False).assign_attrs(screened.attrs)
-        return time_axis.without_bounds_and_zone(result, series.dim)
+            parts[role] = usable.astype(screened.dtype, copy=False).assign_attrs(screened.attrs)
+        return time_axis.without_bounds_and_zone(
+            xr.Dataset(parts, attrs=self.data.attrs), series.dim
+        )
 
     def days(self, *, keep_crossed: bool = False, with_position: bool = False) -> xr.Dataset:
         """Each day's ``midpoint`` in °C and ``range`` in K, which are NaN on the same days.
@@ -202,14 +210,15 @@ class Observations:
         series = self.ranges_of_extremes()
         calendar.dates(series.screened, series.dim)
         ranges = _elementwise(screening.blank_unusable, series.screened, positive=not keep_crossed)
-        lowest = self._in_celsius("tasmin")
+        lowest = self._in_celsius(self.template.name)
         days = {"midpoint": _elementwise(_midpoint, ranges, lowest), "range": ranges}
         if with_position and "tas" in self.names:
-            days["position"] = _elementwise(_position, ranges, lowest, self._in_celsius("tas"))
+            mean = self._in_celsius(self.names["tas"])
+            days["position"] = _elementwise(_position, ranges, lowest, mean)
         return xr.Dataset(days)
 
-    def _in_celsius(self, role: str) -> xr.DataArray:
-        screened = self.temperature(self.names[role])
+    def _in_celsius(self, name: Hashable) -> xr.DataArray:
+        screened = self.temperature(name)
         return _elementwise(_to_celsius, screened, unit=units.temperature_unit(screened))
 
     def _ranges(self) -> xr.DataArray:
@@ -218,6 +227,8 @@ class Observations:
         return self._subtract_extremes(self._find_extremes(" and no dtr"))
 
     def _find_extremes(self, nor: str = "") -> dict[str, Hashable]:
+        if self.array is not None:
+            raise InputError(f"{self.what} is a DataArray; pass a Dataset with tasmin and tasmax")
         names = {role: variables.find(self.data, role) for role in variables.EXTREMES}
         if missing := [role for role, name in names.items() if name is None]:
             _refuse_sub_daily(self.data)

@@ -16,6 +16,7 @@ from xfpl.core.checks import check_choice
 from xfpl.core.errors import InputError, listing
 from xfpl.geography import grid
 from xfpl.geography.stations import station_labels
+from xfpl.observations.settled import Observations
 from xfpl.plotting import basemap
 from xfpl.plotting.maps import MapPlots
 from xfpl.plotting.panels import (
@@ -28,7 +29,6 @@ from xfpl.plotting.panels import (
     set_title,
     with_units,
 )
-from xfpl.weather.climate_dataset import select_extremes
 
 _NAMES = {"tasmax": "maximum", "tasmin": "minimum", "dtr": "range"}
 _ESTIMATE = COLOURS[2]
@@ -135,7 +135,7 @@ class WeatherPlots(Plots):
         >>> fields = ds.fpl.weather(raster).interpolate(ds.sel(time="1992-07"), raster)
         >>> figure = fields.fpl.plot.day("1992-07-15", stations=ds)
         """
-        day = _with_range(_select_day(select_extremes(self._data), date))
+        day = _with_range(_select_day(Observations.settle(self._data), date))
         dims = grid.dimensions(day)
         if dims is None or set(day["tasmin"].dims) != set(dims):
             raise InputError(
@@ -206,10 +206,9 @@ def _time_axis(axes: Axes, index: Any) -> Any:
     return numbers
 
 
-def _select_day(data: xr.Dataset, date: Any) -> xr.Dataset:
-    if "time" in data.coords and not data["time"].ndim:
-        data = data.expand_dims("time")
-    data = data.rename({calendar.time_dimension(data): "time"})
+def _select_day(observed: Observations, date: Any) -> xr.Dataset:
+    extremes = {role: observed.stamped[observed.names[role]] for role in ("tasmin", "tasmax")}
+    data = xr.Dataset(extremes, attrs=observed.data.attrs).rename({observed.dim: "time"})
     stamps = calendar.dates(data, "time").strftime("%Y-%m-%d")
     found = np.arange(len(stamps)) if date is None else np.flatnonzero(stamps == str(date)[:10])
     if found.size != 1:
@@ -221,7 +220,11 @@ def _select_day(data: xr.Dataset, date: Any) -> xr.Dataset:
 
 
 def _select_reports(stations: xr.Dataset, stamp: str, day: xr.Dataset) -> xr.Dataset | None:
-    reports = _select_day(select_extremes(stations, "stations"), stamp).drop_vars("time").compute()
+    reports = (
+        _select_day(Observations.settle(stations, what="stations"), stamp)
+        .drop_vars("time")
+        .compute()
+    )
     reports = _with_range(reports, like=day)
     reports = reports.dropna(reports["dtr"].dims[0], how="all")
     return reports if reports["dtr"].size else None

@@ -1,1 +1,1 @@
-"""The joint climate of the midpoint and the range, and the weather that it gives."""
+"""Daily weather: the dependence between days and places, on top of their climates."""

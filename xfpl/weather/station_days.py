@@ -1,27 +1,31 @@
-"""A user's daily minima and maxima at stations, and the blocks of days in which they are used."""
+"""What all answers of the weather model share: the stations' days, their blocks, and the labels."""
 
-from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import Any, Self
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
 
 import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
+from scipy import special
 
-from xfpl.core import alignment, calendar, chunks, units, variables
+from xfpl.core import alignment, chunks, metadata, units, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
-from xfpl.core.types import Floats, Integers
-from xfpl.observations import settled
+from xfpl.core.status import STATUS_ATTRS
+from xfpl.core.types import Arrays, Floats, Integers
+from xfpl.geography.cells import share_constant
+from xfpl.geography.stations import station_labels
 from xfpl.observations.settled import Observations
-from xfpl.weather.climate_dataset import select_covered_extremes, select_extremes
 from xfpl.weather.dependence.days import Days
+from xfpl.weather.network import Network
 
+# The dimensions of results that have no labels yet.
+MEMBER, STATION, DAY = "weather_member", "weather_station", "weather_day"
 # A block has about so many station-days. It spans at least a year and at most about two decades.
-_STATION_DAYS_PER_BLOCK, SHORTEST_BLOCK, _LONGEST_BLOCK = 2**21, 366, 8192
+_STATION_DAYS_PER_BLOCK, _SHORTEST_BLOCK, _LONGEST_BLOCK = 2**21, 366, 8192
 # Members share a block, and so its preparation, up to so many values.
 _VALUES_PER_GROUP = 2**22
 # Beyond this, merely listing the tasks takes minutes.
@@ -29,57 +33,58 @@ _MOST_BLOCKS = 20_000
 
 
 @dataclass(frozen=True)
+class Question:
+    """A best estimate with the range's quantiles at `levels`, or else so many `members`."""
+
+    levels: Floats = field(default_factory=lambda: np.empty(0))
+    members: int | None = None
+    key: int = 0
+
+    @property
+    def quantiles(self) -> dict[str, float]:
+        """The name of each quantile among the results of a block, and its normal score."""
+        return {f"quantile {level}": special.ndtri(level) for level in self.levels}
+
+    @property
+    def names(self) -> list[str]:
+        """Those of all results of a block."""
+        return [*variables.EXTREMES, *self.quantiles]
+
+
+@dataclass(frozen=True)
 class StationDays:
-    """``tasmin`` and ``tasmax`` on (station, time), in order of time and in the user's units.
+    """`Observations.extremes` on (station, time), in order of time."""
 
-    What cannot be a temperature is NaN, and so is a day whose minimum exceeds its maximum.
-    """
-
+    observed: Observations
     extremes: xr.Dataset
     dim: Hashable
     time_dim: Hashable
-    given_dims: tuple[Hashable, ...]  # as the user has them; a single station or day has none
-    screened_ranges: xr.DataArray  # which still tell why a day is not usable; in any order of time
 
     @classmethod
-    def from_dataset(cls, data: object, usual_dim: Hashable = "station", warning: str = "") -> Self:
-        """Screen the data, with the `warning` if that blanks a value.
-
-        A single series gets the dimension `usual_dim`.
-        """
-        given_dims = select_extremes(data)["tasmin"].dims
-        extremes = select_covered_extremes(data)
-        time_dim = calendar.time_dimension(extremes)
-        calendar.dates(extremes, time_dim)
-        if len(extremes.dims) == 1:
-            extremes = extremes.expand_dims(usual_dim)
-        others = [dim for dim in extremes.dims if dim != time_dim]
-        if len(others) != 1 or any(values.ndim != 2 for values in extremes.values()):
+    def settle(cls, data: object, usual_dim: Hashable = "station", warning: str = "") -> Self:
+        """From a user's data. A single series gets the dimension `usual_dim`."""
+        observed = Observations.settle(data)
+        if not observed.template.size:
+            raise InputError("the data have no station or no day; check the selection")
+        extremes, time_dim = observed.extremes(warning), observed.dim
+        extremes = extremes.expand_dims(usual_dim) if len(extremes.dims) == 1 else extremes
+        if len(extremes.dims) != 2:
             raise InputError(
                 f"the weather model needs observations on (station, time), and these are on "
                 f"({listing(extremes.dims)}); select or stack them to one dimension of stations"
             )
-        if not all(extremes.sizes.values()):
-            raise InputError("the data have no station or no day; check the selection")
-        # This refuses data in which most stations have swapped extremes or wrong units.
-        ranges = Observations.settle(extremes).series().screened.transpose(others[0], time_dim)
-        parts = {}
-        for name, values in extremes.items():
-            daily = calendar.one_per_day(settled.screen_temperature(values), time_dim)
-            parts[name] = daily.assign_attrs(units=values.attrs["units"])
-        screened = xr.Dataset(parts, attrs=extremes.attrs)
-        if not screened.indexes[time_dim].is_monotonic_increasing:
-            screened = screened.sortby(time_dim)
-        screened = _blank_impossible(screened.transpose(others[0], time_dim), warning)
-        return cls(screened, others[0], time_dim, given_dims, ranges)
+        (dim,) = set(extremes.dims) - {time_dim}
+        labels = extremes.indexes.get(dim)
+        if labels is not None and not labels.is_unique:
+            repeats = listing(labels[labels.duplicated()], 3)
+            raise InputError(f"{dim} repeats {repeats}; keep one of each")
+        if not extremes.indexes[time_dim].is_monotonic_increasing:
+            extremes = extremes.sortby(time_dim)
+        return cls(observed, extremes.transpose(dim, time_dim), dim, time_dim)
 
     @property
-    def days(self) -> Days:
-        return Days.from_index(self.extremes.indexes[self.time_dim])
-
-    @property
-    def is_lazy(self) -> bool:
-        return any(values.chunks for values in self.extremes.values())
+    def dates(self) -> Any:
+        return self.extremes.indexes[self.time_dim]
 
     @property
     def stations(self) -> xr.Dataset:
@@ -97,117 +102,130 @@ class StationDays:
         pair = (units.to_celsius(self.extremes[name]).data for name in variables.EXTREMES)
         return np.stack([values.astype(np.float32) for values in pair])
 
-    def check_unique(self) -> None:
-        """Refuse stations that share a label, as they could not be told apart."""
-        labels = self.extremes.indexes.get(self.dim)
-        if labels is not None and not labels.is_unique:
-            repeats = listing(labels[labels.duplicated()], 3)
-            raise InputError(f"{self.dim} repeats {repeats}; keep one of each")
+    def load_plausible(self) -> tuple[Floats, NDArray[np.bool_]]:
+        """The extremes in °C to learn from, and which stations seem swapped or in wrong units."""
+        ranges = self.observed.ranges_of_extremes().screened.transpose(..., self.time_dim)
+        extremes, ranges = dask.compute(self.to_celsius(), ranges.data)
+        is_implausible = screening.implausible(np.atleast_2d(ranges))
+        # The few days of such a station that look possible are as wrong as its others.
+        extremes[:, is_implausible] = np.nan
+        extremes[:, extremes[1] - extremes[0] > screening.WIDEST_RANGE] = np.nan
+        return extremes, is_implausible
 
-    def find_in(self, known: xr.DataArray) -> Integers:
-        """The position of each station among the `known`, or −1."""
+    def report_to(self, network: Network, known: xr.DataArray) -> "Reports":
+        """These days for a network whose stations are the `known`. Others get a warning."""
         if self.dim != known.dims[0]:
             names = {known.dims[0]: self.dim}
             known = known.swap_dims(names) if self.dim in known.coords else known.rename(names)
-        size = self.extremes.sizes[self.dim]
-        own = xr.DataArray(np.arange(size), self.stations.coords, (self.dim,))
-        self.check_unique()
-        own, theirs = alignment.pair(own, known.copy(data=np.arange(known.size)), what="model")
-        positions = np.full(size, -1)
-        positions[own.values] = theirs.values
-        return positions
+        positions = alignment.find_positions(self.extremes, known, self.dim, "model")
+        if (positions < 0).any():
+            unknown = station_labels(self.extremes, self.dim)[positions < 0]
+            warn(f"neither used nor filled, being unknown to the model: {listing(unknown)}")
+        return Reports(network, Days.from_index(self.dates), self.to_celsius(), positions)
 
-    def restore_dims(self, result: xr.Dataset) -> xr.Dataset:
-        """Drop the dimensions that were added to a single station or day."""
-        added = {self.dim, self.time_dim} - set(self.given_dims)
-        return result.squeeze([dim for dim in result.dims if dim in added])
-
-
-def _blank_impossible(screened: xr.Dataset, warning: str) -> xr.Dataset:
-    low, high = (screened[name] for name in variables.EXTREMES)
-    scales = units.temperature_unit(low), units.temperature_unit(high)
-    find = partial(_find_crossed, scales=scales, warning=warning)
-    if low.chunks or high.chunks:
-        crossed = chunks.elementwise(find, low, high, dtype=bool).data
-    else:
-        crossed = find(low.data, high.data)
-    for name, values in screened.items():
-        usable = screening.usable(values.data, positive=False) & ~crossed
-        screened[name] = values.variable.copy(data=np.where(usable, values.data, np.nan))
-    return screened
+    def without_added_dims(self, result: xr.Dataset, *dims: Hashable) -> xr.Dataset:
+        """Drop those of the dimensions that were only added to a single station or day."""
+        given = set(self.observed.template.dims)
+        given -= {self.time_dim} if self.observed.is_single_day else set()
+        return result.squeeze([dim for dim in dims if dim not in given])
 
 
-def _find_crossed(
-    low: NDArray[Any], high: NDArray[Any], scales: Sequence[units.TemperatureUnit], warning: str
-) -> NDArray[np.bool_]:
-    rounding = 0 if scales[0] == scales[1] else screening.RANGE_NOISE
-    crossed = scales[0].convert(low, scales[1]) > high + rounding
-    crossed &= np.isfinite(low) & np.isfinite(high)
-    if warning and (crossed.any() or np.isinf(low).any() or np.isinf(high).any()):
-        warn(warning)
-    return crossed
+class Reports(NamedTuple):
+    """What some stations of a network report on some days."""
 
-
-def place_in_network(extremes: NDArray[Any], positions: Integers, size: int) -> Floats:
-    """Extremes on (2, station, day) for all `size` stations of a network; the absent are NaN."""
-    whole = np.full((2, size, extremes.shape[-1]), np.nan)
-    whole[:, positions[positions >= 0]] = extremes[:, positions >= 0]
-    return whole
-
-
-@dataclass(frozen=True)
-class Blocks:
-    """How days and members are cut into tasks. It never depends on the chunks of an input."""
-
+    network: Network
     days: Days
-    spans: list[slice]
-    member_groups: list[Integers]
+    extremes: Any  # in °C on (2, station, day), and maybe lazy
+    positions: Integers  # of those stations in the network, or −1
 
-    @classmethod
-    def plan(cls, days: Days, places: int, members: int | None) -> Self:
-        """For results at so many places in each task."""
-        length = np.clip(_STATION_DAYS_PER_BLOCK // places, SHORTEST_BLOCK, _LONGEST_BLOCK)
-        most = max(_VALUES_PER_GROUP // (places * min(length, days.size)), 1)
-        sizes = chunks.even_parts(members or 1, most)
-        spans = days.blocks(length)
-        if len(spans) * len(sizes) > _MOST_BLOCKS:
-            raise InputError(
-                f"{days.size:,} days of {sum(sizes):,} members make {len(spans) * len(sizes):,} "
-                f"blocks of work, and the limit is {_MOST_BLOCKS:,}; ask for fewer days at a time, "
-                "or for fewer members with another seed each time"
-            )
-        return cls(days, spans, np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1]))
-
-    def map(
-        self, function: Callable[..., NDArray[Any]], shape: tuple[int, int], *arguments: Any
-    ) -> da.Array:
-        """Join ``function(*arguments, days, members)``, which is on (member, *shape, day).
-
-        An argument that is an array has the days on its last axis. So that each day has its
-        neighbours, the function also gets the adjacent days, whose results are dropped.
-        """
-        rows = [[] for _ in self.member_groups]  # type: ignore[var-annotated]
-        for span in self.spans:
-            wider = self.days.widen(span)
-            given = [_take_days(argument, wider) for argument in arguments]
-            given.append(dask.delayed(self.days.select(wider), traverse=False))
-            kept = slice(span.start - wider.start, span.stop - wider.start)
-            for row, members in zip(rows, self.member_groups, strict=True):
-                task = dask.delayed(_run_block)(function, kept, *given, members)
-                sizes = (members.size, *shape, span.stop - span.start)
-                row.append(da.from_delayed(task, sizes, meta=np.empty((0,) * 4, np.float32)))
-        return da.concatenate([da.concatenate(row, axis=-1) for row in rows])
+    def of_all_stations(self) -> Floats:
+        """The extremes in the order of the network. Those of absent stations are NaN."""
+        whole = np.full((2, len(self.network), self.days.size), np.nan)
+        whole[:, self.positions[self.positions >= 0]] = self.extremes[:, self.positions >= 0]
+        return whole
 
 
-def _take_days(argument: Any, span: slice) -> Any:
-    if isinstance(argument, da.Array):
-        return argument[..., span].rechunk(-1).to_delayed(optimize_graph=False).item()
-    if isinstance(argument, np.ndarray):
-        return dask.delayed(argument[..., span], traverse=False)
-    return argument
+def over_blocks(
+    function: Callable[[Reports, Integers], Iterator[Arrays]],
+    reports: Reports,
+    members: int | None,
+    names: Sequence[str],
+    stations: int,
+    tile: int = 0,
+) -> xr.Dataset:
+    """Run ``function(reports, members)`` lazily, on blocks of days and groups of members.
+
+    For each member, it yields the `names` at so many `stations`, on (station, day). Unlike the
+    functions of `runner`, it sees all stations at once, and also the day before and after a block.
+    The blocks suit a later `tile` of places, and never depend on an input's chunks.
+    """
+    network, days, extremes, positions = reports
+    widest = max(len(network), stations, tile)
+    length = np.clip(_STATION_DAYS_PER_BLOCK // widest, _SHORTEST_BLOCK, _LONGEST_BLOCK)
+    most = max(_VALUES_PER_GROUP // (widest * min(length, days.size)), 1)
+    spans, sizes = days.blocks(length), chunks.even_parts(members or 1, most)
+    if len(spans) * len(sizes) > _MOST_BLOCKS:
+        raise InputError(
+            f"{days.size:,} days of {sum(sizes):,} members make {len(spans) * len(sizes):,} "
+            f"blocks of work, and the limit is {_MOST_BLOCKS:,}; ask for fewer days at a time, "
+            "or for fewer members with another seed each time"
+        )
+    groups = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+    shared, columns = share_constant((function, names, network, positions)), []
+    for span in spans:
+        wider = days.widen(span)
+        given = share_constant(days.select(wider)), _as_task(extremes[..., wider])
+        kept, column = slice(span.start - wider.start, span.stop - wider.start), []
+        for group in groups:
+            shape = len(names), group.size, stations, span.stop - span.start
+            task = dask.delayed(_run_block)(shared, *given, group, kept, shape)
+            column.append(da.from_delayed(task, shape, meta=np.empty((0,) * 4, np.float32)))
+        columns.append(da.concatenate(column, axis=1))
+    results = zip(names, da.concatenate(columns, axis=-1), strict=True)
+    return xr.Dataset({name: ((MEMBER, STATION, DAY), values) for name, values in results})
+
+
+def _as_task(values: Any) -> Any:
+    if isinstance(values, da.Array):
+        return values.rechunk(-1).to_delayed(optimize_graph=False).item()
+    return share_constant(values)
 
 
 def _run_block(
-    function: Callable[..., NDArray[Any]], kept: slice, *arguments: Any
+    shared: Any, days: Days, extremes: Any, members: Integers, kept: slice, shape: Any
 ) -> NDArray[np.float32]:
-    return function(*arguments)[..., kept].astype(np.float32)
+    (function, names, network, positions), block = shared, np.empty(shape, np.float32)
+    for member, found in enumerate(function(Reports(network, days, extremes, positions), members)):
+        for values, name in zip(block, names, strict=True):
+            values[member] = found[name][:, kept]
+    return block
+
+
+def label_answer(
+    found: xr.Dataset, labels: xr.Dataset, status: xr.Variable, question: Question, spellings: Any
+) -> xr.Dataset:
+    """Results in °C on `MEMBER` and the user's dimensions, with `labels` and the user's units."""
+    if taken := {"member", "quantile"} & set(found.dims):
+        raise InputError(f"the data already have the dimension {listing(taken)}; rename it")
+    result = labels.drop_vars(["member", "quantile", "status", "filled"], errors="ignore")
+    if question.members is None:
+        found = found.isel({MEMBER: 0})
+    else:
+        found = found.rename({MEMBER: "member"})
+        attrs = {"standard_name": "realization", "long_name": "ensemble member"}
+        result = result.assign_coords(member=("member", np.arange(question.members), attrs))
+    scales = [units.parse_temperature(spelling) or units.CELSIUS for spelling in spellings]
+    link = metadata.crs_link(labels)
+    for role, scale, spelling in zip(variables.EXTREMES, scales, spellings, strict=True):
+        attrs = variables.temperature_attrs(role, spelling) | link
+        values = units.CELSIUS.convert(found[role], scale)
+        result[role] = values.assign_attrs(attrs, units_metadata="temperature: on_scale")
+    if question.quantiles:
+        values = xr.concat([found[name] for name in question.quantiles], "quantile")
+        attrs = {"long_name": "quantile of the diurnal temperature range", **units.DIFFERENCE}
+        if scales[1].kelvins != 1:
+            values, attrs = values / scales[1].kelvins, attrs | {"units": scales[1].name}
+        result["dtr_quantiles"] = values.assign_attrs(attrs | link)
+        result.coords["quantile"] = "quantile", question.levels, {"long_name": "quantile level"}
+    result["status"] = status.dims, status.data.astype(np.int8), STATUS_ATTRS | link
+    return result.assign_attrs(metadata.global_attributes(labels.attrs["title"]))

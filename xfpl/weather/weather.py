@@ -2,25 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, Self
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xfpl.core.errors import InputError, listing, warn
-from xfpl.core.paths import PathLike
+from xfpl.climate.mapped import MappedClimate
+from xfpl.core import calendar, chunks
+from xfpl.core.checks import check_choice, check_count, validate_levels
+from xfpl.core.errors import InputError, listing
 from xfpl.core.public import public
-from xfpl.core.types import Integers
+from xfpl.core.types import Arrays, Integers
+from xfpl.core.variables import EXTREMES
 from xfpl.geography import grid
-from xfpl.geography.stations import station_labels
-from xfpl.weather import daily_fields, gap_filling, results, simulation
-from xfpl.weather.results import Request
-from xfpl.weather.station_days import StationDays
-from xfpl.weather.training import CONTENT, TrainedWeather
-from xfpl.writers.model_files import load_model, save_model
+from xfpl.weather import daily_fields, gap_filling, training, validation
+from xfpl.weather.dependence.days import MIDPOINT, RANGE, Days
+from xfpl.weather.network import Network, check_positions
+from xfpl.weather.station_days import (
+    DAY,
+    STATION,
+    Question,
+    Reports,
+    StationDays,
+    label_answer,
+    over_blocks,
+)
+from xfpl.writers.trained import Trained
 
+_MOST_MEMBERS = 100_000
 _REPLACED = (
     "some days have an impossible temperature, a missing-value mark or a minimum above the "
     "maximum; they are filled as gaps"
@@ -28,7 +41,7 @@ _REPLACED = (
 
 
 @public
-class Weather:
+class Weather(Trained):
     """The daily minima and maxima of a network of stations. Get one from ``ds.fpl.weather``.
 
     Each station has FPL distributions for the day's midpoint and range, which change through the
@@ -41,18 +54,27 @@ class Weather:
     >>> ds = xfpl.simulate_region(stations=5, years=3, cells=60).stations
     >>> weather = ds.fpl.weather()
     >>> weather
-    <xfpl.Weather: 5 stations, no covariates>
+    <xfpl.Weather: 5 stations, no covariates
+      trained on 1991–1993
+      use fill(ds), interpolate(ds, covariates), simulate(time), validate(ds), save(path)>
     >>> int(weather.fill(ds)["tasmin"].isnull().sum())
     0
     """
 
-    def __init__(self, trained: TrainedWeather) -> None:
-        self._trained = trained
+    _CONTENT = "weather"
+    _USES = "fill(ds), interpolate(ds, covariates), simulate(time), validate(ds)"
 
-    def __repr__(self) -> str:
-        mapped = self._trained.mapped
+    def _read(self, state: xr.Dataset) -> None:
+        self._network, self._stations = Network(state), training.read_stations(state)
+        self._spellings = [state.attrs[f"{name}_units"] for name in EXTREMES]
+        self._mapped = MappedClimate.find_in(state)
+        if self._mapped:
+            check_positions(self._mapped.positions, 0, len(self._network))
+
+    def _summary(self) -> str:
+        mapped = self._mapped
         names = f"covariates {listing(mapped.space.names, 20)}" if mapped else "no covariates"
-        return f"<xfpl.Weather: {self._trained.stations.size} stations, {names}>"
+        return f"{len(self._network):,} stations, {names}"
 
     def fill(
         self,
@@ -96,14 +118,9 @@ class Weather:
         >>> ds.fpl.weather().fill(ds, quantiles=[0.05, 0.95])["dtr_quantiles"].dims
         ('quantile', 'station', 'time')
         """
-        given, positions = self._match(data, _REPLACED)
-        result = _answer(
-            lambda request: gap_filling.fill(self._trained.network, given, positions, request),
-            quantiles,
-            members,
-            seed,
-        )
-        return result if given.is_lazy else results.compute_if_small(result)
+        given, reports = self._match(data, _REPLACED)
+        run = partial(gap_filling.fill, given, reports)
+        return chunks.compute_if_small(_answer(run, quantiles, members, seed), given.extremes)
 
     def interpolate(
         self,
@@ -148,23 +165,12 @@ class Weather:
         >>> weather.interpolate(region.stations.sel(time="1992-07"), raster)["tasmax"].shape
         (31, 60, 60)
         """
-        network, mapped = self._trained.network, self._trained.mapped
-        if mapped is None:
-            raise InputError(
-                "this model has no covariates, so it knows only its stations; train it with "
-                "ds.fpl.weather(covariates)"
-            )
-        given, positions = self._match(data)
-        result = _answer(
-            lambda request: daily_fields.interpolate(
-                network, mapped, given, positions, covariates, request
-            ),
-            quantiles,
-            members,
-            seed,
-        )
-        is_lazy = given.is_lazy or grid.dimensions(covariates) or _has_chunks(covariates)
-        return result if is_lazy else results.compute_if_small(result)
+        mapped, (given, reports) = self._require_mapped(), self._match(data)
+        run = partial(daily_fields.interpolate, mapped, covariates, given, reports)
+        result = _answer(run, quantiles, members, seed)
+        if grid.dimensions(covariates):
+            return result
+        return chunks.compute_if_small(result, given.extremes, covariates)
 
     def simulate(self, time: Any, *, members: int | None = None, seed: Any = 0) -> xr.Dataset:
         """Simulate daily minima and maxima at the stations.
@@ -196,78 +202,113 @@ class Weather:
         >>> ds.fpl.weather().simulate(time, members=2)["tasmax"].shape
         (2, 5, 3600)
         """
-        trained = self._trained
-        request = Request.for_members(1 if members is None else members, seed, "simulate")
-        result = simulation.simulate(
-            trained.network, trained.stations, time, request, trained.spellings
-        )
-        result = result.isel(member=0, drop=True) if members is None else result
-        return results.compute_if_small(result)
+        question = Question() if members is None else _ask_members(members)
+        network, index = self._network, _as_dates(time)
+        days = Days.from_index(index)
+        silence = Reports(network, days, np.empty((2, 0, days.size)), np.arange(0))
+        function = partial(_simulate_block, chunks.random_key(seed, "simulate"))
+        found = over_blocks(function, silence, members, EXTREMES, len(network))
+        found = found.rename({STATION: self._stations.dims[0], DAY: "time"})
+        labels = self._stations.coords.to_dataset().assign_coords(time=index)
+        labels.attrs["title"] = "Simulated daily temperatures"
+        labels.attrs["comment"] = "Simulated by xfpl. These are not observations."
+        result = label_answer(found, labels, self._stations.variable, question, self._spellings)
+        return chunks.compute_if_small(result)
 
-    def save(self, path: PathLike) -> None:
-        """Write the model as plain NetCDF, which every later version of xfpl opens.
-
-        Parameters
-        ----------
-        path : str or pathlib.Path
-            The file. It holds no observations.
-
-        Examples
-        --------
-        >>> import tempfile
-        >>> import xfpl
-        >>> ds = xfpl.simulate_region(stations=5, years=3, cells=60).stations
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     ds.fpl.weather().save(f"{folder}/weather.nc")
-        """
-        save_model(self._trained.to_state(), path)
-
-    @classmethod
-    def load(cls, path: PathLike) -> Self:
-        """Read a model that `save` wrote.
+    def validate(
+        self, data: xr.Dataset, *, leave_out: str | None = None, max_stations: int | None = None
+    ) -> xr.Dataset:
+        """Measure the errors on days that were left out, beside those of a simple baseline.
 
         Parameters
         ----------
-        path : str or pathlib.Path
-            The file.
+        data : xarray.Dataset
+            ``tasmin`` and ``tasmax`` of all or some of the model's stations. They are read at once.
+        leave_out : {"years", "stations"}, optional
+            "years" judges `fill`: one in eight of each station's years is hidden, and the model is
+            trained again. Its baseline adds the anomalies of three neighbours to the station's
+            annual cycle. "stations" judges `interpolate`, and is the default with covariates: the
+            climate is mapped again without a tenth of the stations at a time. Its baseline is the
+            mean of the three nearest stations, with a lapse rate of 6.5 K/km.
+        max_stations : int, optional
+            Judge only about so many stations, which is quicker in a large network.
 
         Returns
         -------
-        xfpl.Weather
+        xarray.Dataset
+            The mean absolute ``error`` and the ``bias`` in K, on ``approach`` (xfpl, baseline),
+            ``quantity`` (tasmin, tasmax, dtr) and the stations. For each station, ``n_obs`` counts
+            the days that were judged, and ``coverage`` is the share of their ranges that lie
+            within the 90% interval. A station without such days is NaN.
 
         Examples
         --------
-        >>> import tempfile
         >>> import xfpl
-        >>> ds = xfpl.simulate_region(stations=5, years=3, cells=60).stations
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     ds.fpl.weather().save(f"{folder}/weather.nc")
-        ...     xfpl.Weather.load(f"{folder}/weather.nc")
-        <xfpl.Weather: 5 stations, no covariates>
+        >>> ds = xfpl.simulate_region(stations=5, years=3, cells=60, coherence=300).stations
+        >>> error = ds.fpl.weather().validate(ds)["error"].mean(["quantity", "station"])
+        >>> bool(error.sel(approach="xfpl") < error.sel(approach="baseline"))
+        True
         """
-        return cls(load_model(path, CONTENT, TrainedWeather.from_state))
+        if leave_out is None:
+            leave_out = "stations" if self._mapped else "years"
+        check_choice("leave_out", leave_out, ("years", "stations"))
+        most = len(self._network) if max_stations is None else max_stations
+        check_count("max_stations", most)
+        mapped = self._require_mapped() if leave_out == "stations" else None
+        return validation.validate(mapped, *self._match(data), most)
 
-    def _match(self, data: object, warning: str = "") -> tuple[StationDays, Integers]:
-        """The screened data, and the position of each of their stations in the model."""
-        known = self._trained.stations
-        given = StationDays.from_dataset(data, known.dims[0], warning)
-        positions = given.find_in(known)
-        if np.any(positions < 0):
-            unknown = station_labels(given.extremes, given.dim)[positions < 0]
-            warn(f"neither used nor filled, being unknown to the model: {listing(unknown)}")
-        return given, positions
+    def _require_mapped(self) -> MappedClimate:
+        if self._mapped is None:
+            raise InputError(
+                "this model has no covariates, so it knows only its stations; train it with "
+                "ds.fpl.weather(covariates)"
+            )
+        return self._mapped
+
+    def _match(self, data: object, warning: str = "") -> tuple[StationDays, Reports]:
+        given = StationDays.settle(data, self._stations.dims[0], warning)
+        return given, given.report_to(self._network, self._stations)
 
 
 def _answer(
-    run: Callable[[Request], xr.Dataset], quantiles: ArrayLike | None, members: Any, seed: Any
+    run: Callable[[Question], xr.Dataset], quantiles: ArrayLike | None, members: Any, seed: Any
 ) -> xr.Dataset:
     """The best estimate or the members, with the quantiles beside either."""
-    best = Request.for_quantiles(quantiles)
+    best = Question()
+    if quantiles is not None:
+        validate_levels(np.atleast_1d(quantiles), "quantiles")
+        best = Question(np.atleast_1d(quantiles).astype(float))  # in the user's order
     if members is None:
         return run(best)
-    draws = run(Request.for_members(members, seed, "weather members"))
+    draws = run(_ask_members(members, chunks.random_key(seed, "weather members")))
     return draws if quantiles is None else draws.assign(dtr_quantiles=run(best)["dtr_quantiles"])
 
 
-def _has_chunks(data: xr.Dataset) -> bool:
-    return any(values.chunks for values in data.values())
+def _ask_members(members: int, key: int = 0) -> Question:
+    check_count("members", members, most=_MOST_MEMBERS)
+    return Question(members=int(members), key=key)
+
+
+def _as_dates(time: Any) -> Any:
+    example = 'xr.date_range("2001-01-01", "2030-12-31")'
+    if isinstance(time, pd.DatetimeIndex | xr.CFTimeIndex):
+        index = time
+    else:
+        stamps = np.atleast_1d(np.asarray(time))
+        index = xr.Dataset(coords={"time": stamps.ravel()}).indexes["time"]
+    if not isinstance(index, pd.DatetimeIndex | xr.CFTimeIndex) or not len(index):
+        raise InputError(f"time holds no dates; pass the days to simulate, as in {example}")
+    index = calendar.dates(xr.Dataset(coords={"time": index.rename("time")}), "time")
+    calendar.check_daily(index)
+    if (np.diff(calendar.day_numbers(index)) < 1).any():
+        raise InputError(f"time repeats a day or is not in order; pass days such as {example}")
+    return index
+
+
+def _simulate_block(key: int, reports: Reports, members: Integers) -> Iterator[Arrays]:
+    network, days = reports.network, reports.days
+    margins = network.climate.on_days(days.of_year)
+    for member in members:
+        scores = network.generator.simulate(days, key, member)
+        extremes = margins.to_extremes(scores[:, MIDPOINT], scores[:, RANGE])
+        yield dict(zip(EXTREMES, extremes, strict=True))

@@ -1,1 +1,1 @@
-"""How the scores of different days and places depend on each other, on plain arrays."""
+"""How the normal scores of different days and places depend on each other, on plain arrays."""

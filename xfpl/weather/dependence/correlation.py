@@ -1,4 +1,4 @@
-"""The correlation of the same day's scores at two places: as observed, and as a formula.
+"""The correlation of the same day's normal scores at two places: as observed, and as a formula.
 
 With d the distance and Δh the difference in altitude, the formula is
 

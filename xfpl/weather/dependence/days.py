@@ -1,7 +1,7 @@
-"""Dates as the dependence models see them, and the layout of the scores on those dates.
+"""Dates as the dependence models see them, and the layout of normal scores on those dates.
 
-*Scores* are an array on (station, variable, day), with NaN where nothing was observed. The two
-variables are the day's midpoint and its range, each on the scale of a standard normal.
+In this folder, *scores* are always normal scores, on (station, variable, day), with NaN where
+nothing was observed. The two variables are the day's midpoint and its range.
 """
 
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Draw scores that persist in time and move together in space, as the observed ones do.
+"""Draw normal scores that persist in time and move together in space, as the observed ones do.
 
 White noise is first correlated between stations. They are taken in order of record length, and each
 is a regression on its closest predecessors (Vecchia's approximation), so the cost is linear in
@@ -51,15 +51,6 @@ class Generator(NamedTuple):
     order: Integers  # of the stations
     quarters: Sequence[QuarterGenerator]
     spell_strength: float  # see `spells`
-
-    @classmethod
-    def from_quarters(
-        cls, scores: Scores, days: Days, order: Integers, quarters: Sequence[QuarterGenerator]
-    ) -> Self:
-        """Join the quarters, and fit the spells to the longest records among the scores."""
-        longest = order[: spells.MOST_STATIONS]
-        spectra = np.array([quarter.spectra[longest] for quarter in quarters])
-        return cls(order, quarters, spells.fit_strength(scores[longest], days, spectra))
 
     def simulate(self, days: Days, key: int, member: int) -> Scores:
         """As `draw`, with the observed spells of wide ranges, and so no longer jointly normal."""

@@ -1,4 +1,4 @@
-"""Carry the stations' scores to other places, as a best estimate or as a random field.
+"""Carry the stations' normal scores to other places, as a best estimate or as a random field.
 
 The stations' gaps are filled first, so one matrix serves every day of a quarter, whoever reports.
 The field is then a weighted sum of the correlations with the stations, which has no seams.
@@ -119,9 +119,8 @@ class Kriging:
         for variable in VARIABLES:
             seed = [key, member, variable, 1]
             heights = Waves.from_correlogram(correlogram, seed).at(targets - self.places[0], False)
-            columns.append(
-                heights @ np.random.default_rng([*seed, 1]).normal(size=heights.shape[1])
-            )
+            amplitudes = np.random.default_rng([*seed, 1]).normal(size=heights.shape[1])
+            columns.append(heights @ amplitudes)
         return np.column_stack(columns)
 
     def _inverse(self, quarter: int, variable: int) -> Floats:

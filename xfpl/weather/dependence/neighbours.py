@@ -1,4 +1,4 @@
-"""Predict a station's scores from its neighbours', whichever of those report.
+"""Predict a station's normal scores from its neighbours', whichever of those report.
 
 Each station and quarter has the second moments of one vector of terms: the scores of the station
 and of its neighbours on a day, those of the station and its best neighbours on the adjacent days,
@@ -38,7 +38,7 @@ _SAMPLED_DAYS, _WEIGHT_OF_OBSERVED_DAY = 400, 0.2
 _STATIONS_PER_TASK = 16
 
 
-class Prediction(NamedTuple):
+class ScoreEstimate(NamedTuple):
     """The normal distribution of the two scores, on any leading axes."""
 
     mean: NDArray[np.floating]  # on (..., variable)
@@ -89,7 +89,7 @@ class NeighbourModel(NamedTuple):
         parts = dask.compute(*tasks, scheduler=dask.threaded.get)
         return cls(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
-    def predict(self, scores: Scores, days: Days, wanted: NDArray[np.bool_]) -> Prediction:
+    def predict(self, scores: Scores, days: Days, wanted: NDArray[np.bool_]) -> ScoreEstimate:
         """On (station, day), where `wanted`, without the station's own scores of that day.
 
         Elsewhere it holds the scores themselves, with no variance.
@@ -107,7 +107,7 @@ class NeighbourModel(NamedTuple):
                 overfit = values.shape[1] / (self.day_counts[station, quarter] + 1)
                 mean[station, chosen] = values[:, VARIABLES]
                 covariance[station, chosen] = own * (1 + min(overfit, 0.5))
-        return Prediction(mean, covariance)
+        return ScoreEstimate(mean, covariance)
 
     def error_slopes(self) -> Floats:
         """By quarter: the usual slope of the midpoint score's error on the range score's."""
@@ -145,6 +145,7 @@ class _Terms:
     def gather(self, members: Integers, positions: Integers) -> Floats:
         """On (day, term)."""
         ranks, lags = _layout(members.size)
+        # The lags 0, 1 and −1 are also the positions of their columns.
         flat = self.at_lag[positions][:, lags] + members[ranks] * self.padded.shape[1]
         # A position of −1 lands on the NaN that ends the station before.
         pairs = self.padded.reshape(-1, 2).take(flat, axis=0).reshape(positions.size, 2 * lags.size)
@@ -213,9 +214,8 @@ def _regress_in_turn(values: Floats, prior: Floats) -> Floats:
         crossed = products + prior_sums[new, both]
         gram = sums[old, old] - gap_sums + prior_sums[old, old]
         slopes = linalg.lapack.dposv(gram, crossed[:, old].T)[1].T
-        rest = (crossed[:, new] - slopes @ crossed[:, old].T) / (
-            len(values) - gaps.size + PRIOR_DAYS
-        )
+        days = len(values) - gaps.size + PRIOR_DAYS
+        rest = (crossed[:, new] - slopes @ crossed[:, old].T) / days
         moments[new, old] = slopes @ moments[old, old]
         moments[old, new] = moments[new, old].T
         moments[new, new] = moments[new, old] @ slopes.T + rest

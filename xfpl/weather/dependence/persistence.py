@@ -1,4 +1,4 @@
-"""How a station's two scores persist in time, as a filter that smooths white noise.
+"""How a station's two normal scores persist in time, as a filter that smooths white noise.
 
 The autocorrelations of the midpoint and of the range, and the lagged correlation between the two,
 are fitted together, out to nearly a whole quarter. That gives monthly and seasonal means their
@@ -11,16 +11,18 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, optimize
 
+from xfpl.climate.joint import MEAN_HARMONICS
 from xfpl.core.calendar import DAYS_PER_YEAR
 from xfpl.core.types import Floats, Integers
-from xfpl.weather.climate import MEAN_HARMONICS
 from xfpl.weather.dependence.days import MIDPOINT, QUARTERS, RANGE, Days, Scores
 
 # A filter reaches so many days to each side.
 REACH = 512
 _LAGS = np.arange(81)
 _ANGLES = np.pi * np.arange(12) / 12
-# On (entry, direction), for the entries midpoint × midpoint, range × range and midpoint × range.
+# There are three entries: midpoint × midpoint and range × range, and the mixed midpoint × range.
+_ENTRIES, _OWN, _MIXED = 3, slice(2), 2
+# On (entry, direction).
 _DIRECTIONS = np.array([np.cos(_ANGLES) ** 2, np.sin(_ANGLES) ** 2, np.sin(2 * _ANGLES) / 2])
 # The network's autocorrelation counts for as much as this many days of a station's own.
 _PRIOR_DAYS = 180
@@ -46,17 +48,19 @@ def fit_spectra(scores: Scores, days: Days) -> Floats:
     """From one quarter's scores, the weights on (station, entry, kind) for `make_filters`."""
     batches = np.array_split(scores, -(-len(scores) // _STATIONS_PER_BATCH))
     sums = np.concatenate([_sum_lagged_entries(batch, days) for batch in batches])
-    sums, counts = sums[:, :-1], sums[:, -1:].round()
+    sums, counts = sums[:, :_ENTRIES], sums[:, _ENTRIES:].round()
     network = sums.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
-    network[:2, 0] = 1
+    network[_OWN, 0] = 1
     # A mean over a quarter holds fewer pairs at long lags, and those are also less certain.
     share = 1 - _LAGS * QUARTERS / DAYS_PER_YEAR
     # Fitting the annual cycle took some slow variance out, and most from a short record.
     memory = (2 * network @ share - network[:, 0])[:, None]
     lost = _CYCLE_TERMS * memory / (QUARTERS * np.maximum(counts[..., :1], _PRIOR_DAYS))
-    sums = (sums + lost * counts) / (1 + np.maximum(lost, 0) * [[1], [1], [0]])
+    sums = sums + lost * counts
+    # With that put back, the variance of each of the two must be brought to one again.
+    sums[:, _OWN] /= 1 + np.maximum(lost[:, _OWN], 0)
     observed = (sums + _PRIOR_DAYS * share * network) / (counts + _PRIOR_DAYS * share)
-    observed[:, 2] = observed[:, 2].clip(-_STRONGEST_CORRELATION, _STRONGEST_CORRELATION)
+    observed[:, _MIXED] = observed[:, _MIXED].clip(-_STRONGEST_CORRELATION, _STRONGEST_CORRELATION)
     importance = np.sqrt(share / np.maximum(_LAGS, 1))
     importance[0] = 10  # the variances, and the correlation on the same day
     basis = np.kron(_DIRECTIONS, (_basic_autocorrelations(_LAGS) * importance).T)

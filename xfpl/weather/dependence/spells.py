@@ -1,7 +1,8 @@
 """Give simulated ranges as many spells of wide days as the observations have.
 
 In a Gaussian copula, extreme days cluster less than they do in some climates, where clear weather
-lasts. So where the five-day mean u of the scores is high, each day is drawn toward that mean:
+lasts. Take the mean u of the normal scores z over five days. Where u is high, each z is moved
+toward it, so that a wide day more often has wide days beside it:
 
     z′ = c·u + (z − c·u) · exp(−strength · max(u, 0)),    with c the correlation of z and u.
 

@@ -1,1 +1,1 @@
-"""The numerical steps of the joint climate and of daily weather, on NumPy arrays."""
+"""The compiled steps of daily weather, on NumPy arrays."""

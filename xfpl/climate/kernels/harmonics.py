@@ -5,6 +5,7 @@ is computed on its own, so that its numbers do not depend on the places that sha
 """
 
 import math
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -29,15 +30,19 @@ _LONGEST_STEP = 1.5
 _TINY = 1e-12
 
 
-def evaluate_cycle(coefficients: Floats, days: Integers) -> Floats:
-    """On (place, day), for days of the year from 1 to 365."""
-    return _multiply_rows(coefficients, _basis(coefficients.shape[-1] // 2)[days - 1].T)
+def evaluate_cycle(
+    coefficients: Floats, days: Integers, link: Callable[[Floats], Floats] = np.asarray
+) -> Floats:
+    """On (place, day), for days of the year. A `link` such as `np.exp` undoes a logarithm."""
+    distinct, slot_of_day = distinct_days(days)
+    basis = _basis(coefficients.shape[-1] // 2)[distinct - 1]
+    return link(_multiply_rows(coefficients, basis.T)).take(slot_of_day, axis=1)
 
 
-def evaluate_on_days(coefficients: Floats, days: Integers, is_log: bool = False) -> Floats:
-    """As `evaluate_cycle`, but quicker for many years. `is_log` undoes a logarithm."""
-    year = evaluate_cycle(coefficients, YEAR)
-    return (np.exp(year) if is_log else year).take(days - 1, axis=1)
+def distinct_days(days: Integers) -> tuple[Integers, Integers]:
+    """The days of the year that occur, and the position of each day among those."""
+    is_used = np.bincount(days, minlength=DAYS_PER_YEAR + 1) > 0
+    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[days]
 
 
 def fit_cycle(values: Floats, days: Integers, harmonics: int) -> Floats:
@@ -46,7 +51,7 @@ def fit_cycle(values: Floats, days: Integers, harmonics: int) -> Floats:
     cycle = fit_cycle_to_sums(sums, counts, harmonics)
     if harmonics <= _SURE_HARMONICS:
         return cycle
-    penalty = _penalty_on_noise(cycle, values - evaluate_on_days(cycle, days), counts)
+    penalty = _penalty_on_noise(cycle, values - evaluate_cycle(cycle, days), counts)
     return _least_squares(sums, counts, penalty)
 
 
@@ -61,7 +66,7 @@ def fit_log_cycle(values: Floats, days: Integers, harmonics: int) -> Floats:
     cycle = _gamma_regression(sums, counts, _penalty(harmonics))
     if harmonics <= _SURE_HARMONICS:
         return cycle
-    residuals = values / evaluate_on_days(cycle, days, is_log=True) - 1
+    residuals = values / evaluate_cycle(cycle, days, np.exp) - 1
     return _gamma_regression(sums, counts, _penalty_on_noise(cycle, residuals, counts))
 
 
@@ -96,14 +101,10 @@ def _penalty_on_noise(cycle: Floats, residuals: Floats, counts: Floats) -> Float
 
 def _long_run_variance(residuals: Floats) -> Floats:
     """n times the variance of the mean of n days, if each day follows on from the one before."""
-    squares, lagged = (_mean(residuals[:, lag:] * residuals[:, : -lag or None]) for lag in (0, 1))
+    products = residuals * residuals, residuals[:, 1:] * residuals[:, :-1]
+    squares, lagged = (np.nan_to_num(screening.known_mean(each)) for each in products)
     persistence = np.clip(lagged / (squares + _TINY), 0, _STRONGEST_PERSISTENCE)
     return squares * (1 + persistence) / (1 - persistence)
-
-
-def _mean(values: Floats) -> Floats:
-    is_known = ~np.isnan(values)
-    return np.where(is_known, values, 0).sum(axis=1) / np.maximum(screening.count(is_known), 1)
 
 
 def sum_by_bin(values: Floats, bins: Integers, size: int) -> tuple[Floats, Floats]:

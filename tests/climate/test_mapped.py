@@ -4,14 +4,24 @@ import xarray as xr
 from networks import LAPSE_RATE, make_network, site_covariates
 
 import xfpl
-from xfpl.weather.climate_dataset import fit_climate_dataset, load_climate
-from xfpl.weather.mapped_climate import MappedClimate
+from xfpl.climate.joint import JointClimate, fit_series
+from xfpl.climate.mapped import MappedClimate, map_climate
+from xfpl.observations.settled import Observations
 
 YEAR = np.arange(1, 366)
 
 
+@pytest.fixture(scope="module")
+def whole():
+    return make_network()
+
+
+def fit(data):
+    return fit_series(Observations.settle(data).days(), "time")
+
+
 def train(data, covariates):
-    return MappedClimate.train(data, fit_climate_dataset(data), covariates)
+    return MappedClimate.find_in(map_climate(Observations.settle(data), fit(data), covariates))
 
 
 def column_of_sites(altitudes, units="m"):
@@ -21,17 +31,19 @@ def column_of_sites(altitudes, units="m"):
 
 
 def test_a_known_climate_is_found(whole):
-    found = train(whole, site_covariates(whole)).predict(column_of_sites([200.0, 1000.0, np.nan]))
+    found = train(whole, site_covariates(whole)).predict(
+        column_of_sites([200.0, 1000.0, np.nan]), with_errors=True
+    )
     assert found.status.values.tolist() == [0, 0, xfpl.Status.NO_DATA]
-    climate, height = load_climate(found.isel(site=[0, 1])), np.array([[0.2], [1.0]])
+    climate, height = JointClimate.of(found.isel(site=[0, 1])), np.array([[0.2], [1.0]])
     season = -np.cos(2 * np.pi * YEAR / 365)
     midpoints = 12 - LAPSE_RATE * height + 9 * season
-    assert abs(climate.midpoint.from_scores(0, YEAR) - midpoints).mean() < 0.5
+    assert abs(climate.on_days(YEAR).midpoint.from_scores(0) - midpoints).mean() < 0.5
     for score in (-2, 0, 2):
         ranges = (9 - 2 * height) * np.exp(9 / 40 * season + 0.35 * score)
-        assert abs(climate.range.from_scores(score, YEAR) / ranges - 1).mean() < 0.05
+        assert abs(climate.on_days(YEAR).range.from_scores(score) / ranges - 1).mean() < 0.05
     assert 0.15 < climate.correlation(YEAR).mean() < 0.35
-    assert ((found.range_se[:2] > 0.003) & (found.range_se[:2] < 0.1)).all()
+    assert ((found.range_error[:2] > 0.003) & (found.range_error[:2] < 0.1)).all()
 
 
 @pytest.mark.parametrize("summit", [20, 1200])
@@ -39,15 +51,16 @@ def test_the_midpoint_falls_far_above_the_highest_station(summit):
     data = make_network(8, years=3, summit=summit)
     found = train(data, site_covariates(data)).predict(column_of_sites([0.0, 2.0, 4.0], "km"))
     np.testing.assert_allclose(np.diff(found.midpoint_mean[:, 0]), -2 * LAPSE_RATE, atol=1.6)
-    assert (load_climate(found).range.from_scores(-2, YEAR) > 1).all()
+    assert (JointClimate.of(found).on_days(YEAR).range.from_scores(-2) > 1).all()
 
 
 def test_the_state_survives_inside_another_file(region, raster, tmp_path):
-    mapped = train(region.stations, raster)
+    state = map_climate(Observations.settle(region.stations), fit(region.stations), raster)
+    mapped = MappedClimate.find_in(state)
     other = xr.Dataset({"lon": ("station", [1.0]), "n_obs": ("window", [3])})
-    assert not MappedClimate.is_in(other)
-    other.merge(mapped.to_state()).to_netcdf(tmp_path / "state.nc")
-    loaded = MappedClimate.from_state(xr.load_dataset(tmp_path / "state.nc"))
+    assert MappedClimate.find_in(other) is None
+    other.merge(state).to_netcdf(tmp_path / "state.nc")
+    loaded = MappedClimate.find_in(xr.load_dataset(tmp_path / "state.nc"))
     assert loaded.predict(raster.chunk()).midpoint_mean.chunks
     xr.testing.assert_identical(loaded.predict(raster).compute(), mapped.predict(raster).compute())
 
@@ -59,9 +72,9 @@ def test_stations_without_a_climate_or_covariates_are_left_out(whole):
             data, site_covariates(whole).drop_sel(station="S0").isel(station=slice(None, None, -1))
         )
     assert all(name in str([str(w.message) for w in caught]) for name in ("S0", "S2"))
-    assert mapped.station_positions.tolist() == [1, *range(3, 12)]
+    assert mapped.positions.tolist() == [1, *range(3, 12)]
     np.testing.assert_allclose(
-        mapped.station_places[:, 3], whole.alt[mapped.station_positions] / 1000
+        mapped.space.altitudes(mapped.stations.values), whole.alt[mapped.positions] / 1000
     )
 
 
@@ -70,7 +83,7 @@ def test_a_missing_value_mark_is_no_altitude(whole):
     covariates.altitude[3] = -9999
     with pytest.warns(xfpl.XfplWarning, match="impossible altitude: S3"):
         mapped = train(whole, covariates)
-    assert 3 not in mapped.station_positions
+    assert 3 not in mapped.positions
     found = mapped.predict(column_of_sites([-430.0, 8848.0, -999.0, 9999.0, 1e20]))
     assert found.status.values.tolist() == [0, 0] + [xfpl.Status.NO_DATA] * 3
     assert found.midpoint_mean[2:].isnull().all()

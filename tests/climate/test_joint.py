@@ -6,11 +6,16 @@ import xarray as xr
 from scipy import signal, stats
 
 import xfpl
+from xfpl.climate.joint import JointClimate, fit_climate, fit_series
+from xfpl.climate.kernels.harmonics import evaluate_cycle, fit_cycle
+from xfpl.climate.kernels.margins import (
+    Margin,
+    add_correlation,
+    between_windows,
+    remove_correlation,
+)
 from xfpl.core import calendar
-from xfpl.weather import climate_dataset
-from xfpl.weather.climate import Climate, fit_climate
-from xfpl.weather.copula import Margin, add_correlation, remove_correlation
-from xfpl.weather.kernels.harmonics import evaluate_cycle, fit_cycle
+from xfpl.observations.settled import Observations
 
 YEAR = np.arange(1, 366)
 DAYS = np.tile(YEAR, 60)
@@ -33,38 +38,39 @@ def draw(days, places=1):
 def test_a_known_climate_is_found(missing):
     midpoints, ranges = draw(DAYS)
     ranges[:, np.random.default_rng(1).random(DAYS.size) < missing] = np.nan
-    climate = fit_climate(midpoints, ranges, DAYS)
+    climate, n_obs, status, _, _ = fit_climate(midpoints, ranges, DAYS)
     mean, spread, mean_range, rho = truth(YEAR)
-    assert climate.status[0] == xfpl.Status.GOOD
-    np.testing.assert_allclose(climate.n_obs, 61 * 60 * (1 - missing), rtol=0.05)
+    assert status[0] == xfpl.Status.GOOD
+    np.testing.assert_allclose(n_obs, 61 * 60 * (1 - missing), rtol=0.05)
     np.testing.assert_allclose(climate.correlation(YEAR)[0], rho, atol=0.05)
     for z in (-1.6, 0, 1.6):
-        found = climate.midpoint.from_scores(z, YEAR)[0]
+        found = climate.on_days(YEAR).midpoint.from_scores(z)[0]
         np.testing.assert_allclose(found, mean + z * spread, atol=0.4)
         wanted = mean_range * stats.gamma(6).ppf(stats.norm.cdf(z)) / 6
-        np.testing.assert_allclose(climate.range.from_scores(z, YEAR)[0], wanted, rtol=0.07)
+        np.testing.assert_allclose(climate.on_days(YEAR).range.from_scores(z)[0], wanted, rtol=0.07)
 
 
 def test_tables_follow_the_exact_distribution_in_both_directions():
     parameters = [1.0, 0.6, 0.2, 0.4, 0.1]
     fpl = np.tile(parameters, (1, 12, 1))
-    margin = Margin(np.array([[5.0]]), np.log([[2.0]]), fpl, False)
+    margin = Margin(np.array([[5.0]]), np.log([[2.0]]), fpl, YEAR)
     scores = np.linspace(-3.9, 3.9, 365)[None]
-    values = margin.from_scores(scores, YEAR)
+    values = margin.from_scores(scores)
     exact = 5 + 2 * xfpl.FPL(*parameters).quantile(stats.norm.cdf(scores))
     np.testing.assert_allclose(values, exact, atol=2e-3)
-    np.testing.assert_allclose(margin.to_scores(values, YEAR), scores, atol=1e-9)
-    ends = margin.to_scores(np.array([[-99, 99, np.nan]]), YEAR[:3])
+    np.testing.assert_allclose(margin.to_scores(values), scores, atol=1e-9)
+    ends = margin.to_scores(np.resize([-99, 99, np.nan], 365))[:, :3]
     np.testing.assert_allclose(ends, [[-4, 4, np.nan]])
 
 
 def test_windows_are_blended_linearly_around_the_year():
     fpl = np.tile([0.0, 1, 0, 0.1, 0.1], (1, 12, 1))
     fpl[0, :, 0] = np.arange(12) ** 2
-    margin = Margin(np.zeros((1, 1)), np.zeros((1, 1)), fpl, False)
     wanted = np.interp((YEAR - 0.5) / 365, (np.arange(12) + 0.5) / 12, fpl[0, :, 0], period=1)
-    np.testing.assert_allclose(margin.from_scores(0, YEAR)[0], wanted, atol=1e-9)
-    np.testing.assert_allclose(margin.from_scores(0, YEAR[[300, 4]])[0], wanted[[300, 4]])
+    for days in (YEAR, YEAR[[300, 4, 300]]):
+        margin = Margin(np.zeros((1, 1)), np.zeros((1, 1)), fpl, days)
+        for found in (margin.from_scores(0), between_windows(fpl[..., 0], days)):
+            np.testing.assert_allclose(found[0], wanted[days - 1], atol=1e-9)
 
 
 def test_correlation_is_removed_and_added():
@@ -79,13 +85,13 @@ def test_bad_places_get_a_status_and_leave_the_others_alone():
     midpoints, ranges = draw(days, 6)
     midpoints[1], ranges[2], midpoints[3, 20:], midpoints[5] = np.nan, 5.0, np.nan, 1.0
     midpoints[4, (days < 150) | (days > 245)] = np.nan
-    climate = fit_climate(midpoints, ranges, days)
-    names = [xfpl.Status(int(status)).name for status in climate.status]
+    fit = fit_climate(midpoints, ranges, days)
+    names = [xfpl.Status(int(status)).name for status in fit.status]
     assert names == ["GOOD", "NO_DATA", "CONSTANT", "TOO_FEW", "TOO_FEW", "CONSTANT"]
-    alone = fit_climate(midpoints[:1], ranges[:1], days).to_columns()
-    np.testing.assert_array_equal(climate.to_columns()[:1], alone)
+    alone = fit_climate(midpoints[:1], ranges[:1], days).climate
+    np.testing.assert_equal(fit.climate.take([0]), alone)
     # A place with summers only has a climate in summer.
-    scores = climate.midpoint.to_scores(midpoints, days)
+    scores = fit.climate.on_days(days).midpoint.to_scores(midpoints)
     np.testing.assert_array_equal(np.isnan(scores[4]), np.isnan(midpoints[4]))
     assert np.isnan(scores[[1, 2, 3, 5]]).all()
 
@@ -101,17 +107,15 @@ def test_the_dataset_is_the_same_in_any_units_and_chunks_and_can_be_saved(name, 
         {"tmin": (dims, low, {"units": "degF"}), "tmax": (dims, high, {"units": "K"})},
         {"time": time, "station": list("abc")},
     )
-    eager = climate_dataset.fit_climate_dataset(data)
-    lazy = climate_dataset.fit_climate_dataset(data.chunk(time=400, station=2))
+    eager = fit_series(Observations.settle(data).days(), "time")
+    lazy = fit_series(Observations.settle(data.chunk(time=400, station=2)).days(), "time")
     assert lazy.chunks
     xr.testing.assert_identical(lazy.compute(), eager)
     lazy.to_netcdf(tmp_path / "climate.nc")
     with xr.open_dataset(tmp_path / "climate.nc", chunks={}) as saved:
-        columns = climate_dataset.load_climate(saved).to_columns()
-    np.testing.assert_allclose(
-        columns, fit_climate(midpoints, ranges, days).to_columns(), atol=1e-4
-    )
-    np.testing.assert_array_equal(Climate.from_columns(columns).to_columns(), columns)
+        found = JointClimate.of(saved)
+    for part, expected in zip(found, fit_climate(midpoints, ranges, days).climate, strict=True):
+        np.testing.assert_allclose(part, expected, atol=1e-4)
 
 
 def test_higher_harmonics_are_kept_only_where_the_data_show_them():

@@ -1,0 +1,1 @@
+"""The climate of a place: the distributions of its days through the year."""

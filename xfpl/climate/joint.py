@@ -1,0 +1,241 @@
+"""The joint climate of the midpoint and the range of a day, through the year.
+
+1. The midpoint is standardised by its mean and spread, and the range is divided by its mean. The
+   spread has two harmonics. The means have three, and up to eight where the data show them.
+2. The FPL is fitted to each of the two in twelve windows of 61 days.
+3. The correlation of their normal scores is smoothed with two harmonics.
+
+Minimum and maximum are the midpoint ∓ half the range, so they cannot cross. Midpoints are in °C and
+ranges in K. A climate travels as a Dataset with the variables `OUTPUTS`. A row function reads its
+own part of that as a `JointClimate`.
+"""
+
+from collections.abc import Hashable, Mapping
+from functools import partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from xfpl.climate.kernels import harmonics
+from xfpl.climate.kernels.harmonics import YEAR, evaluate_cycle
+from xfpl.climate.kernels.margins import (
+    WINDOW_CENTRES,
+    WINDOW_OF_DAY,
+    WINDOWS,
+    Margin,
+    Margins,
+    remove_correlation,
+)
+from xfpl.core import calendar, chunks, runner
+from xfpl.core.calendar import DAYS_PER_YEAR
+from xfpl.core.kernels import screening
+from xfpl.core.runner import Output
+from xfpl.core.status import STATUS_ATTRS, Status
+from xfpl.core.types import Arrays, Floats, Integers
+from xfpl.distribution.estimators.estimator import STATUS, Estimator, sort_usable
+from xfpl.distribution.estimators.steady import ShapePrior
+from xfpl.distribution.options import PARAMETERS
+
+MEAN_HARMONICS, SPREAD_HARMONICS = 8, 2
+WINDOW_DAYS = 61
+# The fewest days in a window for a fit. One whole year has twice as many.
+MIN_OBS = 30
+# One day in 2,000 has a wider normal score. In a correlation, no day counts for more.
+WIDEST_SCORE = 3.3
+# Neither tail of the midpoint is heavier as a rule, and a shape of 0.14 is close to normal.
+MIDPOINT_PRIOR = ShapePrior(0.15, 0.17, 0.15, 0.17)
+
+_MEAN = {"mean_term": 2 * MEAN_HARMONICS + 1}
+_SPREAD = {"spread_term": 2 * SPREAD_HARMONICS + 1}
+_FPL = {"window": WINDOWS, "parameter": len(PARAMETERS)}
+# The dimensions that follow those of the places.
+DIMENSIONS = (*_MEAN, *_SPREAD, *_FPL)
+OUTPUTS = {
+    "midpoint_mean": Output(_MEAN, {"long_name": "harmonics of mean midpoint", "units": "degC"}),
+    "midpoint_log_spread": Output(_SPREAD, {"long_name": "harmonics of log midpoint spread in K"}),
+    "range_log_mean": Output(_MEAN, {"long_name": "harmonics of log mean range in K"}),
+    "midpoint_fpl": Output(_FPL, {"long_name": "FPL parameters of the standardised midpoint"}),
+    "range_fpl": Output(_FPL, {"long_name": "FPL parameters of the range over its mean"}),
+    "correlation_atanh": Output(_SPREAD, {"long_name": "harmonics of atanh of the correlation"}),
+    "n_obs": Output({"window": WINDOWS}, {"long_name": "number of days used"}, np.int32),
+    "status": Output({}, STATUS_ATTRS, np.int8),
+}
+# The two normal scores of a day that are independent of each other.
+SCORES = ("midpoint_score", "independent_score")
+
+_MIDPOINT_ESTIMATOR = Estimator(shapes="steady", positive=False, prior=MIDPOINT_PRIOR)
+_RANGE_ESTIMATOR = Estimator(shapes="steady")
+# In a spread, one wild day counts as no more than this many standard deviations.
+_WILDEST_ANOMALY = 8.0
+_STRONGEST_CORRELATION = 0.95
+# The least range, as a share of the mean range. The FPL is only sure to be positive above 10⁻⁴.
+_LEAST_SHARE = 1e-3
+
+
+class JointClimate(NamedTuple):
+    """The climate of some places. The first axis of each array is the place; see `OUTPUTS`.
+
+    A place whose status is not good has NaN in `midpoint_fpl` and `range_fpl` in each window that
+    failed, and so no distribution on the days near that window. Its other windows can be used.
+    """
+
+    midpoint_mean: Floats
+    midpoint_log_spread: Floats
+    range_log_mean: Floats
+    midpoint_fpl: Floats
+    range_fpl: Floats
+    correlation_atanh: Floats
+
+    @classmethod
+    def of(cls, rows: Mapping[Any, Any]) -> Self:
+        """From the arrays that a row function gets, or from a Dataset of one row of places."""
+        return cls(*(np.asarray(rows[name]) for name in cls._fields))
+
+    def take(self, places: Any) -> Self:
+        """The climate of some of the places."""
+        return type(self)(*(part[places] for part in self))
+
+    def on_days(self, days: Integers) -> Margins:
+        """The distributions on these days of the year."""
+        zero = np.zeros((len(self.range_fpl), 1))
+        return Margins(
+            Margin(self.midpoint_mean, self.midpoint_log_spread, self.midpoint_fpl, days),
+            Margin(zero, self.range_log_mean, self.range_fpl, days, _LEAST_SHARE),
+        )
+
+    def correlation(self, days: Integers) -> Floats:
+        """The correlation of the normal scores of midpoint and range, on (place, day)."""
+        cycle = evaluate_cycle(self.correlation_atanh, days, np.tanh)
+        return cycle.clip(-_STRONGEST_CORRELATION, _STRONGEST_CORRELATION)
+
+
+class JointFit(NamedTuple):
+    """A climate, with what its fit found on the way."""
+
+    climate: JointClimate
+    n_obs: Integers  # on (place, window)
+    status: Floats
+    midpoint_scores: Floats  # the normal scores of the fitted days, on (place, day)
+    range_scores: Floats
+
+
+def fit_series(days: xr.Dataset, dim: Hashable, scored: slice | None = None) -> xr.Dataset:
+    """The climate of each series of `Observations.days`. It is lazy if they are.
+
+    `scored` adds the `SCORES` of those days, in half precision and along ``scored_day``.
+    """
+    of_year, outputs = calendar.day_of_year(calendar.dates(days, dim)), OUTPUTS
+    if scored:
+        scores = Output({"scored_day": of_year[scored].size}, dtype=np.float16)
+        outputs = outputs | dict.fromkeys(SCORES, scores)
+    days = days.drop_vars([name for name, values in days.coords.items() if dim in values.dims])
+    ranges = days["range"].rename({dim: chunks.STEP})
+    function = partial(_fit_rows, days=of_year, scored=scored)
+    climate = runner.over_series(function, days["midpoint"], dim, outputs, ranges)
+    return climate.transpose(..., *DIMENSIONS).assign_coords(
+        window=("window", WINDOW_CENTRES, {"long_name": "day of the year at the window's centre"}),
+        parameter=list(PARAMETERS),
+    )
+
+
+def _fit_rows(midpoints: Floats, ranges: Floats, days: Integers, scored: slice | None) -> Arrays:
+    fit = fit_climate(midpoints, ranges, days)
+    rows = fit.climate._asdict() | {"n_obs": fit.n_obs, "status": fit.status}
+    if scored:
+        margins = fit.climate.on_days(days[scored])
+        first = margins.midpoint.to_scores(midpoints[:, scored])
+        second = margins.range.to_scores(ranges[:, scored])  # which is low on a crossed day
+        independent = remove_correlation(first, second, fit.climate.correlation(days[scored]))
+        rows |= zip(SCORES, (first, independent), strict=True)
+    return rows
+
+
+def fit_climate(midpoints: Floats, ranges: Floats, days: Integers) -> JointFit:
+    """Fit rows on (place, day) with NaN in the gaps. `days` are from `calendar.day_of_year`.
+
+    A day counts only if it has a midpoint and a range above zero.
+    """
+    is_usable = np.isfinite(midpoints) & screening.usable(ranges, positive=True)
+    midpoints, ranges = (np.where(is_usable, x, np.float64(np.nan)) for x in (midpoints, ranges))
+    members = days_in_windows(days)
+
+    mean = harmonics.fit_cycle(midpoints, days, MEAN_HARMONICS)
+    anomalies = midpoints - evaluate_cycle(mean, days)
+    log_spread = _fit_log_spread(anomalies, days)
+    log_mean_range = harmonics.fit_log_cycle(ranges, days, MEAN_HARMONICS)
+    standard_midpoints = anomalies / evaluate_cycle(log_spread, days, np.exp)
+    standard_ranges = ranges / evaluate_cycle(log_mean_range, days, np.exp)
+    # A series that never varies would be all rounding error, or all cycle, once standardised.
+    standard_midpoints[_is_constant(midpoints)[:, None] & is_usable] = 0
+    standard_ranges[_is_constant(ranges)[:, None] & is_usable] = 1
+
+    midpoint_fits, counts = _fit_windows(standard_midpoints, members, _MIDPOINT_ESTIMATOR)
+    range_fits, _ = _fit_windows(standard_ranges, members, _RANGE_ESTIMATOR)
+    window_status = np.maximum(midpoint_fits[..., STATUS], range_fits[..., STATUS])
+    for fits in (midpoint_fits, range_fits):
+        fits[window_status != Status.GOOD] = np.nan
+    status = window_status.max(axis=1)
+    status[(status == Status.NO_DATA) & counts.any(axis=1)] = Status.TOO_FEW
+
+    midpoint_fpl, range_fpl = (fits[..., : len(PARAMETERS)] for fits in (midpoint_fits, range_fits))
+    correlation = np.empty_like(log_spread)
+    climate = JointClimate(mean, log_spread, log_mean_range, midpoint_fpl, range_fpl, correlation)
+    margins = climate.on_days(days)
+    scores = margins.midpoint.to_scores(midpoints), margins.range.to_scores(ranges)
+    correlation[:] = _fit_correlation(*scores, days)
+    for cycle in (mean, log_spread, log_mean_range, correlation):
+        cycle[(window_status != Status.GOOD).all(axis=1)] = np.nan
+    return JointFit(climate, counts, status, *scores)
+
+
+def _is_constant(values: Floats) -> NDArray[np.bool_]:
+    lowest = np.fmin.reduce(values, axis=1, initial=np.nan)
+    return np.fmax.reduce(values, axis=1, initial=np.nan) - lowest <= screening.RANGE_NOISE
+
+
+def _fit_log_spread(anomalies: Floats, days: Integers) -> Floats:
+    squares = anomalies * anomalies
+    sums, counts = harmonics.sum_by_bin(squares, days - 1, DAYS_PER_YEAR)
+    variance = sums.sum(axis=1) / np.maximum(counts.sum(axis=1), 1)
+    np.minimum(squares, _WILDEST_ANOMALY**2 * variance[:, None], out=squares)
+    return harmonics.fit_log_cycle(squares, days, SPREAD_HARMONICS) / 2
+
+
+def days_in_windows(days: Integers) -> Integers:
+    """The positions of each window's days, filled up with the position after the last day."""
+    half_year = DAYS_PER_YEAR / 2
+    distance = abs((YEAR - WINDOW_CENTRES[:, None] + half_year) % DAYS_PER_YEAR - half_year)
+    inside = [np.flatnonzero(near[days - 1]) for near in distance <= WINDOW_DAYS / 2]
+    members = np.full((WINDOWS, max(1, *map(len, inside))), days.size)
+    for row, positions in zip(members, inside, strict=True):
+        row[: positions.size] = positions
+    return members
+
+
+def _fit_windows(
+    values: Floats, members: Integers, estimator: Estimator
+) -> tuple[Floats, Integers]:
+    """The estimator's columns on (place, window, column), and the number of days in each window."""
+    # Single precision is ample for standardised values, and sorts twice as fast.
+    padded = np.full((len(values), values.shape[1] + 1), np.nan, np.float32)
+    padded[:, :-1] = values
+    samples = padded.take(members, axis=1).reshape(-1, members.shape[1])
+    ordered, counts = sort_usable(samples, estimator.positive)
+    fits = estimator.fit_sorted(ordered, counts, MIN_OBS)
+    return fits.reshape(-1, WINDOWS, fits.shape[1]), counts.reshape(-1, WINDOWS)
+
+
+def _fit_correlation(midpoint_scores: Floats, range_scores: Floats, days: Integers) -> Floats:
+    """The cycle of Fisher's transform, fitted to the correlations of twelve parts of the year."""
+    x, y = (z.clip(-WIDEST_SCORE, WIDEST_SCORE) for z in (midpoint_scores, range_scores))
+    parts = WINDOW_OF_DAY[days - 1]
+    xy, counts = harmonics.sum_by_bin(x * y, parts, WINDOWS)
+    xx, yy = (harmonics.sum_by_bin(z * z, parts, WINDOWS)[0] for z in (x, y))
+    correlation = xy / np.maximum(np.sqrt(xx * yy), np.finfo(float).tiny)
+    fisher = np.arctanh(correlation.clip(-_STRONGEST_CORRELATION, _STRONGEST_CORRELATION))
+    weights = (counts / np.bincount(WINDOW_OF_DAY))[:, WINDOW_OF_DAY]
+    return harmonics.fit_cycle_to_sums(
+        fisher[:, WINDOW_OF_DAY] * weights, weights, SPREAD_HARMONICS
+    )

@@ -1,0 +1,1 @@
+"""Annual cycles and tables of quantiles, on NumPy arrays."""

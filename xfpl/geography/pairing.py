@@ -1,0 +1,359 @@
+"""Pair the series of a climate model with places.
+
+Some of a model's dimensions count its own places. Its others, beside time, count members. If the
+model has the places itself, as the same grid or the same labels, the pairing is a `Match`.
+Otherwise it is an `Interpolation`: a table of the cells around each place and their weights. A grid
+is interpolated bilinearly. Of scattered points the nearest is taken, and a single series serves all
+places. Only the cells that some place needs are ever read.
+
+A `model` is a Dataset of daily values. `places` is a DataArray with the places' coordinates, which
+is true where a result is wanted.
+"""
+
+import math
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import xarray as xr
+from scipy.spatial import KDTree
+
+from xfpl.core import alignment, calendar, chunks, variables
+from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.types import Floats, Integers
+from xfpl.geography import grid, regridding
+from xfpl.geography.cells import flat_lonlat
+from xfpl.geography.grid import Grid
+from xfpl.geography.kernels import sphere
+from xfpl.geography.regridding import CORNERS, CellWeights
+from xfpl.geography.stations import station_lonlat
+
+CELL = "model_cell"
+# The weights of a place take about 200 bytes while they are worked out.
+MOST_PLACES = 10_000_000
+# The labels and the position that say which one place a model's series was taken from.
+Site = dict[str, str | float]
+
+# A cell of one run is a cell of another if they are this close, in km.
+_SAME_CELL = 1.0
+_SAME_PLACE_DEGREES = 0.01
+# Scattered points reach twice their widest spacing, and at least this many km.
+_LEAST_REACH = 50.0
+# So many days, spread over the run, tell which cells have data.
+_PROBED_DAYS = 32
+_NEGLIGIBLE_WEIGHT = 1e-4
+_MEMBER_NAMES = (
+    "member members memberid realization realisation realizations ensemble ensemblemember ens "
+    "run number model sourceid sim simulation scenario experiment experimentid variantlabel"
+).split()
+_POSITION = ("lon", "lat")
+_LABELS = "station stationid stationname site location cell point x y rlon rlat".split()
+
+
+def pair(places: xr.DataArray, model: xr.Dataset) -> "Match | Interpolation":
+    """How the model serves the places. Its `select` then takes the series that they need."""
+    return Match.find(places, model) or Interpolation.plan(places, model)
+
+
+def series_at(places: xr.DataArray, model: xr.Dataset) -> xr.Dataset:
+    """The model's own series at each place, from the nearest cell. It is NaN outside the model."""
+    model = model if are_located(places, model) else model.isel(find_selected(places, model))
+    paired = pair(places, model)
+    series = paired.select(model)
+    if isinstance(paired, Interpolation):
+        series = series.isel({CELL: paired.table["cells"].variable[..., 0]})
+    return series.where(paired.is_inside).assign_coords(places.coords)
+
+
+def model_dimensions(model: xr.Dataset, place_dims: Sequence[Hashable]) -> tuple[Hashable, ...]:
+    """The dimensions that count the model's own places."""
+    if dims := grid.dimensions(model):
+        return dims
+    if (located := station_lonlat(model)) and any(axis.ndim for axis in located):
+        return tuple(dict.fromkeys(located[0].dims + located[1].dims))
+    shared = tuple(name for name in place_dims if name in model.dims)
+    unknown = [n for n in model.dims if not (calendar.is_dated(model, n) or is_member_name(n))]
+    if place_dims and unknown and not shared:
+        raise InputError(
+            f"the observations are on {listing(place_dims)} and the model on {listing(unknown)}, "
+            "without lon and lat; give the places the same dimension in both, assign lon and lat, "
+            'or rename the dimension of an ensemble to "member"'
+        )
+    return shared
+
+
+def is_member_name(name: Hashable) -> bool:
+    """Whether ensembles are known to count their members under this name."""
+    return variables.simplify(name) in _MEMBER_NAMES
+
+
+def are_located(places: xr.DataArray, model: xr.Dataset) -> bool:
+    """Whether both have positions, by which they can be paired without labels."""
+    return all(station_lonlat(data) or grid.dimensions(data) for data in (places, model))
+
+
+def find_selected(places: xr.DataArray, model: xr.Dataset) -> dict[Hashable, int]:
+    """Where the model has the labels that the places were selected by, as in ``.sel(site="a")``."""
+    found = {}
+    for dim in [name for name in model.dims if name in places.coords and not places[name].ndim]:
+        label = places[dim].to_numpy()
+        if dim not in model.indexes:
+            raise InputError(
+                f"the observations are of {dim} {label}, and the model's {dim} has no labels; "
+                "select its series, or label them with assign_coords"
+            )
+        place = xr.DataArray([0], {dim: label[None]}, [dim])
+        found[dim] = alignment.find_positions(place, model, dim, "model's series")[0]
+    return found
+
+
+@dataclass(frozen=True)
+class Match:
+    """Where the model has the places. Both fields are by dimension of the places."""
+
+    model_dims: dict[Hashable, Hashable]
+    positions: dict[Hashable, Integers]  # along the model's dimension, or −1 where it lacks one
+
+    @classmethod
+    def find(cls, places: xr.DataArray, model: xr.Dataset) -> Self | None:
+        """None if the model has other places."""
+        model_dims = model_dimensions(model, places.dims)
+        if grid.dimensions(places) and grid.dimensions(model) and places.ndim == 2:
+            with suppress(InputError):  # without a CRS, or with one cell, only the labels can tell
+                return cls._of_grids(Grid.from_dataset(places), Grid.from_dataset(model))
+        if set(model_dims) != set(places.dims):
+            return None
+        try:
+            positions = {
+                dim: alignment.find_positions(places, model, dim, "model's series")
+                for dim in places.dims
+            }
+        except InputError:
+            if station_lonlat(places) and station_lonlat(model):
+                return None
+            raise
+        return cls({dim: dim for dim in positions}, positions)
+
+    @classmethod
+    def _of_grids(cls, target: Grid, model: Grid) -> Self | None:
+        """The grids match if the target's four edges run along the centres of the model's cells."""
+        rows, columns = (np.arange(size) for size in target.shape)
+        down = model.locate(*target.lonlat(*np.ix_(rows, columns[[0, -1]])))
+        across = model.locate(*target.lonlat(*np.ix_(rows[[0, -1]], columns)))
+        model_rows, model_columns = np.rint(down[0][:, 0]), np.rint(across[1][0])
+        offsets = (
+            down[0] - model_rows[:, None],
+            down[1] - model_columns[[0, -1]],
+            across[0] - model_rows[[0, -1], None],
+            across[1] - model_columns,
+        )
+        if not all((abs(offset) <= regridding.ROUNDING).all() for offset in offsets):
+            return None
+        positions = {
+            dim: np.where((at >= 0) & (at < size), at, -1).astype(np.int64)
+            for dim, at, size in zip(
+                target.dims, (model_rows, model_columns), model.shape, strict=True
+            )
+        }
+        match = cls(dict(zip(target.dims, model.dims, strict=True)), positions)
+        return match if match.is_inside.any() else None
+
+    @property
+    def is_inside(self) -> xr.Variable:
+        """Whether the model has each place."""
+        found = xr.Variable((), True)
+        for dim, positions in self.positions.items():
+            found = found & xr.Variable(dim, positions >= 0)
+        return found
+
+    def select(self, model: xr.Dataset) -> xr.Dataset:
+        """The series on the places' dimensions, unlabelled. A place outside gets another's."""
+        series = without_labels(model, list(self.model_dims.values()))
+        chosen = {self.model_dims[d]: chunks.as_slice(p.clip(0)) for d, p in self.positions.items()}
+        return series.isel(chosen).rename({own: dim for dim, own in self.model_dims.items()})
+
+
+@dataclass(frozen=True)
+class Interpolation:
+    """How each place is made of the model's cells.
+
+    The table has the `CellWeights` as ``cells`` and ``weights``, on the places and ``corner``.
+    They count along `CELL`, where ``cell_lonlat`` lies. That is NaN for a single series.
+    """
+
+    table: xr.Dataset
+
+    @classmethod
+    def plan(cls, places: xr.DataArray, model: xr.Dataset) -> Self:
+        """This reads a few days of a grid, to find the cells that have no data."""
+        if places.size > MOST_PLACES:
+            raise InputError(
+                f"the result would have {places.size:,} places, and the limit is {MOST_PLACES:,}; "
+                "split the region, or use a coarser raster"
+            )
+        dims, wanted = model_dimensions(model, places.dims), places.to_numpy().ravel()
+        if math.prod(model.sizes[dim] for dim in dims) > 1:
+            lon, lat = flat_lonlat(places, places.dims)[:, wanted]
+            model = crop_around(model, lon, lat)
+        else:  # a single series serves places whose positions are unknown too
+            lon = lat = np.full(wanted.sum(), np.nan)
+        model_cells = ModelCells(_probe(model, dims))
+        found, found_weights = model_cells.weigh(lon, lat)
+        is_inside = found_weights.any(axis=1)
+        if not is_inside.any():
+            raise InputError("all places lie outside the model's region; check their lon and lat")
+        used, numbers = np.unique(found[is_inside], return_inverse=True)
+        cells = np.zeros((places.size, CORNERS), np.int32)
+        cells[np.flatnonzero(wanted)[is_inside]] = numbers
+        weights = np.zeros(cells.shape, np.float32)
+        weights[wanted] = found_weights
+        by_corner, shape = (*places.dims, "corner"), (*places.shape, CORNERS)
+        table = {
+            "cell_lonlat": ((CELL, "lon_and_lat"), model_cells.lonlat.T[used]),
+            "cells": (by_corner, cells.reshape(shape)),
+            "weights": (by_corner, weights.reshape(shape)),
+        }
+        return cls(xr.Dataset(table))
+
+    @property
+    def is_inside(self) -> xr.Variable:
+        """Whether the model reaches each place."""
+        return self.table["weights"].variable.any("corner")
+
+    def select(self, model: xr.Dataset) -> xr.Dataset:
+        """The series along `CELL`, unlabelled. Any run will do that has those cells."""
+        dims = model_dimensions(model, self.table["cells"].dims[:-1])
+        series, shape = without_labels(model, dims), [model.sizes[dim] for dim in dims]
+        needed = self.table["cell_lonlat"].to_numpy()
+        if np.isnan(needed).all():
+            if math.prod(shape) > 1:
+                raise InputError("the historical run was a single series, and this run is not")
+            return series.squeeze(dims).expand_dims(CELL)
+        if not dims:
+            raise InputError("this run is a single series, and the historical run was not")
+        tree = KDTree(sphere.points(*flat_lonlat(model, dims)))
+        chords, found = tree.query(sphere.points(*needed.T))
+        if (is_absent := sphere.arc(chords) > _SAME_CELL).any():
+            lon, lat = needed[is_absent][0]
+            raise InputError(
+                f"this run lacks {is_absent.sum()} of the model cells that the places need, such "
+                f"as that at longitude {lon:.2f}, latitude {lat:.2f}; use the historical run's grid"
+            )
+        indices = dict(zip(dims, np.unravel_index(found, shape), strict=True))
+        # The box is cut out first, since dask then reads nothing else of the files.
+        box = series.isel({dim: slice(i.min(), i.max() + 1) for dim, i in indices.items()})
+        return box.isel({dim: xr.Variable(CELL, i - i.min()) for dim, i in indices.items()})
+
+
+class ModelCells:
+    """Weighs a model's cells for any longitudes and latitudes. It needs none of the model's days.
+
+    `has_data` is on the `model_dimensions`, with their coordinates. On a grid, a cell without data
+    gives way to the nearest that has some.
+    """
+
+    def __init__(self, has_data: xr.DataArray) -> None:
+        self._grid = None
+        if has_data.size == 1:
+            self.lonlat = np.full((2, 1), np.nan)
+            return
+        self.lonlat = flat_lonlat(has_data, has_data.dims)
+        if grid.dimensions(has_data):
+            self._grid = Grid.from_dataset(has_data)
+            self._donors = regridding.nearest_with_value(has_data.to_numpy(), self._grid).ravel()
+        else:
+            self._tree = KDTree(sphere.points(*self.lonlat))
+            spacings = sphere.arc(self._tree.query(self._tree.data, k=2)[0][:, 1])
+            self._reach = max(2 * spacings.max(), _LEAST_REACH)
+
+    def weigh(self, lon: Floats, lat: Floats) -> CellWeights:
+        """For places along one axis. The cells are numbered as in the flattened `has_data`."""
+        if self._grid is not None:
+            cells, weights = CellWeights.bilinear(self._grid, lon, lat, margin=0)
+            # A place at the centre of a cell, up to rounding, needs no other cell.
+            weights[weights <= _NEGLIGIBLE_WEIGHT] = 0
+            weights /= np.maximum(weights.sum(axis=1, keepdims=True), _NEGLIGIBLE_WEIGHT)
+            return CellWeights(self._donors[np.where(weights > 0, cells, cells[:, :1])], weights)
+        nearest, weights = np.zeros(lon.size, np.intp), np.zeros((lon.size, CORNERS))
+        if self.lonlat.shape[1] == 1:
+            weights[:, 0] = 1
+        else:
+            chords, nearest = self._tree.query(np.nan_to_num(sphere.points(lon, lat)))
+            weights[:, 0] = np.isfinite(lon + lat) & (sphere.arc(chords) <= self._reach)
+        return CellWeights(np.repeat(nearest[:, None], CORNERS, axis=1), weights)
+
+
+def crop_around(model: xr.Dataset, lon: Floats, lat: Floats) -> xr.Dataset:
+    """The part of a model's grid that surrounds some places. Scattered points all stay."""
+    is_grid = grid.dimensions(model)
+    return regridding.crop_around(model, lon, lat, "the model's grid") if is_grid else model
+
+
+def _probe(model: xr.Dataset, dims: Sequence[Hashable]) -> xr.DataArray:
+    """Whether each of the model's places has data on some of a few days."""
+    values, time = next(iter(model.values())), calendar.time_dimension(model)
+    days = np.unique(np.linspace(0, model.sizes[time] - 1, _PROBED_DAYS).astype(int))
+    return values.isel({time: days}).notnull().any(set(values.dims) - set(dims)).transpose(*dims)
+
+
+def without_labels(model: xr.Dataset, dims: Sequence[Hashable]) -> xr.Dataset:
+    """Without the coordinates that say where the model's series lie."""
+    return model.drop_vars(
+        [n for n, v in model.coords.items() if not v.dims or {*v.dims} & {*dims}]
+    )
+
+
+def describe_site(model: xr.Dataset, places: xr.DataArray, *, scalars_only: bool) -> Site:
+    """The model's coordinates of place that have one value. `places` are those of the result."""
+    site: Site = {}
+    for name, values in model.coords.variables.items():
+        if values.size != 1 or (scalars_only and values.ndim) or values.dtype.kind in "Mm":
+            continue
+        role = variables.role_by_attributes(values) or variables.role_by_name(name)
+        value = values.to_numpy().item()
+        if role in _POSITION and values.dtype.kind in "fiu":
+            site |= {role: float(value)} if np.isfinite(value) else {}
+        elif _is_label(name, values, places):
+            site[str(name)] = _as_text(value)
+    return site
+
+
+def check_site(historical: Site, simulation: Site) -> None:
+    """Refuse a simulation that says it is of another place than the historical run."""
+    shared = [name for name in historical if name in simulation]
+    differing = [name for name in shared if not _agree(historical[name], simulation[name])]
+    if not differing:
+        return
+    found, expected = (
+        ", ".join(f"{name} {site[name]}" for name in differing) for site in (simulation, historical)
+    )
+    if set(_POSITION) <= set(shared) - set(differing):
+        warn(f"the simulation has {found} and the historical run {expected}, at the same position")
+        return
+    raise InputError(
+        f"the simulation ({found}) is of another place than the historical run ({expected}); "
+        "select the same place in both, or drop these coordinates if you mean to do this"
+    )
+
+
+def _is_label(name: Hashable, values: xr.Variable, places: xr.DataArray) -> bool:
+    if variables.simplify(name) in _LABELS or values.attrs.get("cf_role") == "timeseries_id":
+        return True
+    # Any other name counts if the observations use it too. Measurements and the CRS do not.
+    is_crs = "grid_mapping_name" in values.attrs or "crs_wkt" in values.attrs
+    return name in places.coords and values.dtype.kind != "f" and not is_crs
+
+
+def _as_text(label: object) -> str:
+    """The same text for 7, 7.0 and "7", and for a number that went through float32."""
+    if isinstance(label, float):
+        return str(int(label)) if label.is_integer() else f"{label:.6g}"
+    return (label.decode(errors="replace") if isinstance(label, bytes) else str(label)).strip()
+
+
+def _agree(one: str | float, other: str | float) -> bool:
+    if isinstance(one, str) or isinstance(other, str):
+        return one == other
+    return abs((one - other + 180) % 360 - 180) <= _SAME_PLACE_DEGREES
