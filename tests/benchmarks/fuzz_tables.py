@@ -34,6 +34,8 @@ OPTIONS = [
     {"units": "degC", "variables": {"tasmin": 2, "tasmax": 3}},
     {"units": "degC", "variables": {"year": 1, "month": 2, "day": 3, "tasmin": 6, "tasmax": 5}},
     {"units": "degC", "stations": True},
+    {"units": "degC", "layout": {"header": 2, "last_row": 9, "missing": "?"}},
+    {"units": "degC", "layout": {"separator": " ", "first_row": 3}},
 ]
 
 

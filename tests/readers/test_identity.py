@@ -31,6 +31,19 @@ def test_namesakes_in_two_files_are_told_apart(tmp_path):
         assert read_sites(tmp_path, files)["lat"].values.tolist() == [61, 65]
 
 
+@pytest.mark.parametrize("other", ["6.5,61", "6,61.5", "6.11,61", "6,60.89"])
+def test_namesakes_a_little_over_a_tenth_of_a_degree_apart_are_two(read, other):
+    rows = ["Vik,6,61,2020-01-01,1,2", f"Vik,{other},2020-01-02,3,4"]
+    with pytest.warns(XfplWarning, match="share a name"):
+        assert read(lines("name,lon,lat,date,tmin,tmax", *rows)).sizes["station"] == 2
+
+
+def test_stations_in_any_order_keep_their_own_places(read):
+    rows = ["Vik,6,61,2020-01-01,1,2", "Aas,7,62,2020-01-01,3,4", "Nes,8,63,2020-01-01,5,6"]
+    found = read(lines("station,lon,lat,date,tmin,tmax", *rows))
+    assert found["lon"].to_series().to_dict() == {"Aas": 7, "Nes": 8, "Vik": 6}
+
+
 def test_a_station_that_moved_a_little_stays_one(tmp_path):
     above = "Station: Vik\nLat: 61.0{} Lon: 6"
     found = read_sites(tmp_path, {"a": (above.format(1), 2020), "b": (above.format(5), 2021)})

@@ -12,9 +12,9 @@ import xarray as xr
 from made_up import assert_values, lines, write, zipped
 
 from xfpl.core.errors import InputError
-from xfpl.readers.netcdf import layouts
+from xfpl.readers.netcdf import arrange
 from xfpl.readers.open_observations import open_observations
-from xfpl.readers.text import split, unpack, workbooks
+from xfpl.readers.text import split, unpack
 
 KNOWN = made_up.observations()
 LONG = made_up.long_table(KNOWN)
@@ -96,8 +96,8 @@ def test_too_many_cells(tmp_path, monkeypatch):
     KNOWN.isel(station=[0]).to_netcdf(tmp_path / "b.nc")
     write(tmp_path, "a.csv", LONG)
     monkeypatch.setattr(split, "MOST_CELLS", 40)
-    monkeypatch.setattr(layouts, "MOST_CELLS", 40)
-    monkeypatch.setattr(workbooks, "MOST_SHEET_CELLS", 40)
+    monkeypatch.setattr(arrange, "MOST_CELLS", 40)
+    monkeypatch.setattr(unpack, "MOST_SHEET_CELLS", 40)
     for pattern in ("*.csv", "*.xlsx", "*.nc"):
         with pytest.raises(InputError, match=r"more than .*40 cells"):
             open_observations(tmp_path / pattern)

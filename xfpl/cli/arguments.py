@@ -9,6 +9,7 @@ from xfpl.cli.flags.adjust import add_adjust
 from xfpl.cli.flags.fill_grid import add_fill, add_grid
 from xfpl.cli.flags.fit_score import add_fit, add_score
 from xfpl.cli.flags.map_predict import add_demo, add_map, add_predict
+from xfpl.cli.flags.reading import add_inspect
 from xfpl.cli.flags.shared import add_running, help_options
 from xfpl.cli.flags.trend import add_trend
 
@@ -41,4 +42,5 @@ def parser() -> argparse.ArgumentParser:
         add_adjust,
     ):
         add_running(add(commands))
+    add_inspect(commands)
     return top

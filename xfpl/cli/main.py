@@ -45,6 +45,10 @@ def _load_command(name: str) -> Callable[[Namespace, Console], None]:
             from xfpl.cli.demo import run_demo
 
             return run_demo
+        case "inspect":
+            from xfpl.cli.inspect import run_inspect
+
+            return run_inspect
         case "fit" | "score":
             from xfpl.cli.fit_score import run_fit, run_score
 

@@ -1,7 +1,8 @@
 """Readers of the files that users bring.
 
-A text file goes through `text.unpack` (bytes to text), `text.blocks` (find the table),
-`text.columns` (which column is what) and `text.long` or `text.wide` (cells to rows). The lines
-above the table and the facts in `providers` fill in what it leaves unsaid. The rows of all files
-then meet in `identity`, `sub_daily` and `records`. Files of arrays go through `netcdf`.
+A table is guessed, and then parsed. `text.unpack` turns bytes into text, `text.blocks` finds the
+lines of the table, and `text.guess` decides what they hold. It has the help of the user's options,
+the facts in `providers` and the lines above the table. The result is a `TableLayout`, which
+`text.parse` follows. The rows of all files then meet in `records`. Files of arrays go through
+`netcdf`.
 """

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 import xarray as xr
@@ -13,14 +12,14 @@ import xarray as xr
 from xfpl.core.errors import InputError, listing
 from xfpl.core.paths import Paths, blaming, expand
 from xfpl.core.public import public
-from xfpl.readers import identity, validation
+from xfpl.core.variables import EXTREMES
+from xfpl.observations.settled import Observations
 from xfpl.readers.netcdf.collection import ArrayFiles, is_array_file
 from xfpl.readers.netcdf.files import closing_all, reading
 from xfpl.readers.options import ReadOptions, naming
 from xfpl.readers.records import Records, assemble
 from xfpl.readers.stations import Lists, with_places
-from xfpl.readers.sub_daily import make_daily
-from xfpl.readers.text import detect
+from xfpl.readers.text import documents
 
 
 @public
@@ -35,6 +34,7 @@ def open_observations(
     keep_flagged: bool = False,
     day_starts: float | Literal["solar"] | None = None,
     keep: str | Iterable[str] | None = None,
+    layout: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
     """Read daily minimum and maximum temperatures from files, as one Dataset.
 
@@ -73,6 +73,11 @@ def open_observations(
         local midnight by longitude from UTC. Daily data do not need it.
     keep : str or list of str, optional
         The names of other variables or columns to keep, such as rain.
+    layout : mapping, optional
+        Overrules the guess about each table of observations, in whole or in part. The keys are
+        ``separator`` (``" "`` for spaces or fixed widths); the lines ``header`` (None for a table
+        without one), ``first_row`` and ``last_row``, counted from 1; and ``missing``, for one or
+        more further marks of missing values. ``xfpl inspect FILE`` shows what is guessed, and why.
 
     Returns
     -------
@@ -112,23 +117,30 @@ def open_observations(
     tasmin, tasmax at 1 station on 2 days, 2020-06-30 to 2020-07-01
     stations without coordinates: 007
     """
-    keep = () if keep is None else keep
-    kept = tuple(keep) if isinstance(keep, Iterable) and not isinstance(keep, str) else (keep,)
     options = ReadOptions(
-        units,
-        variables or {},
-        date_order,
-        encoding,
-        keep_flagged,
-        day_starts,
-        kept,
-        has_stations=stations is not None,
+        stations, units, variables, date_order, encoding, keep_flagged, day_starts, keep, layout
     )
-    files = expand(paths)
-    given = [] if stations is None else detect.read_stations(stations, options)
+    return read_observations(paths, options)
+
+
+def read_observations(paths: Paths, options: ReadOptions) -> xr.Dataset:
+    """Do the work of `open_observations`. Even after an error, `options.log` tells what it did."""
+    files, given = expand(paths), documents.read_stations(options)
+    rows: list[Records] = []
+    lists: Lists = []
     with ExitStack() as cleanup:
         arrays = ArrayFiles(options, cleanup)
-        rows, lists = _read_files(files, arrays, options)
+        for path in files:
+            if is_array_file(path):
+                arrays.read(path)
+                continue
+            for name, content in documents.read_file(path, options):
+                if isinstance(content, Records):
+                    with blaming(name):  # One file among many would not sway the verdict on all.
+                        _check_plausible(xr.Dataset(content.columns))
+                    rows.append(content)
+                else:
+                    lists.append((name, content))
         with blaming(listing([path.name for path in files], 3)), reading():
             options.check_all_found()
             data = _join(arrays, rows, [*lists, *given], options)
@@ -143,26 +155,6 @@ def open_observations(
         return data
 
 
-def _read_files(
-    files: list[Path], arrays: ArrayFiles, options: ReadOptions
-) -> tuple[list[Records], Lists]:
-    """Return the rows and the station lists of the tables. Other files go into `arrays`."""
-    rows: list[Records] = []
-    lists: Lists = []
-    for path in files:
-        if is_array_file(path):
-            arrays.read(path)
-            continue
-        for name, content in detect.read_file(path, options):
-            if isinstance(content, Records):
-                with blaming(name):
-                    validation.check_records(content)
-                rows.append(content)
-            else:
-                lists.append((name, content))
-    return rows, lists
-
-
 def _join(
     arrays: ArrayFiles, rows: list[Records], lists: Lists, options: ReadOptions
 ) -> xr.Dataset:
@@ -175,19 +167,39 @@ def _join(
         among = f" among {listing(arrays.variable_names)}; name them with {option}"
         advice = among if arrays.variable_names else "; add the files with the minima and maxima"
         raise InputError(f"found no daily temperatures{advice}")
-    identity.settle_stations(rows, options.log)
-    return assemble(make_daily(rows, lists, options), options.log)
+    return assemble(rows, lists, options)
 
 
 def _check(data: xr.Dataset, arrays: ArrayFiles, options: ReadOptions) -> None:
-    validation.check_range(data, options.log)
-    if _is_lazy(data):
-        validation.check_plausible(arrays.sample())
-    else:
-        validation.check_overlap(data)
-        validation.check_plausible(data)
-    if options.has_stations and "station" not in data.dims:
+    """Refuse observations that give no daily range, or an evidently wrong one."""
+    needed = [] if "dtr" in data else EXTREMES
+    if missing := [role for role in needed if role not in data]:
+        raise InputError(
+            f"found no {' or '.join(missing)} and no dtr, only {listing(data.data_vars)}; the "
+            "daily range needs both extremes, so add their files, or name them"
+            f"{options.log.among_unused()} with {naming(missing[0])}"
+        )
+    is_lazy = _is_lazy(data)
+    if needed and not is_lazy and not (data["tasmin"].notnull() & data["tasmax"].notnull()).any():
+        raise InputError(
+            "no station has both a minimum and a maximum on any day; check that the files are "
+            "of the same stations and years"
+        )
+    _check_plausible(arrays.sample() if is_lazy else data)
+    if options.stations is not None and "station" not in data.dims:
         raise InputError("this is a grid, so leave out stations= (--stations)")
+
+
+def _check_plausible(data: xr.Dataset) -> None:
+    """Refuse tenths taken for degrees, and swapped extremes, in data that are in memory."""
+    if "dtr" in data or set(EXTREMES) <= set(data):
+        try:
+            Observations.settle(data).series()
+        except InputError as error:
+            raise InputError(
+                f'{error}; on reading, units="0.1 degC" (--units) supplies tenths where a file '
+                "declares no units, and variables= (--variable) says which is the minimum"
+            ) from None
 
 
 def _is_lazy(data: xr.Dataset) -> bool:

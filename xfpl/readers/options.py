@@ -1,30 +1,30 @@
 """What the user asked for, checked once, and the account of what reading did."""
 
 import re
+import sys
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, Literal, SupportsInt
 
-import numpy as np
-from numpy.typing import NDArray
+import pandas as pd
 
 from xfpl.core.checks import check_choice, check_count
 from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.paths import Paths
 from xfpl.core.variables import STATION_COORDINATES
 from xfpl.observations.daily_extremes import check_day_starts
 from xfpl.readers.temperature_scales import TEMPERATURES, Scale, parse_scale
 
-ROLES = (
-    *TEMPERATURES,
-    *("time", "year", "month", "day", "dayofyear", "hour"),
-    *("station", "name", "lon", "lat", "alt", "element", "value"),
-)
-# What the result calls its own variables and coordinates.
-_RESERVED = (*TEMPERATURES, "time", "station", *STATION_COORDINATES)
-_MOST_WARNED = 20
+DATE_PARTS = ("year", "month", "day", "dayofyear")
+PLACE_ROLES = ("station", *STATION_COORDINATES)
+ROLES = (*TEMPERATURES, "time", *DATE_PARTS, "hour", *PLACE_ROLES, "element", "value")
+# The keys of `layout` that are numbers of lines, from the top of a table to its end.
+_LINE_KEYS = ("header", "first_row", "last_row")
 UNUSED_COLUMNS = "columns not used"
+SHOWN_COLUMNS, _MOST_WARNED = 60, 20
 
 
 def naming(role: str) -> str:
@@ -33,15 +33,40 @@ def naming(role: str) -> str:
     return f'variables={{"{role}": ...}} (--variable {role}=...)'
 
 
+@contextmanager
+def unreadable(problem: str, remedy: str, *errors: type[Exception]) -> Iterator[None]:
+    """Turn these errors of a library into an InputError with the problem, cause and remedy."""
+    try:
+        yield
+    except InputError:
+        raise
+    except errors as error:
+        cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
+        raise InputError(f"{problem} ({cause}); {remedy}") from error
+
+
 @dataclass
 class ReadLog:
-    """What was read and what was left out, for the `history` attribute and for warnings."""
+    """What was read and what was left out: for `history`, for warnings and for `xfpl inspect`."""
 
     sources: dict[str, list[str]] = field(default_factory=dict)
     counts: Counter[str] = field(default_factory=Counter)
     remarks: dict[str, list[str]] = field(default_factory=dict)
+    # For the file that is being read: what each part of its layout is, and why.
+    reasons: dict[str, tuple[str, str]] = field(default_factory=dict)
+    reasons_by_file: dict[str, Mapping[str, tuple[str, str]]] | None = None  # Kept on request.
     has_guessed_encoding: bool = False
     _alarming: set[str] = field(default_factory=set)
+
+    def begin(self, source: str) -> None:
+        """Start the reasons of another file."""
+        self.reasons = {}
+        if self.reasons_by_file is not None:
+            self.reasons_by_file[source] = self.reasons
+
+    def explain(self, part: str, value: object, reason: str) -> None:
+        """Note a decision about the file. It can be shown even if a later step fails."""
+        self.reasons[part] = str(value), reason
 
     def read(self, source: str, form: str) -> None:
         """Note that a file was read, and as what."""
@@ -70,10 +95,10 @@ class ReadLog:
             if items and what in self._alarming:
                 warn(f"{what}: {listing(dict.fromkeys(items), _MOST_WARNED)}")
 
-    @property
-    def names(self) -> str:
-        """The first few files that were read."""
-        return listing([name for names in self.sources.values() for name in names], 3)
+    def among_unused(self) -> str:
+        """Return the words of an error that list the columns that were not used, if any."""
+        unused = dict.fromkeys(self.remarks.get(UNUSED_COLUMNS, []))
+        return f" among {listing(unused, SHOWN_COLUMNS)}" if unused else ""
 
     def history(self, summary: str) -> str:
         """Return the whole account, with a line for each kind of event."""
@@ -88,39 +113,42 @@ class ReadLog:
         return "\n".join(lines)
 
 
-@dataclass
 class ReadOptions:
-    """The options of `open_observations`."""
+    """The options of `open_observations`. They remember which of the user's names were found."""
 
-    units: str | None = None
-    variables: Mapping[str, str | int] = field(default_factory=dict)
-    date_order: str | None = None
-    encoding: str | None = None
-    keep_flagged: bool = False
-    day_starts: float | Literal["solar"] | None = None
-    keep: tuple[str, ...] = ()
-    has_stations: bool = False
-    log: ReadLog = field(default_factory=ReadLog)
-    _found: set[str] = field(default_factory=set)
-    _found_kept: set[str] = field(default_factory=set)
-
-    def __post_init__(self) -> None:
-        if self.units is not None and parse_scale(self.units) is None:
+    def __init__(
+        self,
+        stations: Paths | pd.DataFrame | None = None,
+        units: str | None = None,
+        variables: Mapping[str, str | int] | None = None,
+        date_order: str | None = None,
+        encoding: str | None = None,
+        keep_flagged: bool = False,
+        day_starts: float | Literal["solar"] | None = None,
+        keep: str | Iterable[str] | None = None,
+        layout: Mapping[str, Any] | None = None,
+    ) -> None:
+        if units is not None and parse_scale(units) is None:
             raise InputError(
-                f'units is {self.units!r}; use "degC", "degF", "K", or tenths such as "0.1 degC"'
+                f'units is {units!r}; use "degC", "degF", "K", or tenths such as "0.1 degC"'
             )
-        _check_variables(self.variables)
-        _check_kept(self.keep)
-        if self.day_starts is not None:
-            self.day_starts = check_day_starts(self.day_starts)
-        if self.date_order is not None:
-            check_choice("date_order", self.date_order, ("dmy", "mdy"))
+        if date_order is not None:
+            check_choice("date_order", date_order, ("dmy", "mdy"))
         try:
-            "".encode(self.encoding or "utf-8")
+            "".encode(encoding or "utf-8")
         except (LookupError, UnicodeError) as error:
             raise InputError(
-                f'encoding is {self.encoding!r}; use a name such as "utf-8" or "cp1250"'
+                f'encoding is {encoding!r}; use a name such as "utf-8" or "cp1250"'
             ) from error
+        self.stations, self.units, self.date_order = stations, units, date_order
+        self.encoding, self.keep_flagged = encoding, keep_flagged
+        self.variables = _check_variables(variables or {})
+        self.day_starts = None if day_starts is None else check_day_starts(day_starts)
+        self.keep = _check_kept(keep)
+        self.layout = _check_layout({} if layout is None else layout)
+        self.log = ReadLog()
+        self._found: set[str] = set()
+        self._found_kept: set[str] = set()
 
     def scale(self, declared: object, name: Hashable) -> Scale:
         """Return the scale of a temperature, from the file or else from the user. Never a guess."""
@@ -139,103 +167,116 @@ class ReadOptions:
         )
 
     def named(self, names: Iterable[Any], *, numbers_too: bool = False) -> dict[str, Any]:
-        """Return the roles that the user gave to any of these names.
+        """Return those of the names that the user gave a role, by that role.
 
         An integer counts columns, unless the names are codes that may be `numbers_too`.
         """
-        names = list(names)
-        chosen = {
-            role: found
-            for role, wanted in self.variables.items()
-            if (numbers_too or not isinstance(wanted, Integral))
-            and (found := _match(wanted, names)) is not None
-        }
-        return self._note_found(chosen)
+        wanted = {r: n for r, n in self.variables.items() if numbers_too or isinstance(n, str)}
+        chosen = _match(wanted, names)
+        self._found.update(chosen)
+        return chosen
 
     def numbered(self, columns: int, roles: Collection[str]) -> dict[str, int]:
         """Return the positions, from 0, of the columns that the user numbered for these roles."""
         chosen = {
             role: int(wanted) - 1
             for role, wanted in self.variables.items()
-            if isinstance(wanted, Integral) and int(wanted) <= columns and _inner(role) in roles
+            if isinstance(wanted, Integral) and int(wanted) <= columns and role in roles
         }
-        return self._note_found(chosen)
+        self._found.update(chosen)
+        return chosen
 
-    def kept(self, names: Iterable[Any]) -> dict[Any, str]:
-        """Return those of the names that `keep` asks for, each with its name in the result."""
-        names = list(names) if self.keep else []
-        chosen = {found: name for name in self.keep if (found := _match(name, names)) is not None}
-        self._found_kept.update(chosen.values())
-        # NetCDF takes a slash for the end of a group's name.
-        return {found: name.replace("/", "_") for found, name in chosen.items()}
-
-    def without_flagged(
-        self, values: NDArray[Any], flagged: NDArray[np.bool_] | None
-    ) -> NDArray[Any]:
-        """Blank the values that failed the provider's checks, unless the user wants them."""
-        if flagged is None:
-            return values
-        fate = "kept despite" if self.keep_flagged else "dropped for"
-        self.log.count(f"values {fate} their quality flags", np.sum(flagged & ~np.isnan(values)))
-        return values if self.keep_flagged else np.where(flagged, np.nan, values)
+    def kept(self, names: Iterable[Any]) -> dict[str, Any]:
+        """Return those of the names that `keep` asks for, by their names in the result."""
+        chosen = _match(self.keep, names)
+        self._found_kept.update(chosen)
+        return chosen
 
     def check_all_found(self) -> None:
         """Refuse a name or number that no file had."""
-        unused = self.log.remarks.get(UNUSED_COLUMNS)
-        seen = f" among {listing(dict.fromkeys(unused), _MOST_WARNED)}" if unused else ""
+        seen = self.log.among_unused()
         if self.log.has_guessed_encoding:
             seen += " (some text is not UTF-8, so it may need encoding= or --encoding)"
         for role in sorted(self.variables.keys() - self._found):
             wanted = self.variables[role]
-            absent = (
-                "no table has a column" if isinstance(wanted, Integral) else "nothing is called"
-            )
+            absent = "nothing is called" if isinstance(wanted, str) else "no table has a column"
             raise InputError(f"{absent} {wanted!r}{seen}; correct {naming(role)}")
-        for name in sorted(set(self.keep) - self._found_kept):
-            raise InputError(f"nothing is called {name!r}{seen}; correct keep= (--keep)")
-
-    def _note_found(self, chosen: dict[str, Any]) -> dict[str, Any]:
-        self._found.update(chosen)
-        return {_inner(role): found for role, found in chosen.items()}
+        for name in sorted(self.keep.keys() - self._found_kept):
+            raise InputError(f"nothing is called {self.keep[name]!r}{seen}; correct keep= (--keep)")
 
 
-def _inner(role: str) -> str:
-    """The role "name" gives the coordinate `station_name`."""
-    return "station_name" if role == "name" else role
-
-
-def _check_variables(variables: object) -> None:
+def _check_variables(variables: object) -> dict[str, str | int]:
+    """Return the user's names by role. What users call "name" is the role `station_name`."""
     if not isinstance(variables, Mapping):
         raise InputError('variables must map roles to names, as in {"tasmin": "low"}')
-    roles: dict[object, str] = {}
+    roles = {role.removeprefix("station_"): role for role in ROLES}
+    taken: dict[object, str] = {}
     for role, wanted in variables.items():
-        if role not in ROLES:
-            raise InputError(f"a role in variables is {role!r}; use one of {', '.join(ROLES)}")
+        if role not in roles:
+            raise InputError(f"a role in variables is {role!r}; use one of {', '.join(roles)}")
         if not isinstance(wanted, str):
             check_count(f"the column of {role} in variables", wanted)
         # The coordinates may be numbered in a table of their own.
-        key = wanted if isinstance(wanted, str) else (wanted, _inner(role) in STATION_COORDINATES)
-        if roles.setdefault(key, role) != role:
+        key = wanted if isinstance(wanted, str) else (wanted, roles[role] in STATION_COORDINATES)
+        if taken.setdefault(key, role) != role:
             raise InputError(
-                f"{wanted!r} cannot be both {roles[key]} and {role}; correct {naming(role)}"
+                f"{wanted!r} cannot be both {taken[key]} and {role}; correct {naming(role)}"
             )
+    return {roles[role]: wanted for role, wanted in variables.items()}
 
 
-def _check_kept(names: Iterable[object]) -> None:
+def _check_kept(keep: object) -> dict[str, str]:
+    """Return each name by that in the result, where a slash would end the name of a group."""
+    names = _as_list(keep)
     for name in names:
         if not isinstance(name, str) or not name.strip():
             raise InputError(f'keep holds {name!r}; give names, as in keep=["rain"]')
-        if name in _RESERVED:
+        if name in (*TEMPERATURES, "time", *PLACE_ROLES):
             raise InputError(f"keep holds {name!r}, which is read anyway; leave it out")
+    return {name.replace("/", "_"): name for name in names}
 
 
-def _match(wanted: object, names: list[Any]) -> Any:
-    """Return the name that is wanted, or None. Letter case and spacing decide only ties."""
-    if wanted in names:
-        return wanted
-    folded = _fold(wanted)
-    return next((name for name in names if _fold(name) == folded), None)
+def _check_layout(layout: object) -> dict[str, Any]:
+    """Return the parts of a layout that the user gave, with the missing marks as texts."""
+    if not isinstance(layout, Mapping):
+        raise InputError('layout must map parts to values, as in {"separator": ";", "header": 3}')
+    for key in layout:
+        check_choice("a key of layout", key, ("separator", *_LINE_KEYS, "missing"))
+    separator = layout.get("separator", ",")
+    if not isinstance(separator, str) or not re.fullmatch(r'[^\w"\n\r.+-]+', separator):
+        raise InputError(
+            f'layout["separator"] is {separator!r}; use a sign that is no part of a number, such '
+            'as ";", or "\\t" for tabs, or " " for spaces'
+        )
+    checked, least = dict(layout), 1
+    if "separator" in layout:
+        checked["separator"] = separator.strip(" ") or " "
+    for key in _LINE_KEYS:
+        if key in layout and (key != "header" or layout[key] is not None):
+            check_count(f'the line layout["{key}"]', layout[key], least)
+            checked[key] = min(int(layout[key]), sys.maxsize)
+            least = checked[key] + (key == "header")
+    marks = _as_list(layout.get("missing"))
+    if not all(isinstance(mark, str | Real) for mark in marks):
+        raise InputError(f'layout["missing"] is {layout["missing"]!r}; use numbers or words')
+    return checked | {"missing": [str(mark).strip() for mark in marks]}
+
+
+def _as_list(given: object) -> list[Any]:
+    """An option may hold one item, several or none."""
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [] if given is None else [given]
+
+
+def _match(wanted: Mapping[str, Any], names: Iterable[Any]) -> dict[str, Any]:
+    """Return the name that fits each wanted one. Letter case and spacing decide only ties."""
+    names, found = list(names) if wanted else [], {}
+    for key, name in wanted.items():
+        if fitting := [name] if name in names else [n for n in names if _fold(n) == _fold(name)]:
+            found[key] = fitting[0]
+    return found
 
 
 def _fold(name: Hashable) -> str:
-    return re.sub(r"\s+", " ", str(name)).strip().casefold()
+    return " ".join(str(name).split()).casefold()

@@ -17,6 +17,7 @@ from xfpl.core.seasons import Seasons
 from xfpl.core.types import Raster
 from xfpl.geography import grid
 from xfpl.readers.netcdf.files import chunked, is_netcdf, open_file, open_files
+from xfpl.readers.options import unreadable
 
 _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 # About so many cells of a GeoTIFF are read at a time.
@@ -60,20 +61,24 @@ def _open_tiff(path: Path) -> xr.DataArray:
                 f"{path.name} is neither GeoTIFF nor NetCDF; convert it, for instance with "
                 f"gdal_translate {path.name} dem.tif"
             )
-    try:
-        with warnings.catch_warnings():
-            # The first has its own error later; the second is between rioxarray and affine.
-            warnings.simplefilter("ignore", NotGeoreferencedWarning)
-            warnings.simplefilter("ignore", PendingDeprecationWarning)
-            with rasterio.open(path.resolve(), driver="GTiff") as file:
-                _check_placed(file, path)
-                chunks, colours, names = _whole_blocks(file), file.colorinterp, file.descriptions
-            # Without a lock each read opens the file anew, so GDAL keeps no blocks in memory.
-            raster = rioxarray.open_rasterio(
-                path.resolve(), chunks=chunks, masked=True, lock=False, driver="GTiff"
-            )
-    except RasterioError as error:
-        raise InputError(f"{path.name} is a damaged GeoTIFF ({error}); fetch it again") from error
+    problem = f"{path.name} is a damaged GeoTIFF"
+    with unreadable(problem, "fetch it again", RasterioError), warnings.catch_warnings():
+        # The first has its own error below; the second is between rioxarray and affine.
+        warnings.simplefilter("ignore", NotGeoreferencedWarning)
+        warnings.simplefilter("ignore", PendingDeprecationWarning)
+        with rasterio.open(path.resolve(), driver="GTiff") as file:
+            if (
+                file.transform.is_identity
+            ):  # A file without a transform reads as if it had this one.
+                raise InputError(
+                    f"{path.name} does not say where its cells lie; set its corners with "
+                    "gdal_edit -a_ullr, or if it has control points, apply them with gdalwarp"
+                )
+            chunks, colours, names = _whole_blocks(file), file.colorinterp, file.descriptions
+        # Without a lock each read opens the file anew, so GDAL keeps no blocks in memory.
+        raster = rioxarray.open_rasterio(
+            path.resolve(), chunks=chunks, masked=True, lock=False, driver="GTiff"
+        )
     if not isinstance(raster, xr.DataArray) or "x" not in raster.coords:
         raise InputError(
             f"{path.name} is rotated or nested; make a plain raster of it with gdalwarp"
@@ -81,15 +86,6 @@ def _open_tiff(path: Path) -> xr.DataArray:
     if colours[1:] == (ColorInterp.alpha,):  # it is the mask, which has been applied
         raster = raster.isel(band=[0])
     return _label_seasons(raster, names).rename(path.stem)
-
-
-def _check_placed(file: rasterio.DatasetReader, path: Path) -> None:
-    # A file without a transform reads as if it had this one.
-    if file.transform.is_identity:
-        raise InputError(
-            f"{path.name} does not say where its cells lie; set its corners with "
-            "gdal_edit -a_ullr, or if it has control points, apply them with gdalwarp"
-        )
 
 
 def _whole_blocks(file: rasterio.DatasetReader) -> dict[str, int]:

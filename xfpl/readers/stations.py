@@ -33,17 +33,12 @@ def with_places(data: xr.Dataset, found: Lists, given: Lists, log: ReadLog) -> x
     if "station" not in data.coords:
         data = data.assign_coords(station=np.arange(data.sizes["station"]))
     stations = data.indexes["station"]
-    places = pd.DataFrame(
-        {name: data[name].values for name in STATION_COORDINATES if name in data}, stations
-    )
-    for name, table in [*found, *given]:
+    own = {name: data[name].values for name in STATION_COORDINATES if name in data}
+    places = locate(stations, pd.DataFrame(own, stations), [*found, *given])
+    for name, _ in [*found, *given]:
         log.read(name, "a station list")
-        with blaming(name):
-            listed = look_up(stations, table)
-        if not len(listed) and not any(table is other for _, other in given):
-            log.warn("station lists that have none of these stations", [name])
-        places = listed.combine_first(places)
-    places = places.reindex(index=stations, columns=STATION_COORDINATES)
+    unused = [name for name, table in found if not len(look_up(stations, table))]
+    log.warn("station lists that have none of these stations", unused)
     if given:
         _check_listed(stations, given)
     unplaced = stations[places[["lon", "lat"]].isna().any(axis="columns")]
@@ -57,6 +52,14 @@ def with_places(data: xr.Dataset, found: Lists, given: Lists, log: ReadLog) -> x
         names = ["" if pd.isna(name) else name for name in places["station_name"]]
         data.coords["station_name"] = "station", np.array(names, str)
     return data.assign_attrs(featureType="timeSeries")
+
+
+def locate(stations: pd.Index, places: pd.DataFrame, lists: Lists) -> pd.DataFrame:
+    """Return a row for each station. A later list outranks an earlier one, and all the `places`."""
+    for name, table in lists:
+        with blaming(name):
+            places = look_up(stations, table).combine_first(places)
+    return places.reindex(index=stations, columns=STATION_COORDINATES)
 
 
 def known_altitudes(stored: np.ndarray, metres_per_unit: np.ndarray | float) -> np.ndarray:

@@ -1,14 +1,16 @@
 """From stored numbers to temperatures: units, tenths and missing-value marks."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core import units, variables
+from xfpl.core.errors import InputError, listing
 from xfpl.core.kernels import screening
 
 TEMPERATURES = (*variables.TEMPERATURES, "dtr")
@@ -68,21 +70,29 @@ def to_degrees(stored: NDArray[Any], scale: Scale, role: str) -> NDArray[Any]:
     return np.where(screened == screening.MARKED, np.nan, values)
 
 
-def common_unit(found: Iterable[units.TemperatureUnit]) -> units.TemperatureUnit:
-    """Return the unit that all files share, or else degrees Celsius."""
-    first, *others = set(found)
-    return units.CELSIUS if others else first
+def without_marks(stored: NDArray[Any]) -> NDArray[Any]:
+    """Return a variable that is no temperature, with NaN for the usual missing-value marks."""
+    return screening.blank_unusable(screening.screen_marks(stored), positive=False)
 
 
-def convert(
-    values: Any, source: units.TemperatureUnit, target: units.TemperatureUnit, role: str
-) -> Any:
-    """Convert the temperatures, or the ranges, that have a role."""
-    return source.convert(values, target, is_difference=role == "dtr")
+def in_one_unit(name: str, parts: list[xr.Variable]) -> list[xr.Variable]:
+    """Return the parts of a variable in the unit that they share, or else in degrees Celsius."""
+    found = {part.attrs["units"] for part in parts if "units" in part.attrs}
+    if len(found) <= 1:
+        return parts
+    if name not in TEMPERATURES:
+        raise InputError(f"{name} is in {listing(sorted(found))}; convert it to one unit")
+
+    def in_celsius(part: xr.Variable) -> xr.Variable:
+        unit = units.temperature_unit(xr.DataArray(part))
+        values = unit.convert(part.data, units.CELSIUS, is_difference=name == "dtr")
+        return xr.Variable(part.dims, values, part.attrs | {"units": units.CELSIUS.name})
+
+    return [in_celsius(part) for part in parts]
 
 
-def attributes(role: str, unit: units.TemperatureUnit) -> dict[str, str]:
-    """Return the CF attributes of the variable with a role."""
-    if role == "dtr":
-        return {"long_name": "diurnal temperature range", **units.DIFFERENCE, "units": unit.name}
-    return variables.temperature_attrs(role, unit.name)
+def attributes(name: Hashable, own: dict[str, Any]) -> dict[str, Any]:
+    """Return the CF attributes of a daily variable. Of a temperature's own, only the unit stays."""
+    if name == "dtr":
+        return {"long_name": "diurnal temperature range", **units.DIFFERENCE, "units": own["units"]}
+    return variables.temperature_attrs(str(name), own["units"]) if name in TEMPERATURES else own

@@ -230,6 +230,16 @@ class TestSpreadColumns:
             write(tmp_path, f"daily_{name}.csv", lines(header, *rows))
         assert_values(open_observations(tmp_path / "*", units="degC"), ONE)
 
+    def test_a_sheet_of_rain_is_skipped_whatever_its_dates(self, tmp_path):
+        months = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split()
+        with pd.ExcelWriter(tmp_path / "daily.xlsx") as book:
+            for sheet, name in {"Tmin": "tasmin", "Tmax": "tasmax", "Rain": "tasmax"}.items():
+                cells = {month: self.cells(name, n) for n, month in enumerate(months, start=1)}
+                table = pd.DataFrame({"Year": 2020, "Day": range(1, 32), **cells})
+                table.to_excel(book, sheet_name=sheet, index=False)
+        with pytest.warns(XfplWarning, match="skipped.*Rain$"):
+            assert_values(open_observations(tmp_path / "daily.xlsx", units="degC"), ONE)
+
     @pytest.mark.parametrize("name", ["Mo", "Dag", "Year", "Nome", "Lat", "Time", "Site", "T", "D"])
     def test_a_station_whose_name_resembles_a_role_is_kept(self, tmp_path, name):
         data = made_up.observations([name, "Zed"])

@@ -83,6 +83,14 @@ class TestDates:
             found = read(text, date_order="mdy")
         assert found.indexes["time"].year.tolist() == [1999, 2000]
 
+    @pytest.mark.parametrize(("short", "year"), [(39, 2039), (40, 1940), (49, 1949), (0, 2000)])
+    def test_the_century_turns_at_40(self, read, short, year):
+        with pytest.warns(XfplWarning, match="1940 to 2039"):
+            last = read(lines("date,tmin,tmax", f"13/02/{short:02},1,6"), date_order="dmy")
+        first = read(lines("@ INSI", "@DATE  TMAX  TMIN", f"{short:02}044  6.0  1.0"))
+        for found in (last, first):
+            assert found.indexes["time"][0] == pd.Timestamp(year, 2, 13)
+
     def test_the_year_may_end_a_date_without_gaps(self, read):
         text = lines("FECHA    TMAX  TMIN", "12012020  6.5   1.5", "13012020  7.5   2.5")
         assert extremes(read(text), "2020-01-12") == [1.5, 6.5]

@@ -3,7 +3,19 @@
 import argparse
 from typing import Any
 
+from xfpl.cli.flags.shared import add_command
 from xfpl.readers.providers import provider_names
+
+# The values of --layout that are hard to type in a shell.
+_LAYOUT_WORDS = {"separator=tab": "\t", "separator=space": " ", "header=none": None}
+
+
+def add_inspect(commands: Any) -> None:
+    """Add `xfpl inspect` to the commands. It computes and writes nothing, so no flag says how."""
+    summary = "Show how files are read: each part of their layout, and the reason for it."
+    command = add_command(commands, "inspect", summary, "xfpl inspect odd.txt --layout header=3")
+    command.set_defaults(quiet=False, scheduler=None, workers=None)
+    add_observations(command)
 
 
 def add_observations(command: Any) -> None:
@@ -47,12 +59,31 @@ def add_reading(command: Any) -> None:
         default=[],
         help="keep another variable or column, such as rain",
     )
+    add(
+        "--layout",
+        metavar="PART=VALUE",
+        type=_parse_layout,
+        action="append",
+        default=[],
+        help="overrule a guess that xfpl inspect shows: separator (a sign, tab or space), header "
+        "(a line or none), first_row, last_row or missing",
+    )
 
 
 def reading_options(options: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `open_observations` that the flags give."""
     names = ("stations", "units", "date_order", "encoding", "keep_flagged", "day_starts", "keep")
-    return {name: getattr(options, name) for name in names} | {"variables": dict(options.variable)}
+    marks = [value for part, value in options.layout if part == "missing"]
+    layout = dict(options.layout) | {"missing": marks}
+    mappings = {"variables": dict(options.variable), "layout": layout}
+    return {name: getattr(options, name) for name in names} | mappings
+
+
+def _parse_layout(text: str) -> tuple[str, str | int | None]:
+    part, _, value = text.partition("=")
+    if not (part and value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form header=3")
+    return part, _LAYOUT_WORDS.get(text.lower(), int(value) if value.isdecimal() else value)
 
 
 def _day_start(text: str) -> float | str:

@@ -1,25 +1,35 @@
-"""The NetCDF, Zarr and GRIB files of one call: read one by one, and then joined."""
+"""The NetCDF, Zarr and GRIB files of one call: opened one by one, and joined without reading."""
 
+from collections.abc import Hashable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, field, replace
+from copy import copy
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 from warnings import catch_warnings
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
+from xfpl.core import calendar
 from xfpl.core.errors import InputError, XfplWarning, listing
+from xfpl.core.kernels.screening import MARKED
 from xfpl.core.paths import blaming
 from xfpl.core.variables import EXTREMES
-from xfpl.observations.daily_extremes import INCOMPLETE
-from xfpl.readers.netcdf import grib, join, layouts
+from xfpl.observations.daily_extremes import INCOMPLETE, summarise_series
+from xfpl.observations.time_axis import BOUNDS
+from xfpl.readers.netcdf import combine, grib
+from xfpl.readers.netcdf.arrange import arrange, to_records
 from xfpl.readers.netcdf.files import chunked, is_netcdf, open_file, reading
 from xfpl.readers.options import ReadLog, ReadOptions
 from xfpl.readers.records import Records
-from xfpl.readers.temperature_scales import TEMPERATURES
+from xfpl.readers.temperature_scales import TEMPERATURES, attributes, in_one_unit
+
+Series = dict[Hashable, xr.DataArray]
 
 # Station data up to this size are loaded, since that is quicker than any lazy pass.
 _SMALL_BYTES = 256 * 2**20
+_SAMPLE_DAYS, _SAMPLE_CELLS = 90, 16
 
 
 def is_array_file(path: Path) -> bool:
@@ -27,24 +37,17 @@ def is_array_file(path: Path) -> bool:
     return is_netcdf(path) or grib.is_grib(path)
 
 
-class _Part(NamedTuple):
-    """A file, or one variable of a GRIB file, as it is stored and as xfpl arranges it."""
-
-    path: Path
-    stored: xr.Dataset
-    arranged: xr.Dataset
-
-
-@dataclass
 class ArrayFiles:
     """What the files hold, before it is joined. `cleanup` closes them."""
 
-    options: ReadOptions
-    cleanup: ExitStack
-    opened: list[xr.Dataset] = field(default_factory=list)
-    variable_names: list[str] = field(default_factory=list)
-    _parts: list[_Part] = field(default_factory=list)
-    _rows: list[Records] = field(default_factory=list)
+    def __init__(self, options: ReadOptions, cleanup: ExitStack) -> None:
+        self.options, self.cleanup = options, cleanup
+        self.opened: list[xr.Dataset] = []
+        self.variable_names: list[str] = []
+        # Each file, or variable of a GRIB file: as xfpl arranges it, and as it is stored.
+        self._arranged: dict[str, xr.Dataset] = {}
+        self._stored: dict[str, tuple[xr.Dataset, Path]] = {}
+        self._rows: list[Records] = []
 
     def read(self, path: Path) -> None:
         """Open a file and find what it holds. Only ragged layouts are loaded."""
@@ -56,33 +59,35 @@ class ArrayFiles:
             form, (files, names) = "GRIB", grib.open_variables(path, self.options)
         self.opened += map(self.cleanup.enter_context, files)
         self.variable_names = list(dict.fromkeys(self.variable_names + names))
-        count = len(self._parts) + len(self._rows)
+        self.options.log.begin(path.name)
+        self.options.log.explain("format", form, "its content")
+        count = len(self._arranged) + len(self._rows)
         for file in files:
             with blaming(path.name), reading():
-                content = layouts.arrange(chunked(file, path), path.name, self.options)
+                content = arrange(chunked(file, path), path.name, self.options)
             if isinstance(content, Records):
                 self._rows.append(content)
             elif content is not None:
-                self._parts.append(_Part(path, file, content))
-        if len(self._parts) + len(self._rows) > count:
+                name = f"{path} ({next(iter(file))})" if path.name in self._stored else path.name
+                self._arranged[name], self._stored[name] = content, (file, path)
+        if len(self._arranged) + len(self._rows) > count:
             self.options.log.read(path.name, form)
         else:
             self.options.log.skip(path.name)
 
     def joined(self, *, with_rows: bool) -> xr.Dataset | list[Records]:
         """One daily Dataset, or else rows to assemble. `with_rows` says that tables add more."""
-        files = _by_name(self._parts)
-        has_rows = with_rows or bool(self._rows)
+        files, has_rows = self._arranged, with_rows or bool(self._rows)
         grids = [name for name, data in files.items() if "station" not in data.dims]
         if grids and (has_rows or len(grids) < len(files)):
             raise InputError(f"{grids[0]} is a grid, and others hold stations; open them apart")
-        if grids or (files and not has_rows and self._can_join_stations(files)):
-            data = join.join_files(files, self.options)
+        if grids or (files and not has_rows and self._can_join_stations()):
+            data = _join(files, self.options)
             return self._counted(data if grids or data.nbytes > _SMALL_BYTES else data.load())
         rows = list(self._rows)
         for name, data in files.items():
             with blaming(name):
-                rows.append(layouts.to_records(data, self.options))
+                rows.append(to_records(data, self.options))
         return rows
 
     def sample(self) -> xr.Dataset:
@@ -91,25 +96,33 @@ class ArrayFiles:
         They show wrong units and swapped extremes. Sub-daily values show them as well as daily
         ones do, so they are not made daily, and the result has no dates.
         """
-        ordered = sorted(self._parts, key=lambda part: part.arranged.indexes["time"][0])
-        options = replace(self.options, log=ReadLog())
+        files, options = self._arranged, copy(self.options)
+        options.log = ReadLog()  # What it notes, and what it warns of, has been said already.
         windows, lacking = {}, set(TEMPERATURES)
-        for path, stored, arranged in ordered:
-            if roles := lacking & arranged.keys():
-                with catch_warnings(action="ignore", category=XfplWarning):  # They are repeats.
-                    window = layouts.arrange(join.window(stored), path.name, options)
+        for name in sorted(files, key=lambda name: files[name].indexes["time"][0]):
+            if roles := lacking & files[name].keys():
+                stored, path = self._stored[name]
+                with catch_warnings(action="ignore", category=XfplWarning):
+                    window = arrange(_window(stored), path.name, options)
                 if isinstance(window, xr.Dataset):
-                    windows[f"{path} ({listing(roles)})"] = window[sorted(roles & window.keys())]
+                    windows[name] = _on_distinct_stamps(window[sorted(roles & window.keys())])
                 lacking -= roles
-        return join.sample_of(windows)
+        sample = combine.side_by_side([*combine.on_one_grid(windows).values()]).drop_vars("time")
+        if "tas" in sample and "dtr" not in sample and not set(EXTREMES) <= sample.keys():
+            return sample.assign(dict.fromkeys(EXTREMES, sample["tas"]))  # Readings stand in.
+        return sample
 
-    def _can_join_stations(self, files: dict[str, xr.Dataset]) -> bool:
-        """Solar days need longitudes. Rows can get them from a station table."""
-        lacks_longitudes = self.options.day_starts == "solar" and any(
-            "lon" not in data.coords and any(map(join.is_sub_daily, data.values()))
-            for data in files.values()
+    def _can_join_stations(self) -> bool:
+        """Whether the files all hold the same stations, each once."""
+        first, *others = files = list(self._arranged.values())
+        # Solar days need longitudes, which rows can get from a station table.
+        unplaced = (
+            values for data in files if "lon" not in data.coords for values in data.values()
         )
-        return join.can_join(files) and not lacks_longitudes
+        if self.options.day_starts == "solar" and any(map(_is_sub_daily, unplaced)):
+            return False
+        is_unique = "station" not in first.indexes or first.indexes["station"].is_unique
+        return is_unique and not any(combine.grid_differences(first, other) for other in others)
 
     def _counted(self, data: xr.Dataset) -> xr.Dataset:
         """Put the count of incomplete days in the history, or keep it if it is not yet known."""
@@ -124,9 +137,119 @@ class ArrayFiles:
         return data.drop_vars(INCOMPLETE)
 
 
-def _by_name(parts: list[_Part]) -> dict[str, xr.Dataset]:
-    """Keyed by file name, or by more if that does not tell the parts apart."""
-    by_name = {part.path.name: part.arranged for part in parts}
-    by_path = {str(part.path): part.arranged for part in parts}
-    by_variable = {f"{path} ({next(iter(stored))})": arranged for path, stored, arranged in parts}
-    return next(files for files in (by_name, by_path, by_variable) if len(files) == len(parts))
+def _window(file: xr.Dataset) -> xr.Dataset:
+    """The first days at the middle of a file: a sample that is quick to read."""
+    starts = {dim: max(size - _SAMPLE_CELLS, 0) // 2 for dim, size in file.sizes.items()}
+    cells = {dim: slice(start, start + _SAMPLE_CELLS) for dim, start in starts.items()}
+    return file.isel(cells | dict.fromkeys(calendar.dated_dimensions(file), slice(_SAMPLE_DAYS)))
+
+
+def _on_distinct_stamps(data: xr.Dataset) -> xr.Dataset:
+    stamps = data.indexes["time"]
+    stamps = stamps if calendar.is_sub_daily(stamps) else stamps.floor("D")
+    data = data.drop_vars(BOUNDS, errors="ignore").assign_coords(time=stamps)
+    return data if stamps.is_unique else data.drop_duplicates("time")
+
+
+def _join(files: Mapping[str, xr.Dataset], options: ReadOptions) -> xr.Dataset:
+    """The files as one Dataset of daily values."""
+    series, log = _series_by_name(combine.on_one_grid(files)), options.log
+    sub_daily = {name: values for name, values in series.items() if _is_sub_daily(values)}
+    daily = {name: _one_per_day(x, log) for name, x in series.items() if name not in sub_daily}
+    if sub_daily:
+        daily = _to_daily(sub_daily, options) | daily
+    # As in memory, a range outranks the extremes. It cannot where it lacks some of their days.
+    has_both = {"dtr", *EXTREMES} <= daily.keys()
+    if has_both and not _is_on_days_of(daily["tasmin"], daily["dtr"]).all():
+        del daily["dtr"]
+        log.warn("left out, since the extremes have more days", ["dtr"])
+    if set(EXTREMES) <= daily.keys() and not _is_on_days_of(daily["tasmin"], daily["tasmax"]).any():
+        raise InputError("the minima and the maxima share no day; pass the same years of both")
+    joined = combine.side_by_side([values.to_dataset(name=name) for name, values in daily.items()])
+    first, name = next((data, name) for name in series for data in files.values() if name in data)
+    mapping = {key: text for key, text in first[name].encoding.items() if key == "grid_mapping"}
+    # Without what NetCDF cannot hold, and what described the storage of the input.
+    joined = joined.assign_attrs(first.attrs).copy()
+    joined.attrs, joined.encoding = _storable(joined.attrs), {}
+    for key, variable in joined.variables.items():
+        variable.attrs = _storable(attributes(key, variable.attrs))
+        variable.encoding = dict(mapping) if key in daily else {}
+        variable.attrs.pop("grid_mapping", None)
+    return joined
+
+
+def _series_by_name(files: Mapping[str, xr.Dataset]) -> Series:
+    """Each variable from all the files that have it, with the temperatures first."""
+    series = {}
+    for name in dict.fromkeys([*TEMPERATURES, *(name for data in files.values() for name in data)]):
+        if having := {source: data[[name]] for source, data in files.items() if name in data}:
+            series[name] = _end_to_end(having, str(name))
+    combine.check_same_dimensions([[x for x in series.values() if "time" in x.dims]])
+    aligned = combine.in_one_calendar([x.to_dataset(name=name) for name, x in series.items()])
+    return {name: data[name] for name, data in zip(series, aligned, strict=True)}
+
+
+def _end_to_end(files: dict[str, xr.Dataset], name: str) -> xr.DataArray:
+    first = next(iter(files.values()))[name]
+    if "time" not in first.dims:
+        return first
+    telling = {source: x for source, x in files.items() if x.sizes["time"] > 2 and len(files) > 1}
+    kinds = {_is_sub_daily(data[name]): source for source, data in telling.items()}
+    if len(kinds) > 1:
+        raise InputError(
+            f"{name} is daily in {kinds[False]} and sub-daily in {kinds[True]}; open them apart"
+        )
+    if not all(BOUNDS[0] in data.coords for data in files.values()):
+        files = {source: data.drop_vars(BOUNDS, errors="ignore") for source, data in files.items()}
+    parts = [data[name].variable for data in files.values()]
+    if name in TEMPERATURES:
+        parts = in_one_unit(name, parts)
+        files = {key: files[key].assign({name: x}) for key, x in zip(files, parts, strict=True)}
+    return combine.end_to_end(files)[name].drop_attrs(deep=False).assign_attrs(parts[0].attrs)
+
+
+def _is_sub_daily(values: xr.DataArray) -> bool:
+    """Whether a variable has several values a day, or covers only part of each day."""
+    if "time" not in values.dims:
+        return False
+    return BOUNDS[0] in values.coords or calendar.is_sub_daily(values.indexes["time"])
+
+
+def _one_per_day(joined: xr.DataArray, log: ReadLog) -> xr.DataArray:
+    """Daily values, stamped at the start of each day."""
+    if "time" not in joined.dims:
+        return joined
+    values = calendar.one_per_day(joined, "time")
+    if repeats := joined.sizes["time"] - values.sizes["time"]:
+        log.count(
+            f"duplicate days of {joined.name} merged, or dropped where they conflict", repeats
+        )
+        values = values.where(values != MARKED)
+    return values.assign_coords(time=values.indexes["time"].floor("D")).assign_attrs(joined.attrs)
+
+
+def _to_daily(series: Series, options: ReadOptions) -> Series:
+    if (hour := options.day_starts) is None:
+        raise InputError(calendar.SUB_DAILY)
+    if "dtr" in series or not series.keys() & set(TEMPERATURES):
+        raise InputError(
+            f"{listing(series)} is sub-daily, and only temperatures with the variables that go "
+            "with them can be made daily; make it daily with xarray's resample"
+        )
+    start = "local midnight" if hour == "solar" else f"hour {hour:g}"
+    options.log.remark(f"made daily, with days that start at {start}", series)
+    return dict(summarise_series(series, hour).items())
+
+
+def _is_on_days_of(values: xr.DataArray, other: xr.DataArray) -> NDArray[np.bool_]:
+    days, other_days = (calendar.day_numbers(x.indexes["time"]) for x in (values, other))
+    return np.isin(days, other_days)
+
+
+def _storable(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    def is_plain(value: object) -> bool:
+        if isinstance(value, list):
+            return all(isinstance(item, int | float) and is_plain(item) for item in value)
+        return isinstance(value, str) or np.asarray(value).dtype.kind in "fiu"
+
+    return {key: value for key, value in attrs.items() if is_plain(value)}

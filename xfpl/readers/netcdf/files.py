@@ -1,12 +1,17 @@
-"""Open NetCDF and Zarr lazily."""
+"""Open NetCDF and Zarr lazily.
+
+Their libraries would do three things without a word: pad a file that is cut short with zeros,
+fill the memory with a huge axis, and unpickle. So each file is checked first.
+"""
 
 import inspect
+import json
 import math
 import warnings
-from collections.abc import Hashable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Hashable
+from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, BinaryIO, Literal
 
 import xarray as xr
 from xarray.backends import CachingFileManager, NetCDF4DataStore
@@ -15,14 +20,23 @@ from xfpl.core import calendar, declared
 from xfpl.core.errors import InputError, listing, require
 from xfpl.core.paths import Paths, blaming, expand, is_zarr
 from xfpl.observations import model_output
-from xfpl.readers.netcdf import integrity
 from xfpl.readers.netcdf.combine import end_to_end, on_one_grid, side_by_side
+from xfpl.readers.options import unreadable
 
 CHUNK_BYTES = 64 * 2**20
 
 # HDF5 would keep 64 MB of each variable of each open file, so memory would grow with the files.
 _SMALL_CACHE_BYTES = 2**20
 _HDF5 = b"\x89HDF"
+_DAMAGE = (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError)
+
+_CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+
+# Over 5,000 years of hours, or every cell of a global grid of 0.04°.
+LONGEST_AXIS = 50_000_000
+
+_TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
+_ZARR_METADATA = (".zmetadata", "zarr.json", ".zarray", "*/zarr.json", "*/.zarray")
 
 
 def open_files(paths: Paths) -> xr.Dataset:
@@ -40,7 +54,10 @@ def open_files(paths: Paths) -> xr.Dataset:
 
 def is_netcdf(path: Path) -> bool:
     """Whether this is NetCDF or Zarr, by content."""
-    return is_zarr(path) or _signature(path) in (*integrity.CLASSIC, _HDF5)
+    if is_zarr(path):
+        return True
+    with unreadable(f"{path.name} cannot be read", "check it", OSError), path.open("rb") as file:
+        return file.read(4) in (*_CLASSIC, _HDF5)
 
 
 def open_file(path: Path, *, is_read_once: bool = False) -> xr.Dataset:
@@ -48,33 +65,23 @@ def open_file(path: Path, *, is_read_once: bool = False) -> xr.Dataset:
 
     `is_read_once` says that it will be read in the chunks of `chunked`, which need no cache.
     """
-    try:
-        with warnings.catch_warnings():
-            # Remarks on absent cell areas, twin fill values and the like, which change no value.
-            warnings.simplefilter("ignore")
-            with ExitStack() as on_failure:
-                stored = _open_zarr(path) if is_zarr(path) else _open_netcdf(path, is_read_once)
-                data = _decode(on_failure.enter_context(stored))
-                data.encoding["source"] = str(path.resolve())
-                on_failure.pop_all()
-                return data
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError) as error:
-        cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
-        raise InputError(
-            f"{path.name} cannot be read as NetCDF or Zarr ({cause}); if it is one, it is "
-            "damaged, so fetch it again"
-        ) from error
+    problem = f"{path.name} cannot be read as NetCDF or Zarr"
+    with (
+        unreadable(problem, "if it is one, it is damaged, so fetch it again", *_DAMAGE),
+        # Remarks on absent cell areas, twin fill values and the like, which change no value.
+        warnings.catch_warnings(action="ignore"),
+        ExitStack() as on_failure,
+    ):
+        stored = _open_zarr(path) if is_zarr(path) else _open_netcdf(path, is_read_once)
+        data = _decode(on_failure.enter_context(stored))
+        data.encoding["source"] = str(path.resolve())
+        on_failure.pop_all()
+        return data
 
 
-@contextmanager
-def reading() -> Iterator[None]:
+def reading() -> AbstractContextManager[None]:
     """A damaged chunk shows only when its values are read."""
-    try:
-        yield
-    except (OSError, RuntimeError) as error:
-        raise InputError(f"the values cannot be read ({error}); fetch the data again") from error
+    return unreadable("the values cannot be read", "fetch the data again", OSError, RuntimeError)
 
 
 def chunked(data: xr.Dataset, path: Path) -> xr.Dataset:
@@ -113,22 +120,14 @@ def _open_decoded(path: Path) -> xr.Dataset:
     return closing_all(data.assign(fields), [file])
 
 
-def _signature(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(4)
-    except OSError as error:
-        raise InputError(f"{path.name} cannot be read: {error.strerror}") from error
-
-
 def _open_zarr(path: Path) -> xr.Dataset:
     require("zarr", "reading Zarr")
-    integrity.check_no_pickles(path)
+    _check_no_pickles(path)
     return xr.open_dataset(path.resolve(), engine="zarr", decode_cf=False, cache=False)
 
 
 def _open_netcdf(path: Path, is_read_once: bool) -> xr.Dataset:
-    integrity.check_complete(path)
+    _check_complete(path)
     # The manager opens the file again after xarray has closed it, and on the workers of a cluster.
     manager = CachingFileManager(
         _open_with_library, str(path.resolve()), is_read_once, mode="r", lock=_library_lock()
@@ -136,7 +135,7 @@ def _open_netcdf(path: Path, is_read_once: bool) -> xr.Dataset:
     with ExitStack() as on_failure:
         on_failure.callback(manager.close)
         store = NetCDF4DataStore(manager, mode="r")
-        integrity.check_axes(store.ds, path)
+        _check_axes(store.ds, path)
         stored = xr.open_dataset(store, engine="store", decode_cf=False, cache=False)
         on_failure.pop_all()
         return stored
@@ -192,3 +191,90 @@ def _chunks(data: xr.Dataset) -> dict[Hashable, int]:
             chunk[dim] = max(min(chunk[dim] * max(room, 1), variable.sizes[dim]), 1)
         sizes |= chunk  # The largest variable comes last, and has its way.
     return sizes
+
+
+def _check_complete(path: Path) -> None:
+    """Refuse a classic file that ends before its values do, since the rest is read as zeros."""
+    with path.open("rb") as file:
+        signature = file.read(4)
+        try:
+            whole = (
+                signature not in _CLASSIC
+                or _end_of_values(file, signature[3]) <= path.stat().st_size
+            )
+        except (EOFError, LookupError, OverflowError):
+            whole = False
+    if not whole:
+        raise InputError(f"{path.name} is cut short or damaged; fetch it again")
+
+
+def _check_axes(file: Any, path: Path) -> None:
+    """Refuse a `netCDF4.Dataset` with an axis that would fill the memory when xarray loads it."""
+    sizes = {name: len(dim) for name, dim in file.dimensions.items() if name in file.variables}
+    for name, size in sizes.items():
+        if size > LONGEST_AXIS:
+            raise InputError(
+                f"{path.name} has {size:,} values along {name}, and the limit is "
+                f"{LONGEST_AXIS:,}; split it into smaller files"
+            )
+
+
+def _check_no_pickles(path: Path) -> None:
+    """Refuse a Zarr store with the pickle codec, since decoding it can run any code."""
+
+    def check(entry: dict[str, Any]) -> dict[str, Any]:
+        if any(str(entry.get(key)) in ("pickle", "numcodecs.pickle") for key in ("id", "name")):
+            raise InputError(
+                f"{path.name} holds pickled data, which xfpl never loads; "
+                "write it again with plain numbers and strings"
+            )
+        return entry
+
+    for pattern in _ZARR_METADATA:
+        for file in path.glob(pattern):
+            json.loads(file.read_bytes(), object_hook=check)
+
+
+def _end_of_values(file: BinaryIO, version: int) -> int:
+    """Where the last value ends, by the header. It lists dimensions, attributes and variables."""
+    count_bytes, offset_bytes = (8 if version == 5 else 4), (4 if version == 1 else 8)
+
+    def number(size: int = count_bytes) -> int:
+        if len(content := file.read(size)) < size:
+            raise EOFError
+        return int.from_bytes(content)
+
+    def skip(item_bytes: int = 1) -> None:
+        file.seek(_padded(number() * item_bytes), 1)
+
+    def entries() -> range:
+        number(4)  # Says which list follows.
+        return range(number())
+
+    def skip_attributes() -> None:
+        for _ in entries():
+            skip()
+            skip(_TYPE_BYTES[number(4)])
+
+    records, lengths = number(), []
+    fixed: list[tuple[int, int]] = []
+    recorded: list[tuple[int, int]] = []
+    for _ in entries():
+        skip()
+        lengths.append(number())
+    skip_attributes()
+    for _ in entries():
+        skip()
+        shape = [lengths[number()] for _ in range(number())]
+        skip_attributes()
+        size = _TYPE_BYTES[number(4)] * math.prod(filter(None, shape))
+        number()  # The size again, which overflows for large variables.
+        # The unlimited dimension has length zero.
+        (recorded if 0 in shape else fixed).append((number(offset_bytes), size))
+    stride = recorded[0][1] if len(recorded) == 1 else sum(_padded(size) for _, size in recorded)
+    last = [(start + (records - 1) * stride, size) for start, size in recorded if records]
+    return max((start + size for start, size in fixed + last), default=0)
+
+
+def _padded(size: int) -> int:
+    return size + -size % 4

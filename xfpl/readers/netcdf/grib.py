@@ -16,9 +16,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xfpl.core import variables
 from xfpl.core.errors import InputError, listing, require
-from xfpl.readers.options import ReadOptions
+from xfpl.core.paths import blaming
+from xfpl.core.variables import role_by_name
+from xfpl.readers.options import ReadOptions, unreadable
 from xfpl.readers.temperature_scales import TEMPERATURES
 
 _START, _END = b"GRIB", b"7777"
@@ -33,7 +34,7 @@ _BY_STEP_TYPE = {"instant": "t2m", "avg": "t2m", "min": "mn2t", "max": "mx2t"}
 _IGNORED_KEYS = ("dataType", "edition", "subCentre", "stepUnits")
 
 
-class _Header(NamedTuple):
+class _GribHeader(NamedTuple):
     """Where a message lies in its file, and the times that its field covers."""
 
     offset: Any
@@ -74,32 +75,23 @@ def open_variables(path: Path, options: ReadOptions) -> tuple[list[xr.Dataset], 
     cfgrib = require("cfgrib", "reading GRIB")
     eccodes = require("eccodes", "reading GRIB")
     stream = cfgrib.FileStream(str(path.resolve()), errors="raise")
-    try:
-        _check_ending(path)
+    remedy = "if it is damaged, fetch it again, and if it mixes grids, split it with grib_copy"
+    damage = (eccodes.GribInternalError, EOFError, KeyError, ValueError)
+    with blaming(path.name), unreadable("it cannot be read as GRIB", remedy, *damage):
+        with path.open("rb") as file:
+            file.seek(max(path.stat().st_size - _MARGIN_BYTES, 0))
+            if _END not in file.read():
+                raise InputError("it is cut short or damaged; fetch it again")
         found = _sort_messages(stream)
-        asked = {*options.named(found).values(), *options.kept(found)}
-        wanted = [name for name in found if name in asked or _is_temperature(name)]
-        opened = [_open_variable(stream, name, _one_level(name, found[name])) for name in wanted]
-    except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
-    except (eccodes.GribInternalError, EOFError, KeyError, ValueError) as error:
-        raise InputError(
-            f"{path.name} cannot be read as GRIB ({error}); if it is damaged, fetch it again, and "
-            "if it mixes grids, split it with grib_copy"
-        ) from error
+        asked = {*options.named(found).values(), *options.kept(found).values()}
+        wanted = [name for name in found if name in asked or role_by_name(name) in TEMPERATURES]
+        opened = [_open_variable(stream, name, found[name]) for name in wanted]
     return opened, list(found)
 
 
-def _check_ending(path: Path) -> None:
-    with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - _MARGIN_BYTES, 0))
-        if _END not in file.read():
-            raise InputError("it is cut short or damaged; fetch it again")
-
-
-def _sort_messages(stream: Any) -> dict[str, dict[str, list[_Header]]]:
+def _sort_messages(stream: Any) -> dict[str, dict[str, list[_GribHeader]]]:
     """The headers by variable and level."""
-    found: dict[str, dict[str, list[_Header]]] = defaultdict(lambda: defaultdict(list))
+    found: dict[str, dict[str, list[_GribHeader]]] = defaultdict(lambda: defaultdict(list))
     for offset, message in stream.items():
         level = f"{message['typeOfLevel']} {message['level']}"
         found[_name(message, level)][level].append(_header(offset, message))
@@ -113,13 +105,13 @@ def _name(message: Any, level: str) -> str:
     return f"p{message['paramId']}" if name == "unknown" else name
 
 
-def _header(offset: Any, message: Any) -> _Header:
+def _header(offset: Any, message: Any) -> _GribHeader:
     issued = _moment(message["dataDate"], message["dataTime"])
     end = _moment(message["validityDate"], message["validityTime"])
     first, last = (message.message_get(key, int) for key in ("startStep", "endStep"))
     # The steps may be in any unit, but the last one lasts from `issued` to `end`.
     start = issued + (end - issued) * first // last if last else end
-    return _Header(offset, message.get("number", 0), issued, start, end)
+    return _GribHeader(offset, message.get("number", 0), issued, start, end)
 
 
 def _moment(date: int, time: int) -> np.datetime64:
@@ -128,17 +120,10 @@ def _moment(date: int, time: int) -> np.datetime64:
     return np.datetime64(datetime.datetime(*day, *divmod(time, 100)), "s")
 
 
-def _is_temperature(name: str) -> bool:
-    return variables.role_by_name(name) in TEMPERATURES
-
-
-def _one_level(name: str, levels: Mapping[str, list[_Header]]) -> list[_Header]:
+def _open_variable(stream: Any, name: str, levels: Mapping[str, list[_GribHeader]]) -> xr.Dataset:
     if len(levels) > 1 and _SCREEN_LEVEL not in levels:
         raise InputError(f"{name} is on the levels {listing(levels)}; keep one, with grib_copy")
-    return levels.get(_SCREEN_LEVEL) or next(iter(levels.values()))
-
-
-def _open_variable(stream: Any, name: str, headers: list[_Header]) -> xr.Dataset:
+    headers = levels.get(_SCREEN_LEVEL) or next(iter(levels.values()))
     _check_one_field_a_time(name, headers)
     stored = xr.open_dataset(
         _Messages(stream, tuple(header.offset for header in headers)),  # type: ignore[arg-type]
@@ -151,8 +136,8 @@ def _open_variable(stream: Any, name: str, headers: list[_Header]) -> xr.Dataset
         cache=False,
     )
     (values,) = stored.values()
-    levels = [coord for coord in values.coords if not values[coord].ndim and coord != "valid_time"]
-    data = values.drop_vars(levels).to_dataset(name=name).rename(valid_time="time")
+    scalars = [coord for coord in values.coords if not values[coord].ndim and coord != "valid_time"]
+    data = values.drop_vars(scalars).to_dataset(name=name).rename(valid_time="time")
     data.attrs = {key: text for key, text in stored.attrs.items() if key != "history"}
     if all(header.start < header.end for header in headers):
         starts = {header.end: header.start for header in headers}
@@ -163,9 +148,9 @@ def _open_variable(stream: Any, name: str, headers: list[_Header]) -> xr.Dataset
     return data
 
 
-def _check_one_field_a_time(name: str, headers: list[_Header]) -> None:
+def _check_one_field_a_time(name: str, headers: list[_GribHeader]) -> None:
     """cfgrib would take the first of several fields without a word."""
-    seen: dict[tuple[int, np.datetime64], _Header] = {}
+    seen: dict[tuple[int, np.datetime64], _GribHeader] = {}
     for header in headers:
         other = seen.setdefault((header.member, header.end), header)
         if (other.issued, other.start) != (header.issued, header.start):

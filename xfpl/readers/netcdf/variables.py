@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 
 from xfpl.core import calendar, declared, units, variables
 from xfpl.core.errors import InputError, listing
-from xfpl.readers.headings import role_of_file
 from xfpl.readers.options import ReadOptions, naming
 from xfpl.readers.stations import known_altitudes
 from xfpl.readers.temperature_scales import TEMPERATURES, parse_scale
-from xfpl.readers.vocabulary import PREFERRED_NAMES
+from xfpl.readers.vocabulary import PREFERRED_NAMES, role_of_file
 
 Roles = dict[str, xr.DataArray]
 
@@ -50,7 +49,7 @@ def kept_variables(file: xr.Dataset, found: Roles, options: ReadOptions) -> Role
     used = {*TEMPERATURES, *(values.name for values in found.values())}
     names = options.kept(file.variables)
     kept = {
-        new: file[old] for old, new in names.items() if old in file.data_vars and old not in used
+        new: file[old] for new, old in names.items() if old in file.data_vars and old not in used
     }
     dims = set(next(iter((found or kept).values())).dims) if kept else set()
     for name, values in kept.items():

@@ -1,13 +1,15 @@
 """Dates, in any spelling that has one meaning."""
 
 import re
+from collections.abc import Mapping
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from xfpl.core import calendar
 from xfpl.readers.text.numbers import parse_numbers
 from xfpl.readers.text.split import distinct, reject
 
@@ -65,12 +67,23 @@ _TIME_OF_DAY = (
 # The century is no month, so such a date never has the year first.
 YEAR_LAST = re.compile(r"([0-3][0-9])([0-3][0-9])((?:1[7-9]|20)[0-9]{2})")
 _SHORT_YEAR = re.compile(r"^([0-9]{1,2}[-/.][0-9]{1,2}[-/.])([0-9]{2})(?= |$)")
-# Years of two digits below this are of our century.
-_FIRST_SHORT_YEAR = 40
+# A year of two digits lies in the hundred years from this one.
+_FIRST_SHORT_YEAR = 1940
+SHORT_YEARS = f"{_FIRST_SHORT_YEAR} to {_FIRST_SHORT_YEAR + 99}"
 # 24:00 ends the day that is written, so it becomes that day's last instant.
 _LAST_INSTANT = np.timedelta64(24 * 3600 * 10**9 - 1, "ns")
 
 Dates = NDArray[np.datetime64]
+
+
+class DateStyle(NamedTuple):
+    """What the cells of a column of dates do not say themselves."""
+
+    order: str | None = None  # "dmy", "mdy" or "yj". Without one, a day above 12 must prove it.
+    has_short_years: bool = False
+    epoch: datetime | None = None  # Day zero of a workbook.
+    # An observation belongs to the day that is written, so only solar days need the time zone.
+    in_utc: bool = False
 
 
 def looks_like_date(cell: str) -> bool:
@@ -78,43 +91,56 @@ def looks_like_date(cell: str) -> bool:
     return 5 < len(cell) < _LONGEST_DATE and _LOOSE_DATE.fullmatch(cell) is not None
 
 
-def parse_dates(
-    column: pd.Series, order: str | None, epoch: datetime | None, in_utc: bool = False
-) -> Dates:
-    """Parse a column of dates, which may have times of day.
+def parse_days(cells: pd.DataFrame, roles: Mapping[str, int], style: DateStyle) -> Dates:
+    """Return the date of each row: from one column, which may have times of day, or from parts."""
+    if "time" in roles:
+        codes, texts = distinct(cells[roles["time"]])
+        return _parse_dates(texts, style)[codes]
+    has_months = {"month", "day"} <= roles.keys()
+    parts = ("year", "month", "day") if has_months else ("year", "dayofyear")
+    texts = cells[[roles[part] for part in parts]]
+    years = parse_numbers(cells[roles["year"]], "the years")
+    days = parse_numbers(cells[roles[parts[-1]]], "the days")
+    if not has_months:
+        return _compose_ordinals(texts, years, days)
+    codes, names = distinct(cells[roles["month"]])
+    named = names.str.lower().map(month_number).to_numpy(float)
+    months = np.fmax(named, parse_numbers(names.where(np.isnan(named), ""), "the months"))
+    return compose(texts, years, months[codes], days)
 
-    `epoch` is day zero of the workbook that the column is from, if it is from one. An observation
-    belongs to the day that is written, so a zone is ignored unless the times are wanted `in_utc`.
-    """
-    codes, texts = distinct(column)
+
+def _parse_dates(texts: pd.Series, style: DateStyle) -> Dates:
+    if style.has_short_years:
+        texts = texts.str.replace(
+            _SHORT_YEAR, lambda m: f"{m[1]}{_with_century(int(m[2]))}", regex=True
+        )
     if (quick := _parse_iso(texts)) is not None:
-        return quick[codes]
-    if order == "yj" or all(re.fullmatch("[0-9]{7}", text) for text in texts):
-        return _parse_ordinals(texts)[codes]
-    texts = _without_serials(texts, epoch)
+        return quick
+    if style.order == "yj" or all(re.fullmatch("[0-9]{7}", text) for text in texts):
+        # A year and a day of it in one number: 2020041, or 20041.
+        reject(texts, ~texts.str.fullmatch("[0-9]{1,5}|[0-9]{7}"), "is not a year and a day of it")
+        years, days = np.divmod(texts.to_numpy(int), 1000)
+        return _compose_ordinals(texts, np.where(years < 100, _with_century(years), years), days)
+    texts = _without_serials(texts, style.epoch)
     if all(map(YEAR_LAST.fullmatch, texts)):
         texts = texts.str.replace(YEAR_LAST, r"\1-\2-\3", regex=True)
     if all(re.fullmatch(_MONTH_ONLY, text, re.IGNORECASE) for text in texts):
         reject(texts, [True], f"is a month; {MONTHLY}")
     fields = _fields(texts.str.lower().str.replace(_WEEKDAY, "", regex=True).reset_index(drop=True))
-    reject(
-        texts,
-        fields["year"].isna(),
-        "is not a date with a four-digit year; write dates like 2021-12-31"
-        + ", or pass date_order= (--date-order) if the year is last" * has_short_years(texts),
-    )
+    problem = "is not a date with a four-digit year; write dates like 2021-12-31"
+    if has_short_years(texts):
+        problem += ", or pass date_order= (--date-order) if the year is last"
+    reject(texts, fields["year"].isna(), problem)
     if fields["first"].notna().any():
-        day, month = (
-            ("first", "second") if _day_first(fields, texts, order) else ("second", "first")
-        )
+        is_day_first = _day_first(fields, texts, style.order)
+        day, month = ("first", "second") if is_day_first else ("second", "first")
         fields = fields.fillna({"day": fields[day], "month": fields[month]})
-    dates = compose(texts, *(fields[name].to_numpy() for name in ("year", "month", "day")))
-    dates = add_minutes(
-        dates, (60 * fields["hour"].fillna(0) + fields["minute"].fillna(0)).to_numpy()
-    )
-    if in_utc and "zone" in fields:
-        dates = dates - fields["zone"].fillna(0).to_numpy(int).astype("timedelta64[m]")
-    return dates[codes]
+    days = compose(texts, *(fields[name].to_numpy() for name in ("year", "month", "day")))
+    clock = fields[["hour", "minute"]].fillna(0)
+    dates = add_minutes(days, (60 * clock["hour"] + clock["minute"]).to_numpy())
+    if style.in_utc and "zone" in fields and calendar.is_sub_daily(pd.DatetimeIndex(dates)):
+        return dates - fields["zone"].fillna(0).to_numpy(int).astype("timedelta64[m]")
+    return dates
 
 
 def has_short_years(column: pd.Series) -> bool:
@@ -122,27 +148,14 @@ def has_short_years(column: pd.Series) -> bool:
     return bool(len(column) and _SHORT_YEAR.match(column.iloc[0].strip()))
 
 
-def add_centuries(column: pd.Series) -> pd.Series:
-    """Complete the years of two digits that end dates."""
-
-    def complete(match: re.Match[str]) -> str:
-        return f"{match[1]}{20 if int(match[2]) < _FIRST_SHORT_YEAR else 19}{match[2]}"
-
-    return column.str.strip().str.replace(_SHORT_YEAR, complete, regex=True)
+def _with_century(short_years: Any) -> Any:
+    return _FIRST_SHORT_YEAR + (short_years - _FIRST_SHORT_YEAR) % 100
 
 
 def order_in_heading(heading: str) -> str | None:
     """Return the order of day and month that a heading such as "Date (MM/DD/YYYY)" states."""
     found = re.search(r"(?i)(dd\W?mm|mm\W?dd)\W?yy", heading)
     return {"d": "dmy", "m": "mdy"}[found[1][0].lower()] if found else None
-
-
-def parse_date_parts(year: pd.Series, month: pd.Series | None, day: pd.Series) -> Dates:
-    """Make dates from separate columns. Without a month, `day` counts through the year."""
-    years, numbers = parse_numbers(year, "the years"), parse_numbers(day, "the days")
-    if month is None:
-        return _compose_ordinals(year + " " + day, years, numbers)
-    return compose(year + "-" + month + "-" + day, years, _parse_months(month), numbers)
 
 
 def parse_times_of_day(column: pd.Series) -> NDArray[np.float64]:
@@ -174,15 +187,7 @@ def _parse_iso(texts: pd.Series) -> Dates | None:
         return None
 
 
-def _parse_ordinals(texts: pd.Series) -> Dates:
-    """Parse a year and a day of it in one number: 2020041, or 20041."""
-    reject(texts, ~texts.str.fullmatch("[0-9]{1,5}|[0-9]{7}"), "is not a year and a day of it")
-    years, days = np.divmod(texts.to_numpy(int), 1000)
-    century = np.select([years < _FIRST_SHORT_YEAR, years < 100], [2000, 1900], 0)
-    return _compose_ordinals(texts, years + century, days)
-
-
-def _compose_ordinals(texts: pd.Series, years: NDArray[Any], days: NDArray[Any]) -> Dates:
+def _compose_ordinals(texts: Any, years: NDArray[Any], days: NDArray[Any]) -> Dates:
     ones = np.ones_like(years)
     starts = compose(texts, years, ones, ones)
     length = np.where(pd.DatetimeIndex(starts).is_leap_year, 366, 365)
@@ -200,13 +205,10 @@ def _zone_minutes(zone: str) -> int:
     return int(f"{zone[0]}1") * (60 * int(digits[:2]) + int(digits[2:] or 0))
 
 
-def compose(texts: pd.Series, year: NDArray[Any], month: NDArray[Any], day: NDArray[Any]) -> Dates:
-    """Make dates from their numbers; `texts` says where each was written."""
-    reject(
-        texts,
-        ~_counts_to(year - FIRST_YEAR + 1, LAST_YEAR - FIRST_YEAR + 1),
-        f"lies outside the years {FIRST_YEAR} to {LAST_YEAR}; correct the year",
-    )
+def compose(texts: Any, year: NDArray[Any], month: NDArray[Any], day: NDArray[Any]) -> Dates:
+    """Make dates from their numbers; `texts` are the cells that each was written in."""
+    outside = f"lies outside the years {FIRST_YEAR} to {LAST_YEAR}; correct the year"
+    reject(texts, ~_counts_to(year, LAST_YEAR) | (year < FIRST_YEAR), outside)
     impossible = "is not in the calendar; correct it"
     reject(texts, ~(_counts_to(month, 12) & _counts_to(day, 31)), impossible)
     months = (12 * (year - 1970) + month - 1).astype(int).astype("datetime64[M]")
@@ -230,12 +232,6 @@ def _without_serials(texts: pd.Series, epoch: datetime | None) -> pd.Series:
     minutes = (texts.where(serial, "0").to_numpy(float) * 24 * 60).round().astype(int)
     stamps = np.datetime64(epoch, "m") + minutes.astype("timedelta64[m]")
     return texts.mask(serial, stamps.astype(str).astype(object))
-
-
-def _parse_months(column: pd.Series) -> NDArray[np.float64]:
-    codes, texts = distinct(column)
-    named = texts.str.lower().map(month_number).to_numpy(float)
-    return np.fmax(named, parse_numbers(texts.where(np.isnan(named), ""), "the months"))[codes]
 
 
 def _counts_to(numbers: NDArray[Any], last: Any) -> NDArray[np.bool_]:

@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import islice
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -18,22 +19,21 @@ from xfpl.core import units
 from xfpl.core.errors import InputError
 from xfpl.core.variables import EXTREMES
 from xfpl.readers import vocabulary
-from xfpl.readers.angles import SIDE_WORDS, SIXTIETHS, simplify_angles
-from xfpl.readers.headings import (
-    PLACE_ROLES,
-    columns_by_role,
-    fold_headings,
-    heading_role,
-    parse_heading,
-    rank_heading,
-)
-from xfpl.readers.options import ReadLog
-from xfpl.readers.providers.facts import Provider
+from xfpl.readers.options import PLACE_ROLES, ReadLog
+from xfpl.readers.providers import Provider
 from xfpl.readers.stations import latest
 from xfpl.readers.temperature_scales import find_unit
-from xfpl.readers.text import split
-from xfpl.readers.text.split import Row, Table
-from xfpl.readers.text.station_tables import parse_place, parse_places
+from xfpl.readers.text import numbers, split
+from xfpl.readers.text.numbers import (
+    SIDE_WORDS,
+    SIXTIETHS,
+)
+from xfpl.readers.text.split import Row
+from xfpl.readers.vocabulary import (
+    Roles,
+    heading_role,
+    parse_heading,
+)
 
 _LONGEST_LINE, _LONGEST_KEY_WORDS = 400, 5
 _MOST_FINDS = 30  # Of coordinates and of small tables. No one station needs more.
@@ -83,7 +83,7 @@ class Preamble:
         for line in self.lines:
             for key in _legend_keys(line):
                 legend.setdefault(key, []).append(line)
-        names = fold_headings(headings)
+        names = vocabulary.fold_headings(headings)
         repeats, seen = Counter(names), Counter[str]()
         descriptions = []
         for name in names:
@@ -112,16 +112,13 @@ class Preamble:
         role = vocabulary.statistic_in_prose(" ".join(self.titles))
         return role if role in EXTREMES else None
 
-    @cached_property
     def missing_marks(self) -> tuple[list[float], list[str]]:
-        """The numbers and the words that are said to mean missing."""
+        """Return the numbers and the words that are said to mean missing."""
         lines = [line for line in self.lines if _MISSING_WORD.search(line)]
-        numbers = [
-            float(f"{whole}.{part}") for line in lines for whole, part in _MARK.findall(line)
-        ]
+        found = [float(".".join(parts)) for line in lines for parts in _MARK.findall(line)]
         words = [match[1] for line in lines if (match := _TEXT_MARK.search(line))]
-        self.log.remark("taken as missing, as the lines above a table say", [*numbers, *words])
-        return [*self.provider.missing, *numbers], words
+        self.log.remark("taken as missing, as the lines above a table say", [*found, *words])
+        return found, words
 
     def listed_stations(self) -> pd.DataFrame:
         """Return the stations of the small tables that give identifiers with positions."""
@@ -165,21 +162,21 @@ class Preamble:
         tables: list[pd.DataFrame] = []
         other_lines, at = [], 0
         while at < len(self.lines):
-            found = next(_tables_at(self.lines, at, self.provider), None)
+            found = _table_at(self.lines, at, self.provider)
             if found is None or len(tables) == _MOST_FINDS:
                 other_lines.append(self.lines[at])
                 at += 1
                 continue
-            table, roles = found
+            headings, cells, roles = found
             try:
-                places = parse_places(table, roles)
+                places = numbers.parse_places(headings, cells, roles)
             except InputError as error:
                 self._report(str(error).partition(": ")[2])
-                places = pd.DataFrame(index=table.cells.index)
+                places = pd.DataFrame(index=cells.index)
             if "alt" in places:
                 places["alt"] = places["alt"].mask(places["alt"].isin(self.provider.missing))
             if "station" in roles:
-                places["station"] = table.cells[roles["station"]].str.rstrip(":")
+                places["station"] = cells[roles["station"]].str.rstrip(":")
             tables.append(places)
             at += 1 + len(places)
         return tables, other_lines
@@ -193,30 +190,23 @@ class Preamble:
                 continue
             key = match[1].strip()
             value = re.split(r"  |,(?! )|,$", match[2])[0].strip()
-            (role, rank), kinds = rank_heading(key), vocabulary.kinds_of(parse_heading(key).name)
-            if (
-                role in ("lon", "lat")
-                and value
-                and not any(map(str.isdigit, value))
-                and not is_placed
-            ):
-                self._report(f"{key} is {value!r}")
-            is_prose = heading_role(value) in PLACE_ROLES or heading_role(value.split(" ")[0]) in (
-                "lon",
-                "lat",
+            (role, rank), kinds = (
+                vocabulary.rank_heading(key),
+                vocabulary.kinds_of(parse_heading(key).name),
             )
+            has_digits = any(map(str.isdigit, value))
+            if role in ("lon", "lat") and value and not has_digits and not is_placed:
+                self._report(f"{key} is {value!r}")
             role = "station" if kinds == {"id"} else role
-            if role not in ranked or not any(map(str.isalnum, value)) or is_prose:
-                continue
+            # In "Station, longitude, latitude" and "Location: 52.1 N", no label follows the key.
+            is_key = heading_role(value) in PLACE_ROLES
+            is_key = is_key or heading_role(value.split(" ")[0]) in ("lon", "lat")
             is_position = kinds == {"place"} and _QUANTITY.match(value)
-            if ("station" in kinds or is_placed) and not is_position:
-                is_name = "id" not in kinds and kinds and not any(map(str.isdigit, value))
+            is_label = any(map(str.isalnum, value)) and not (is_key or is_position)
+            if role in ranked and is_label and ("station" in kinds or is_placed):
+                is_name = kinds and "id" not in kinds and not has_digits
                 ranked["station_name" if is_name else role].append((rank, value))
-        return {
-            role: min(values, key=lambda pair: pair[0])[1]
-            for role, values in ranked.items()
-            if values
-        }
+        return {role: min(pairs, key=itemgetter(0))[1] for role, pairs in ranked.items() if pairs}
 
     def _read_positions(self, lines: list[str]) -> dict[str, Any]:
         values: dict[str, list[float]] = {}
@@ -228,7 +218,7 @@ class Preamble:
                 values.setdefault(role, []).append(value)
         for role in [role for role in values if len(set(values[role])) > 1]:
             self._report(f"{role} is given as {' and '.join(map(str, values.pop(role)[:3]))}")
-        return {role: numbers[0] for role, numbers in values.items()}
+        return {role: given[0] for role, given in values.items()}
 
     def _parse(
         self, role: str, key: str, text: str, latitudes: pd.Series | None = None
@@ -236,7 +226,7 @@ class Preamble:
         if role in ("station", "station_name"):
             return {role: text.strip()}
         try:
-            value = parse_place(role, key, pd.Series([text], dtype=object), latitudes)[0]
+            value = numbers.parse_place(role, key, pd.Series([text], dtype=object), latitudes)[0]
         except InputError:
             self._report(f"{key} is {text!r}")
             return {}
@@ -258,42 +248,39 @@ def _legend_keys(line: str) -> set[str]:
     return {vocabulary.fold(key) for key in (cell, *words[: 2 if is_tagged else 1])}
 
 
-def _tables_at(
+def _table_at(
     lines: list[str], at: int, provider: Provider
-) -> Iterator[tuple[Table, dict[str, int]]]:
-    """Yield the small table whose header is this line, with the column that has each role."""
+) -> tuple[Row, pd.DataFrame, Roles] | None:
+    """Return the headings, cells and roles of the small table whose header is this line."""
     for separator in (one for one in split.SEPARATORS if one in lines[at]):
-        headings = split.split_line(
-            lines[at].strip(",;\t ") if separator == " " else lines[at], separator
-        )
-        if any(_QUANTITY.fullmatch(cell) for cell in headings):
-            continue
-        found = columns_by_role(headings, {}, provider)
+        is_spaced = separator == " "
+        headings = split.split_line(lines[at].strip(",;\t ") if is_spaced else lines[at], separator)
+        found = vocabulary.columns_by_role(headings, {}, provider.columns)
         roles = {role: columns[0] for role, columns in found.items() if role in PLACE_ROLES}
         is_placed = {"lon", "lat"} <= roles.keys()
-        if len(roles) < 2 or (separator == " " and not is_placed):
+        if (
+            len(roles) < 2
+            or (is_spaced and not is_placed)
+            or any(map(_QUANTITY.fullmatch, headings))
+        ):
             continue
+        numeric = [column for role, column in roles.items() if role != "station_name"]
         rows = []
         for line in lines[at + 1 : None if is_placed else at + 2]:
-            row = (
-                line.strip(',;\t "').split(None, len(headings) - 1)
-                if separator == " "
-                else split.split_line(line, separator)
-            )
-            if len(row) <= max(roles.values()) or heading_role(row[0]) in PLACE_ROLES:
-                break
-            if not any(
-                re.search("[0-9]", row[roles[role]]) for role in roles if role != "station_name"
-            ):
+            words = line.strip(',;\t "').split(None, len(headings) - 1)
+            row = words if is_spaced else split.split_line(line, separator)
+            is_row = len(row) > max(roles.values()) and heading_role(row[0]) not in PLACE_ROLES
+            if not (is_row and any(re.search("[0-9]", row[column]) for column in numeric)):
                 break
             rows.append((row + [""] * len(headings))[: len(headings)])
         if rows:
-            yield Table(headings, pd.DataFrame(rows, dtype=object), pd.Series(dtype=int)), roles
+            return headings, pd.DataFrame(rows, dtype=object), roles
+    return None
 
 
 def _keyed_quantities(line: str) -> Iterator[tuple[str, str, str]]:
     """Yield the role, the key and the text of each coordinate on a line."""
-    line = simplify_angles(line)
+    line = numbers.simplify_angles(line)
     # Digits in brackets, as in "Latitude (WGS 84)", are part of the key.
     masked = re.sub(r"[(\[][^\W\d][^()\[\]]*[)\]]", lambda found: "_" * len(found[0]), line)
     end = 0

@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -13,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from xfpl.core.errors import InputError
+from xfpl.readers.options import unreadable
 
 # How far down a header is looked for: some exports list every station above it.
 HEAD_LINES, _HEAD_CHARACTERS = 2000, 2**21
@@ -25,18 +25,28 @@ _FILLER = re.compile(r"""[-=+_*\s,;|"]*$|"?#(\s|#|$)""")
 Row = list[str]
 
 
+@dataclass(frozen=True)
+class TableLines:
+    """Where a table lies in its text. Lines count from 1, as in `layout=`."""
+
+    separator: str
+    header: int | None
+    first_row: int
+    last_row: int | None = None
+
+
 @dataclass
 class Table:
     """Text cells, in columns numbered like `headings` and rows numbered by their line."""
 
+    name: str
+    lines: TableLines
     headings: Row
     cells: pd.DataFrame
     widths: pd.Series  # How many cells each row has in the file.
     preamble: str = ""  # The lines above the header.
     comments: str = ""  # Those among the rows, with an empty line between their blocks.
     ends_midline: bool = False
-    is_spaced: bool = False  # Whether spaces separate the cells, so that none can be empty.
-    has_header: bool = True
     dated: list[int] = field(default_factory=list)  # The columns that look like whole dates.
     groups: Row = field(default_factory=list)  # Labels above the headings, such as stations.
     epoch: datetime | None = None  # Day zero of the workbook that it is from.
@@ -47,19 +57,28 @@ class Table:
             self.ends_midline = self.ends_midline and bool(np.asarray(rows)[-1])
             self.cells, self.widths = self.cells[rows], self.widths[rows]
 
-    def check_widths(self, excused: Any = False) -> None:
+    def check_widths(self, allowed: range) -> None:
         """Refuse a row with more or fewer cells, in which nothing tells which value is which."""
-        wrong = self.widths[(self.widths != len(self.headings)).to_numpy() & ~np.asarray(excused)]
-        if len(wrong):
+        widths, width = self.widths.to_numpy(), len(self.headings)
+        wrong = (widths < allowed.start) | (widths >= allowed.stop)
+        # A download that stopped leaves a last row that is unlike all the others.
+        wrong[-1] |= self.ends_midline and widths[-1] != width and widths[-1] not in widths[:-1]
+        if wrong.any():
             raise InputError(
-                f"line {wrong.index[0]} has {wrong.iloc[0]} cells where the header has "
-                f"{len(self.headings)}; it is cut short or garbled, so mend or remove it"
+                f"line {self.widths.index[wrong][0]} has {widths[wrong][0]} cells where the header "
+                f"has {width}; it is cut short or garbled, so mend or remove it"
             )
 
+    def show_column(self, at: int) -> str:
+        """Return the number of a column as users count, with its heading."""
+        number = f"column {at + 1}"
+        return number if self.headings[at] in (number, "") else f"{number}, {self.headings[at]!r}"
 
-def head(text: str) -> list[str]:
-    """Return the lines in which a header is looked for."""
-    return text[:_HEAD_CHARACTERS].split("\n", HEAD_LINES)[:HEAD_LINES]
+
+def head(text: str, skip: int = 0) -> list[str]:
+    """Return the first `skip` lines, and those after them in which a header is looked for."""
+    *skipped, rest = text.split("\n", skip)
+    return skipped + rest[:_HEAD_CHARACTERS].split("\n", HEAD_LINES)[:HEAD_LINES]
 
 
 def is_filler(line: str) -> bool:
@@ -84,30 +103,27 @@ def split_line(line: str, separator: str) -> Row:
     return [cell.strip() for cell in cells]
 
 
-def read_table(
-    text: str, skip: int, separator: str, headings: Row, repeats: Iterable[Row] = ()
-) -> Table:
-    """Read the rows after the first `skip` lines, without filler and repeats of the header.
+def split_rows(name: str, text: str, lines: TableLines, header: list[Row]) -> Table:
+    """Split the rows of a table, without filler and repeats of the header.
 
-    `repeats` are the rows of the header as the file writes them, if they differ from `headings`.
+    `header` has the headings, and then the rows that they were made of.
     """
+    skip, separator = lines.first_row - 1, lines.separator
     *above, body = (text + "\n" * (text.count("\n") < skip)).split("\n", skip)
-    headings = _without_empty_end(headings)
+    headings = _without_empty_end(header[0])
     if len(headings) * body.count("\n") > MOST_CELLS:
         raise InputError(f"it has more than the limit of {MOST_CELLS:,} cells; split it")
     if separator == " ":
         body = "\n".join(line.strip().replace("\t", " ") for line in body.split("\n"))
-    headers = [_without_empty_end(row) for row in (headings, *repeats) if any(row)]
-    try:
-        lines, widths = _measure(body, separator, len(headings), headers)
-        cells = _parse(body, separator, len(headings)).set_axis(lines + skip)
-    except (csv.Error, ValueError) as error:
-        raise InputError(
-            f"its cells cannot be told apart ({error}); look for an unclosed quote"
-        ) from error
-    _check_quotes(cells[np.diff(lines, prepend=0) > 1], separator)
-    table = Table(headings, cells, pd.Series(widths, cells.index), "\n".join(above))
-    table.ends_midline, table.is_spaced = not text.endswith("\n"), separator == " "
+    repeats = [_without_empty_end(row) for row in header if any(row)]
+    with unreadable(
+        "its cells cannot be told apart", "look for an unclosed quote", csv.Error, ValueError
+    ):
+        numbers, widths = _measure(body, separator, len(headings), repeats)
+        cells = _parse(body, separator, len(headings)).set_axis(numbers + skip)
+    _check_quotes(cells[np.diff(numbers, prepend=0) > 1], separator)
+    table = Table(name, lines, headings, cells, pd.Series(widths, cells.index), "\n".join(above))
+    table.ends_midline = not text.endswith("\n")
     table.comments = "\n".join(re.findall(r"\n#.*(?:\n#.*)*", body))
     table.keep(widths > 0)
     return table
@@ -118,9 +134,11 @@ def distinct(column: pd.Series) -> tuple[NDArray[np.intp], pd.Series]:
 
     Daily records repeat themselves, so parsing only these is most of the readers' speed.
     """
-    codes, _ = pd.factorize(column)
-    first = np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))
-    return codes, column.iloc[first].astype(object).str.strip()
+    codes, texts = pd.factorize(column.values)
+    first = np.searchsorted(np.maximum.accumulate(codes), np.arange(len(texts)))
+    return codes, pd.Series(
+        [text.strip() for text in np.asarray(texts)], column.index[first], object
+    )
 
 
 def matching(column: pd.Series, pattern: str) -> NDArray[np.bool_]:
@@ -129,11 +147,12 @@ def matching(column: pd.Series, pattern: str) -> NDArray[np.bool_]:
     return texts.str.match(pattern, case=False).to_numpy(bool)[codes]
 
 
-def reject(texts: pd.Series, wrong: Any, problem: str) -> None:
-    """Refuse the first of the texts that is wrong, if any is."""
+def reject(texts: pd.Series | pd.DataFrame, wrong: Any, problem: str) -> None:
+    """Refuse the first of the texts that is wrong, if any is. A text may be of several cells."""
     if np.any(wrong):
         first = np.argmax(wrong)
-        raise InputError(f"line {texts.index[first]}: {texts.iloc[first][:40]!r} {problem}")
+        text = "-".join(np.atleast_1d(texts.iloc[first]))
+        raise InputError(f"line {texts.index[first]}: {text[:40]!r} {problem}")
 
 
 def _without_empty_end(row: Row) -> Row:
@@ -155,17 +174,17 @@ def _measure(body: str, separator: str, width: int, headers: list[Row]) -> NDArr
     if '"' not in body and separator != " ":
         # Without quotes each line is a row, and counting its separators is several times quicker.
         words = tuple(filter(None, starts))
+        lines = (line.lstrip(" ") for line in body.removesuffix("\n").split("\n") if body)
+        gaps = width - 1
         widths = [
             width
-            if line.count(separator) == width - 1
-            and line[:1].isalnum()
-            and not line.startswith(words)
+            if line.count(separator) == gaps and line[:1].isalnum() and not line.startswith(words)
             else count(line.split(separator))
-            for line in (line.lstrip(" ") for line in body.removesuffix("\n").split("\n") if body)
+            for line in lines
         ]
         return np.array([np.arange(1, len(widths) + 1), widths], np.int64)
-    lines = io.TextIOWrapper(io.BytesIO(body.encode()), "utf-8")
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    stream = io.TextIOWrapper(io.BytesIO(body.encode()), "utf-8")
+    reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
     return np.fromiter(((reader.line_num, count(row)) for row in reader), (np.int64, 2)).T
 
 

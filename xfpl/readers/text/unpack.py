@@ -1,26 +1,31 @@
-"""From the bytes of a file to text: unpacked, decoded, and with plain line ends."""
+"""From the bytes of a file to text: unpacked, decoded, and with plain line ends.
+
+Workbooks and Parquet files become CSV, so that they are held to the same rules as text.
+"""
 
 import bz2
 import codecs
+import csv
 import gzip
 import io
 import lzma
 import re
 import unicodedata
+import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
-from xfpl.core.errors import InputError
+from xfpl.core.errors import InputError, require
 from xfpl.readers import providers
-from xfpl.readers.options import ReadOptions
-from xfpl.readers.text import workbooks
+from xfpl.readers.options import ReadOptions, unreadable
 
-MOST_BYTES = 2 * 2**30
+MOST_BYTES, MOST_SHEET_CELLS = 2 * 2**30, 50_000_000
 # Weather records shrink about tenfold; anything may expand to the harmless size.
 MOST_EXPANSION, _HARMLESS_BYTES = 200, 64 * 2**20
 # Enough for a zip of zips of workbooks.
@@ -57,6 +62,9 @@ _CODE_PAGES = {
 _SNIFFED_BYTES, _SNIFFED_LINES = 2**16, 50
 _ONE_CELL = re.compile(r'(?m)^"((?:[^"\n]|"")*+)",*$')
 _SEVERAL_CELLS = re.compile(r'[;,\t][ "]*[-+]?[0-9]')
+_XLS_EPOCHS = (datetime(1899, 12, 30), datetime(1904, 1, 1))
+_PARQUET_ROWS = 10_000
+_UNNAMED_INDEX = "__index_level_0__"
 
 
 class Document(NamedTuple):
@@ -65,12 +73,12 @@ class Document(NamedTuple):
     name: str
     text: str
     guessed_encoding: str | None = None
-    epoch: datetime | None = None
+    epoch: datetime | None = None  # Day zero of a workbook.
 
 
-def documents(path: Path, options: ReadOptions) -> Iterator[Document]:
+def unpack(path: Path, options: ReadOptions) -> Iterator[Document]:
     """Yield the texts in a file, which is recognised by content."""
-    try:
+    with unreadable(f"{path.name} cannot be read", "if it is damaged, fetch it again", *_DAMAGE):
         size = path.stat().st_size
         if not size:
             raise InputError(f"{path.name} is empty; fetch or save it again")
@@ -78,15 +86,6 @@ def documents(path: Path, options: ReadOptions) -> Iterator[Document]:
         unpacker = _Unpacker(path.name, options, limit)
         unpacker.spend(size)
         yield from unpacker.unpack(path.name, path.read_bytes(), 0)
-    except _NotText as error:
-        raise InputError(str(error)) from None
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        raise InputError(
-            f"{path.name} cannot be read ({getattr(error, 'strerror', None) or error}); "
-            "if it is damaged, fetch it again"
-        ) from error
 
 
 @dataclass
@@ -117,42 +116,38 @@ class _Unpacker:
             self.spend(len(content))
             yield from self.unpack(name, content, depth + 1)
         elif content.startswith(_XLS):
-            yield from _sheets(name, *workbooks.read_xls(name, content))
+            yield from _read_xls(name, content)
         elif content.startswith(_PARQUET):
-            yield Document(name, _tidy(workbooks.read_parquet(name, content, self.spend)))
+            yield Document(name, _tidy(_read_parquet(name, content, self.spend)))
         elif _NETCDF.match(content):
             raise InputError(f"{name} is packed NetCDF; unpack it, so that it can be read lazily")
+        elif "\0" not in (document := _decode(name, content, self.options)).text:
+            yield document
+        elif name != self.file:  # An archive may hold anything beside its tables.
+            self.options.log.skip(name)
         else:
-            yield _decode(name, content, self.options)
+            raise InputError(
+                f"{name} is damaged, or in a binary format that xfpl does not read, such as tar; "
+                "use NetCDF, Zarr, GRIB, Parquet, a workbook or text"
+            )
 
     def _members(self, name: str, content: bytes, depth: int) -> Iterator[Document]:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             self.spend(sum(member.file_size for member in archive.infolist()))
             if "xl/workbook.xml" in archive.namelist():
-                yield from _sheets(name, *workbooks.read_xlsx(name, content))
+                yield from _read_xlsx(name, content)
                 return
             for member in archive.infolist():
                 inner = PurePosixPath(member.filename)
                 if member.is_dir() or inner.name.startswith((".", "~$")):
                     continue
-                if providers.is_notes(inner.name) or inner.suffix.lower() in _ILLUSTRATIONS:
+                if providers.NOTES.match(inner.name) or inner.suffix.lower() in _ILLUSTRATIONS:
                     self.options.log.remark("notes skipped", [f"{name}/{inner}"])
                     continue
                 # Reading no more than the declared size stops a member that understates it.
                 with archive.open(member) as stream:
                     unpacked = stream.read(member.file_size + 1)
-                try:
-                    yield from self.unpack(f"{name}/{inner}", unpacked, depth + 1)
-                except _NotText:
-                    self.options.log.skip(f"{name}/{inner}")
-
-
-class _NotText(InputError):
-    """Bytes in no format that xfpl reads."""
-
-
-def _sheets(name: str, sheets: dict[str, str], epoch: datetime) -> Iterator[Document]:
-    return (Document(f"{name}/{title}", _tidy(text), epoch=epoch) for title, text in sheets.items())
+                yield from self.unpack(f"{name}/{inner}", unpacked, depth + 1)
 
 
 def _decode(name: str, content: bytes, options: ReadOptions) -> Document:
@@ -167,11 +162,6 @@ def _decode(name: str, content: bytes, options: ReadOptions) -> Document:
                 "encoding= (--encoding)"
             ) from error
         text, guessed = _decode_by_guess(content)
-    if "\0" in text:
-        raise _NotText(
-            f"{name} is damaged, or in a binary format that xfpl does not read, such as tar; "
-            "use NetCDF, Zarr, GRIB, Parquet, a workbook or text"
-        )
     return Document(name, _tidy(text), guessed)
 
 
@@ -196,16 +186,8 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 def _tidy(text: str) -> str:
     # Byte-order marks recur where files were joined, and DOS ends a file with Ctrl-Z.
-    replacements = {
-        "\r\n": "\n",
-        "\r": "\n",
-        "\xa0": " ",
-        "\ufeff": "",
-        "\u200b": "",
-        "\x1a": "",
-        "：": ":",
-    }
-    for old, new in replacements.items():
+    replacements = {"\r\n": "\n", "\r": "\n", "\xa0": " ", "：": ":"}
+    for old, new in (replacements | dict.fromkeys("\ufeff\u200b\x1a", "")).items():
         text = text.replace(old, new)
     return unicodedata.normalize("NFC", _unwrap_lines(text))
 
@@ -218,3 +200,87 @@ def _unwrap_lines(text: str) -> str:
     if len(wrapped) <= len(rows) / 2:
         return text
     return _ONE_CELL.sub(lambda line: line[1].replace('""', '"'), text)
+
+
+def _read_xlsx(name: str, content: bytes) -> list[Document]:
+    """No formula is evaluated."""
+    openpyxl = require("openpyxl", "reading xlsx")
+    with _reading(name, "a workbook"):
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        return [
+            _as_csv(f"{name}/{sheet.title}", _xlsx_rows(sheet), book.epoch)
+            for sheet in book.worksheets
+        ]
+
+
+def _read_xls(name: str, content: bytes) -> list[Document]:
+    xlrd = require("xlrd", "reading xls")
+    with _reading(name, "a workbook"):
+        book = xlrd.open_workbook(
+            file_contents=content, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+        )
+
+        def show(cell: Any) -> str:
+            if cell.ctype == xlrd.XL_CELL_DATE:
+                moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+                return str(moment.time() if cell.value < 1 else moment)
+            if cell.ctype == xlrd.XL_CELL_NUMBER and cell.value % 1 == 0:
+                number_format = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+                return _show(int(cell.value), getattr(number_format, "format_str", ""))
+            # The value of an error is its code, which would pass for a temperature.
+            return "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else str(cell.value)
+
+        epoch = _XLS_EPOCHS[book.datemode]
+        return [
+            _as_csv(f"{name}/{sheet.name}", (map(show, row) for row in sheet.get_rows()), epoch)
+            for sheet in book.sheets()
+        ]
+
+
+def _read_parquet(name: str, content: bytes, spend: Callable[[int], None]) -> str:
+    """Return a Parquet table as text. `spend` is told of its size, and may refuse it."""
+    require("pyarrow", "reading Parquet")
+    parquet = require("pyarrow.parquet", "reading Parquet")
+    parts: list[str] = []
+    with _reading(name, "Parquet"):
+        file = parquet.ParquetFile(io.BytesIO(content))
+        spend(file.metadata.num_rows * file.metadata.num_columns)  # Each cell takes a comma.
+        for batch in file.iter_batches(_PARQUET_ROWS):
+            spend(batch.nbytes)
+            frame = batch.to_pandas(ignore_metadata=True, integer_object_nulls=True)
+            if _UNNAMED_INDEX in frame:  # It goes where pandas would put it in a CSV file.
+                frame.insert(0, "", frame.pop(_UNNAMED_INDEX))
+            parts.append(frame.to_csv(index=False, header=not parts, lineterminator="\n"))
+    return "".join(parts)
+
+
+@contextmanager
+def _reading(name: str, form: str) -> Iterator[None]:
+    """The libraries warn of styles and extensions, and let through whatever their parsers raise."""
+    problem = f"{name} cannot be read as {form}"
+    with warnings.catch_warnings(action="ignore"), unreadable(problem, "save it as CSV", Exception):
+        yield
+
+
+def _xlsx_rows(sheet: Any) -> Iterator[Iterator[str]]:
+    sheet.reset_dimensions()  # The declared extent is often wrong.
+    return ((_show(cell.value, cell.number_format) for cell in row) for row in sheet.iter_rows())
+
+
+def _as_csv(name: str, sheet: Iterable[Iterable[str]], epoch: datetime) -> Document:
+    rows, width = [], 1
+    for row in sheet:
+        rows.append(list(row))
+        width = max(width, len(rows[-1]))
+        if width * len(rows) > MOST_SHEET_CELLS:
+            raise ValueError(f"a sheet has more than {MOST_SHEET_CELLS:,} cells")
+    text = io.StringIO()
+    csv.writer(text).writerows(row + [""] * (width - len(row)) for row in rows)
+    return Document(name, _tidy(text.getvalue()), epoch=epoch)
+
+
+def _show(value: object, number_format: str) -> str:
+    """Return a cell's value, with the leading zeros that a format such as 00000 shows."""
+    if isinstance(value, int) and re.fullmatch("00+", number_format):
+        return str(value).zfill(len(number_format))
+    return "" if value is None else str(value)

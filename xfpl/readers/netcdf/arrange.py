@@ -10,18 +10,19 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import calendar, chunks, declared, units
+from xfpl.core import calendar, chunks, declared
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
-from xfpl.core.variables import EXTREMES, STATION_COORDINATES
+from xfpl.core.variables import EXTREMES, role_by_attributes
 from xfpl.observations import model_output, time_axis
-from xfpl.readers import temperature_scales
-from xfpl.readers.headings import station_of_file
-from xfpl.readers.netcdf import integrity, variables
-from xfpl.readers.options import ReadOptions, naming
+from xfpl.readers.netcdf import variables
+from xfpl.readers.netcdf.files import LONGEST_AXIS
+from xfpl.readers.options import PLACE_ROLES, ReadOptions, naming
 from xfpl.readers.records import Records
 from xfpl.readers.stations import latest
+from xfpl.readers.temperature_scales import attributes, to_degrees, without_marks
 from xfpl.readers.text.split import MOST_CELLS
+from xfpl.readers.vocabulary import station_of_file
 
 # Real temperatures never compress to less than a byte for this many samples. A file with more
 # has left most of them unwritten, and would fill the memory with nothing.
@@ -44,6 +45,7 @@ def arrange(file: xr.Dataset, source: str, options: ReadOptions) -> xr.Dataset |
     kept = variables.kept_variables(file, found, options)
     if not found and not kept:
         return None
+    _explain(found, options)
     data = xr.Dataset({role: _in_degrees(values, role, options) for role, values in found.items()})
     data = data.assign({name: _without_marks(values) for name, values in kept.items()})
     dims = set(data.dims)
@@ -51,6 +53,7 @@ def arrange(file: xr.Dataset, source: str, options: ReadOptions) -> xr.Dataset |
     if time.ndim > 1 or variables.is_ragged(file):
         _check_size(data, file.encoding.get("source"))
     located = variables.locators(file, dims, options)
+    _explain({"time": time} | located, options)
     dim = variables.station_dimension(located, dims)
     if dim is None and dims - set(time.dims):
         grid = _with_positions(data, located, options)
@@ -58,7 +61,9 @@ def arrange(file: xr.Dataset, source: str, options: ReadOptions) -> xr.Dataset |
     if dim in time.dims:
         _check_size(data, file.encoding.get("source"))
     data = data.drop_vars(data.coords.keys() - variables.descriptions(data, located, dim))
-    places = variables.station_places(located, dim, _count_stations(file, dim))
+    if (count := file.sizes.get(dim, 1)) > LONGEST_AXIS:
+        raise InputError(f"it has {count:,} stations, and the limit is {LONGEST_AXIS:,}; split it")
+    places = variables.station_places(located, dim, count)
     owners = variables.ragged_owners(file, time)
     if dim in time.dims and (time.ndim > 1 or "station" in places):
         owners = xr.Variable([dim], places.index)
@@ -74,9 +79,7 @@ def to_records(data: xr.Dataset, options: ReadOptions) -> Records:
             "files with different stations are joined by their identifiers, and this one has "
             f"none; name them with {naming('station')}"
         )
-    places = {
-        name: data[name].values for name in ("station", *STATION_COORDINATES) if name in data.coords
-    }
+    places = {name: data[name].values for name in PLACE_ROLES if name in data.coords}
     owners = xr.Variable("station", np.arange(data.sizes["station"]))
     time = data["time"]
     if time_axis.BOUNDS[1] in data.coords and data.keys() & set(EXTREMES):
@@ -84,19 +87,22 @@ def to_records(data: xr.Dataset, options: ReadOptions) -> Records:
     return _as_rows(data, time, pd.DataFrame(places), owners, options)
 
 
+def _explain(found: variables.Roles, options: ReadOptions) -> None:
+    for role, values in found.items():
+        why = "its CF attributes" if role_by_attributes(values.variable) == role else "its name"
+        unit = f", in {values.attrs['units']}" if "units" in values.attrs else ""
+        shown = f"{values.name}({', '.join(map(str, values.dims))}){unit}"
+        options.log.explain(role, shown, "variables=" if role in options.variables else why)
+
+
 def _in_degrees(stored: xr.DataArray, role: str, options: ReadOptions) -> xr.DataArray:
     if stored.dtype.kind not in "fiu":
         raise InputError(f"{stored.name} holds {stored.dtype} values; it must hold numbers")
     scale = options.scale(stored.attrs.get("units"), stored.name)
-    values = xr.apply_ufunc(
-        temperature_scales.to_degrees,
-        declared.decode(stored, is_difference=role == "dtr"),
-        kwargs={"scale": scale, "role": role},
-        dask="parallelized",
-        output_dtypes=[np.float32 if stored.dtype == np.float32 else np.float64],
-        keep_attrs=True,
-    )
-    values.attrs = temperature_scales.attributes(role, scale.unit)
+    decoded = declared.decode(stored, is_difference=role == "dtr")
+    dtype = screening.float_type(stored.dtype)
+    values = chunks.elementwise(to_degrees, decoded, dtype=dtype, scale=scale, role=role)
+    values.attrs = attributes(role, {"units": scale.unit.name})
     values.attrs |= {key: stored.attrs[key] for key in _TIMING if key in stored.attrs}
     if stored.encoding.get("grid_mapping"):
         values.encoding["grid_mapping"] = stored.encoding["grid_mapping"]
@@ -107,18 +113,7 @@ def _without_marks(stored: xr.DataArray) -> xr.DataArray:
     """A kept variable, with NaN where it is declared missing or holds a usual missing mark."""
     decoded = declared.decode(stored)
     dtype = screening.float_type(decoded.dtype)
-    screened = chunks.elementwise(screening.screen_marks, decoded, dtype=dtype)
-    values = chunks.elementwise(screening.blank_unusable, screened, positive=False, dtype=dtype)
-    return values.assign_attrs(decoded.attrs)
-
-
-def _count_stations(file: xr.Dataset, dim: Hashable | None) -> int:
-    count = file.sizes.get(dim, 1)
-    if count > integrity.LONGEST_AXIS:
-        raise InputError(
-            f"it has {count:,} stations, and the limit is {integrity.LONGEST_AXIS:,}; split it"
-        )
-    return count
+    return chunks.elementwise(without_marks, decoded, dtype=dtype).assign_attrs(decoded.attrs)
 
 
 def _check_size(data: xr.Dataset, path: str | None = None) -> None:
@@ -251,17 +246,9 @@ def _as_rows(
     stamps = flat(time.variable)
     used = (flat(owners) >= 0) & ~np.isnat(stamps)
     labels = places.pop("station") if "station" in places else places.index
-    records = Records(
-        pd.Categorical(labels)[flat(owners)[used]],
-        stamps[used],
-        latest(places.set_axis(np.asarray(labels))),
-    )
+    stations = pd.Categorical(labels)[flat(owners)[used]]
+    records = Records(stations, stamps[used], latest(places.set_axis(np.asarray(labels))))
     for name, values in data.items():
-        if name in temperature_scales.TEMPERATURES:
-            records.values[name] = flat(values.variable)[used]
-            records.units[name] = units.temperature_unit(values)
-        else:
-            records.others[str(name)] = flat(values.variable)[used]
-            records.attrs[str(name)] = values.attrs
+        records.columns[str(name)] = xr.Variable("time", flat(values.variable)[used], values.attrs)
     records.check_steps(options)
     return records
