@@ -222,6 +222,16 @@ class TestSpreadColumns:
         ]
         assert_values(read(lines(*map(",".join, [["year", "month", *days], *rows]))), ONE)
 
+    def test_the_row_of_a_month_may_end_on_its_28th_day_but_no_earlier(self, read):
+        def text(days):
+            names = [f"dtr_{day}" for day in range(1, 32)]
+            rows = [["year", "month", *names], ["2021", "2", *["5.5"] * days]]
+            return lines(*map(",".join, rows))
+
+        assert read(text(28))["dtr"].count() == 28
+        with pytest.raises(InputError, match="line 2 has 29 cells"):
+            read(text(27))
+
     def test_a_column_for_each_month(self, tmp_path):
         header = "Year,Day,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec"
         for name in ONE:

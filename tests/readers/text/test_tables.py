@@ -140,6 +140,24 @@ def test_files_in_different_units_are_merged(tmp_path):
     assert_values(open_observations(tmp_path / "*.csv"), KNOWN)
 
 
+def test_ranges_in_different_units_are_converted_as_differences(tmp_path):
+    write(tmp_path, "a.csv", "date,dtr (K)\n2020-01-01,5\n")
+    write(tmp_path, "b.csv", "date,dtr (°F)\n2020-01-01,18\n")
+    np.testing.assert_allclose(open_observations(tmp_path / "*")["dtr"], [[5], [10]])
+
+
+def test_the_hours_of_daily_extremes_on_separate_rows_are_not_read(read):
+    rows = ["2020-01-01,05:10,tmin,1", "2020-01-01,14:20,tmax,6", "2020-01-02,various,tmin,2"]
+    found = read(lines("date,hour,element,value", *rows, "2020-01-02,13:00,tmax,8"))
+    assert (found["tasmax"] - found["tasmin"]).values.tolist() == [[5, 6]]
+
+
+def test_daily_rows_keep_their_day_when_solar_days_are_asked_for(read):
+    rows = (f"2020-01-0{day}T00:00+10:00,1,{5 + day}" for day in (1, 2, 3))
+    found = read(lines("date,tmin,tmax", *rows), day_starts="solar")
+    assert found["tasmax"].sel(time="2020-01-01").item() == 6
+
+
 def test_a_row_for_each_value_with_its_unit(read):
     def row(r):
         low = f"{r.tasmin},degC" if r.Index % 2 else f"{r.tasmin + 273.15},K"
