@@ -70,6 +70,8 @@ _RANGE_ESTIMATOR = Estimator(shapes="steady")
 # In a spread, one wild day counts as no more than this many standard deviations.
 _WILDEST_ANOMALY = 8.0
 _STRONGEST_CORRELATION = 0.95
+# A fit makes many arrays of a batch's size, so its batches are smaller than the runner's.
+_VALUES_PER_BATCH = 2**17
 # The least range, as a share of the mean range. The FPL is only sure to be positive above 10⁻⁴.
 _LEAST_SHARE = 1e-3
 
@@ -133,7 +135,10 @@ def fit_series(days: xr.Dataset, dim: Hashable, scored: slice | None = None) -> 
     days = days.drop_vars([name for name, values in days.coords.items() if dim in values.dims])
     ranges = days["range"].rename({dim: chunks.STEP})
     function = partial(_fit_rows, days=of_year, scored=scored)
-    climate = runner.over_series(function, days["midpoint"], dim, outputs, ranges)
+    rows = max(_VALUES_PER_BATCH // of_year.size, 1)
+    climate = runner.over_series(
+        function, days["midpoint"], dim, outputs, ranges, rows_per_batch=rows
+    )
     return climate.transpose(..., *DIMENSIONS).assign_coords(
         window=("window", WINDOW_CENTRES, {"long_name": "day of the year at the window's centre"}),
         parameter=list(PARAMETERS),
@@ -168,8 +173,9 @@ def fit_climate(midpoints: Floats, ranges: Floats, days: Integers) -> JointFit:
     standard_midpoints = anomalies / evaluate_cycle(log_spread, days, np.exp)
     standard_ranges = ranges / evaluate_cycle(log_mean_range, days, np.exp)
     # A series that never varies would be all rounding error, or all cycle, once standardised.
-    standard_midpoints[_is_constant(midpoints)[:, None] & is_usable] = 0
-    standard_ranges[_is_constant(ranges)[:, None] & is_usable] = 1
+    is_level, is_steady = _is_constant(midpoints), _is_constant(ranges)
+    standard_midpoints[is_level] = np.where(is_usable[is_level], 0, np.nan)
+    standard_ranges[is_steady] = np.where(is_usable[is_steady], 1, np.nan)
 
     midpoint_fits, counts = _fit_windows(standard_midpoints, members, _MIDPOINT_ESTIMATOR)
     range_fits, _ = _fit_windows(standard_ranges, members, _RANGE_ESTIMATOR)

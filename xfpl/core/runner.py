@@ -92,7 +92,12 @@ def over_places(
 
 
 def over_series(
-    function: RowFunction, values: xr.DataArray, dim: Hashable, outputs: Outputs, *by_step: Input
+    function: RowFunction,
+    values: xr.DataArray,
+    dim: Hashable,
+    outputs: Outputs,
+    *by_step: Input,
+    rows_per_batch: int = 0,
 ) -> xr.Dataset:
     """Reduce each series, however it is chunked. The outputs' dimensions take the place of `dim`.
 
@@ -105,7 +110,9 @@ def over_series(
     values = values.drop_vars(new, errors="ignore")
     joined = chunks.join_series(values, dim, count_bytes(outputs))
     others = [_join_steps(other, joined, chunks.needs_disk(values, dim)) for other in by_step]
-    result = over_places(function, [joined, *others], [dim, STEP], outputs)
+    result = over_places(
+        function, [joined, *others], [dim, STEP], outputs, rows_per_batch=rows_per_batch
+    )
     place_count, position = values.ndim - 1, values.dims.index(dim)
     for name, output in outputs.items():
         dims = result.variables[name].dims

@@ -150,8 +150,8 @@ def _judge(climate: xr.Dataset, covered: NDArray[np.bool_]) -> xr.Dataset:
 
 
 def _keep_where(is_kept: xr.Variable, climate: xr.Dataset) -> xr.Dataset:
-    fields = climate[_FIELDS].astype(np.float32).where(is_kept)
-    return climate.assign(fields.data_vars.variables)
+    fields = {name: climate.variables[name].astype(np.float32) for name in _FIELDS}
+    return climate.assign({name: values.where(is_kept) for name, values in fields.items()})
 
 
 def _pool(climate: xr.Dataset, members: list[Hashable]) -> xr.Dataset:

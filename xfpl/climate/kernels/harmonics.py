@@ -101,8 +101,8 @@ def _penalty_on_noise(cycle: Floats, residuals: Floats, counts: Floats) -> Float
 
 def _long_run_variance(residuals: Floats) -> Floats:
     """n times the variance of the mean of n days, if each day follows on from the one before."""
-    products = residuals * residuals, residuals[:, 1:] * residuals[:, :-1]
-    squares, lagged = (np.nan_to_num(screening.known_mean(each)) for each in products)
+    squares = np.nan_to_num(screening.known_mean(residuals * residuals))
+    lagged = np.nan_to_num(screening.known_mean(residuals[:, 1:] * residuals[:, :-1]))
     persistence = np.clip(lagged / (squares + _TINY), 0, _STRONGEST_PERSISTENCE)
     return squares * (1 + persistence) / (1 - persistence)
 
