@@ -502,3 +502,22 @@ def test_validation_is_lazy_keeps_members_and_pools_them_as_in_training():
         assert bias.diff("member").mean() == pytest.approx(difference, abs=0.2)
     with pytest.raises(xfpl.InputError, match="observed has only one year"):
         adjustment.validate(observed.sel(time="1981"), model)
+
+
+def test_a_place_beside_a_cell_with_too_few_days_says_so():
+    model = invent(3, seed=1, places=GRID)
+    model["tasmin"][0, 0, 100:] = np.nan
+    with pytest.warns(xfpl.XfplWarning, match="1 of 2 places.*too few days.*s0"):
+        adjustment = Adjustment.train(at_stations([9.8, 10.5], [59.8, 60.5], years=3), model)
+    assert adjustment.adjust(model)["status"].values.tolist() == [xfpl.Status.TOO_FEW, 0]
+
+
+def test_tiles_leave_no_trace(monkeypatch):
+    observed = invent(3, places={"lat": [59.1, 59.6, 60.3, 60.8], "lon": np.linspace(9.1, 10.9, 6)})
+    model = invent(3, seed=1, places=GRID)
+    adjustment = Adjustment.train(observed, model)
+    whole = adjustment.adjust(model)
+    monkeypatch.setattr("xfpl.downscaling.adjusting._VALUES_PER_BLOCK", 4 * 366)
+    tiled = adjustment.adjust(model.chunk())
+    assert tiled["tasmin"].data.numblocks == (2, 3, 3)
+    xr.testing.assert_allclose(tiled.compute(), whole, atol=1e-5)

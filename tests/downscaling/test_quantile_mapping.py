@@ -143,3 +143,10 @@ def test_a_station_outside_the_grid_is_named():
     fields = daily(2, station=2).assign_coords(places).fpl.fit()
     with pytest.warns(xfpl.XfplWarning, match=r"1 of 2 places \(far\) lie outside"):
         xfpl.downscale(climate_model(lambda span: span), fields)
+
+
+def test_a_place_in_a_cell_without_data_takes_the_nearest_that_has(biased):
+    fields = daily(2, station=1).assign_coords(lon=("station", [-29.0]), lat=("station", [51.5]))
+    coast = biased.where((biased["lon"] > 331) | (biased["lat"] != 51.5))
+    found = xfpl.downscale(coast, fields.fpl.fit())["tas"].squeeze()
+    assert_allclose(found, biased["tas"].sel(lon=332, lat=51.5))

@@ -68,7 +68,7 @@ def test_the_gradient_of_the_likelihood():
     sites = gaussian_process.Sites(
         generator.normal(size=(20, 3)), generator.uniform(0, 99, (20, 3))
     )
-    group = gaussian_process._Group(
+    group = gaussian_process._Subnetwork(
         sites, generator.uniform(200, 900, 20), generator.normal(size=(20, 2))
     )
 

@@ -77,3 +77,11 @@ def test_what_cannot_be_validated_is_refused(weather, whole):
     ]:
         with pytest.raises(xfpl.InputError, match=message):
             call()
+
+
+def test_a_station_that_the_map_lacks_does_not_disturb_the_others(whole):
+    others = whole.isel(station=slice(1, 7))
+    with pytest.warns(xfpl.XfplWarning, match="having no covariates: S0"):
+        weather = whole.isel(station=slice(7)).fpl.weather(site_covariates(others))
+    expected = others.fpl.weather(site_covariates(others)).validate(others)
+    assert_allclose(weather.validate(others)["bias"], expected["bias"], atol=0.03)

@@ -201,7 +201,7 @@ def _fill_distances(points: Floats, others: Floats, out: Floats) -> None:
             out[row, other] = math.sqrt(out[row, other])
 
 
-class _Group:
+class _Subnetwork:
     """Some stations, with all that their likelihood needs besides the hyperparameters."""
 
     def __init__(self, stations: Sites, counts: Floats, scores: Floats) -> None:
@@ -239,7 +239,7 @@ def estimate(stations: Sites, counts: Floats, columns: Floats) -> Hyperparameter
     scores /= math.sqrt((scores**2).sum() / len(scores)) or 1
     count = math.ceil(len(scores) / _GROUP)
     groups = [
-        _Group(stations.take(np.s_[i::count]), counts[i::count], scores[i::count])
+        _Subnetwork(stations.take(np.s_[i::count]), counts[i::count], scores[i::count])
         for i in range(count)
     ]
     # A priori the covariates explain most of the variance, and the range is that of the network.
