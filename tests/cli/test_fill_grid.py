@@ -55,7 +55,7 @@ def test_grid_maps_a_period_and_holds_stations_out(run, inputs, region):
         ("fill stations.nc -o stations.nc --overwrite", 1, "overwrite an input"),
         ("fill stations.nc -o out.nc --start 2050", 1, "cover 1991-01-01 to 1996-12-31"),
         ("fill stations.nc -o out.nc --start July", 2, "not a date"),
-        ("fill stations.nc -o out.nc --quantiles 5,95", 2, "within 0 to 1"),
+        ("fill stations.nc -o out.nc --quantiles 5,95", 2, "above 0 and below 1"),
         ("fill stations.nc -o out.nc --seed -1", 1, "seed"),
     ],
 )

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from made_up import lines, write
 
-from xfpl.cli.flags.reading import add_observations, reading_options
+from xfpl.cli.flags import add_observations, reading_options
 from xfpl.core.errors import InputError, XfplWarning
 from xfpl.readers.open_observations import open_observations
 

@@ -19,7 +19,7 @@ import xarray as xr
 
 from xfpl.cli import outputs
 from xfpl.cli.console import Console
-from xfpl.cli.flags.reading import reading_options
+from xfpl.cli.flags import reading_options
 from xfpl.cli.map_predict import check_folder, make_covariates
 from xfpl.core import calendar, units
 from xfpl.core.checks import check_count
@@ -50,7 +50,7 @@ _FEWEST_SHARED_YEARS = 10
 _JUDGED_PLACES = 64
 
 _FLAG_WITH_TWIN = re.compile(r"(?<=[ (])--(?=units\b|variable\b)")
-_FLAG_WITHOUT_TWIN = re.compile(r"--(?:stations|date-order|encoding)\b")
+_FLAG_WITHOUT_TWIN = re.compile(r"--(?:stations|date-order|encoding|layout)\b")
 
 
 class _StoredFile(NamedTuple):

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from xfpl.cli.console import Console
-from xfpl.cli.flags.reading import reading_options
+from xfpl.cli.flags import reading_options
 from xfpl.core.errors import InputError
 from xfpl.readers.open_observations import read_observations
 from xfpl.readers.options import ReadOptions

@@ -10,7 +10,7 @@ import xarray as xr
 from xfpl import report
 from xfpl.cli import outputs
 from xfpl.cli.console import Console
-from xfpl.cli.flags.map_predict import MOST_CELLS_FOR_ALL_DAYS
+from xfpl.cli.flags import MOST_CELLS_FOR_ALL_DAYS
 from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.errors import InputError, listing
 from xfpl.core.seasons import is_annual_cycle

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xfpl.cli import execution
 from xfpl.cli.console import Console
-from xfpl.cli.flags.reading import reading_options
+from xfpl.cli.flags import reading_options
 from xfpl.core.errors import InputError
 from xfpl.core.paths import expand
 from xfpl.readers.open_observations import open_observations
