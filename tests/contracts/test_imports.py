@@ -122,3 +122,14 @@ def test_reading_loads_no_compiler(tmp_path):
     loaded = loaded_by(f"import xfpl; {'; '.join(calls)}")
     assert "netCDF4" in loaded
     assert "numba" not in loaded
+
+
+def test_a_class_name_has_one_meaning():
+    trees = (ast.parse(path.read_text("utf-8")) for path in MODULES.values())
+    names = Counter(
+        node.name.lstrip("_")
+        for tree in trees
+        for node in tree.body
+        if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []

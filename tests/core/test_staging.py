@@ -143,7 +143,7 @@ def test_interpolating_takes_each_tile_from_the_disk_in_one_piece(monkeypatch):
             return {key[-1]}
         return set().union(*map(blocks_read_for, needs[key]))
 
-    counts = [len(blocks_read_for(key)) for key in graph if "adjust_block" in key[0]]
+    counts = [len(blocks_read_for(key)) for key in graph if key[0].startswith("spread-")]
     assert len(counts) > 4 and min(counts) >= 1 and max(counts) <= 2
 
 

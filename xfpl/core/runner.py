@@ -180,6 +180,7 @@ def spread(
         *(delayed(task, traverse=False), None, *arguments),  # the graph holds the task only once
         new_axes={_OUTPUT: len(names)},
         concatenate=True,
+        token="spread",
         meta=np.empty((0,) * (1 + len(axes)), dtype),
     )
     return xr.Dataset({name: (axes, values) for name, values in zip(names, stacked, strict=True)})
