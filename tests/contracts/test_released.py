@@ -5,6 +5,7 @@ Lines may be added to released/api.txt. None may be changed or removed.
 
 import argparse
 import inspect
+import re
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,11 @@ import xfpl
 from xfpl.cli import arguments
 
 RELEASED = Path(__file__).parent / "released"
+# The old values can still be passed, and mean what they did. See docs/upgrading.md.
+DEFAULTS_THAT_BECAME_NONE = [
+    f"{name}(positive = True), keyword"
+    for name in ("fit_quantiles", "fpl.bootstrap", "fpl.condition", "fpl.fit", "fpl.trend")
+]
 
 
 def signature_lines(name, function):
@@ -71,7 +77,10 @@ def public_api():
 
 
 def test_the_public_api_is_as_released():
-    assert set(public_api()) == set((RELEASED / "api.txt").read_text().splitlines())
+    released = set((RELEASED / "api.txt").read_text().splitlines())
+    assert set(public_api()) == released - set(DEFAULTS_THAT_BECAME_NONE)
+    for line in DEFAULTS_THAT_BECAME_NONE:
+        assert line in released and re.sub(r"= \w+", "= None", line) in released
 
 
 @pytest.fixture

@@ -196,7 +196,7 @@ def test_any_variable():
         (CLEAN.resample(time="MS").mean(keep_attrs=True), {}, "monthly"),
         (CLEAN.assign_coords(time=xr.date_range("2001", periods=1095, freq="h")), {}, "hourly"),
         (CLEAN.drop_vars("time"), {}, "no dates"),
-        (CLEAN, {"var": "tasmin"}, "positive=False"),
+        (CLEAN, {"var": "tasmin", "positive": True}, "any sign"),
         (CLEAN, {"var": "rain"}, "'rain'"),
         (CLEAN, {"dim": "day"}, "'day'"),
         (CLEAN, {"seasons": ["winter"]}, "'winter'"),

@@ -6,7 +6,7 @@ import xarray as xr
 from array_files import GRID, grid, with_bounds
 from helpers import nothing_computed
 
-from xfpl.core.errors import InputError, XfplWarning
+from xfpl.core.errors import XfplWarning
 from xfpl.observations.settled import Observations
 
 
@@ -26,12 +26,6 @@ def test_repeated_days_count_once_for_a_temperature_too():
 def test_a_variable_that_is_fitted_as_it_is_may_have_any_step(freq):
     data = grid(freq=freq)
     xr.testing.assert_equal(minima(xr.concat([data, data], "time")), data["tasmin"])
-
-
-def test_the_remedies_for_a_temperature_work_whatever_the_caller():
-    with pytest.raises(InputError, match=r'ds\.fpl\.fit\("tasmax", positive=False\)') as refusal:
-        GRID.fpl.compare("tasmax")
-    assert "pass positive=False" not in str(refusal.value)
 
 
 def test_lazy_bounds_of_days_that_are_stamped_at_noon_are_not_read():

@@ -35,7 +35,7 @@ class FittingMethods:
         method: str = "quantiles",
         solver: str = "native",
         min_obs: int = DEFAULT_MIN_OBS,
-        positive: bool = True,
+        positive: bool | None = None,
         max_shape: float = 1.5,
         shapes: str | None = None,
         harmonics: int = DEFAULT_HARMONICS,
@@ -47,7 +47,7 @@ class FittingMethods:
         Parameters
         ----------
         var : str, optional
-            The variable to fit. By default the diurnal temperature range.
+            The variable to fit, such as ``"tasmin"``. By default the diurnal temperature range.
         dim : str, default "time"
             The dimension along which each series lies.
         seasons : list, mapping, "month", "dayofyear" or None, default ("DJF", "MAM", "JJA", "SON")
@@ -61,8 +61,9 @@ class FittingMethods:
             ``"nlopt"`` is the paper's optimiser, a slow reference.
         min_obs : int, default 30
             The fewest values for a fit. In an annual cycle, those within 45 days of a day count.
-        positive : bool, default True
-            Drop values ≤ 0 and require Q(1e-4) ≥ 0. Pass False to fit any other variable.
+        positive : bool, optional
+            Drop values ≤ 0 and require Q(1e-4) ≥ 0. By default a range is positive and a
+            temperature is not. Any other variable is positive, with a warning if values are lost.
         max_shape : float, default 1.5
             The upper bound on both shapes.
         shapes : {"exact", "steady"}, optional
@@ -92,8 +93,10 @@ class FittingMethods:
         from xfpl.fitting import cycle, seasonal
         from xfpl.observations.settled import Observations
 
-        estimator = cycle.choose_estimator(seasons, method, solver, positive, max_shape, shapes)
         series = Observations.settle(self._data, dim).series(var, positive)
+        estimator = cycle.choose_estimator(
+            seasons, method, solver, series.positive, max_shape, shapes
+        )
         if is_annual_cycle(seasons):
             return cycle.fit_cycle(series, harmonics, estimator, min_obs)
         return seasonal.fit_seasons(series, Seasons.parse(seasons), estimator, min_obs)
@@ -108,7 +111,7 @@ class FittingMethods:
         seasons: SeasonSpec = DEFAULT,
         method: str = "quantiles",
         min_obs: int = DEFAULT_MIN_OBS,
-        positive: bool = True,
+        positive: bool | None = None,
         max_shape: float = 1.5,
         shapes: str | None = None,
         harmonics: int = DEFAULT_HARMONICS,
@@ -121,7 +124,7 @@ class FittingMethods:
         Parameters
         ----------
         var : str, optional
-            The variable to fit. By default the diurnal temperature range.
+            The variable to fit, such as ``"tasmin"``. By default the diurnal temperature range.
         replicates : int, default 200
             The number of resamples.
         seed : int, optional
@@ -145,8 +148,10 @@ class FittingMethods:
         from xfpl.fitting import bootstrap, cycle
         from xfpl.observations.settled import Observations
 
-        estimator = cycle.choose_estimator(seasons, method, "native", positive, max_shape, shapes)
         series = Observations.settle(self._data, dim).series(var, positive)
+        estimator = cycle.choose_estimator(
+            seasons, method, "native", series.positive, max_shape, shapes
+        )
         return bootstrap.bootstrap(series, seasons, harmonics, estimator, min_obs, replicates, seed)
 
     def trend(
@@ -158,7 +163,7 @@ class FittingMethods:
         seed: Any = None,
         var: Hashable = None,
         dim: Hashable = "time",
-        positive: bool = True,
+        positive: bool | None = None,
         min_years: int = DEFAULT_MIN_YEARS,
     ) -> xr.Dataset:
         """The change of quantiles per decade, by quantile regression on the year.
@@ -209,7 +214,7 @@ class FittingMethods:
         harmonics: int = DEFAULT_HARMONICS,
         var: Hashable = None,
         dim: Hashable = "time",
-        positive: bool = True,
+        positive: bool | None = None,
         min_obs: int = DEFAULT_MIN_OBS,
     ) -> Conditional:
         """Model the distribution of each day, given the time of year and some predictors.

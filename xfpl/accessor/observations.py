@@ -83,18 +83,21 @@ class ObservationMethods:
         return daily_extremes(self._data, day_starts, [keep] if isinstance(keep, str) else keep)
 
     def autocorrelation(
-        self, lags: int = 30, *, dim: Hashable = "time", seasons: SeasonSpec = DEFAULT
+        self,
+        lags: int = 30,
+        *,
+        var: Hashable = None,
+        dim: Hashable = "time",
+        seasons: SeasonSpec = DEFAULT,
     ) -> xr.DataArray:
-        """The autocorrelation of the range within each season, at lags of 0 to `lags` days.
+        """The autocorrelation within each season, at lags of 0 to `lags` days.
 
         Parameters
         ----------
         lags : int, default 30
             The longest lag, in days.
-        dim : str, default "time"
-            The time dimension.
-        seasons : str, mapping or None, optional
-            The seasons, as for `fit`.
+        var, dim, seasons
+            As in `fit`. A temperature's annual cycle counts as correlation, so take short seasons.
 
         Returns
         -------
@@ -111,7 +114,7 @@ class ObservationMethods:
         from xfpl.observations.settled import Observations
         from xfpl.observations.statistics import autocorrelate
 
-        series = Observations.settle(self._data, dim).series()
+        series = Observations.settle(self._data, dim).series(var)
         return autocorrelate(series, Seasons.parse(seasons), lags)
 
     def temperature_statistics(

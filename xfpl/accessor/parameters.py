@@ -171,8 +171,10 @@ class ParameterMethods:
 
         return evaluation.sample(self._data, time, seed)
 
-    def exceedance_days(self, threshold: ArrayLike, *, seasons: SeasonSpec = "own") -> xr.DataArray:
-        """The expected number of days above `threshold`, in a year of 365 days.
+    def exceedance_days(
+        self, threshold: ArrayLike, *, below: bool = False, seasons: SeasonSpec = "own"
+    ) -> xr.DataArray:
+        """The expected number of days above `threshold`, or below it, in a year of 365 days.
 
         Only the parts of the year that the parameters describe are counted. Parameters on ``time``
         give the mean over their years, in which each month counts with its dates that have a fit.
@@ -181,6 +183,8 @@ class ParameterMethods:
         ----------
         threshold : float, list of float or xarray.DataArray
             In the units of the fitted variable. A list gives a ``threshold`` dimension.
+        below : bool, default False
+            Count the days below the threshold, such as frost days.
         seasons : list, mapping, "month", "own" or None, default "own"
             The seasons to count in, as in ``ds.fpl.fit``; None is the whole year. By default the
             parameters' own seasons, and the whole year for those on ``dayofyear`` or ``time``.
@@ -201,7 +205,7 @@ class ParameterMethods:
         """
         from xfpl.parameters import evaluation
 
-        return evaluation.exceedance_days(self._data, threshold, seasons)
+        return evaluation.exceedance_days(self._data, threshold, seasons, below)
 
     def interval(self, level: float = DEFAULT_CONFIDENCE) -> xr.Dataset | xr.DataArray:
         """On bootstrap replicates, or anything computed from them: their central interval.

@@ -129,7 +129,7 @@ class ScoringMethods:
         seasons: SeasonSpec = DEFAULT,
         min_obs: int = 30,
     ) -> xr.Dataset:
-        """Fit the FPL and its competitors to positive values, and score each in sample.
+        """Fit the FPL and its competitors, and score each in sample.
 
         Parameters
         ----------
@@ -137,8 +137,8 @@ class ScoringMethods:
             As in `fit`.
         models : list of str, optional
             By default all of ``fpl_quantiles``, ``fpl_likelihood``, ``fpl_starship``, ``gl`` (the
-            FKML generalised lambda), ``gamma`` and ``lognormal``. The last three are fitted by
-            maximum likelihood.
+            FKML generalised lambda), ``gamma`` and ``lognormal``. A temperature has ``normal``
+            and ``skew_normal`` in place of the last two. All but the FPL are fitted by likelihood.
 
         Returns
         -------

@@ -66,6 +66,7 @@ def _add_fit(commands: Any) -> None:
     summary = "Fit a distribution to each station or cell, by season or day of the year."
     example = 'xfpl fit "tas*_day_*.nc" --output params.nc --output params.csv'
     command = _add_command(commands, "fit", "fit_score", summary, example)
+    flags.add_var(command)
     flags.add_results(command)
     flags.add_seasons(command, with_cycle=True)
     flags.add_count(command, "--min-obs", DEFAULT_MIN_OBS, "the fewest days for a fit")
@@ -78,6 +79,7 @@ def _add_score(commands: Any) -> None:
     summary = "Score parameters against observations: mean CRPS and PIT errors."
     example = "xfpl score stations.csv --units degC --params params.nc --output scores.csv"
     command = _add_command(commands, "score", "fit_score", summary, example)
+    flags.add_var(command)
     text = "parameters from xfpl fit, in NetCDF or Zarr (default: the observations' own fits)"
     command.add_argument("--params", metavar="FILE", help=text)
     flags.add_results(command)
@@ -120,6 +122,7 @@ def _add_trend(commands: Any) -> None:
     summary = "Find the change of quantiles per decade, with intervals."
     example = "xfpl trend stations.nc --levels 0.1,0.5,0.9 --output trends.csv"
     command = _add_command(commands, "trend", "trend", summary, example)
+    flags.add_var(command)
     flags.add_results(command)
     levels, text = ",".join(map(str, TREND_LEVELS)), "probability levels (default: %(default)s)"
     command.add_argument("--levels", type=flags.parse_levels, default=levels, help=text)

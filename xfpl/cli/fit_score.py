@@ -8,6 +8,7 @@ import xarray as xr
 
 from xfpl.cli import outputs
 from xfpl.cli.console import Console
+from xfpl.core import metadata
 from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.chunks import CHUNK_BYTES
 from xfpl.core.errors import InputError
@@ -29,6 +30,7 @@ def run_fit(options: Namespace, console: Console) -> None:
         Seasons.parse(options.seasons)  # a wrong season is refused before any file is read
     with outputs.read_observations(options, console) as data:
         params = on_scheduler(data, options).fpl.fit(
+            options.var,
             seasons=options.seasons,
             method=options.method,
             min_obs=options.min_obs,
@@ -44,9 +46,11 @@ def run_score(options: Namespace, console: Console) -> None:
     with outputs.read_observations(options, console) as data, ExitStack() as stack:
         observed = on_scheduler(data, options)
         if options.params is None:
-            pairing = _with_own_fits(observed)
+            pairing = _with_own_fits(observed, options.var)
         else:
-            pairing = _with_params(observed, _open_params(options.params, stack), console)
+            pairing = _with_params(
+                observed, _open_params(options.params, stack), options.var, console
+            )
         scores = score_table(pairing)
         scores.attrs["history"] = options.command_line
         outputs.deliver(scores, targets, _describe_scores, console, "scoring")
@@ -69,16 +73,20 @@ def _open_params(path: str, stack: ExitStack) -> xr.Dataset:
         return params.compute() if params.nbytes <= CHUNK_BYTES else files.chunked(params, file)
 
 
-def _with_own_fits(data: xr.Dataset) -> Pairing:
-    series = Observations.settle(data).series()
+def _with_own_fits(data: xr.Dataset, var: str | None) -> Pairing:
+    series = Observations.settle(data).series(var)
     # Fitting the very array that is scored lets both share one scratch file.
     valid = replace(series, screened=series.valid)
-    params = seasonal.fit_seasons(valid, Seasons.parse(DEFAULT), Estimator(), DEFAULT_MIN_OBS)
+    params = seasonal.fit_seasons(
+        valid, Seasons.parse(DEFAULT), Estimator(positive=series.positive), DEFAULT_MIN_OBS
+    )
     return Pairing(valid.screened, dataset.validate_parameters(params), series.dim)
 
 
-def _with_params(data: xr.Dataset, params: xr.Dataset, console: Console) -> Pairing:
-    pairing = Pairing.from_observations(data, params, None, "time")
+def _with_params(
+    data: xr.Dataset, params: xr.Dataset, var: str | None, console: Console
+) -> Pairing:
+    pairing = Pairing.from_observations(data, params, var, "time")
     for dim, size in pairing.values.sizes.items():
         if dim != pairing.dim and (lost := data.sizes[dim] - size):
             console.note(f"{lost:,} of {data.sizes[dim]:,} along {dim} have no parameters")
@@ -89,7 +97,7 @@ def _describe_fits(params: xr.Dataset) -> list[str]:
     used, dropped = (int(params[name].astype(int).sum()) for name in ("n_obs", "n_dropped"))
     fits = "fits, one for each day of the year" if DAY_OF_YEAR in params.dims else "fits"
     return [
-        f"used {used:,} values, and dropped {dropped:,} as invalid (a range ≤ 0, or impossible)",
+        f"used {used:,} values, and dropped {dropped:,} as invalid (crossed, impossible or marks)",
         f"{fits}: {tallies.in_words(tallies.statuses(params))}",
     ]
 
@@ -102,5 +110,5 @@ def _describe_scores(scores: xr.Dataset) -> list[str]:
     return [
         f"scored {int(scores['n_obs'].astype(int).sum()):,} values; "
         f"{int(crps.isnull().sum()):,} of {crps.size:,} series have no valid values or no fit",
-        f"mean CRPS (K): {listed}",
+        f"mean CRPS ({metadata.difference_label(crps)}): {listed}",
     ]

@@ -42,6 +42,12 @@ def add_seasons(command: Any, default: str = ",".join(DEFAULT), with_cycle: bool
         )
 
 
+def add_var(command: Any) -> None:
+    """Add --var, which chooses the variable."""
+    text = "the variable, such as tasmin or tasmax (default: the daily range)"
+    command.add_argument("--var", metavar="NAME", help=text)
+
+
 def add_count(command: Any, flag: str, default: int, text: str) -> None:
     """Add a flag that takes a whole number above zero."""
     text += " (default: %(default)s)"

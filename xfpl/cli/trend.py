@@ -8,6 +8,7 @@ import xarray as xr
 from xfpl.cli import outputs
 from xfpl.cli.console import Console
 from xfpl.cli.fit_score import on_scheduler
+from xfpl.core import metadata
 from xfpl.core.seasons import Seasons, with_season_dimension
 from xfpl.parameters import tallies
 
@@ -19,6 +20,7 @@ def run_trend(options: Namespace, console: Console) -> None:
     with outputs.read_observations(options, console) as data:
         trends = on_scheduler(data, options).fpl.trend(
             options.levels,
+            var=options.var,
             seasons=options.seasons,
             confidence=options.confidence,
             min_years=options.min_years,
@@ -40,5 +42,6 @@ def _describe_trends(trends: xr.Dataset) -> list[str]:
         by_season = zip(Seasons.from_dataset(trends).labels, row, strict=True)
         found = [f"{season} {mean:+.3f}" for season, mean in by_season if np.isfinite(mean)]
         if found:
-            lines.append(f"mean slope at {level:g} (K a decade): {', '.join(found)}")
+            unit = metadata.difference_label(slopes)
+            lines.append(f"mean slope at {level:g} ({unit} a decade): {', '.join(found)}")
     return lines

@@ -1,5 +1,6 @@
 """CF metadata that every result carries."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xfpl._version import __version__
-from xfpl.core import variables
+from xfpl.core import units, variables
 from xfpl.core.errors import InputError
 from xfpl.core.types import Data
 
@@ -115,6 +116,13 @@ def difference_units(units: Mapping[str, str]) -> dict[str, str]:
     if "units_metadata" in units:
         return {**units, "units_metadata": "temperature: difference"}
     return dict(units)
+
+
+def difference_label(values: xr.DataArray) -> str:
+    """The unit of a score or of a change, for a sentence. A difference in °C is one in K."""
+    spelling = re.split(r"[ /]", str(values.attrs.get("units", "")))[0]
+    unit = units.parse_temperature(spelling)
+    return "K" if unit and unit.kelvins == 1 else spelling
 
 
 def crs_link(values: xr.Dataset | xr.DataArray) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""The FPL's competitors: fits of six models to one sample, with their densities and CRPS."""
+"""The FPL's competitors: fits of each model to one sample, with their densities and CRPS."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -11,7 +11,11 @@ from xfpl.core.types import Floats
 from xfpl.distribution.estimators.estimator import Estimator
 from xfpl.distribution.fpl import FPL
 
-MODELS = ("fpl_quantiles", "fpl_likelihood", "fpl_starship", "gl", "gamma", "lognormal")
+_LAMBDA_MODELS = ("fpl_quantiles", "fpl_likelihood", "fpl_starship", "gl")
+POSITIVE_MODELS = (*_LAMBDA_MODELS, "gamma", "lognormal")
+SIGNED_MODELS = (*_LAMBDA_MODELS, "normal", "skew_normal")
+# Normal scores over which a skew normal distribution is integrated.
+_SCORES = np.linspace(-8, 8, 3201)
 
 
 @dataclass(frozen=True)
@@ -56,8 +60,38 @@ class Lognormal:
         return y * (2 * special.ndtr(z) - 1) - 2 * mean * tails
 
 
-def fit_model(name: str, ordered: Floats) -> FPL | Gamma | Lognormal:
-    """One of `MODELS`, fitted to a sorted positive sample that `triage` has passed."""
+@dataclass(frozen=True)
+class SkewNormal:
+    """The skew normal distribution, which is the normal one at a slant of zero."""
+
+    slant: float
+    centre: float
+    scale: float
+
+    def pdf(self, x: Floats) -> Floats:
+        return scipy.stats.skewnorm.pdf(x, self.slant, self.centre, self.scale)
+
+    def crps(self, y: Floats) -> Floats:
+        z, stretch = (y - self.centre) / self.scale, np.hypot(1, self.slant)
+        mean = np.sqrt(2 / np.pi) * self.slant / stretch
+        density = scipy.stats.skewnorm.pdf(z, self.slant)
+        mass_below = mean * special.ndtr(stretch * z) - density
+        distance = z * (2 * self._standard_cdf(z) - 1) + mean - 2 * mass_below
+        levels = self._standard_cdf(_SCORES)
+        return self.scale * (distance - np.trapezoid(levels * (1 - levels), _SCORES))
+
+    def _standard_cdf(self, z: Floats) -> Floats:
+        return special.ndtr(z) - 2 * special.owens_t(z, self.slant)
+
+
+def fit_model(
+    name: str, ordered: Floats, positive: bool = True
+) -> FPL | Gamma | Lognormal | SkewNormal:
+    """One of the models, fitted to a sorted sample that `triage` has passed."""
+    if name == "normal":
+        return SkewNormal(0, ordered.mean(), ordered.std())
+    if name == "skew_normal":
+        return SkewNormal(*scipy.stats.skewnorm.fit(ordered))
     if name == "gamma":
         return Gamma.fit(ordered)
     if name == "lognormal":
@@ -66,5 +100,5 @@ def fit_model(name: str, ordered: Floats) -> FPL | Gamma | Lognormal:
         # As the family is usually fitted: its support holds the data, and may reach below zero.
         estimator = Estimator("likelihood", positive=False, equal_tails=True)
     else:
-        estimator = Estimator(name.removeprefix("fpl_"))
+        estimator = Estimator(name.removeprefix("fpl_"), positive=positive)
     return FPL(*estimator.fit_sorted(ordered[None], np.array([ordered.size]), min_obs=1)[0, :5])

@@ -53,7 +53,7 @@ class Conditional(Trained):
         self._calendar = str(state.attrs["calendar"])
         self._stamping = inputs.Stamping.from_attrs(state.attrs)
         self._has_local_predictors = bool(state.attrs["local_predictors"])
-        self._quantity = Quantity.from_dataset(state["cycle"].to_dataset(name="location"))
+        self._quantity = Quantity.from_attrs(state["cycle"].attrs)
         for name, output in describe_model(self._harmonics, len(self._names)).items():
             if any(state[name].sizes[dim] != size for dim, size in output.sizes.items()):
                 raise InputError(f"the model's {name} has the wrong shape; train the model again")

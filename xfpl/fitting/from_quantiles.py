@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import xarray as xr
 
-from xfpl.core import metadata, runner
+from xfpl.core import runner, variables
 from xfpl.core.checks import check_choice, validate_levels
 from xfpl.core.errors import InputError
 from xfpl.core.public import public
@@ -25,7 +26,7 @@ from xfpl.parameters.dataset import Quantity
 
 @public
 def fit_quantiles(
-    q: xr.DataArray, *, positive: bool = True, max_shape: float = 1.5, shapes: str = "exact"
+    q: xr.DataArray, *, positive: bool | None = None, max_shape: float = 1.5, shapes: str = "exact"
 ) -> xr.Dataset:
     """Fit the FPL distribution to given quantiles, by least absolute distance.
 
@@ -34,8 +35,9 @@ def fit_quantiles(
     q : xarray.DataArray
         Quantiles, with their levels in the coordinate ``quantile``. At least five levels are
         needed. The quantiles may cross.
-    positive : bool, default True
-        Require Q(1e-4) ≥ 0. The support need not contain `q`.
+    positive : bool, optional
+        Require Q(1e-4) ≥ 0. The support need not contain `q`. By default it is required unless
+        the name or the attributes of `q` say that it is a temperature, or may have any sign.
     max_shape : float, default 1.5
         The upper bound on both shapes.
     shapes : {"exact", "steady"}, default "exact"
@@ -65,9 +67,14 @@ def fit_quantiles(
     q = q if q.indexes["quantile"].is_monotonic_increasing else q.sortby("quantile")
     levels = validate_levels(q["quantile"])
     check_enough_levels(levels)
+    quantity = Quantity.from_attrs(q.attrs)
+    if positive is None:
+        positive = (
+            quantity.positive and variables.role_by_name(q.name) not in variables.TEMPERATURES
+        )
     variable = str(q.attrs.get("fitted_variable", "dtr" if positive else q.name or "dtr"))
     outputs = dataset.parameter_outputs(
-        COLUMNS, {}, Quantity(variable, positive, metadata.units_of(q))
+        COLUMNS, {}, replace(quantity, variable=variable, positive=positive)
     )
     fit = partial(
         fit_quantile_rows, levels=levels, positive=positive, max_shape=max_shape, shapes=shapes

@@ -7,7 +7,7 @@ of the user's data and asks those for screened values. So all methods share the 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ from xfpl.core.types import UserData
 from xfpl.observations import model_output, time_axis
 
 _UNNAMED = "unnamed_variable"
+_MOST_ZERO_RANGES = 0.01
 DTR_ATTRS = {"long_name": "diurnal temperature range", **units.DIFFERENCE}
 WRONG_UNITS = (
     "many temperatures are physically impossible in their declared units; if they are tenths of "
@@ -45,7 +46,7 @@ class ScreeningRules(NamedTuple):
 
     def find_implausible(self, rows: NDArray[Any]) -> NDArray[np.bool_]:
         """Which whole series seem swapped, or in wrong units."""
-        return screening.implausible(rows) & self.is_range
+        return screening.implausible(rows, self.is_range)
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class DailySeries:
     is_range: bool
     positive: bool
     variable: str = "dtr"
+    is_temperature: bool = False  # a daily minimum, maximum or mean, with all their checks
 
     @property
     def rules(self) -> "ScreeningRules":
@@ -142,44 +144,39 @@ class Observations:
         """The observations after a selection or a reordering of their places or days."""
         return replace(self, data=change(self.data), stamped=change(self.stamped))
 
-    def series(self, var: Hashable = None, positive: bool = True) -> DailySeries:
-        """The daily range, or another variable if `var` or a DataArray says so."""
-        var = var if self.array is None else self.array
-        if var is None:
+    def series(self, var: Hashable = None, positive: bool | None = None) -> DailySeries:
+        """The daily range, or another variable if `var` or a DataArray says so.
+
+        Unless `positive` says otherwise, a temperature has any sign, and all else is positive.
+        """
+        name = self._find(var) if self.array is None else self.array
+        if name is None:
             return _range_series(self._ranges(), self.wanted_dim)
-        if var not in self.data.data_vars:
-            choices = listing(self.data.data_vars)
-            raise InputError(f"there is no variable {var!r}; choose from {choices}")
-        values = self.data[var].rename(None) if var == _UNNAMED else self.data[var]
+        values = self.data[name].rename(None) if name == _UNNAMED else self.data[name]
         if values.dtype.kind not in "fiu":
             raise InputError(f"{values.name} holds {values.dtype} values; it must hold numbers")
-        role = variables.role_by_name(values.name)
-        is_temperature = units.parse_temperature(values.attrs.get("units")) is not None
-        if positive and role in variables.TEMPERATURES:
-            _refuse_sub_daily(values.to_dataset())
-            raise InputError(
-                f"{values.name} is a temperature, not a range; pass the minimum and the maximum "
-                'together, or call .rename("dtr") if it is a range; only ds.fpl.fit and '
-                f'ds.fpl.bootstrap take a temperature as it is: ds.fpl.fit("{values.name}", '
-                "positive=False)"
-            )
-        variable = "dtr" if values.name is None else str(values.name)
-        if positive and (role == "dtr" or is_temperature):
-            return replace(_range_series(_screen_range(values), self.wanted_dim), variable=variable)
-        dim = calendar.time_dimension(values, self.wanted_dim)
-        screened = _elementwise(screening.screen_marks, declared.decode(values))
-        if calendar.is_dated(screened, dim):
-            screened = calendar.merge_repeated_stamps(screened, dim)
-        screened.attrs = {"units_metadata": "temperature: on_scale"} if is_temperature else {}
-        for key in {"long_name", "units", "units_metadata"} & values.attrs.keys():
-            screened.attrs[key] = values.attrs[key]
-        return DailySeries(screened, dim, is_range=False, positive=positive, variable=variable)
+        variable = "dtr" if name == _UNNAMED else str(self.array or var)
+        role, unit = _role_of(values), units.parse_temperature(values.attrs.get("units"))
+        if role in variables.TEMPERATURES and positive is not False:
+            if positive:
+                raise InputError(
+                    f"{name} is a temperature, not a range, so it may have any sign; leave out "
+                    'positive=, or call .rename("dtr") if it is a range'
+                )
+            return replace(self._temperature_series(name, role), variable=variable)
+        if positive is not False and (role == "dtr" or unit):
+            series = _range_series(_screen_range(values), self.wanted_dim)
+        else:
+            series = _other_series(values, self.wanted_dim, positive is not False)
+        series = replace(series, variable=variable)
+        return _telling_of_dropped(series) if positive is None and role != "dtr" else series
 
     def temperature(self, name: Hashable) -> xr.DataArray:
         """One screened temperature in its own unit, with one value a day."""
         values = self.data[name]
         screened = screen_temperature(values).assign_attrs(units=values.attrs["units"])
-        return calendar.one_per_day(screened, calendar.time_dimension(values, self.wanted_dim))
+        dim = calendar.time_dimension(values, self.wanted_dim)
+        return calendar.one_per_day(screened, dim) if calendar.is_dated(values, dim) else screened
 
     def ranges_of_extremes(self) -> DailySeries:
         """The maximum less the minimum, even where the data have a range of their own."""
@@ -216,6 +213,31 @@ class Observations:
             mean = self._in_celsius(self.names["tas"])
             days["position"] = _elementwise(_position, ranges, lowest, mean)
         return xr.Dataset(days)
+
+    def _find(self, var: Hashable) -> Hashable:
+        """The user's name of a variable, which may be given by its role."""
+        if var is None or var in self.data.data_vars:
+            return var
+        name = variables.find(self.data, str(var)) if var in variables.TEMPERATURES else None
+        if name is None and var != "dtr":
+            raise InputError(
+                f"there is no variable {var!r}; choose from {listing(self.data.data_vars)}"
+            )
+        return name
+
+    def _temperature_series(self, name: Hashable, role: str) -> DailySeries:
+        """An extreme is impossible on the days on which it crosses the other one."""
+        values = self.data[name]
+        dim, screened = calendar.time_dimension(values, self.wanted_dim), self.temperature(name)
+        names = {each: variables.find(self.data, each) for each in variables.EXTREMES} | {
+            role: name
+        }
+        pair = [self.data[each] for each in names.values() if each is not None]
+        if role != "tas" and len(pair) == 2 and all(map(partial(_is_like, values), pair)):
+            ranges = _range_series(self._subtract_extremes(names), dim).screened
+            screened = _elementwise(_mark_crossed, screened, ranges)
+        screened = _checked(screened, dim, is_range=False).assign_attrs(_describe(values))
+        return DailySeries(screened, dim, is_range=False, positive=False, is_temperature=True)
 
     def _in_celsius(self, name: Hashable) -> xr.DataArray:
         screened = self.temperature(name)
@@ -256,36 +278,107 @@ def daily_range(data: UserData) -> xr.DataArray:
     return ranges.squeeze("time") if "time" in ranges.dims and "time" not in data.dims else ranges
 
 
-def diagnose_ranges(ranges: NDArray[Any]) -> str | None:
+def diagnose(screened: NDArray[Any], is_range: bool = True) -> str | None:
     """What is wrong with most of the series along the last axis, if anything."""
-    if screening.all_within(ranges, 0, screening.WIDEST_RANGE):
+    if not screening.implausible(screened, is_range).any():
         return None
-    has_data, wrong_units, swapped = screening.suspect_series(ranges)
-    for suspects, message in ((wrong_units, WRONG_UNITS), (swapped, SWAPPED)):
+    has_data, wrong_units, swapped = screening.suspect_series(screened)
+    for suspects, message in ((wrong_units, WRONG_UNITS), (swapped & is_range, SWAPPED)):
         if np.sum(suspects) > np.sum(has_data) / 2:
             return message
     return None
 
 
+def _role_of(values: xr.DataArray) -> str | None:
+    """An array without a name is a range, since a subtraction keeps attributes but no name."""
+    if values.name is None:
+        return "dtr" if units.parse_temperature(values.attrs.get("units")) else None
+    role = variables.role_by_name(values.name)
+    if role is None and units.is_difference(values.attrs):
+        return "dtr"
+    return role or variables.role_by_attributes(values.variable)
+
+
 def _range_series(screened: xr.DataArray, dim: Hashable) -> DailySeries:
     dim = calendar.time_dimension(screened, dim)
-    screened = screened.copy(deep=False).rename("dtr")
-    screened.attrs = DTR_ATTRS
     if calendar.is_dated(screened, dim):
         screened = calendar.one_per_day(screened, dim)
-    if screened.chunks:
-        # Lazy data cannot be looked at yet, so each block speaks up when it is computed.
-        axis = screened.get_axis_num(dim)
-        screened = _elementwise(_warn_if_suspect, screened, axis=axis).assign_attrs(DTR_ATTRS)
-    elif message := diagnose_ranges(screened.transpose(..., dim).values):
-        raise InputError(message)
+    screened = _checked(screened, dim, is_range=True).copy(deep=False).rename("dtr")
+    screened.attrs = DTR_ATTRS
     return DailySeries(screened, dim, is_range=True, positive=True)
 
 
-def _warn_if_suspect(ranges: NDArray[Any], axis: int) -> NDArray[Any]:
-    if message := diagnose_ranges(np.moveaxis(ranges, axis, -1)):
+def _other_series(values: xr.DataArray, dim: Hashable, positive: bool) -> DailySeries:
+    """Of a variable that need not be daily, and may be an anomaly."""
+    dim, screened = calendar.time_dimension(values, dim), screen_unknown(values)
+    if calendar.is_dated(screened, dim):
+        screened = calendar.merge_repeated_stamps(screened, dim)
+    screened = _checked(screened, dim, is_range=False).assign_attrs(_describe(values))
+    return DailySeries(screened, dim, is_range=False, positive=positive)
+
+
+def _describe(values: xr.DataArray) -> dict[str, Any]:
+    is_temperature = units.parse_temperature(values.attrs.get("units"))
+    kept = {"long_name", "units", "units_metadata"} & values.attrs.keys()
+    scale = {"units_metadata": "temperature: on_scale"} if is_temperature else {}
+    return scale | {key: values.attrs[key] for key in sorted(kept)}
+
+
+def _is_like(values: xr.DataArray, other: xr.DataArray) -> bool:
+    has_unit = units.parse_temperature(other.attrs.get("units")) is not None
+    return has_unit and set(other.dims) == set(values.dims)
+
+
+def _mark_crossed(screened: NDArray[Any], ranges: NDArray[Any]) -> NDArray[Any]:
+    return np.where((ranges < 0) & (ranges > screening.MARKED), screening.IMPOSSIBLE, screened)
+
+
+def _checked(screened: xr.DataArray, dim: Hashable, is_range: bool) -> xr.DataArray:
+    return watched(screened, dim, partial(diagnose, is_range=is_range), refuse=True)
+
+
+def _telling_of_dropped(series: DailySeries) -> DailySeries:
+    """A range under another name has a few zeros too, so those pass without a word."""
+    tolerated = _MOST_ZERO_RANGES if series.is_range else 0
+    describe = partial(_describe_dropped, name=series.variable, tolerated=tolerated)
+    return replace(series, screened=watched(series.screened, series.dim, describe, refuse=False))
+
+
+def _describe_dropped(screened: NDArray[Any], name: str, tolerated: float) -> str | None:
+    known = screened[np.isfinite(screened)]
+    share = np.count_nonzero(known <= 0) / max(known.size, 1)
+    if share <= tolerated:
+        return None
+    return (
+        f"{100 * share:.2g}% of the values of {name} are zero or less, and are dropped, so the "
+        "result describes only the positive ones; pass positive=True if you mean that, or else "
+        "positive=False, or name a temperature tasmin, tasmax or tas"
+    )
+
+
+def watched(
+    values: xr.DataArray, dim: Hashable, find_fault: Callable[..., str | None], refuse: bool
+) -> xr.DataArray:
+    """The same values, after `find_fault` has seen them with `dim` as the last axis.
+
+    Its message is an error if `refuse` says so, and else a warning. Lazy data cannot be looked at
+    yet, so each block warns when it is computed.
+    """
+    if values.chunks:
+        axis = values.get_axis_num(dim)
+        lazy = _elementwise(_warn_of_fault, values, axis=axis, find_fault=find_fault)
+        return lazy.assign_attrs(values.attrs)
+    if message := find_fault(values.transpose(..., dim).to_numpy()):
+        if refuse:
+            raise InputError(message)
         warn(message)
-    return ranges
+    return values
+
+
+def _warn_of_fault(block: NDArray[Any], axis: int, find_fault: Callable[..., Any]) -> NDArray[Any]:
+    if message := find_fault(np.moveaxis(block, axis, -1)):
+        warn(message)
+    return block
 
 
 def _refuse_sub_daily(data: xr.Dataset) -> None:
@@ -358,6 +451,17 @@ def screen_temperature(values: xr.DataArray) -> xr.DataArray:
     unit = units.temperature_unit(values)
     scale = {"kelvins": unit.kelvins, "freezing": unit.freezing}
     return _elementwise(screening.screen_temperature, declared.decode(values), **scale)
+
+
+def screen_unknown(values: xr.DataArray) -> xr.DataArray:
+    """Any variable, without its marks. In a unit of temperature it may also be an anomaly."""
+    unit, values = units.parse_temperature(values.attrs.get("units")), declared.decode(values)
+    if unit is None:
+        return _elementwise(screening.screen_marks, values)
+    hottest = units.CELSIUS.convert(screening.HOTTEST, unit)
+    return _elementwise(
+        screening.screen_limits, values, lowest=screening.ABOVE_MINUS_99, highest=hottest
+    )
 
 
 def _elementwise(

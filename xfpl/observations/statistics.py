@@ -15,7 +15,7 @@ from xfpl.core.kernels.screening import mean_sd_count
 from xfpl.core.runner import Output
 from xfpl.core.seasons import Seasons
 from xfpl.core.types import Arrays
-from xfpl.observations.settled import WRONG_UNITS, DailySeries, Observations
+from xfpl.observations.settled import WRONG_UNITS, DailySeries, Observations, diagnose, watched
 
 STATISTIC_ATTRS = {
     "tas_mean": {
@@ -41,10 +41,7 @@ def seasonal_statistics(observed: Observations, seasons: Seasons, min_obs: int =
         )
     daily = units.to_celsius(observed.temperature(name))
     dim = calendar.time_dimension(daily)
-    if not daily.chunks:
-        has_data, wrong_units, _ = screening.suspect_series(daily.transpose(..., dim).values)
-        if np.sum(wrong_units) > np.sum(has_data) / 2:
-            raise InputError(WRONG_UNITS)
+    daily = watched(daily, dim, partial(diagnose, is_range=False), refuse=True)
     function = partial(_summarise, membership=seasons.membership(daily, dim), min_obs=min_obs)
     outputs = {
         key: Output({"season": len(seasons)}, attrs) for key, attrs in STATISTIC_ATTRS.items()

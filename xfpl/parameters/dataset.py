@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from xfpl.core import metadata, units
+from xfpl.core import metadata, units, variables
 from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.errors import InputError, listing
 from xfpl.core.runner import Output
@@ -21,6 +21,12 @@ _LOSSES = {
     "likelihood": "mean negative log-likelihood",
     "starship": "Anderson-Darling statistic",
 }
+_LABELS: dict[str | None, str] = {
+    "dtr": "diurnal temperature range",
+    "tasmin": "daily minimum temperature",
+    "tasmax": "daily maximum temperature",
+    "tas": "daily mean temperature",
+}
 _DTYPES = {"status": np.int8, "extrapolated": np.bool_, "n_obs": np.int32, "n_dropped": np.int32}
 
 
@@ -31,21 +37,38 @@ class Quantity:
     variable: str = "dtr"
     positive: bool = True
     units: Mapping[str, str] = field(default_factory=lambda: units.DIFFERENCE)
+    is_temperature: bool = False  # as in `DailySeries`
+
+    @classmethod
+    def from_attrs(cls, attrs: Mapping[Any, Any]) -> Self:
+        stated = {key: attrs[key] for key in ("units", "units_metadata") if key in attrs}
+        variable, positive = attrs.get("fitted_variable", "dtr"), attrs.get("fitted_sign") != "any"
+        return cls(str(variable), positive, stated, attrs.get("fitted_kind") == "temperature")
 
     @classmethod
     def from_dataset(cls, params: xr.Dataset) -> Self:
-        attrs = params["location"].attrs
-        variable, positive = attrs.get("fitted_variable", "dtr"), attrs.get("fitted_sign") != "any"
-        return cls(str(variable), positive, metadata.units_of(params["location"]))
+        return cls.from_attrs(params["location"].attrs)
 
     @classmethod
     def from_series(cls, series: DailySeries) -> Self:
-        return cls(series.variable, series.positive, metadata.units_of(series.screened))
+        stated = metadata.units_of(series.screened)
+        return cls(series.variable, series.positive, stated, series.is_temperature)
 
     @property
     def attrs(self) -> dict[str, str]:
         sign = "positive" if self.positive else "any"
-        return {**self.units, "fitted_variable": self.variable, "fitted_sign": sign}
+        kind = {"fitted_kind": "temperature"} if self.is_temperature else {}
+        return {**self.units, "fitted_variable": self.variable, "fitted_sign": sign, **kind}
+
+    @property
+    def label(self) -> str:
+        """The variable in words."""
+        role = variables.role_by_name(self.variable)
+        return (
+            _LABELS.get(role, self.variable)
+            if role == "dtr" or self.is_temperature
+            else self.variable
+        )
 
     @property
     def difference_units(self) -> dict[str, str]:

@@ -115,7 +115,7 @@ def _label_numbers(given: Any, dim: str, attrs: dict[str, str]) -> xr.DataArray:
 
 
 def _apply(method: Callable[..., Floats], five: xr.Dataset, given: xr.DataArray) -> xr.DataArray:
-    given, five = alignment.pair(given, five)
+    given, five = alignment.pair(dataset.rename_clashes(given.rename(None)), five)
     values = elementwise(_call, *five.values(), given, method=method)
     return values.transpose(*(dim for dim in given.dims if dim not in five.dims), ...)
 
@@ -131,18 +131,20 @@ def _raise_units(units: Any, exponent: int) -> dict[str, str]:
     return {**metadata.difference_units(units), "units": f"{base}{exponent}"}
 
 
-def exceedance_days(params: object, threshold: ArrayLike, seasons: SeasonSpec) -> xr.DataArray:
+def exceedance_days(
+    params: object, threshold: ArrayLike, seasons: SeasonSpec, below: bool
+) -> xr.DataArray:
     """In each season of a year of 365 days. `seasons` may be "own", for those of the parameters."""
     five = dataset.validate_parameters(params)
     schedule = Schedule.from_dataset(five)
-    chances = at_values(five, "sf", threshold)
+    chances = at_values(five, "cdf" if below else "sf", threshold)
     is_own = isinstance(seasons, str) and seasons == "own"
     if is_own and schedule.labels is None:
         lengths = schedule.seasons.membership(_YEAR, "time").sum(axis=1)
         days = chances * (xr.Variable("season", lengths) if "season" in five.dims else lengths[0])
     else:
         days = _add_up(chances, schedule, Seasons.parse(None if is_own else seasons))
-    text = "expected number of days above the threshold"
+    text = f"expected number of days {'below' if below else 'above'} the threshold"
     # With the unit "days", xarray would read the numbers back as durations.
     return metadata.with_attrs(days, "exceedance_days", long_name=text, units="1")
 

@@ -31,7 +31,7 @@ def compare(
 ) -> xr.Dataset:
     """The mean CRPS of each model's own fit, in each season."""
     check_count("min_obs", min_obs)
-    models = validate_models(models)
+    models = validate_models(models, series.positive)
     function = partial(
         _compare_rows,
         membership=seasons.membership(series.screened, series.dim),
@@ -47,11 +47,12 @@ def compare(
     return scores.assign_coords(model=models).transpose("model", ...)
 
 
-def validate_models(models: Sequence[str] | None) -> list[str]:
+def validate_models(models: Sequence[str] | None, positive: bool = True) -> list[str]:
     """The names of the models to compare, each once. None stands for all of them."""
-    names = [models] if isinstance(models, str) else list(models or competitors.MODELS)
+    choices = competitors.POSITIVE_MODELS if positive else competitors.SIGNED_MODELS
+    names = [models] if isinstance(models, str) else list(models or choices)
     for name in names:
-        check_choice("a model", name, competitors.MODELS)
+        check_choice("a model", name, choices)
     return list(dict.fromkeys(names))
 
 
@@ -130,11 +131,12 @@ def _compare_rows(
     result = np.full((len(rows), len(membership), len(models)), np.nan)
     implausible = rules.find_implausible(rows)
     for season, in_season in enumerate(membership):
-        ordered, counts = estimator.sort_usable(rows.compress(in_season, axis=1), positive=True)
+        ordered, counts = estimator.sort_usable(rows.compress(in_season, axis=1), rules.positive)
         fittable = estimator.triage(ordered, counts, min_obs, rules.noise) == Status.GOOD
         for row in np.flatnonzero(fittable & ~implausible):
             y = ordered[row, : counts[row]]
-            result[row, season] = [competitors.fit_model(name, y).crps(y).mean() for name in models]
+            fits = (competitors.fit_model(name, y, rules.positive) for name in models)
+            result[row, season] = [fit.crps(y).mean() for fit in fits]
     return {"crps": result}
 
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from xfpl.core import alignment, chunks, metadata, units, variables
+from xfpl.core import alignment, chunks, metadata, units
 from xfpl.core.checks import check_positive
 from xfpl.core.seasons import Seasons
 from xfpl.core.types import Floats, UserData
@@ -36,11 +36,11 @@ class Pairing:
         if var is None and isinstance(data, xr.Dataset) and quantity.variable != "dtr":
             is_range = units.is_difference(quantity.units)
             var = None if is_range and quantity.variable not in data else quantity.variable
-        # Parameters made by hand do not say what they are of, but a temperature's name does.
-        name = data.name if isinstance(data, xr.DataArray) else var
-        is_unknown = "fitted_sign" not in params["location"].attrs
-        is_signed = is_unknown and variables.role_by_name(name) in variables.TEMPERATURES
-        series = Observations.settle(data, dim).series(var, quantity.positive and not is_signed)
+        # Parameters of a temperature, and those made by hand, leave the sign to the variable.
+        is_stated = "fitted_sign" in params["location"].attrs and not quantity.is_temperature
+        series = Observations.settle(data, dim).series(
+            var, quantity.positive if is_stated else None
+        )
         alignment.check_units(series.screened.attrs, quantity.units, series.is_range)
         values = dataset.rename_clashes(series.valid)
         return cls(*daily.pair(values, params, series.dim), series.dim)

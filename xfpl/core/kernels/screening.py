@@ -136,12 +136,12 @@ def blank_unusable(screened: NDArray[Any], positive: bool) -> NDArray[Any]:
     return np.where(usable(screened, positive), screened, np.nan)
 
 
-def implausible(ranges: NDArray[Any]) -> NDArray[np.bool_]:
-    """Which series of ranges (last axis) seem to be in wrong units, or swapped."""
-    if all_within(ranges, 0, _HUGE):
-        return np.zeros(ranges.shape[:-1], dtype=bool)
-    _, wrong_units, swapped = suspect_series(ranges)
-    return wrong_units | swapped
+def implausible(screened: NDArray[Any], is_range: bool = True) -> NDArray[np.bool_]:
+    """Which series (last axis) seem to be in wrong units or, if they are ranges, swapped."""
+    if all_within(screened, 0 if is_range else MARKED, _HUGE):
+        return np.zeros(screened.shape[:-1], dtype=bool)
+    _, wrong_units, swapped = suspect_series(screened)
+    return wrong_units | (swapped & is_range)
 
 
 def suspect_series(ranges: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
