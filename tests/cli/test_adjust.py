@@ -90,6 +90,16 @@ def test_bad_flags_are_refused_and_leave_nothing(model, run, flags, message):
     assert set(Path().iterdir()) == before
 
 
+def test_a_simulation_without_days_at_the_stations_fails(model, run):
+    far = model[1].isel(lon=[0]).assign_coords(lon=model[1]["lon"][:1] - 20)
+    for name, data in zip(("past.nc", "future.nc"), model, strict=True):
+        data = data if name == "past.nc" else data.where(False)
+        xr.concat([far.assign_coords(time=data["time"]), data], "lon").to_netcdf(name)
+    Path("a.nc").write_text("earlier")
+    assert "no place" in run(f"{COMMAND} -o a.nc --overwrite", status=1).err
+    assert Path("a.nc").read_text() == "earlier"
+
+
 def test_the_31st_ends_a_period_in_a_calendar_of_360_days(model, run):
     training = "--training-period 1991-01-01 1994-12-31"
     run(f"{COMMAND} {training} --end 2071-12-31 --no-report -o a.nc")

@@ -16,8 +16,8 @@ from xfpl.cli import execution
 from xfpl.writers import atomic
 
 signal.signal(signal.SIGHUP, signal.{on_hangup})
-with execution.interruptible(), atomic.scratch_folder(Path("params.nc")) as folder:
-    (folder / "unfinished").touch()
+with execution.interruptible(), atomic.replacing(Path("params.nc")) as partial:
+    partial.touch()
     while True:
         try:
             print("working", flush=True)

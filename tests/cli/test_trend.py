@@ -26,8 +26,8 @@ def test_it_gives_the_numbers_of_the_api(ranges, run):
     assert f"{float(expected['slope'][0, 0]):+.3f}" in printed
 
 
-def test_too_short_a_record_is_no_error(ranges, run):
-    assert "24 too few" in run("trend ranges.nc -o trends.csv --min-years 20").out
+def test_records_that_are_all_too_short_are_an_error(ranges, run):
+    assert "24 too few" in run("trend ranges.nc -o trends.csv --min-years 20", status=1).err
 
 
 @pytest.mark.parametrize("flag", ["--levels 5,95", "--levels a", "--confidence 90"])

@@ -8,7 +8,7 @@ import math
 import re
 from argparse import Namespace
 from collections.abc import Hashable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 from warnings import catch_warnings
@@ -20,7 +20,7 @@ import xarray as xr
 from xfpl.cli import outputs
 from xfpl.cli.console import Console
 from xfpl.cli.flags import reading_options
-from xfpl.cli.map_predict import check_folder, make_covariates
+from xfpl.cli.map_predict import make_covariates
 from xfpl.core import calendar, units
 from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError, XfplWarning
@@ -41,7 +41,6 @@ from xfpl.readers.netcdf.files import is_netcdf, open_file
 from xfpl.readers.open_observations import open_observations
 from xfpl.readers.options import ReadOptions
 from xfpl.report import adjustment as report
-from xfpl.writers import atomic
 from xfpl.writers.write import check_format
 
 _IN_FOLDER = ("adjusted.nc", "adjustment.nc", "report.html")
@@ -71,21 +70,19 @@ class _StoredFile(NamedTuple):
 def run_adjust(options: Namespace, console: Console) -> None:
     """Train, adjust and write, and then judge the adjustment for the report."""
     _check_options(options)
-    result_file, model_file, report_file = _plan_files(options)
-    with ExitStack() as stack:
+    with _deliver(options, console) as files, ExitStack() as stack:
         observed = stack.enter_context(_read(options.observed, console, **reading_options(options)))
         historical, _ = _read_model(options.historical, options, console, stack)
         simulation, stored = _read_model(options.simulation, options, console, stack)
         period = slice(options.start, options.end)
-        last_day = select_period(simulation.indexes["time"], period, "the simulation").max()
+        wanted = select_period(simulation.indexes["time"], period, "the simulation")
         observed, historical = _select_training_years(observed, historical, options, console)
         raster = make_covariates(options, console, terrain=True) if options.dem else None
-        if options.region:
-            # With a DEM, the stations outside the region still inform the map.
-            box = _find_region(
-                observed["tasmin"] if raster is None else raster["altitude"], options.region
-            )
-            observed = observed.isel(box) if raster is None else observed
+        places = observed["tasmin"] if raster is None else raster["altitude"]
+        box = _find_region(places, options.region) if options.region else {}
+        files.check(places.isel(box), wanted.size, ["adjusted.nc"])
+        # With a DEM, the stations outside the region still inform the map.
+        observed = observed.isel(box) if raster is None else observed
 
         with console.progress("training"):
             adjustment = Adjustment.train(
@@ -93,21 +90,16 @@ def run_adjust(options: Namespace, console: Console) -> None:
             )
         given = _with_stored_times(simulation, stored)
         result = adjustment.adjust(given, period=period, window=options.window)
-        result = result.isel(box) if options.region and raster is not None else result
+        result = result if raster is None else result.isel(box)
         if not (result["status"] == Status.GOOD).any():
             raise InputError("no place has both a climate and the model's days; see the note above")
-        result.attrs["history"] += f"\n{options.command_line}"
-        summary: list[str] = []
-
-        def summarise(written: xr.Dataset) -> list[str]:
-            summary.extend(_describe_result(written))
-            return summary
-
-        outputs.deliver(result, [result_file], summarise, console, "adjusting")
-        if model_file:
-            adjustment.save(model_file)
-        if report_file:
-            until_end = simulation.isel(time=slice(last_day + 1))
+        remedy = "the simulation must have days where --historical has"
+        with files.store(result, "adjusting", ["adjusted.nc"], remedy) as written:
+            console.say(*(summary := _describe_result(written)))
+        if "adjustment.nc" in files:
+            adjustment.save(files["adjustment.nc"])
+        if not options.no_report:
+            until_end = simulation.isel(time=slice(wanted.max() + 1))
             with console.progress("judging"):
                 errors, change = _judge(adjustment, observed, historical, until_end, options.window)
             if errors:
@@ -121,9 +113,7 @@ def run_adjust(options: Namespace, console: Console) -> None:
             page = report.render_report(
                 errors, change, summary, console.notes, options.command_line, raster is not None
             )
-            with atomic.replacing(report_file) as partial:
-                partial.write_text(page, "utf-8")
-            console.say(f"open {report_file}")
+            files["report.html"].write_text(page, "utf-8")
 
 
 def _check_options(options: Namespace) -> None:
@@ -137,16 +127,18 @@ def _check_options(options: Namespace) -> None:
         )
 
 
-def _plan_files(options: Namespace) -> tuple[Path, Path | None, Path | None]:
-    """Where the result, the trained adjustment and the report go, if anywhere."""
+def _deliver(options: Namespace, console: Console) -> AbstractContextManager[outputs.Delivery]:
+    """To a folder, or to one file with the report beside it."""
     output: Path = options.output.expanduser()
     if not output.suffix or (output.is_dir() and output.suffix != ".zarr"):
-        result, model, page = (check_folder(options, _IN_FOLDER) / name for name in _IN_FOLDER)
-        return result, model, None if options.no_report else page
+        return outputs.to_folder(options, console, _IN_FOLDER)
     check_format(output)
-    page = output.with_suffix(".html")
-    outputs.check_outputs([output] if options.no_report else [output, page], options)
-    return output, None, None if options.no_report else page
+    page, targets = output.with_suffix(".html"), {"adjusted.nc": output}
+    if output.exists() or not options.no_report:  # An earlier report goes with its result.
+        targets["report.html"] = page
+    elif page.exists():
+        console.note(f"{page} is not the report of this run")
+    return outputs.to_paths(options, console, targets)
 
 
 def _read(paths: Sequence[str], console: Console, **reading: Any) -> xr.Dataset:

@@ -121,7 +121,7 @@ def _add_predict(commands: Any) -> None:
 def _add_trend(commands: Any) -> None:
     summary = "Find the change of quantiles per decade, with intervals."
     example = "xfpl trend stations.nc --levels 0.1,0.5,0.9 --output trends.csv"
-    command = _add_command(commands, "trend", "trend", summary, example)
+    command = _add_command(commands, "trend", "fit_score", summary, example)
     flags.add_var(command)
     flags.add_results(command)
     levels, text = ",".join(map(str, TREND_LEVELS)), "probability levels (default: %(default)s)"

@@ -6,6 +6,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -70,28 +71,30 @@ def _use_kernels() -> None:
 
 def _simulate_and_map(options: Namespace, console: Console) -> None:
     # These take seconds to import, which the second process spends on compiling.
-    from xfpl.cli import map_predict
+    from xfpl.cli import map_predict, outputs
     from xfpl.synthetic.region import simulate_region
     from xfpl.writers.write import write
 
-    folder = map_predict.check_folder(options, (*_FILES, *map_predict.RESULTS))
-    console.say(_COMMENT, _COMPILING, f"simulating {_YEARS} years at {_STATIONS} stations")
-    region = simulate_region(options.seed, stations=_STATIONS, years=_YEARS)
-    paths = [folder / name for name in _FILES]
-    for position, path in enumerate(paths):
-        write(region[position], path)
+    with outputs.to_folder(options, console, (*_FILES, *map_predict.RESULTS)) as files:
+        console.say(_COMMENT, _COMPILING, f"simulating {_YEARS} years at {_STATIONS} stations")
+        region = simulate_region(options.seed, stations=_STATIONS, years=_YEARS)
+        for position, name in enumerate(_FILES):
+            write(region[position], files[name])
+        as_map = arguments.parser().parse_args(_map_arguments(files, options.output))
+        delivered = {name: options.output / name for name in _FILES}
+        line = shlex.join(["xfpl", *_map_arguments(delivered, options.output)])
+        as_map.command_line = files.command_line = line
+        map_predict.make_map(as_map, console, files, _COMMENT)
+        with xr.open_dataset(files["fields.nc"], engine="netcdf4") as fields:
+            errors = fields["location"].to_numpy() - region.truth["location"].to_numpy()
+        error = np.sqrt(np.nanmean(errors**2))
+        console.say(f"the mapped median is within {error:.2f} K (rms) of the truth")
 
+
+def _map_arguments(paths: dict[str, Path], folder: Path) -> list[str]:
     # A leading hyphen would pass for a flag.
     stations, dem, temperature, _, output = (
-        f"./{path}" if str(path).startswith("-") else str(path) for path in (*paths, folder)
+        f"./{path}" if str(path).startswith("-") else str(path)
+        for path in (*(paths[name] for name in _FILES), folder)
     )
-    argv = ["map", stations, "--dem", dem, "--temperature", temperature, "--output", output]
-    as_map = arguments.parser().parse_args([*argv, "--overwrite"])
-    as_map.command_line = shlex.join(["xfpl", *argv])
-    map_predict.run_map(as_map, console, _COMMENT)
-
-    with xr.open_dataset(folder / "fields.nc", engine="netcdf4") as fields:
-        errors = fields["location"].to_numpy() - region.truth["location"].to_numpy()
-    console.say(
-        f"the mapped median is within {np.sqrt(np.nanmean(errors**2)):.2f} K (rms) of the truth"
-    )
+    return ["map", stations, "--dem", dem, "--temperature", temperature, "--output", output]

@@ -73,11 +73,12 @@ def interruptible() -> Iterator[None]:
     """On a signal, remove what is unfinished and end without waiting for the threads."""
     received: list[int] = []
 
-    def interrupt(number: Any, frame: object) -> NoReturn:
+    def interrupt(number: Any, frame: object) -> None:
         received.append(number)
-        # Unwinding can wait on a lock that the interruption left held.
-        threading.Timer(_UNWINDING, partial(_end, number)).start()
-        raise KeyboardInterrupt
+        if len(received) == 1:  # A second one must not stop earlier files from being put back.
+            # Unwinding can wait on a lock that the interruption left held.
+            threading.Timer(_UNWINDING, partial(_end, number)).start()
+            raise KeyboardInterrupt
 
     is_main = threading.current_thread() is threading.main_thread()
     earlier = {number: signal.signal(number, interrupt) for number in _signals() if is_main}

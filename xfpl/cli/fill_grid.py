@@ -26,34 +26,36 @@ _VALIDATED_STATIONS = 60
 
 def run_fill(options: Namespace, console: Console) -> None:
     """Train on the stations, say how well gaps are filled, and fill them."""
-    targets = outputs.result_files(options)
-    data, wanted = _load_stations(options, console)
-    weather = _train_and_validate(data, None, console)
-    with console.progress("checking"):
-        excess = find_unlikely(weather.to_dataset(), wanted).compute()
-    _list_unlikely(excess, wanted, console)
-    # Chunks make the result lazy, so that it streams into the file.
-    result = weather.fill(wanted.chunk(), **_estimates(options))
-    text = "whether the neighbours make an observed extreme very unlikely"
-    result["unlikely"] = metadata.with_attrs(
-        (excess != 0).any("extreme"), "unlikely", long_name=text
-    )
-    result.attrs["history"] = f"{data.attrs['history']}\n{options.command_line}"
-    outputs.deliver(result, targets, _describe_filled, console, "filling")
+    with outputs.to_files(options, console) as files:
+        data, wanted = _load_stations(options, console)
+        files.check(wanted["tasmin"], wanted.sizes["time"] * (options.members or 1))
+        weather = _train_and_validate(data, None, console)
+        with console.progress("checking"):
+            excess = find_unlikely(weather.to_dataset(), wanted).compute()
+        _list_unlikely(excess, wanted, console)
+        # Chunks make the result lazy, so that it streams into the file.
+        result = weather.fill(wanted.chunk(), **_estimates(options))
+        text = "whether the neighbours make an observed extreme very unlikely"
+        result["unlikely"] = metadata.with_attrs(
+            (excess != 0).any("extreme"), "unlikely", long_name=text
+        )
+        with files.store(result, "filling") as written:
+            console.say(*_describe_filled(written))
 
 
 def run_grid(options: Namespace, console: Console) -> None:
     """Train on the stations, say how well new places are estimated, and map the days."""
-    targets = outputs.result_files(options)
-    data, wanted = _load_stations(options, console)
-    raster = make_covariates(options, console, terrain=True)
-    weather = _train_and_validate(data, raster, console)
-    result = weather.interpolate(wanted, raster, **_estimates(options))
-    console.say(
-        f"mapping {result.sizes['time']:,} days, {result.nbytes / 1e9:,.1f} GB before compression"
-    )
-    result.attrs["history"] = options.command_line
-    outputs.deliver(result, targets, _describe_fields, console, "mapping")
+    with outputs.to_files(options, console) as files:
+        data, wanted = _load_stations(options, console)
+        raster = make_covariates(options, console, terrain=True)
+        files.check(raster["altitude"], wanted.sizes["time"] * (options.members or 1))
+        weather = _train_and_validate(data, raster, console)
+        result = weather.interpolate(wanted, raster, **_estimates(options))
+        size = f"{result.nbytes / 1e9:,.1f} GB before compression"
+        console.say(f"mapping {result.sizes['time']:,} days, {size}")
+        with files.store(result, "mapping", remedy="each raster must cover the DEM") as written:
+            cells = int((written["status"] == Status.GOOD).sum())
+            console.say(f"{cells:,} land cells have a minimum and a maximum on each day")
 
 
 def _load_stations(options: Namespace, console: Console) -> tuple[xr.Dataset, xr.Dataset]:
@@ -131,10 +133,3 @@ def _describe_filled(result: xr.Dataset) -> list[str]:
     if left:
         lines.append(f"{left:,} stay missing, at stations with too few days at that time of year")
     return lines
-
-
-def _describe_fields(result: xr.Dataset) -> list[str]:
-    cells = int((result["status"] == Status.GOOD).sum())
-    if not cells:
-        raise InputError("no land cell has all its covariates; each raster must cover the DEM")
-    return [f"{cells:,} land cells have a minimum and a maximum on each day"]

@@ -1,9 +1,11 @@
-"""`xfpl fit` and `xfpl score`."""
+"""`xfpl fit`, `xfpl score` and `xfpl trend`, which treat each series by itself."""
 
 from argparse import Namespace
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
 from xfpl.cli import outputs
@@ -19,58 +21,73 @@ from xfpl.fitting import seasonal
 from xfpl.fitting.options import DEFAULT_MIN_OBS
 from xfpl.observations.settled import Observations
 from xfpl.parameters import dataset, tallies
-from xfpl.readers.netcdf import files
+from xfpl.readers.netcdf import files as netcdf
 from xfpl.scoring.scores import Pairing, score_table
 
 
 def run_fit(options: Namespace, console: Console) -> None:
     """Fit each station or cell, and write the parameters."""
-    targets = outputs.result_files(options)
     if not is_annual_cycle(options.seasons):
         Seasons.parse(options.seasons)  # a wrong season is refused before any file is read
-    with outputs.read_observations(options, console) as data:
-        params = on_scheduler(data, options).fpl.fit(
+    with outputs.to_files(options, console) as files, _read(options, console, files) as data:
+        params = data.fpl.fit(
             options.var,
             seasons=options.seasons,
             method=options.method,
             min_obs=options.min_obs,
             harmonics=options.harmonics,
         )
-        params.attrs["history"] = options.command_line
-        outputs.deliver(params, targets, _describe_fits, console, "fitting")
+        with files.store(params, "fitting", remedy="check the observations and --min-obs") as fits:
+            console.say(*_describe_fits(fits))
 
 
 def run_score(options: Namespace, console: Console) -> None:
     """Score parameters from a file, or else the observations' own seasonal fits."""
-    targets = outputs.result_files(options)
-    with outputs.read_observations(options, console) as data, ExitStack() as stack:
-        observed = on_scheduler(data, options)
+    with ExitStack() as stack:
+        files = stack.enter_context(outputs.to_files(options, console))
+        observed = stack.enter_context(_read(options, console, files))
         if options.params is None:
             pairing = _with_own_fits(observed, options.var)
         else:
-            pairing = _with_params(
-                observed, _open_params(options.params, stack), options.var, console
-            )
-        scores = score_table(pairing)
-        scores.attrs["history"] = options.command_line
-        outputs.deliver(scores, targets, _describe_scores, console, "scoring")
+            params = _open_params(options.params, stack)
+            pairing = _with_params(observed, params, options.var, console)
+        with files.store(score_table(pairing), "scoring") as scores:
+            console.say(*_describe_scores(scores))
 
 
-def on_scheduler(data: xr.Dataset, options: Namespace) -> xr.Dataset:
-    """Make data in memory lazy if a cluster is named, so that the cluster does the work."""
-    is_lazy = any(values.chunks for values in data.values())
-    return data.chunk() if options.scheduler and not is_lazy else data
+def run_trend(options: Namespace, console: Console) -> None:
+    """Find the trends of each station or cell, and write them."""
+    Seasons.parse(options.seasons)  # a wrong season is refused before any file is read
+    with outputs.to_files(options, console) as files, _read(options, console, files) as data:
+        trends = data.fpl.trend(
+            options.levels,
+            var=options.var,
+            seasons=options.seasons,
+            confidence=options.confidence,
+            min_years=options.min_years,
+        )
+        with files.store(trends, "regressing", remedy="a slope needs --min-years") as written:
+            console.say(*_describe_trends(written))
+
+
+@contextmanager
+def _read(options: Namespace, console: Console, files: outputs.Delivery) -> Iterator[xr.Dataset]:
+    """The observations, for a result at their own places. A cluster gets them as lazy data."""
+    with outputs.read_observations(options, console) as data:
+        files.check(next(iter(data.values())))
+        is_lazy = any(values.chunks for values in data.values())
+        yield data.chunk() if options.scheduler and not is_lazy else data
 
 
 def _open_params(path: str, stack: ExitStack) -> xr.Dataset:
     file = single(path, "name one with --params")
-    if not files.is_netcdf(file):
+    if not netcdf.is_netcdf(file):
         raise InputError(f"{file.name} is not NetCDF or Zarr; pass a .nc file from xfpl fit")
-    opened = stack.enter_context(files.open_file(file))
-    with blaming(file.name), files.reading():
+    opened = stack.enter_context(netcdf.open_file(file))
+    with blaming(file.name), netcdf.reading():
         params = dataset.validate_parameters(opened)
         # A grid's parameters for every day of the year can be as large as its observations.
-        return params.compute() if params.nbytes <= CHUNK_BYTES else files.chunked(params, file)
+        return params.compute() if params.nbytes <= CHUNK_BYTES else netcdf.chunked(params, file)
 
 
 def _with_own_fits(data: xr.Dataset, var: str | None) -> Pairing:
@@ -112,3 +129,21 @@ def _describe_scores(scores: xr.Dataset) -> list[str]:
         f"{int(crps.isnull().sum()):,} of {crps.size:,} series have no valid values or no fit",
         f"mean CRPS ({metadata.difference_label(crps)}): {listed}",
     ]
+
+
+def _describe_trends(trends: xr.Dataset) -> list[str]:
+    rising, falling = int((trends["lower"] > 0).sum()), int((trends["upper"] < 0).sum())
+    lines = [
+        f"slopes: {tallies.in_words(tallies.statuses(trends))}",
+        f"{rising:,} rise and {falling:,} fall, in that their "
+        f"{100 * trends.attrs['confidence']:g}% interval leaves out zero",
+    ]
+    slopes = with_season_dimension(trends["slope"])
+    means = slopes.mean(set(slopes.dims) - {"season", "quantile"}).transpose("quantile", "season")
+    for level, row in zip(means["quantile"].to_numpy(), means.to_numpy(), strict=True):
+        by_season = zip(Seasons.from_dataset(trends).labels, row, strict=True)
+        found = [f"{season} {mean:+.3f}" for season, mean in by_season if np.isfinite(mean)]
+        if found:
+            unit = metadata.difference_label(slopes)
+            lines.append(f"mean slope at {level:g} ({unit} a decade): {', '.join(found)}")
+    return lines

@@ -26,7 +26,10 @@ from xfpl.regression.regression import Regression
 from xfpl.regression.validation import ModelComparison
 from xfpl.writers.write import write
 
-RESULTS = (*report.PICTURES, "scores.csv", "model.nc", "fields.nc", "report.html")
+RESULTS = ("fields.nc", "model.nc", "scores.csv", "report.html", *report.PICTURES)
+_COVER_THE_DEM = (
+    "the temperature grid and the layers must cover the DEM, and for a spatial model every season"
+)
 
 # Small enough to keep every core busy, and a progress bar moving, on a regional DEM.
 _CHUNK = 256
@@ -36,14 +39,19 @@ _MID_MONTHS = (15, 46, 74, 105, 135, 166, 196, 227, 258, 288, 319, 349)
 _DAYS_PER_CHUNK = 12
 
 
-def run_map(options: Namespace, console: Console, comment: str = "") -> None:
-    """Cross-validate, train, map and report. `comment` goes on every result."""
-    folder, forced = check_folder(options, RESULTS), _forced_model(options)
+def run_map(options: Namespace, console: Console) -> None:
+    """Cross-validate, train, map and report."""
+    with outputs.to_folder(options, console, RESULTS) as files:
+        make_map(options, console, files)
+
+
+def make_map(
+    options: Namespace, console: Console, files: outputs.Delivery, comment: str = ""
+) -> None:
+    """Write the `RESULTS`. `comment` goes on each of them."""
+    forced = _forced_model(options)
     _check_days(options, is_annual_cycle(options.seasons))
-    with (
-        outputs.read_observations(options, console) as data,
-        outputs.filling(folder, RESULTS) as scratch,
-    ):
+    with outputs.read_observations(options, console) as data:
         if "station" not in data.dims:
             raise InputError(
                 "the observations are a grid, and xfpl map needs stations; see xfpl fit"
@@ -66,26 +74,32 @@ def run_map(options: Namespace, console: Console, comment: str = "") -> None:
         console.say(f"mapping with the {comparison.chosen} model")
 
         trainer = comparison.trainers[comparison.chosen]
-        attrs = {"history": options.command_line} | ({"comment": comment} if comment else {})
-        model = Regression(to_dataset(trainer.train(), trainer.stations).assign_attrs(attrs))
-        model.save(scratch / "model.nc")
-        write(comparison.scores, scratch / "scores.csv")
+        attrs = {"comment": comment} if comment else {}
+        state = to_dataset(trainer.train(), trainer.stations)
+        model = Regression(state.assign_attrs(attrs, history=options.command_line))
+        model.save(files["model.nc"])
+        write(comparison.scores, files["scores.csv"])
         fields = _predict(model, raster, options, console).assign_attrs(attrs)
-        with outputs.stored(fields, scratch / "fields.nc", console, "predicting") as fields:
+        with files.store(fields, "predicting", ["fields.nc"], _COVER_THE_DEM) as fields:
             console.say(*_describe_fields(fields))
             run = report.Run(
                 options.command_line, data, console.notes, comment, options.temperature
             )
             console.say("drawing the pictures and the report")
-            report.write(scratch, run, comparison, fields)
-    console.say(
-        f"wrote fields.nc, model.nc, scores.csv and pictures; open {folder / 'report.html'}"
-    )
+            report.write(files, run, comparison, fields)
 
 
 def run_predict(options: Namespace, console: Console) -> None:
-    """Apply a saved model to a DEM, with covariates that are made as the model's were."""
-    targets, model = outputs.result_files(options), Regression.load(options.saved_model)
+    """Apply a saved model to a DEM."""
+    with outputs.to_files(options, console) as files:
+        model = Regression.load(options.saved_model)
+        fields = _predict(model, _covariates_for(model, options, console), options, console)
+        with files.store(fields, "predicting", remedy=_COVER_THE_DEM) as written:
+            console.say(*_describe_fields(written))
+
+
+def _covariates_for(model: Regression, options: Namespace, console: Console) -> xr.Dataset:
+    """They are made as the model's own were."""
     console.say(
         f"read a model of {model.stations.size} stations on {listing(model.covariates, 20)}"
     )
@@ -105,17 +119,7 @@ def run_predict(options: Namespace, console: Console) -> None:
             f"the model needs {listing(missing)}, which this DEM does not give; use one that "
             "reaches the open sea, or pass your own covariates to Regression.predict in Python"
         )
-    fields = _predict(model, raster, options, console).assign_attrs(history=options.command_line)
-    outputs.deliver(fields, targets, _describe_fields, console, "predicting")
-
-
-def check_folder(options: Namespace, names: tuple[str, ...]) -> Path:
-    """The folder that --output names, after checking that these files can be written there."""
-    folder: Path = options.output.expanduser()
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; name a folder with --output")
-    outputs.check_outputs([folder / name for name in reversed(names)], options)
-    return folder
+    return raster
 
 
 def _forced_model(options: Namespace) -> str | None:
@@ -191,11 +195,6 @@ def _predict(
 def _describe_fields(fields: xr.Dataset) -> list[str]:
     counts = tallies.mapped_statuses(fields)
     total, unlike = sum(counts.values()), int((fields["dissimilarity"] > 1).sum())
-    if not total:
-        raise InputError(
-            "no land cell has all its covariates; the temperature grid and the layers must cover "
-            "the DEM, and for a spatial model every season"
-        )
     cells = "cell-days" if DAY_OF_YEAR in fields.dims else "cell-seasons"
     return [
         f"{total:,} {cells} have covariates: {tallies.in_words(counts)}",

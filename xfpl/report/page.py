@@ -2,7 +2,7 @@
 
 import gc
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -60,10 +60,12 @@ class Run(NamedTuple):
     temperature: Sequence[str] | None
 
 
-def write(folder: Path, run: Run, comparison: ModelComparison, fields: xr.Dataset) -> None:
+def write(
+    paths: Mapping[str, Path], run: Run, comparison: ModelComparison, fields: xr.Dataset
+) -> None:
     """Write report.html and its pictures."""
     overview = Overview.from_dataset(fields)
-    pictures = _save_pictures(folder, comparison, overview, run.comment)
+    pictures = _save_pictures(paths, comparison, overview, run.comment)
     room = MOST_DATA_BYTES - _GROWTH_IN_PAGE * sum(map(len, pictures.values()))
     shown = ShownStations(
         comparison.params[OWN_FITS], comparison.observations, comparison.params[comparison.chosen]
@@ -87,7 +89,7 @@ def write(folder: Path, run: Run, comparison: ModelComparison, fields: xr.Datase
         statuses=tallies.mapped_statuses(fields),
         pictures=pictures,
     )
-    (folder / "report.html").write_bytes(page.encode())
+    paths["report.html"].write_bytes(page.encode())
 
 
 def describe_stations(data: xr.Dataset, comparison: ModelComparison) -> list[str]:
@@ -155,7 +157,7 @@ def _seasonal_medians(params: xr.Dataset) -> Floats:
 
 
 def _save_pictures(
-    folder: Path, comparison: ModelComparison, overview: Overview, comment: str
+    paths: Mapping[str, Path], comparison: ModelComparison, overview: Overview, comment: str
 ) -> dict[str, bytes]:
     """Write each picture as a PNG, and return them by name."""
     plt.switch_backend("agg")
@@ -164,7 +166,7 @@ def _save_pictures(
     with plt.style.context("default"):
         for name, drawn in _draw(comparison, overview):
             pictures[name] = render_picture(_arrange(drawn, comment))
-            (folder / f"{name}.png").write_bytes(pictures[name])
+            paths[f"{name}.png"].write_bytes(pictures[name])
             del drawn
             gc.collect(generation=1)  # the parts of a figure refer to each other, and so stay
     return pictures

@@ -1,10 +1,16 @@
-"""Make files appear whole or not at all."""
+"""Make files appear whole, and those of one run all together or not at all.
+
+Each is written in a hidden folder on its own disk, and renamed once all are finished. The earlier
+files are first moved aside, so that they can be put back if a step fails or is interrupted.
+"""
 
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import threading
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from xfpl.core.errors import InputError
@@ -16,69 +22,121 @@ _SIDE_FILES = (".ovr", ".OVR", ".aux", ".aux.xml", ".ovr.aux.xml", ".msk", ".MSK
 _ERDAS_SIGNATURE = b"EHFA_HEADER_TAG"
 
 _in_use: set[str] = set()
-
-
-@contextmanager
-def scratch_folder(beside: Path) -> Iterator[Path]:
-    """Make a hidden folder on the same disk as `beside`, and remove it afterwards."""
-    try:
-        beside.parent.mkdir(parents=True, exist_ok=True)
-        folder = tempfile.mkdtemp(prefix=".xfpl-", suffix=".partial", dir=beside.parent)
-    except OSError as error:
-        raise InputError(
-            f"cannot write in {beside.parent} ({error.strerror}); choose another folder"
-        ) from error
-    _in_use.add(folder)
-    try:
-        yield Path(folder).resolve()
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-        _in_use.discard(folder)
-
-
-def discard_unfinished() -> None:
-    """Remove all scratch folders, for a process that is about to end without unwinding."""
-    for folder in list(_in_use):
-        shutil.rmtree(folder, ignore_errors=True)
+# Held while earlier files lie in a scratch folder.
+_swapping = threading.Lock()
+# Renaming takes milliseconds, so a lock that is held for so many seconds is a killed run's.
+_LONGEST_WAIT = 5
 
 
 @contextmanager
 def replacing(target: Path) -> Iterator[Path]:
     """Give a path to write to, which takes the place of `target` if all goes well."""
-    check_replaceable(target)
-    resolved = target.resolve()  # so that a link keeps pointing at the new file
-    with scratch_folder(resolved) as folder:
+    with replacing_together([target]) as staged:
         # Not named like a result, in case the process is killed outright.
-        partial = folder / "unfinished"
+        partial = staged[target].with_name("unfinished")
         yield partial
-        move_into_place(partial, resolved)
-    _remove_side_files(target)  # a link has its own
+        partial.rename(staged[target])
 
 
-def check_replaceable(target: Path) -> None:
-    """Refuse a target that is neither a regular file nor a Zarr store."""
+@contextmanager
+def replacing_together(
+    targets: Iterable[Path], overwrite: bool = True
+) -> Iterator[dict[Path, Path]]:
+    """Give each target a path to write to. One that is not written is removed at the end."""
+    with ExitStack() as stack:
+        folders, staged = {}, {}
+        for target in targets:
+            _check_replaceable(target, overwrite)
+            parents = target.parent, target.resolve().parent  # which differ for a link
+            if parents not in folders:
+                folders[parents] = stack.enter_context(_scratch_folder(parents[1]))
+            staged[target] = folders[parents] / target.name
+        yield staged
+        for partial in filter(Path.is_file, staged.values()):
+            with partial.open("r+b") as file:
+                os.fsync(file.fileno())
+        for folder in sorted({folder.parent for folder in folders.values()}):
+            stack.enter_context(_locked(folder))
+        for target in staged:  # Another run may have finished meanwhile.
+            _check_replaceable(target, overwrite)
+        with _swapping:
+            _swap({target.resolve(): partial for target, partial in staged.items()})
+        for target in {*staged, *map(Path.resolve, staged)}:
+            _remove_side_files(target)
+
+
+def discard_unfinished() -> None:
+    """Remove all scratch folders, for a process that is about to end without unwinding."""
+    with _swapping:
+        for folder in list(_in_use):
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _check_replaceable(target: Path, overwrite: bool) -> None:
     if target.is_dir() and not (target.suffix.lower() == ".zarr" and is_zarr(target)):
         if any(target.iterdir()) or target.suffix.lower() != ".zarr":
             raise InputError(f"{target} is a folder; name a file, or remove the folder first")
     elif target.exists() and not (target.is_dir() or target.is_file()):
         raise InputError(f"{target} is not a regular file; choose another path")
+    if target.exists() and not overwrite:
+        raise InputError(f"{target} exists; pass --overwrite, or choose another --output")
 
 
-def move_into_place(partial: Path, target: Path) -> None:
-    """Put a finished file or Zarr store at `target`, in place of whatever was there."""
-    if partial.is_file():
-        with partial.open("r+b") as file:
-            os.fsync(file.fileno())
-    if partial.is_file() or not target.exists():
-        partial.replace(target)
-        _remove_side_files(target)
-        return
-    # A folder cannot replace another in one step.
-    earlier = target.rename(partial.with_name("earlier"))
+@contextmanager
+def _scratch_folder(parent: Path) -> Iterator[Path]:
+    """A hidden folder. It is removed afterwards, and so are new parents that stayed empty."""
+    with ExitStack() as stack:
+        try:
+            for above in reversed([parent, *parent.parents]):
+                if not above.is_dir():
+                    above.mkdir(exist_ok=True)
+                    stack.callback(_remove_if_empty, above)
+            folder = tempfile.mkdtemp(prefix=".xfpl-", suffix=".partial", dir=parent)
+        except OSError as error:
+            raise InputError(
+                f"cannot write in {parent} ({error.strerror}); choose another folder"
+            ) from error
+        _in_use.add(folder)
+        stack.callback(_in_use.discard, folder)
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        yield Path(folder)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Keep other runs from renaming files here. Unlike `flock`, this works on every disk."""
+    lock, end = folder / ".xfpl-lock", time.monotonic() + _LONGEST_WAIT
+    while time.monotonic() < end:
+        with suppress(FileExistsError):
+            lock.mkdir()
+            break
+        time.sleep(0.01)
     try:
-        partial.rename(target)
+        yield
+    finally:
+        _remove_if_empty(lock)
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
+def _swap(staged: Mapping[Path, Path]) -> None:
+    """Even a process that is killed outright leaves no mixture of earlier and new files."""
+    moves = [(partial, target) for target, partial in staged.items() if partial.exists()]
+    if len(staged) > 1 or not all(map(Path.is_file, staged.values())):  # else one step does it
+        for number, target in enumerate(filter(Path.exists, staged)):
+            moves.insert(0, (target, staged[target].with_name(f"earlier-{number}")))
+    begun = []
+    try:
+        for source, destination in moves:
+            begun.append((source, destination))
+            source.replace(destination)
     except BaseException:
-        earlier.rename(target)
+        for source, destination in reversed(begun):
+            if not source.exists() and len(moves) > 1:
+                destination.replace(source)
         raise
 
 

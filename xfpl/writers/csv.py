@@ -21,7 +21,6 @@ _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@]")
 
 def write_csv(data: xr.Dataset, path: Path) -> None:
     """Write a table with a column for each coordinate and variable."""
-    check_size(data)
     data = storable.without_bounds(data).drop_vars(metadata.grid_mappings(data)).compute()
     with path.open("w", encoding="utf-8", newline="") as file:
         for number, part in enumerate(_parts(data if data.dims else data.expand_dims("row"))):

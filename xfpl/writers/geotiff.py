@@ -39,12 +39,7 @@ _CACHE_BYTES = 32 * 2**20
 
 def write_geotiff(data: xr.Dataset, path: Path) -> None:
     """Write a regular raster with a CRS, north up."""
-    data, geometry, transform = _north_up(storable.without_bounds(data))
-    count = sum(math.prod(values.shape[:-2]) for values in data.values())
-    if not 0 < count <= _MOST_BANDS:
-        raise InputError(
-            f"that makes {count:,} bands, and GeoTIFF holds 1 to {_MOST_BANDS:,}; use .nc"
-        )
+    data, geometry, transform, count = as_bands(data)
     (height, width), tile = geometry.shape, _tile_shape(data)
     profile = {
         "crs": geometry.wkt,
@@ -98,8 +93,9 @@ class _BandsOfVariable:
             file.write(bands, np.ravel(self._numbers[where[:-2]]).tolist(), window)
 
 
-def _north_up(data: xr.Dataset) -> tuple[xr.Dataset, Grid, Affine]:
-    data = grid.join_at_seam(metadata.with_places_as_coordinates(data))
+def as_bands(data: xr.Dataset) -> tuple[xr.Dataset, Grid, Affine, int]:
+    """The data north up, their grid and transform, and the number of bands; or else a refusal."""
+    data = grid.join_at_seam(metadata.with_places_as_coordinates(storable.without_bounds(data)))
     if grid.dimensions(data) is None:
         raise InputError(
             f"GeoTIFF holds rasters, and this is on ({listing(data.dims)}); use .nc or .csv"
@@ -124,7 +120,13 @@ def _north_up(data: xr.Dataset) -> tuple[xr.Dataset, Grid, Affine]:
     if geometry.crs.is_geographic and not geometry.is_periodic:
         west = transform.c - 360 * ((geometry.x[0] + 180) // 360)
         transform = Affine(transform.a, 0, west, 0, transform.e, transform.f)
-    return data.transpose(..., y, x), geometry, transform
+    data = data.transpose(..., y, x)
+    count = sum(math.prod(values.shape[:-2]) for values in data.values())
+    if not 0 < count <= _MOST_BANDS:
+        raise InputError(
+            f"that makes {count:,} bands, and GeoTIFF holds 1 to {_MOST_BANDS:,}; use .nc"
+        )
+    return data, geometry, transform, count
 
 
 def _describe_bands(values: xr.DataArray) -> list[str]:

@@ -56,14 +56,19 @@ def write(ds: xr.Dataset | xr.DataArray, path: PathLike) -> None:
         raise InputError(f"got a {type(ds).__name__} to write; pass a Dataset or a DataArray")
     data = ds if isinstance(ds, xr.Dataset) else ds.to_dataset(name=ds.name or "values")
     target = Path(path).expanduser()
-    check_format(target)
+    check_format(target, data)
     with atomic.replacing(target) as partial:
         _FORMATS[target.suffix.lower()](data, partial)
 
 
-def check_format(path: Path) -> None:
-    """Refuse a path whose suffix names no format that can be written here."""
-    if path.suffix.lower() not in _FORMATS:
+def check_format(path: Path, data: xr.Dataset | None = None) -> None:
+    """Refuse a suffix that names no format, or one that cannot hold the data. Nothing is read."""
+    writer = _FORMATS.get(path.suffix.lower())
+    if writer is None:
         raise InputError(f"{path.name} names no format; end it in one of {listing(_FORMATS)}")
-    if path.suffix.lower() == ".zarr":
+    if writer is netcdf.write_zarr:
         require("zarr", "writing Zarr")
+    if writer is csv.write_csv and data is not None:
+        csv.check_size(data)
+    if writer is geotiff.write_geotiff and data is not None:
+        geotiff.as_bands(data)
