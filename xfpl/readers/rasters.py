@@ -1,5 +1,6 @@
-"""DEMs, masks, layers and temperature grids from GeoTIFF, NetCDF or Zarr."""
+"""DEMs, masks, layers and temperature grids from GeoTIFF, ESRI's ASCII grids, NetCDF or Zarr."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,7 +20,8 @@ from xfpl.geography import grid
 from xfpl.readers.netcdf.files import chunked, is_netcdf, open_file, open_files
 from xfpl.readers.options import unreadable
 
-_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+# How the files of each of GDAL's drivers begin. Other formats can point to other files and hosts.
+_DRIVERS = {"GTiff": rb"II[*+]\0|MM\0[*+]", "AAIGrid": rb"(?i)ncols\s"}
 # About so many cells of a GeoTIFF are read at a time.
 _CELLS_PER_READ = 2**20
 
@@ -27,7 +29,7 @@ _CELLS_PER_READ = 2**20
 def open_raster(path: PathLike, chunk: int | None = None) -> Raster:
     """Open one raster file lazily, in square chunks or else in chunks that suit the file."""
     file = single(path, "merge them into one raster")
-    data = chunked(open_file(file), file) if is_netcdf(file) else _open_tiff(file)
+    data = chunked(open_file(file), file) if is_netcdf(file) else _open_with_gdal(file)
     # Read as it is stored and only then cut, so that nothing is decompressed twice.
     return data if chunk is None else data.chunk(dict.fromkeys(grid.dimensions(data) or (), chunk))
 
@@ -39,7 +41,7 @@ def reading() -> Iterator[None]:
         yield
     except RasterioIOError as error:
         cause = error.__cause__ or error
-        raise InputError(f"a GeoTIFF is damaged ({cause}); fetch it again") from error
+        raise InputError(f"a GeoTIFF or ASCII grid is damaged ({cause}); fetch it again") from error
 
 
 def open_temperature(paths: Paths) -> xr.Dataset:
@@ -53,31 +55,35 @@ def open_temperature(paths: Paths) -> xr.Dataset:
     return open_files(files)
 
 
-def _open_tiff(path: Path) -> xr.DataArray:
+def _open_with_gdal(path: Path) -> xr.DataArray:
     with path.open("rb") as file:
-        # GDAL has formats that point to other files and hosts, so only GeoTIFF gets through.
-        if file.read(4) not in _TIFF_SIGNATURES:
-            raise InputError(
-                f"{path.name} is neither GeoTIFF nor NetCDF; convert it, for instance with "
-                f"gdal_translate {path.name} dem.tif"
-            )
-    problem = f"{path.name} is a damaged GeoTIFF"
+        start = file.read(8)
+    driver = next((name for name, magic in _DRIVERS.items() if re.match(magic, start)), None)
+    if driver is None:
+        raise InputError(
+            f"{path.name} is neither GeoTIFF nor NetCDF nor an ESRI ASCII grid; convert it, for "
+            f"instance with gdal_translate {path.name} dem.tif"
+        )
+    problem = f"{path.name} is a damaged {'GeoTIFF' if driver == 'GTiff' else 'ASCII grid'}"
     with unreadable(problem, "fetch it again", RasterioError), warnings.catch_warnings():
         # The first has its own error below; the second is between rioxarray and affine.
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         warnings.simplefilter("ignore", PendingDeprecationWarning)
-        with rasterio.open(path.resolve(), driver="GTiff") as file:
-            if (
-                file.transform.is_identity
-            ):  # A file without a transform reads as if it had this one.
+        with rasterio.open(path.resolve(), driver=driver) as file:
+            if file.transform.is_identity:  # A file without one reads as if it had this.
                 raise InputError(
                     f"{path.name} does not say where its cells lie; set its corners with "
                     "gdal_edit -a_ullr, or if it has control points, apply them with gdalwarp"
                 )
+            if driver == "AAIGrid" and not file.crs:
+                raise InputError(
+                    f"{path.name} does not say its CRS; put {path.stem}.prj beside it, or convert "
+                    f"it, as in gdal_translate -a_srs EPSG:32633 {path.name} dem.tif"
+                )
             chunks, colours, names = _whole_blocks(file), file.colorinterp, file.descriptions
         # Without a lock each read opens the file anew, so GDAL keeps no blocks in memory.
         raster = rioxarray.open_rasterio(
-            path.resolve(), chunks=chunks, masked=True, lock=False, driver="GTiff"
+            path.resolve(), chunks=chunks, masked=True, lock=False, driver=driver
         )
     if not isinstance(raster, xr.DataArray) or "x" not in raster.coords:
         raise InputError(
@@ -90,7 +96,8 @@ def _open_tiff(path: Path) -> xr.DataArray:
 
 def _whole_blocks(file: rasterio.DatasetReader) -> dict[str, int]:
     """Chunks made of the file's own tiles or strips."""
-    height, width = file.block_shapes[0]
+    # A line of text is found only by reading all those before it.
+    height, width = file.block_shapes[0] if file.driver == "GTiff" else file.shape
     width *= max(int(_CELLS_PER_READ**0.5) // width, 1)
     height *= max(_CELLS_PER_READ // (width * height), 1)
     return {"band": -1, "y": height, "x": width}
