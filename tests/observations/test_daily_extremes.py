@@ -226,3 +226,83 @@ def test_other_variables_become_means_or_declared_sums():
 def test_refusals(data, day_starts, cause):
     with pytest.raises(InputError, match=cause):
         daily_extremes(data, day_starts)
+
+
+@pytest.mark.parametrize(("freq", "seconds"), [("h", 2), ("h", 120), ("3h", 45), ("10min", 3)])
+@pytest.mark.parametrize("make", [readings, intervals])
+def test_stamps_that_are_a_little_off_lose_no_day(make, freq, seconds):
+    data = make(freq, days=40)
+    off = np.random.default_rng(1).integers(-seconds, seconds + 1, data.sizes["time"])
+    shaky = data.assign_coords(time=data.indexes["time"] + pd.to_timedelta(off, "s"))
+    xr.testing.assert_identical(daily_extremes(shaky, 0), daily_extremes(data, 0))
+
+
+def test_reports_that_always_come_before_the_hour_keep_their_day():
+    data = readings(start="2020-02-25 00:58")
+    xr.testing.assert_equal(daily_extremes(data, 0)["tasmax"], data["tas"].resample(time="D").max())
+
+
+def test_two_reports_around_one_hour_are_both_used():
+    data = readings()
+    extra = data.isel(time=[30]) + 30
+    extra["time"] = extra["time"] + np.timedelta64(1, "m")
+    found = daily_extremes(xr.concat([data, extra], "time"), 0)
+    np.testing.assert_array_equal(found["tasmax"][1], extra["tas"][0])
+
+
+@pytest.mark.parametrize("mark", [-7999, 7999, 6999, 8888, -888, 850, 1e20])
+@pytest.mark.parametrize("chunks", [None, 17])
+def test_a_mark_or_a_stray_reading_is_a_gap(mark, chunks):
+    data, gappy = readings(), readings()
+    data["tas"][[30, 100], 1], gappy["tas"][[30, 100], 1] = mark, np.nan
+    data = data.chunk(time=chunks) if chunks else data
+    for max_gap in (None, 2):
+        found, expected = (daily_extremes(x, 0, max_gap=max_gap) for x in (data, gappy))
+        xr.testing.assert_identical(found.compute(), expected)
+
+
+def test_readings_in_the_wrong_unit_still_show_it():
+    days = daily_extremes(readings()["tas"].assign_attrs(units="degC"), 0)
+    with pytest.raises(InputError, match="physically impossible"):
+        days.fpl.fit()
+
+
+@pytest.mark.parametrize("whole", [np.round, np.trunc])
+def test_of_two_reports_of_one_minute_the_finer_is_used(whole):
+    tenths = (readings()["tas"] - 280).round(1).assign_attrs(units="degC")
+    both = xr.concat([tenths.copy(data=whole(tenths.values)), tenths], "time")
+    xr.testing.assert_identical(daily_extremes(both, 0), daily_extremes(tenths, 0))
+
+
+@pytest.mark.parametrize("max_gap", [1, 2, 3.5, 6])
+def test_max_gap_keeps_the_days_whose_readings_are_near_enough(max_gap):
+    data = readings()
+    for day in range(8):  # So many hours are missing from 08:00 on.
+        data["tas"][24 * day + 8 : 24 * day + 8 + day] = np.nan
+    days = data["tas"].resample(time="D")
+    found = data.chunk(time=50).fpl.daily(0, max_gap=max_gap)
+    is_kept = xr.DataArray(np.arange(8) + 1 <= max_gap, dims="time")
+    for name, expected in {"tasmin": days.min(), "tasmax": days.max(), "tas": days.mean()}.items():
+        np.testing.assert_allclose(found[name], expected.where(is_kept))
+    assert (found["n_incomplete"] == int((~is_kept).sum())).all()
+
+
+def test_max_gap_counts_what_intervals_leave_uncovered_and_spares_no_sum():
+    data = intervals("h")
+    data["rain"] = xr.ones_like(data["mx2t"]).assign_attrs(units="mm", cell_methods="time: sum")
+    found = daily_extremes(data.drop_isel(time=[30, 60, 61]), 0, ["rain"], max_gap=1)
+    assert np.flatnonzero(found["tasmax"][:, 0].isnull()).tolist() == [2]
+    assert np.flatnonzero(found["rain"][:, 0].isnull()).tolist() == [1, 2]
+
+
+def test_max_gap_moves_the_longest_step_and_the_ends():
+    assert daily_extremes(readings("6h"), 0, max_gap=6)["tasmax"].notnull().all()
+    assert daily_extremes(readings().isel(time=slice(2, None)), 0, max_gap=3).sizes["time"] == 8
+    with pytest.raises(InputError, match=r"3 hours apart.*max_gap"):
+        daily_extremes(readings("3h"), 0, max_gap=2)
+
+
+@pytest.mark.parametrize("wrong", [0, -1, 24, "3h", True, np.nan])
+def test_max_gap_is_a_part_of_a_day(wrong):
+    with pytest.raises(InputError, match="max_gap is"):
+        daily_extremes(readings(), 0, max_gap=wrong)

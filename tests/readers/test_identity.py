@@ -71,3 +71,30 @@ def test_a_list_of_other_stations_is_named(tmp_path):
     write(tmp_path, "sites", "station,lon,lat\nNes,1,2\n")
     with pytest.warns(XfplWarning, match="none of these stations: sites"):
         read_sites(tmp_path, {"vik": ("", 2020)})
+
+
+@pytest.mark.parametrize("heading", ["station", "name"])
+@pytest.mark.parametrize("other", ["OSLO NORD", "oslo  nord"])
+def test_letter_case_and_spacing_make_no_other_station(read, heading, other):
+    rows = (
+        f"{other if day < 3 else 'Oslo Nord'},2020-01-0{day},1,{day}.5,10,59" for day in range(1, 8)
+    )
+    found = read(lines(f"{heading},date,tmin,tmax,lon,lat", *rows))
+    assert found["station"].values.tolist() == ["Oslo Nord"]
+    assert (found["tasmax"].count(), found["lat"].item()) == (7, 59)
+
+
+def test_wide_tables_and_a_list_may_each_have_their_own_case(tmp_path):
+    write(tmp_path, "tmin.csv", "date,OSLO,Vik\n2020-01-01,1,2\n")
+    write(tmp_path, "tmax.csv", "date,Oslo,Vik\n2020-01-01,5,8\n")
+    write(tmp_path, "sites.csv", "station,name,lon,lat\n1,oslo,10,59\n2,VIK,6,61\n")
+    found = open_observations(tmp_path / "*", units="degC")
+    assert (found["tasmax"] - found["tasmin"]).values.tolist() == [[4], [6]]
+    assert found["lat"].values.tolist() == [59, 61]
+
+
+@pytest.mark.parametrize("second", ["A,2020-01-01,2,6,10,59", "A,2020-01-02,1,5,20,69"])
+def test_other_values_or_another_place_keep_two_spellings_apart(read, second):
+    with pytest.warns(XfplWarning, match="spelled alike: A, a"):
+        found = read(lines("station,date,tmin,tmax,lon,lat", "a,2020-01-01,1,5,10,59", second))
+    assert found.sizes["station"] == 2

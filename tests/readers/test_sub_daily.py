@@ -108,3 +108,44 @@ def test_the_flags_reach_the_reader_and_rain_is_summed(tmp_path):
         found = open_observations(options.observations, **reading_options(options))
     assert_days(found, 6)
     assert found["Rain"].max() == 12
+
+
+@pytest.mark.parametrize("heading", ["Date and time", "Datum und Uhrzeit", "When it was read"])
+def test_a_heading_of_several_words_does_not_make_separators_of_spaces(read, heading):
+    assert_days(read(table(f"{heading},wind,temp", "{},1.5".format), day_starts=0))
+
+
+@pytest.mark.parametrize(
+    ("header", "stamp"),
+    [("time,temp", "{}"), ("time,temp", "{:%d.%m.%Y %X}"), ("date,time,temp", "{:%F,%X}")],
+)
+def test_stamps_a_few_seconds_off(read, header, stamp):
+    off = pd.to_timedelta(np.random.default_rng(0).integers(-4, 3, len(TIMES)), "s")
+    assert_days(read(table(header, stamp.format, HOURLY.set_axis(TIMES + off)), day_starts=0))
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/Denver", "Europe/London"])
+@pytest.mark.parametrize("in_months", [False, True])
+def test_summer_time_with_offsets_loses_no_day(tmp_path, zone, in_months):
+    times = pd.date_range("2021-03-01", "2021-11-30 23:00", freq="h", tz=zone)
+    series = pd.Series(np.random.default_rng(0).integers(0, 150, len(times)) / 10, times)
+    for month, part in series.groupby(times.month * in_months):
+        write(tmp_path, f"{month}.csv", "Station: roof\n" + table(stamp=str, series=part))
+    found = open_observations(tmp_path / "*", units="degC", day_starts=0)
+    np.testing.assert_array_equal(found["tasmax"][0], series.to_numpy().reshape(275, 24).max(1))
+
+
+def test_the_marks_of_a_logger_are_gaps_that_max_gap_can_allow(tmp_path):
+    above = '"TOA5","Meadow","CR1000"\n"TIMESTAMP","AirTC_Avg"\n"TS","Deg C"\n"","Avg"'
+    marked = HOURLY.mask(TIMES[30] == TIMES, -7999).mask(TIMES[80] == TIMES, 7999)
+    path = write(tmp_path, "meadow.dat", table(above, '"{}"'.format, marked))
+    assert open_observations(path, day_starts=0)["tasmin"].count() == 4
+    add_observations(parser := argparse.ArgumentParser())
+    options = parser.parse_args([str(path), "--day-starts", "0", "--max-gap", "2"])
+    found = open_observations(path, **reading_options(options))
+    np.testing.assert_allclose(found["tas"][0], HOURLY.drop(TIMES[[30, 80]]).resample("D").mean())
+
+
+def test_solar_days_heed_a_title_that_names_a_local_clock(read):
+    with pytest.raises(InputError, match="needs times in UTC"):
+        read("Lat: 5 Lon: 90\nAll in local standard time\n" + table(), day_starts="solar")

@@ -43,7 +43,11 @@ class ObservationMethods:
         return daily_range(self._data)
 
     def daily(
-        self, day_starts: float | Literal["solar"] | None = None, *, keep: Iterable[str] = ()
+        self,
+        day_starts: float | Literal["solar"] | None = None,
+        *,
+        keep: Iterable[str] = (),
+        max_gap: float | None = None,
     ) -> xr.Dataset:
         """The daily minimum, maximum and mean of sub-daily temperatures.
 
@@ -61,6 +65,10 @@ class ObservationMethods:
         keep : list of str, optional
             Other variables to keep, as daily means. One whose ``cell_methods`` is
             ``"time: sum"`` becomes a daily sum.
+        max_gap : float, optional
+            The longest gap in hours that a complete day may have: between two readings, or
+            uncovered by intervals. By default one missing value drops a day; with 2, hourly
+            readings may lack single hours.
 
         Returns
         -------
@@ -80,7 +88,8 @@ class ObservationMethods:
         """
         from xfpl.observations.daily_extremes import daily_extremes
 
-        return daily_extremes(self._data, day_starts, [keep] if isinstance(keep, str) else keep)
+        names = [keep] if isinstance(keep, str) else keep
+        return daily_extremes(self._data, day_starts, names, max_gap)
 
     def autocorrelation(
         self,

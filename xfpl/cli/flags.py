@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
 from xfpl.core.seasons import DEFAULT
 from xfpl.distribution.options import SHAPES
 from xfpl.fitting.options import DEFAULT_CONFIDENCE, DEFAULT_HARMONICS
+from xfpl.readers.options import ReadOptions
 from xfpl.readers.providers import provider_names
 
 # An annual cycle is written whole for a DEM of up to so many cells, which takes about 200 MB.
@@ -127,6 +129,8 @@ def add_reading(command: Any) -> None:
         type=_day_start,
         help='for sub-daily data: the hour at which a day begins, or "solar" for local midnight',
     )
+    text = "for sub-daily data: the longest gap that a complete day may have"
+    add("--max-gap", metavar="HOURS", type=float, help=text)
     add(
         "--keep",
         metavar="NAME",
@@ -147,10 +151,10 @@ def add_reading(command: Any) -> None:
 
 def reading_options(options: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `open_observations` that the flags give."""
-    names = ("stations", "units", "date_order", "encoding", "keep_flagged", "day_starts", "keep")
     marks = [value for part, value in options.layout if part == "missing"]
     layout = dict(options.layout) | {"missing": marks}
     mappings = {"variables": dict(options.variable), "layout": layout}
+    names = (option.name for option in fields(ReadOptions) if option.name not in mappings)
     return {name: getattr(options, name) for name in names} | mappings
 
 
@@ -179,7 +183,7 @@ def parse_role(text: str) -> tuple[str, str | int]:
 def add_rasters(command: Any, required: bool = True) -> None:
     """Add the flags that name a DEM and the other rasters that become covariates."""
     command.add_argument(
-        "--dem", metavar="FILE", required=required, help="altitudes, in GeoTIFF or NetCDF"
+        "--dem", metavar="FILE", required=required, help="altitudes: GeoTIFF, NetCDF or .asc"
     )
     command.add_argument(
         "--temperature",

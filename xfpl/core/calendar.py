@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.errors import InputError, NoTemperatures, listing, warn
 from xfpl.core.kernels.screening import MARKED, merge_runs
 from xfpl.core.types import Floats
 
@@ -158,7 +158,7 @@ def check_daily(index: Any) -> None:
     # A handful of days picked from a daily series are far apart too.
     is_picked = days.size <= _HANDFUL and gaps.max(initial=0) > _LONGEST_MONTH
     if days.size > 2 and gaps.min() >= _SHORTEST_MONTH and not is_picked:
-        raise InputError(
+        raise NoTemperatures(
             "the time steps are monthly or longer, which says nothing of single days; "
             "use daily temperatures"
         )

@@ -22,6 +22,10 @@ class InputError(XfplError, ValueError):
     """Data or an argument that xfpl cannot use. The message names the cause and the remedy."""
 
 
+class NoTemperatures(InputError):
+    """Data without daily temperatures. Among the sheets of a workbook, such a one is skipped."""
+
+
 @public
 class MissingDependencyError(XfplError, ImportError):
     """An optional library is absent. The message gives the install command."""

@@ -6,7 +6,7 @@ from typing import Any
 
 import xarray as xr
 
-from xfpl.core.errors import InputError, listing
+from xfpl.core.errors import InputError, listing, warn
 
 EXTREMES = ("tasmin", "tasmax")
 TEMPERATURES = (*EXTREMES, "tas")
@@ -41,6 +41,15 @@ _READING_NAMES = (
     "t2 2t tair airtemperature airtemperature2m temperature2m airtemp temperature temp air "
     "tmp2m tmp2maboveground"
 )
+# ECMWF's extremes of an hour or a few. Their daily mean is no extreme of the day.
+_INTERVAL_NAME = re.compile("m[nx]2t[36]?")
+# Places are called Clearwater and Grass Valley, so most of these words need their neighbours.
+_OTHER_MEDIUM = re.compile(
+    r"(?i)\b(soil|sst)\b|cm depth|(boden|wasser|jord|vann|vatten)temp"
+    r"|\b(ground|grass|water|sea|river|stream|lake|skin|dew ?point|wet ?bulb|indoor)"
+    r"( surface| min\w*| max\w*)? ?temp|temperature of (the )?(ground|water|sea|river|lake)"
+    r"|temp\w+ (du sol|de l.eau|del (suelo|agua|suolo)|do solo|da água|dell.acqua)"
+)
 # Many files misuse the standard name "height" for altitudes. No thermometer is this far up.
 _HIGHEST_SENSOR = 100
 _STATISTICS = {"minimum": "tasmin", "maximum": "tasmax", "range": "dtr", "mean": "tas"}
@@ -74,12 +83,17 @@ def is_instantaneous(attrs: Mapping[Any, Any]) -> bool:
     return time_methods(attrs) == ["point"] or attrs.get("GRIB_stepType") == "instant"
 
 
+def role_by_methods(attrs: Mapping[Any, Any]) -> str | None:
+    """The role that `cell_methods` gives to a temperature of the air, or None."""
+    methods = time_methods(attrs)
+    return next((role for method, role in _STATISTICS.items() if method in methods), None)
+
+
 def role_by_attributes(variable: xr.Variable) -> str | None:
     """The role that a variable's CF attributes give it, or None."""
     standard_name = _standard_name(variable)
     if standard_name == "air_temperature":
-        methods = time_methods(variable.attrs)
-        return next((role for method, role in _STATISTICS.items() if method in methods), None)
+        return role_by_methods(variable.attrs)
     units = simplify(variable.attrs.get("units", ""))
     if re.fullmatch(r"degrees?e(ast)?", units) and standard_name != "grid_longitude":
         return "lon"
@@ -96,17 +110,49 @@ def find(data: xr.Dataset | xr.DataArray, role: str) -> Hashable | None:
     if role in variables:
         return role
     bounds = {v.attrs.get("bounds") or v.encoding.get("bounds") for v in variables.values()}
-    # xfpl's own names, and those of a range, outrank attributes, which arithmetic copies around.
+    # xfpl's own names outrank attributes, which arithmetic copies around.
     free = [name for name in variables if name not in USUAL_NAMES and name not in bounds]
-    declared = {
-        name: "dtr" if role_by_name(name) == "dtr" else role_by_attributes(variables[name])
-        for name in free
-    }
+    declared = {name: _declared_role(name, variables[name]) for name in free}
     by_attributes = [name for name in free if declared[name] == role]
     by_name = [name for name in free if declared[name] is None and role_by_name(name) == role]
     # Beside the altitude of the ground, any other is that of an instrument or a level.
     of_ground = [n for n in by_attributes if _standard_name(variables[n]) == "surface_altitude"]
-    return _only(of_ground or by_attributes or by_name, role)
+    name = _only(of_ground or by_attributes or by_name, role)
+    if name is not None and role in EXTREMES:
+        check_extreme(name, variables[name].attrs, role)
+    return name
+
+
+def _declared_role(name: Hashable, variable: xr.Variable) -> str | None:
+    named, declared = role_by_name(name), role_by_attributes(variable)
+    # Averaging over members or cells leaves "time: mean" on daily extremes, as in E-OBS.
+    return None if named == "dtr" or (named in EXTREMES and declared == "tas") else declared
+
+
+def check_extreme(name: Hashable, attrs: Mapping[Any, Any], role: str) -> None:
+    """Refuse or doubt a variable with the name of an extreme, if it is declared something else."""
+    methods, statistic = time_methods(attrs), "minimum" if role == "tasmin" else "maximum"
+    words = f"{attrs.get('standard_name', '')} {attrs.get('long_name', '')}"
+    remedy = f"name it with variables={{{role!r}: {name!r}}} (--variable {role}={name})"
+    if _INTERVAL_NAME.fullmatch(simplify(name)) and set(methods) - {statistic, "point"}:
+        raise InputError(
+            f"{name} is a {methods[-1]} over time, and so not the {statistic} of a day; use the "
+            f"hourly values or their daily {statistic}, or if it is that after all, {remedy}"
+        )
+    is_confirmed = set(methods) <= {"mean", "point"} and statistic[:3] in words.lower()
+    is_other = methods and statistic not in methods and not is_confirmed
+    if other := other_medium(words) or (is_other and f"time: {methods[-1]}"):
+        warn(
+            f"{name} is taken for the daily {statistic} of the air, but is described as {other!r}; "
+            f"if it is the right variable, {remedy}"
+        )
+
+
+def other_medium(text: str) -> str | None:
+    """The words by which a text speaks of another temperature, if it does not speak of the air."""
+    text = text.replace("_", " ")
+    found = _OTHER_MEDIUM.search(text)
+    return found[0] if found and not re.search(r"(?i)\b(air|aire|aria|luft\w*)\b", text) else None
 
 
 def is_sensor_height(name: Hashable, variable: xr.Variable) -> bool:

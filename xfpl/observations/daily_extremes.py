@@ -37,15 +37,11 @@ _SECONDS_PER_DEGREE = DAY / 360
 _SINCE_LAST_OUTPUT = (201, 202)
 
 
-def check_day_starts(day_starts: object) -> DayStarts:
+def check_day_starts(day_starts: Any) -> DayStarts:
     """Refuse anything but an hour or "solar"."""
     if isinstance(day_starts, str) and day_starts == "solar":
         return "solar"
-    if (
-        isinstance(day_starts, Real)
-        and not isinstance(day_starts, bool)
-        and abs(float(day_starts)) < 24
-    ):
+    if _is_within_a_day(day_starts):
         return float(day_starts)
     raise InputError(
         f"day_starts is {day_starts!r}; use an hour on the data's own clock that is below 24, "
@@ -53,11 +49,25 @@ def check_day_starts(day_starts: object) -> DayStarts:
     )
 
 
+def check_max_gap(max_gap: Any) -> None:
+    """Refuse anything but None or a part of a day."""
+    if max_gap is not None and not (_is_within_a_day(max_gap) and max_gap > 0):
+        raise InputError(f"max_gap is {max_gap!r}; use hours above 0 and below 24, such as 3")
+
+
+def _is_within_a_day(hours: object) -> bool:
+    return isinstance(hours, Real) and not isinstance(hours, bool) and abs(float(hours)) < 24
+
+
 def daily_extremes(
-    data: UserData, day_starts: DayStarts | None, keep: Iterable[Hashable] = ()
+    data: UserData,
+    day_starts: DayStarts | None,
+    keep: Iterable[Hashable] = (),
+    max_gap: float | None = None,
 ) -> xr.Dataset:
     """Daily `tasmin`, `tasmax`, `tas` and `INCOMPLETE`, and the variables in `keep`."""
     day_starts = check_day_starts(day_starts)
+    check_max_gap(max_gap)
     if isinstance(data, xr.DataArray):
         own = variables.role_by_attributes(data.variable) or variables.role_by_name(data.name)
         data = data.to_dataset(name=own if own in variables.TEMPERATURES else "tas")
@@ -82,18 +92,21 @@ def daily_extremes(
         if dim != "time":
             values = values.drop_vars("time", errors="ignore").rename({dim: "time"})
         series[role] = values
-    return summarise_series(series, day_starts, time_axis.zone_offset(data[dim]))
+    return summarise_series(series, day_starts, max_gap, time_axis.zone_offset(data[dim]))
 
 
 def summarise_series(
-    series: Mapping[Hashable, xr.DataArray], day_starts: DayStarts, zone: int = 0
+    series: Mapping[Hashable, xr.DataArray],
+    day_starts: DayStarts,
+    max_gap: float | None,
+    zone: int = 0,
 ) -> xr.Dataset:
     """`daily_extremes` of series by role, which may each have their own times.
 
     The hour `day_starts` is on a clock that is `zone` seconds ahead of their stamps.
     """
     template = next(iter(series.values()))
-    readings = _as_readings(series)
+    readings = _as_readings(series, max_gap)
     starts = _starts(template, day_starts, zone)
     _check_steps(readings, starts)
     touched = (one.touched_days(starts) for one in readings.values())
@@ -121,7 +134,9 @@ def _find(data: xr.Dataset, role: str) -> Hashable | None:
     return variables.find_readings(data) if role == "tas" else variables.find(data, role)
 
 
-def _as_readings(series: Mapping[Hashable, xr.DataArray]) -> dict[Hashable, Readings]:
+def _as_readings(
+    series: Mapping[Hashable, xr.DataArray], max_gap: float | None
+) -> dict[Hashable, Readings]:
     template = next(iter(series.values()))
     readings = {}
     for role, values in series.items():
@@ -134,8 +149,9 @@ def _as_readings(series: Mapping[Hashable, xr.DataArray]) -> dict[Hashable, Read
             raise InputError(f"{values.name} holds no numbers; pass temperatures")
         if role in variables.TEMPERATURES:
             units.temperature_unit(values)
-        covers_intervals = role in variables.EXTREMES or _is_sum(values)
-        readings[role] = Readings.from_series(values.transpose(*template.dims), covers_intervals)
+        are_intervals = role in variables.EXTREMES or _is_sum(values)
+        gap = None if max_gap is None or _is_sum(values) else max_gap * HOUR  # A sum needs all.
+        readings[role] = Readings.from_series(values.transpose(*template.dims), are_intervals, gap)
     return readings
 
 
@@ -170,20 +186,25 @@ def _check_steps(readings: Mapping[Hashable, Readings], starts: Starts) -> None:
             )
         _warn_of_doubtful_intervals(one, starts)
     if len(extremes) < 2 and "tas" in readings:
-        step = readings["tas"].step
-        if step > _LONGEST_STEP + _LATENESS:
+        one = readings["tas"]
+        longest, option = one.max_gap or _LONGEST_STEP, "max_gap= (--max-gap)"
+        if one.step > _with_lateness(longest):
             raise InputError(
-                f"the temperatures are {step / HOUR:g} hours apart, and steps over 3 hours "
-                "understate the daily range; use shorter steps, or add the minimum and maximum "
-                "of each interval (such as mn2t and mx2t)"
+                f"the temperatures are {one.step / HOUR:g} hours apart, and steps over "
+                f"{longest / HOUR:g} hours understate the daily range; use shorter steps, add the "
+                f"extremes of each interval (such as mn2t and mx2t), or raise {option}"
             )
-        clock_times = np.unique(readings["tas"].clock.times % DAY)
+        clock_times = np.unique(one.clock.times % DAY)
         gap = np.diff(clock_times, append=clock_times[0] + DAY).max()
-        if gap > _LONGEST_STEP + _LATENESS:
+        if gap > _with_lateness(longest):
             raise InputError(
                 f"every day has a gap of {gap / HOUR:g} hours between its temperatures, so no day "
-                "is complete; add the other hours, so that no gap is over 3 hours"
+                f"is complete; add the other hours, or allow that gap with {option}"
             )
+
+
+def _with_lateness(gap: float) -> float:
+    return gap + _LATENESS * min(gap / HOUR, 1)
 
 
 def _warn_of_doubtful_intervals(one: Readings, starts: Starts) -> None:
@@ -222,7 +243,8 @@ def _daily_values(
     field = "lowest" if role == "tasmin" else "highest"
     if "tas" in readings:
         day, one = summaries["tas"], readings["tas"]
-        is_dense = day["gap"] + one.clock.lengths.max() <= _LONGEST_STEP + _LATENESS
+        longest = _with_lateness(one.max_gap or _LONGEST_STEP)
+        is_dense = day["gap"] + one.clock.lengths.max() <= longest
         of_readings = day[field].where(_readings_fill(day, one) & is_dense)
         if role not in readings:
             return of_readings
@@ -239,11 +261,16 @@ def _readings_fill(day: Summary, readings: Readings) -> xr.Variable:
     """Whether a day has a reading every hour, or readings that are evenly spread."""
     if readings.has_bounds:
         return _intervals_fill(day, readings)
-    return (day["gap"] <= HOUR + _LATENESS) | _is_even(day)
+    if readings.max_gap:
+        return (day["count"] > 1) & (day["gap"] <= _with_lateness(readings.max_gap))
+    return (day["gap"] <= _with_lateness(HOUR)) | _is_even(day)
 
 
 def _intervals_fill(day: Summary, readings: Readings) -> xr.Variable:
-    """Whether a day's intervals leave no gap."""
+    """Whether a day's intervals leave no gap, or none that is longer than the user allows."""
+    if readings.max_gap:  # Without bounds, `gap` runs from end to end, and so includes a step.
+        uncovered = day["gap"] - (0 if readings.has_bounds else readings.step)
+        return (day["count"] > 0) & (uncovered <= _with_lateness(readings.max_gap))
     if readings.has_bounds:
         return day["gap"] < min(_LATENESS, readings.step / 2)
     # With every second value lost, the rest look even, but the days on both sides have more.

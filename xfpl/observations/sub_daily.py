@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
@@ -19,6 +19,10 @@ from xfpl.observations.time_axis import BOUNDS
 
 # Data in memory are summarised in blocks of about this many values, which bounds the copies.
 _VALUES_PER_BLOCK = 2**22
+# A stamp that is off by at most this share of a step is on schedule: five minutes of an hour.
+_MOST_JITTER = 1 / 12
+# A report in whole degrees is at most this far from one in tenths, even if it was cut short.
+_ROUNDING = 0.95
 
 
 class Starts(NamedTuple):
@@ -45,9 +49,10 @@ class Readings:
     step: int
     half_interval: int
     has_bounds: bool
+    max_gap: float | None  # In seconds, if the user has chosen one.
 
     @classmethod
-    def from_series(cls, values: xr.DataArray, covers_intervals: bool) -> "Readings":
+    def from_series(cls, values: xr.DataArray, are_intervals: bool, max_gap: float | None) -> Self:
         times = calendar.seconds(values.indexes["time"])
         lengths = np.zeros_like(times)
         has_bounds = BOUNDS[0] in values.coords and not variables.is_instantaneous(values.attrs)
@@ -57,10 +62,11 @@ class Readings:
         if (np.diff(times) < 0).any():
             order = np.argsort(times, kind="stable")
             values, times, lengths = values.isel(time=order), times[order], lengths[order]
+        times = times if has_bounds else _on_schedule(times)
         step = calendar.usual_step(times)
-        length = min(step, int(np.median(lengths))) if has_bounds else step * covers_intervals
+        length = min(step, int(np.median(lengths))) if has_bounds else step * are_intervals
         clock = Clock(times - length // 2, lengths)
-        return cls(values.transpose("time", ...), clock, step, length // 2, has_bounds)
+        return cls(values.transpose("time", ...), clock, step, length // 2, has_bounds, max_gap)
 
     def touched_days(self, starts: Starts) -> Integers:
         """The numbers of the days that may have a reading at some place."""
@@ -72,6 +78,7 @@ class Readings:
         times = np.unique(self.clock.times)
         # Of stations with different steps, one with a longer step may still fill the day.
         step = max(np.quantile(np.diff(times), 0.75, method="lower"), HOUR) if times[1:].size else 0
+        step = max(step, self.max_gap or 0)
         beginnings = np.maximum(days * DAY + starts.earliest, times[0] - step + 1)
         return beginnings <= np.minimum(days * DAY + starts.latest, times[-1] + step - DAY)
 
@@ -110,6 +117,21 @@ class Readings:
         return [days[a:b] for a, b in pairwise(np.unique([0, *cuts, len(days)]))]
 
 
+def _on_schedule(times: Integers) -> Integers:
+    """Move stamps that are a little off to their usual minute, so that 23:59:58 is midnight."""
+    distinct, of_stamp = np.unique(times, return_inverse=True)
+    step = DAY // max(round(DAY / calendar.usual_step(distinct)), 1)
+
+    def offsets(phase: int) -> Integers:
+        return (distinct - phase + step // 2) % step - step // 2
+
+    late = offsets(60 * round(np.quantile(offsets(0), 0.5, method="lower") / 60))
+    moved = distinct - late * (abs(late) <= _MOST_JITTER * min(step, HOUR))
+    # Two reports around one moment are both real, and stay apart.
+    _, of_moment, counts = np.unique(moved, return_inverse=True, return_counts=True)
+    return np.where(counts[of_moment] == 1, moved, distinct)[of_stamp]
+
+
 def _summarise_lazily(
     function: Any, values: Any, offsets: Any, blocks: list[tuple[slice, Clock, Integers]]
 ) -> Any:
@@ -142,24 +164,39 @@ def _summarise_block(
     days: Integers,
     unit: units.TemperatureUnit | None,
 ) -> NDArray[Any]:
-    values = _without_marks(screening.as_float(values), unit)
-    if (np.diff(clock.times) == 0).any():
-        values, clock = _merge_repeats(values, clock)
-    return summarise_days(values, np.asarray(starts), clock, days)
+    def summarise(readings: NDArray[Any]) -> NDArray[Any]:
+        return summarise_days(*_merge_repeats(readings, clock, unit), np.asarray(starts), days)
 
-
-def _without_marks(values: NDArray[Any], unit: units.TemperatureUnit | None) -> NDArray[Any]:
-    """Impossible values stay, since they show a fit that the units are wrong."""
+    values = screening.as_float(values)
     if unit is None:
         screened = screening.screen_marks(values)
     else:
         screened = screening.screen_temperature(values, unit.kelvins, unit.freezing)
-    return values if screened is values else np.where(screened == screening.MARKED, np.nan, values)
+    if screened is values:
+        return summarise(values)
+    possible = summarise(screening.blank_unusable(screened, positive=False))
+    if not (screened == screening.IMPOSSIBLE).any():
+        return possible
+    # A stray reading is a gap. Where most of a day's are impossible, they stay, since they show
+    # a fit that the units are wrong.
+    unmarked = summarise(np.where(screened == screening.MARKED, np.nan, values))
+    count = FIELDS.index("count")
+    return np.where(2 * possible[count] < unmarked[count], unmarked, possible)
 
 
-def _merge_repeats(values: NDArray[Any], clock: Clock) -> tuple[NDArray[Any], Clock]:
+def _merge_repeats(
+    values: NDArray[Any], clock: Clock, unit: units.TemperatureUnit | None
+) -> tuple[NDArray[Any], Clock]:
+    """One value for each time. Of a temperature in tenths and in whole degrees, the finer wins."""
     times, first = np.unique(clock.times, return_index=True)
+    if len(times) == len(values):
+        return values, clock
     merged, conflicts = screening.merge_runs(values, first, axis=0)
+    if unit is not None:
+        highest = np.fmax.reduceat(values, first)
+        is_whole = np.round(np.stack([merged, highest]) - unit.freezing, 2) % 1 == 0
+        conflicts &= ~(is_whole.any(axis=0) & (highest - merged < _ROUNDING))
+        merged = np.where(is_whole[0], highest, merged)
     if conflicts.any():
         hours = times[conflicts.reshape(len(times), -1).any(axis=1)] % DAY // HOUR
         warn(

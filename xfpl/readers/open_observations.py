@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
@@ -24,7 +25,7 @@ from xfpl.readers.text import documents
 
 @public
 def open_observations(
-    paths: Paths,
+    paths: Paths | pd.DataFrame,
     *,
     stations: Paths | pd.DataFrame | None = None,
     units: str | None = None,
@@ -33,6 +34,7 @@ def open_observations(
     encoding: str | None = None,
     keep_flagged: bool = False,
     day_starts: float | Literal["solar"] | None = None,
+    max_gap: float | None = None,
     keep: str | Iterable[str] | None = None,
     layout: Mapping[str, Any] | None = None,
 ) -> xr.Dataset:
@@ -45,8 +47,9 @@ def open_observations(
 
     Parameters
     ----------
-    paths : path, glob, or a list of them
-        Local files or Zarr folders, which may be split by variable, station or year.
+    paths : path, glob, a list of them, or pandas.DataFrame
+        Local files or Zarr folders, which may be split by variable, station, year or ensemble
+        member. A DataFrame is read like a table in a file.
     stations : path or pandas.DataFrame, optional
         A table with columns for station, lon, lat and maybe alt and name, or a weather
         service's list of stations. It outranks the coordinates in the files.
@@ -71,6 +74,8 @@ def open_observations(
     day_starts : float or "solar", optional
         When a day begins, for sub-daily data: an hour on the data's own clock, or ``"solar"`` for
         local midnight by longitude from UTC. Daily data do not need it.
+    max_gap : float, optional
+        The longest gap in hours that a complete day of sub-daily data may have; see `ds.fpl.daily`.
     keep : str or list of str, optional
         The names of other variables or columns to keep, such as rain.
     layout : mapping, optional
@@ -117,31 +122,31 @@ def open_observations(
     tasmin, tasmax at 1 station on 2 days, 2020-06-30 to 2020-07-01
     stations without coordinates: 007
     """
-    options = ReadOptions(
-        stations, units, variables, date_order, encoding, keep_flagged, day_starts, keep, layout
-    )
-    return read_observations(paths, options)
+    of_files = (stations, units, variables, date_order, encoding, keep_flagged)
+    return read_observations(paths, ReadOptions(*of_files, day_starts, max_gap, keep, layout))
 
 
-def read_observations(paths: Paths, options: ReadOptions) -> xr.Dataset:
+def read_observations(paths: Paths | pd.DataFrame, options: ReadOptions) -> xr.Dataset:
     """Do the work of `open_observations`. Even after an error, `options.log` tells what it did."""
-    files, given = expand(paths), documents.read_stations(options)
+    files = [paths] if isinstance(paths, pd.DataFrame) else expand(paths)
+    names = [file.name if isinstance(file, Path) else documents.FRAME for file in files]
+    given = documents.read_stations(options)
     rows: list[Records] = []
     lists: Lists = []
     with ExitStack() as cleanup:
         arrays = ArrayFiles(options, cleanup)
         for path in files:
-            if is_array_file(path):
+            if isinstance(path, Path) and is_array_file(path):
                 arrays.read(path)
                 continue
-            for name, content in documents.read_file(path, options):
+            for name, content in documents.read_tables(path, options):
                 if isinstance(content, Records):
                     with blaming(name):  # One file among many would not sway the verdict on all.
                         _check_plausible(xr.Dataset(content.columns))
                     rows.append(content)
                 else:
                     lists.append((name, content))
-        with blaming(listing([path.name for path in files], 3)), reading():
+        with blaming(listing(names, 3)), reading():
             options.check_all_found()
             data = _join(arrays, rows, [*lists, *given], options)
             _check(data, arrays, options)

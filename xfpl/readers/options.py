@@ -15,7 +15,7 @@ from xfpl.core.checks import check_choice, check_count
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.paths import Paths
 from xfpl.core.variables import STATION_COORDINATES
-from xfpl.observations.daily_extremes import check_day_starts
+from xfpl.observations.daily_extremes import check_day_starts, check_max_gap
 from xfpl.readers.temperature_scales import TEMPERATURES, Scale, parse_scale
 
 DATE_PARTS = ("year", "month", "day", "dayofyear")
@@ -113,39 +113,36 @@ class ReadLog:
         return "\n".join(lines)
 
 
+@dataclass
 class ReadOptions:
     """The options of `open_observations`. They remember which of the user's names were found."""
 
-    def __init__(
-        self,
-        stations: Paths | pd.DataFrame | None = None,
-        units: str | None = None,
-        variables: Mapping[str, str | int] | None = None,
-        date_order: str | None = None,
-        encoding: str | None = None,
-        keep_flagged: bool = False,
-        day_starts: float | Literal["solar"] | None = None,
-        keep: str | Iterable[str] | None = None,
-        layout: Mapping[str, Any] | None = None,
-    ) -> None:
-        if units is not None and parse_scale(units) is None:
+    stations: Paths | pd.DataFrame | None = None
+    units: str | None = None
+    variables: Any = None
+    date_order: str | None = None
+    encoding: str | None = None
+    keep_flagged: bool = False
+    day_starts: float | Literal["solar"] | None = None
+    max_gap: float | None = None
+    keep: Any = None
+    layout: Any = None
+
+    def __post_init__(self) -> None:
+        if self.units is not None and parse_scale(self.units) is None:
             raise InputError(
-                f'units is {units!r}; use "degC", "degF", "K", or tenths such as "0.1 degC"'
+                f'units is {self.units!r}; use "degC", "degF", "K", or tenths such as "0.1 degC"'
             )
-        if date_order is not None:
-            check_choice("date_order", date_order, ("dmy", "mdy"))
-        try:
-            "".encode(encoding or "utf-8")
-        except (LookupError, UnicodeError) as error:
-            raise InputError(
-                f'encoding is {encoding!r}; use a name such as "utf-8" or "cp1250"'
-            ) from error
-        self.stations, self.units, self.date_order = stations, units, date_order
-        self.encoding, self.keep_flagged = encoding, keep_flagged
-        self.variables = _check_variables(variables or {})
-        self.day_starts = None if day_starts is None else check_day_starts(day_starts)
-        self.keep = _check_kept(keep)
-        self.layout = _check_layout({} if layout is None else layout)
+        if self.date_order is not None:
+            check_choice("date_order", self.date_order, ("dmy", "mdy"))
+        advice = 'use a name such as "utf-8" or "cp1250"'
+        with unreadable(f"encoding is {self.encoding!r}", advice, LookupError, UnicodeError):
+            "".encode(self.encoding or "utf-8")
+        self.day_starts = None if self.day_starts is None else check_day_starts(self.day_starts)
+        check_max_gap(self.max_gap)
+        self.variables = _check_variables(self.variables or {})
+        self.keep = _check_kept(self.keep)
+        self.layout = _check_layout({} if self.layout is None else self.layout)
         self.log = ReadLog()
         self._found: set[str] = set()
         self._found_kept: set[str] = set()
@@ -273,10 +270,15 @@ def _match(wanted: Mapping[str, Any], names: Iterable[Any]) -> dict[str, Any]:
     """Return the name that fits each wanted one. Letter case and spacing decide only ties."""
     names, found = list(names) if wanted else [], {}
     for key, name in wanted.items():
-        if fitting := [name] if name in names else [n for n in names if _fold(n) == _fold(name)]:
+        if (
+            fitting := [name]
+            if name in names
+            else [n for n in names if fold_name(n) == fold_name(name)]
+        ):
             found[key] = fitting[0]
     return found
 
 
-def _fold(name: Hashable) -> str:
+def fold_name(name: Hashable) -> str:
+    """Return a name without what letter case and spacing add to it."""
     return " ".join(str(name).split()).casefold()

@@ -42,7 +42,8 @@ class Provider:
     has_units_in_headings: bool = True  # False if what looks like a unit there is none.
     missing: tuple[float, ...] = ()
     date_order: str | None = None  # "dmy", "mdy", or "yj" for a short year and its day, as 96056.
-    local_time: str | None = None  # A pattern for the lines above a table whose clock is not UTC.
+    # A pattern that shows the clock not to be UTC, in the lines above or in the identifiers.
+    local_time: str | None = None
     encoding: str | None = None  # Of the files that are not UTF-8.
 
     # The column with the flags of a temperature: a heading, in which {} stands for that of the
@@ -116,6 +117,13 @@ def _end_campbell_days(records: Records) -> None:
         records.times = records.times - np.timedelta64(1, "s")
 
 
+def _end_hours(records: Records) -> None:
+    """The hours count from 1 to 24, and the next day may be from another year."""
+    records.times = records.times - np.timedelta64(1, "m")
+
+
+_ALWAYS = "^"
+_EPW_COLUMNS = {"year": 1, "month": 2, "day": 3, "hour": 4, "tas": 7}
 _NUMBER = r"-?[0-9]+(?:\.[0-9]+)?"
 _MIDAS_KEY = r'"?\W"?G"?\W"?'  # What stands between the name of a global attribute and its value.
 _MIDAS_NUMBER = _NUMBER.replace(r"\.", r'(?:\.|,(?=[0-9]+"?[;\t"]))')
@@ -141,6 +149,12 @@ _DWD = Provider(
     columns={"tas": "tmk tttu tt10 lufttemperatur"},
     units="degC",
     encoding="cp1252",
+)
+_SILO = Provider(
+    "SILO",
+    _having("yyyymmdd", "m(in|ax)tempsource", "metadata"),
+    units="degC",
+    mend_table=_lift_silo_notes,
 )
 
 # The first that fits a file is taken, so a special form stands before a general one.
@@ -239,6 +253,8 @@ PROVIDERS = (
             "station_name": r'Temperature \(.C\).*?(?: at(?: the)?|,) ([^",;\t\n]+)',
         },
         units="degC",
+        flags=1,
+        bad_flag="#",  # Some hours are missing.
     ),
     Provider(
         "INMET",
@@ -253,7 +269,7 @@ PROVIDERS = (
     Provider(
         "JMA",
         title="ダウンロードした時刻",
-        local_time=".",
+        local_time=_ALWAYS,
         encoding="cp932",
         flags="{}品質情報",
         bad_flag="[0-4]",  # 8 is normal, and 5 is nearly complete.
@@ -270,6 +286,7 @@ PROVIDERS = (
         _having("numposte", "aaaammjj(hh)?"),
         columns={"time": "aaaammjj aaaammjjhh", "station_name": "nomusuel"},
         units="degC",
+        local_time="(?m)^9[78][0-9]{6}$",  # The stations overseas.
         flags="q{}",
         bad_flag="2",  # Doubtful.
     ),
@@ -302,16 +319,16 @@ PROVIDERS = (
             "alt": rf"height{_MIDAS_KEY}({_MIDAS_NUMBER})",
         },
         units="degC",
+        flags="{}q",
+        # The first of five digits marks a value of several days, and the third a suspect one.
+        bad_flag=r"([23][0-9]{4}|[0-9]*1[0-9]{2})(\.0)?$",
         mend_table=_drop_corrected_midas_rows,
     ),
     # Each extreme is followed by the hours that it covers.
     Provider("NIWA", " tmax period tmin period ", flags=1, bad_flag="(?!24$)[0-9]"),
-    Provider(
-        "SILO",
-        _having("yyyymmdd", "m(in|ax)tempsource", "metadata"),
-        units="degC",
-        mend_table=_lift_silo_notes,
-    ),
+    # At a station, only source 0 is an observation. The cells of its grid have none to prefer.
+    replace(_SILO, signature=f"{_SILO.signature}station ", flags="{}source", bad_flag="[1-9]"),
+    _SILO,
     Provider(
         "SMHI", _having("representativtdygn|tidsutsnitt"), columns={"time": "representativtdygn"}
     ),
@@ -332,6 +349,7 @@ PROVIDERS = (
         "Visual Crossing",
         _having("name", "datetime", "feelslike(max)?"),
         columns={"station": "name"},
+        local_time=_ALWAYS,
     ),
     Provider(
         "FLUXNET",
@@ -339,10 +357,28 @@ PROVIDERS = (
         columns={"time": "timestampstart", "tas": "ta"},
         units="degC",
         has_units_in_headings=False,  # The F of TA_F means that gaps are filled.
+        local_time=_ALWAYS,
         flags="{}fqc",
         bad_flag="[1-9]",  # A filled gap.
     ),
-    Provider("Campbell Scientific", title=r"^\W*TOA5\b", mend_records=_end_campbell_days),
+    Provider(
+        "Campbell Scientific",
+        title=r"^\W*TOA5\b",
+        missing=(6999, 7999),
+        mend_records=_end_campbell_days,
+    ),
+    Provider(
+        "EnergyPlus",
+        title=r"^LOCATION,(?s:.*)\nDATA PERIODS,",
+        columns={role: f"column{number}" for role, number in _EPW_COLUMNS.items()},
+        above={
+            role: rf"^LOCATION,(?:[^,\n]*,){{{before}}}([^,\n]+)"
+            for role, before in {"station_name": 0, "lat": 5, "lon": 6, "alt": 8}.items()
+        },
+        units="degC",
+        local_time=_ALWAYS,
+        mend_records=_end_hours,
+    ),
     # The column "code" says where each value of a day came from.
     Provider(
         "APSIM",
@@ -358,7 +394,8 @@ PROVIDERS = (
         date_order="yj",
     ),
 )
-PLAIN = Provider("a table")  # Any other.
+# Any other table.
+PLAIN = Provider("a table", local_time=r"(?i)local (standard )?time|(gmt|utc) ?[-+]0?[1-9]")
 # More headings than this are those of stations, which no signature needs to see.
 _MOST_HEADINGS = 300
 # The names of the files of notes that come with a download, which can look like tables.

@@ -21,7 +21,7 @@ from xfpl.core.units import temperature_unit
 from xfpl.core.variables import EXTREMES
 from xfpl.observations.daily_extremes import INCOMPLETE, daily_extremes
 from xfpl.readers import temperature_scales
-from xfpl.readers.options import ReadLog, ReadOptions, naming
+from xfpl.readers.options import ReadLog, ReadOptions, fold_name, naming
 from xfpl.readers.stations import Lists, latest, locate
 from xfpl.readers.temperature_scales import TEMPERATURES
 from xfpl.readers.text.split import MOST_CELLS
@@ -33,7 +33,7 @@ _ROUNDING = 0.151
 
 # Positions that differ by more degrees than this, about 10 km, are not of one site.
 _SAME_SITE = 0.1
-_POSITION = ["lon", "lat"]
+_POSITION, _ZONE = ["lon", "lat"], "xfpl_zone"
 
 
 @dataclass
@@ -47,6 +47,7 @@ class Records:
     columns: dict[str, xr.Variable] = field(default_factory=dict)
     labelled_by: Literal["identifier", "name", "file"] = "identifier"
     is_sub_daily: bool = False
+    zones: NDArray[np.float64] | None = None  # The minutes by which the times are ahead of UTC.
 
     def add(
         self,
@@ -72,7 +73,7 @@ class Records:
         """Give the stations other labels."""
         renamed = [labels.get(label, label) for label in self.stations.categories]
         self.stations = pd.Categorical(renamed)[self.stations.codes]
-        self.places = self.places.rename(index=labels)
+        self.places = latest(self.places.rename(index=labels))
 
     def has_sub_daily_times(self) -> bool:
         """Tell whether days usually have several rows, whatever values those hold."""
@@ -115,6 +116,7 @@ def _varies_by_hour(series: pd.Series) -> bool:
 
 def assemble(files: list[Records], lists: Lists, options: ReadOptions) -> xr.Dataset:
     """Put all rows on sorted stations and an unbroken run of days, with their places."""
+    _join_spellings(files, options.log)
     _settle_stations(files, options.log)
     if sub_daily := [file for file in files if file.is_sub_daily]:
         files = [file for file in files if not file.is_sub_daily]
@@ -184,20 +186,26 @@ def _make_daily(files: list[Records], lists: Lists, options: ReadOptions) -> lis
     return daily
 
 
-def _as_frame(file: Records) -> pd.DataFrame:
-    columns = {name: x.values for name, x in file.columns.items() if name != "dtr"}
+def _as_frame(file: Records, rows: Any = slice(None)) -> pd.DataFrame:
+    columns = {name: x.values[rows] for name, x in file.columns.items() if name != "dtr"}
+    columns |= {} if file.zones is None else {_ZONE: file.zones[rows]}
     # Rounding takes 24:00 from the last instant of its day to midnight.
-    times = pd.DatetimeIndex(file.times).round("s")
-    return pd.DataFrame({"station": np.asarray(file.stations, object), "time": times, **columns})
+    times = pd.DatetimeIndex(file.times[rows]).round("s")
+    stations = np.asarray(file.stations[rows], object)
+    return pd.DataFrame({"station": stations, "time": times, **columns})
 
 
 def _summarise(
     rows: pd.DataFrame, attrs: dict[str, dict[str, Any]], lon: float, options: ReadOptions
 ) -> xr.Dataset:
     """Return the days of one station."""
+    if _ZONE in rows:  # Solar days need UTC, and any others a clock without summer time.
+        zones = rows.pop(_ZONE)
+        ahead = zones - (0 if options.day_starts == "solar" else zones.min())
+        rows["time"] -= pd.to_timedelta(ahead.fillna(0), "min")
     readings = rows.set_index("time").drop(columns="station")
     readings = readings.dropna(axis="columns", how="all").dropna(how="all")
-    distinct = readings.reset_index().drop_duplicates()["time"]
+    distinct = readings.round().reset_index().drop_duplicates()["time"]
     if distinct.duplicated().mean() > 1 / 3 and readings.notna().all(axis=None):
         raise InputError(
             "many times have conflicting duplicate values; if the rows are of several stations, "
@@ -208,7 +216,7 @@ def _summarise(
     if set(EXTREMES) <= set(data) and not calendar.is_sub_daily(readings.index):
         return data  # A station that reports once a day, among others that report more often.
     kept = [name for name in variables if name not in TEMPERATURES]
-    days = daily_extremes(data, options.day_starts, kept)
+    days = daily_extremes(data, options.day_starts, kept, options.max_gap)
     options.log.count("incomplete days dropped", days[INCOMPLETE].sum())
     return days.drop_vars(INCOMPLETE)
 
@@ -294,6 +302,10 @@ def _warn_of_odd_stations(data: xr.Dataset, log: ReadLog) -> None:
     if "dtr" not in data:  # The two files of one station may spell its identifier differently.
         has_low, has_high = (~np.isnan(data[role].values).all(axis=1) for role in EXTREMES)
         log.warn("stations that have only one of the two extremes", stations[has_low != has_high])
+        is_equal = data["tasmin"].values == data["tasmax"].values
+        days = np.count_nonzero(~np.isnan(data["tasmin"].values), axis=1)
+        is_flat = np.count_nonzero(is_equal, axis=1) > np.maximum(days / 2, 2)
+        log.warn("stations whose minimum mostly equals their maximum", stations[is_flat])
     if "tas" in data:  # Tg is the mean in some countries, and the minimum on the ground in others.
         (low, high), mean = _extremes_like(data, "tas"), data["tas"].values
         excess = np.maximum(low - mean, mean - high)
@@ -321,6 +333,25 @@ def _find_scattered(stations: pd.Categorical, places: pd.DataFrame) -> list[str]
     positions = places[_POSITION].groupby(stations, observed=True)
     spread = (positions.max() - positions.min()).max(axis="columns")
     return list(spread.index[(spread > _SAME_SITE) & (spread < 360 - _SAME_SITE)])
+
+
+def _join_spellings(files: list[Records], log: ReadLog) -> None:
+    """Labels that differ only in case or spacing are one station, unless values or places clash."""
+    spellings: dict[str, set[str]] = {}
+    for label in (label for file in files for label in file.stations.categories):
+        spellings.setdefault(fold_name(label), set()).add(label)
+    for labels in (labels for labels in spellings.values() if len(labels) > 1):
+        own = [file for file in files if labels & set(file.stations.categories)]
+        rows = pd.concat(_as_frame(file, file.stations.isin(labels)) for file in own)
+        places = pd.concat(file.places[file.places.index.isin(labels)] for file in own)
+        usual = rows.pop("station").mode()[0]
+        clashes = (rows.groupby("time").nunique() > 1).any(axis="columns")
+        if clashes.mean() > 1 / 2 or _find_scattered(pd.Categorical([usual] * len(places)), places):
+            log.warn("stations that are kept apart, though spelled alike", sorted(map(str, labels)))
+            continue
+        log.remark("stations joined, being spelled in several ways", [usual])
+        for file in own:
+            file.relabel(dict.fromkeys(labels, usual))
 
 
 def _settle_stations(files: list[Records], log: ReadLog) -> None:

@@ -12,7 +12,7 @@ import xarray as xr
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.paths import blaming
 from xfpl.core.variables import POSSIBLE_ALTITUDES, STATION_COORDINATES
-from xfpl.readers.options import ReadLog
+from xfpl.readers.options import ReadLog, fold_name
 
 Lists = list[tuple[str, pd.DataFrame]]
 
@@ -77,14 +77,15 @@ def latest(places: pd.DataFrame) -> pd.DataFrame:
 def look_up(stations: pd.Index, places: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of a station table for these stations; those that it lacks are left out.
 
-    Failing an exact match, leading zeros are ignored, since spreadsheets drop them, and then
-    names are tried, since they often head the columns of wide tables.
+    Failing an exact match, letter case and leading zeros are ignored, since spreadsheets drop
+    those. Then names are tried, since they often head the columns of wide tables.
     """
     # As objects, since `isin` on Arrow strings takes seconds for GHCN's list.
     wanted, listed = (names.astype(str).astype(object) for names in (stations, places.index))
     keys = [(wanted, listed), (_bare(wanted), _bare(listed))]
     if "station_name" in places:
-        keys.append((wanted, pd.Index(places["station_name"], dtype=object)))
+        names = pd.Index(places["station_name"], dtype=object)
+        keys += [(wanted, names), (wanted.str.lower(), names.fillna("").astype(str).str.lower())]
     found, unmatched, unclaimed = [], np.ones(len(wanted), bool), np.ones(len(listed), bool)
     for ours, theirs in keys:
         matched = (
@@ -111,8 +112,8 @@ def _check_listed(stations: pd.Index, given: Lists) -> None:
 
 
 def _bare(identifiers: pd.Index) -> pd.Index:
-    """Drop leading zeros, and the name of a data set before a colon, as in "DAILY:007"."""
-    bare = [re.sub("^[A-Z]+:", "", name).lstrip("0") for name in identifiers]
+    """Drop letter case, leading zeros, and a data set's name before a colon, as in "DAILY:007"."""
+    bare = [fold_name(re.sub("^[A-Z]+:", "", name)).lstrip("0") for name in identifiers]
     return pd.Index(bare, dtype=object)
 
 

@@ -107,7 +107,7 @@ PREFERRED_NAMES = {
     "time": (
         "date messdatum messdatumbeginn datum dato fecha yyyymmdd aaaammjj datetime localdate "
         "dates obsdate observationdate validtime referencetimestamp timestamp valid time tid "
-        "data"
+        "data dateandtime"
     ),
     "station": (
         "stationid stationsid staid stnr stno stnid stationnumber stationno stationcode climateid "
@@ -144,6 +144,7 @@ Roles = dict[str, int]  # The column that has each role, counted from 0.
 
 # As a heading these could be of anything, but in a file's name they say which extreme it holds.
 BARE_EXTREMES = {"min": "tasmin", "minimum": "tasmin", "max": "tasmax", "maximum": "tasmax"}
+_NO_SITE = r"Sheet ?\d*|DataFrame"
 _BRACKETS = r"\s?[(\[]([^()\[\]]*)[)\]]"
 _BRACKETED = re.compile(rf"(.*?){_BRACKETS}")
 # Where a unit without brackets may begin, as in "tmin_c", "Tmin in °C" and "TminC".
@@ -345,27 +346,35 @@ def station_of_file(source: str, first_year: int, last_year: int) -> str:
     year, two = f"({first_year}|{last_year})", "[0-3][0-9]"
     period = re.compile(f"{year}({two}){{0,2}}|{two}{two}{year}")
 
-    def tells_site(word: str) -> bool:
+    def tells_site(word: str, part: str) -> bool:
         is_variable = word.lower() in BARE_EXTREMES or role_by_name(word) in TEMPERATURES
-        return not (is_variable or period.fullmatch(word))
+        is_statistic = kinds_of(word) in ({"min"}, {"max"}) and _roles_in_name(part)
+        return not (is_variable or is_statistic or period.fullmatch(word))
 
-    parts = [part for part in source.split("/") if not re.fullmatch(r"Sheet ?\d*", part)]
-    for part in reversed(parts):
+    file, *inner = source.split("/")
+    parts = [file, *(part for part in inner if not _whole_role(part))]
+    for part in (part for part in reversed(parts) if not re.fullmatch(_NO_SITE, part)):
         # An ISO date becomes one word, so that its month and day go with its year.
         stem = re.sub(f"{year}-({two})-({two})", r"\1\2\3", part)
-        if words := list(filter(tells_site, _words(stem))):
+        if words := [word for word in _words(stem) if tells_site(word, part)]:
             return _stem(part) if words == _words(part) else "_".join(words)
     return "station"
 
 
 def _roles_in_name(name: str) -> set[str]:
     words = _words(name)
-    pairs = {role_by_name("".join(pair)) for pair in pairwise(words)}
+    pairs = {role_of(" ".join(pair)) for pair in pairwise(words)} | {_whole_role(name)}
     usual = {role_by_name(word) for word in words}
     bare = {BARE_EXTREMES.get(word.lower()) for word in words}
     # "t2m_daily_max" holds the maximum, though "t2m" alone is the mean.
     extremes = {role for role in TEMPERATURES if role != "tas" and role in pairs | usual | bare}
     return extremes or ({"tas"} if "tas" in pairs | usual else set())
+
+
+def _whole_role(name: str) -> str | None:
+    """Return the temperature that a name such as "Temperatura mínima" or "Minima" wholly means."""
+    role = role_of(f"temperature {_stem(name)}")
+    return role if role in TEMPERATURES else None
 
 
 def _stem(name: str) -> str:

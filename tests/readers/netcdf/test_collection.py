@@ -7,7 +7,7 @@ import xarray as xr
 from array_files import assert_range, grid, with_bounds
 from helpers import nothing_computed
 
-from xfpl.core.errors import InputError
+from xfpl.core.errors import InputError, XfplWarning
 from xfpl.readers.open_observations import open_observations
 
 HOURLY = grid(days=24 * 6, freq="h")["tasmin"].rename("t2m")
@@ -156,3 +156,103 @@ class TestStations:
 def test_refusals(read, files, cause):
     with pytest.raises(InputError, match=cause):
         read(*files, day_starts=0)
+
+
+def described(name, values, **attrs):
+    return values.rename(name).drop_attrs(deep=False).assign_attrs(units="K", **attrs).to_dataset()
+
+
+DAYS = daily(HOURLY)
+MEAN = {"cell_methods": "time: mean"}
+
+
+def test_extremes_that_were_averaged_over_members_are_extremes(read):
+    """E-OBS says "time: mean" of its tn and tx."""
+    files = [
+        described(name, DAYS[role], standard_name="air_temperature", long_name=words, **MEAN)
+        for name, role, words in [("tn", "tasmin", "minimum"), ("tx", "tasmax", "Maximum temp.")]
+    ]
+    assert_range(read(*files), DAYS)
+    np.testing.assert_allclose(xr.merge(files).fpl.dtr(), DAYS["tasmax"] - DAYS["tasmin"])
+
+
+@pytest.mark.parametrize(
+    ("attrs", "ending"),
+    [(MEAN, ""), ({"cell_methods": "time: maximum time: mean"}, ""), ({}, "_0_daily-mean")],
+)
+def test_daily_means_of_hourly_extremes_are_refused(read, attrs, ending):
+    files = [described("mn2t", DAYS["tasmin"]), described("mx2t", DAYS["tasmax"], **attrs)]
+    names = ["a", f"b{ending}"]
+    with pytest.raises(InputError, match="mx2t is a mean over time"):
+        read(*files, names=names)
+    assert_range(read(*files, names=names, variables={"tasmax": "mx2t"}), DAYS)
+    if attrs:
+        with pytest.raises(InputError, match="mx2t is a mean over time"):
+            xr.merge(files).fpl.dtr()
+
+
+@pytest.mark.parametrize("name", ["tasmax", "tmax"])
+@pytest.mark.parametrize(
+    "attrs",
+    [
+        MEAN,
+        {"cell_methods": "time: minimum", "long_name": "maximum temperature"},
+        {"standard_name": "sea_water_temperature"},
+        {"long_name": "Maximum soil temperature"},
+    ],
+)
+def test_attributes_that_contradict_the_name_are_reported(read, name, attrs):
+    files = described("tasmin", DAYS["tasmin"]), described(name, DAYS["tasmax"], **attrs)
+    with pytest.warns(XfplWarning, match=f"{name} is taken for the daily maximum"):
+        read(*files)
+    assert_range(read(*files, variables={"tasmax": name}), DAYS)
+
+
+@pytest.mark.parametrize("name", ["t2m", "tas", "T2"])
+def test_cell_methods_say_which_extreme_daily_readings_are(read, name):
+    """`cdo daymin` and `daymax` keep the name."""
+    files = [
+        described(name, DAYS[role], standard_name="unknown", cell_methods=f"time: {method}")
+        for role, method in [("tasmin", "minimum"), ("tasmax", "maximum")]
+    ]
+    assert_range(read(*files), DAYS)
+
+
+def test_max_gap_reaches_a_grid(read):
+    gappy = HOURLY.drop_isel(time=30)
+    assert read(gappy, day_starts=0)["tasmin"][1].isnull().all()
+    assert_range(read(gappy, day_starts=0, max_gap=2), daily(gappy))
+
+
+@pytest.mark.parametrize(
+    ("label", "labels"),
+    [
+        (lambda data, n: data.assign_attrs(variant_label=f"r{n}i1p1f1"), ["r1i1p1f1", "r2i1p1f1"]),
+        (lambda data, n: data.assign_coords(realization=n), [1, 2]),
+        (lambda data, n: data.expand_dims(number=[n]), [1, 2]),
+        (lambda data, n: data, ["r1i1p1", "r2i1p1"]),
+    ],
+    ids=["attribute", "scalar", "dimension", "file name"],
+)
+def test_files_that_differ_in_their_member_make_an_ensemble(read, label, labels):
+    runs = {1: grid(), 2: grid().map(lambda x: x.copy(data=x.values * 1.01))}
+    files = {
+        f"{name}_{labels[n - 1] if 'r1i1p1' in labels else n}_{half}": label(run[[name]], n).isel(
+            time=slice(half, None, 2) if n == 1 else slice(5 * half, 5 + 999 * half)
+        )
+        for n, run in runs.items()
+        for name in run
+        for half in (0, 1)
+    }
+    with nothing_computed():
+        found = read(*files.values(), names=files)
+    assert found["member"].values.tolist() == labels
+    for at, run in enumerate(runs.values()):
+        assert_range(found.isel(member=at), run)
+
+
+def test_a_member_may_continue_another_but_not_lend_it_an_extreme(read):
+    one, two = (grid().assign_attrs(variant_label=label) for label in ("r1i1p1f1", "r2i1p1f1"))
+    assert_range(read(one.isel(time=slice(5)), two.isel(time=slice(5, None))), one)
+    with pytest.raises(InputError, match="r2i1p1f1 has tasmax; give each member"):
+        read(one[["tasmin"]], two[["tasmax"]])

@@ -127,3 +127,12 @@ def test_without_cfgrib_the_error_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "cfgrib", None)
     with pytest.raises(MissingDependencyError, match="pip install"):
         open_observations(write(tmp_path, analyses()))
+
+
+def test_a_file_for_each_member(tmp_path):
+    for number in (3, 4):
+        messages = analyses(setLocalDefinition=1, localDefinitionNumber=1, number=number)
+        (tmp_path / f"{number}.grib").write_bytes(b"".join(messages))
+    with open_observations(tmp_path / "*", day_starts=0) as found:
+        assert found["member"].values.tolist() == [3, 4]
+        np.testing.assert_allclose(found["tasmax"][1], READINGS.resample(time="D").max(), atol=1e-3)

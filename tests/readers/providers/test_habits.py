@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from made_up import lines
+from made_up import lines, write
 
 from xfpl.core.errors import InputError
+from xfpl.readers.open_observations import open_observations
 
 
 def every(step, row):
@@ -104,3 +105,97 @@ def test_silo_gives_its_position_in_a_column_of_notes(read):
     found = read(lines(header, *rows), units=None).sel(station="99871")
     places = [found[name].item() for name in ("lon", "lat", "alt", "station_name")]
     assert places == [140.25, -22.5, 88, "FARWELL"]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "is_local"),
+    [
+        ("TIMESTAMP_START,TIMESTAMP_END,TA_F", "{t:%Y%m%d%H%M},{t:%Y%m%d%H}59,{v}", True),
+        ("name,datetime,temp,feelslike", "site,{t:%FT%X},{v},{v}", True),
+        ("NUM_POSTE;LAT;LON;AAAAMMJJHH;T", "98899001;-22;165;{t:%Y%m%d%H};{v}", True),
+        ("NUM_POSTE;LAT;LON;AAAAMMJJHH;T", "75999001;48;0;{t:%Y%m%d%H};{v}", False),
+    ],
+    ids=["FLUXNET", "Visual Crossing", "Météo-France overseas", "Météo-France at home"],
+)
+def test_solar_days_do_not_take_the_local_clock_of_a_service_for_utc(read, header, row, is_local):
+    text = f"{header}\n" + every("h", row)
+    if is_local:
+        with pytest.raises(InputError, match="local time; use day_starts=0"):
+            read(text, day_starts="solar")
+    found = read(text, day_starts=0 if is_local else "solar")
+    assert extremes(found, "2021-03-05") == [10, 21.5]
+
+
+@pytest.mark.parametrize("hours", [1, 3])
+def test_isd_has_reports_in_tenths_and_in_whole_degrees_for_one_minute(read, hours):
+    rows = ["STATION,DATE,REPORT_TYPE,TMP,DEW"]
+    for time in pd.date_range("2021-03-04", periods=72, freq="h"):
+        tenths = 103 + 4 * time.hour
+        reports = [tenths] * (time.hour % hours == 0) + [round(tenths, -1)]
+        rows += [f'1,{time:%FT%X},FM-12,"{value:+05},1",' for value in reports]
+    found = read(lines(*rows), day_starts=0)
+    assert found["tasmin"].values.tolist() == [[10.3] * 3]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "good", "bad"),
+    [
+        *(
+            (
+                "ob_end_time,ob_hour_count,src_id,min_air_temp,max_air_temp,max_air_temp_q",
+                "2020-03-{day} 09:00:00,24,9871,1.5,7.5,{flag}",
+                good,
+                bad,
+            )
+            for good, bad in [(6, 106), (1006, 20006), (16, "1106.0")]
+        ),
+        (
+            "station,YYYY-MM-DD,min_temp,max_temp,max_temp_source,metadata",
+            "99871,2020-03-{day},1.5,7.5,{flag},",
+            0,
+            25,
+        ),
+    ],
+    ids=["MIDAS suspect", "MIDAS accumulated", "MIDAS estimated and suspect", "SILO"],
+)
+def test_codes_that_rule_a_value_out(read, header, row, good, bad):
+    text = lines(header, row.format(day=13, flag=good), row.format(day=14, flag=bad))
+    np.testing.assert_array_equal(read(text)["tasmax"][0], [7.5, np.nan])
+
+
+def test_the_grid_of_silo_is_interpolated_throughout(read):
+    header = "latitude,longitude,YYYY-MM-DD,min_temp,max_temp,max_temp_source,metadata"
+    assert read(lines(header, "-27.5,151,2020-03-13,1.5,7.5,25,"))["tasmax"].item() == 7.5
+
+
+def test_hong_kong_marks_incomplete_days(tmp_path):
+    header = "年/Year,月/Month,日/Day,數值/Value,數據完整性/data Completeness"
+    for code, word, value in [("MINT", "Minimum", 1.5), ("MAXT", "Maximum", 7.5)]:
+        rows = (f"2020,3,{day},{value},{flag}" for day, flag in [(13, "C"), (14, "#")])
+        title = f"Daily {word} Temperature (°C) at Nowhere"
+        write(tmp_path, f"CLM{code}_XYZ_.csv", lines(title, header, *rows))
+    np.testing.assert_array_equal(open_observations(tmp_path / "*")["tasmax"][0], [7.5, np.nan])
+
+
+@pytest.mark.parametrize("columns", [None, {"year": 1, "month": 2, "day": 3, "hour": 4, "tas": 7}])
+@pytest.mark.parametrize("record", ["", ",Period of Record,1991,2020"])
+def test_energyplus_days_are_whole_though_their_years_differ(read, columns, record):
+    above = [
+        "LOCATION,Nowhere,-,XXX,Made up,999999,52.5,-1.25,0.0,96.0",
+        f"DESIGN CONDITIONS,1,Handbook 2009,,Heating,2{record}" + ",-4.5,17" * 30,
+        "TYPICAL/EXTREME PERIODS,6"
+        + ",Summer - Week Nearest Max Temperature,Extreme,8/ 3,8/ 9" * 6,
+        "GROUND TEMPERATURES,3" + (",.5,,," + ",3.25" * 12) * 3,
+        "HOLIDAYS/DAYLIGHT SAVINGS,No,0,0,0",
+        'COMMENTS 1,"Made up in 2001, from nothing"',
+        "COMMENTS 2, -- none",
+        "DATA PERIODS,1,1,Data,Sunday, 1/ 1,12/31",
+    ]
+    rows = (
+        f"{day},{hour},60,?9?9E0,{hour / 2},0.5,85,99500" + ",0" * 25
+        for day in ("1999,1,31", "1998,2,1")
+        for hour in range(1, 25)
+    )
+    found = read(lines(*above, *rows), units=None, day_starts=0, variables=columns)
+    assert extremes(found, "1999-01-31") == extremes(found, "1998-02-01") == [0.5, 12]
+    assert [found[name].item() for name in ("station", "lon", "alt")] == ["Nowhere", -1.25, 96]

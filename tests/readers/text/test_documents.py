@@ -266,8 +266,8 @@ class TestSpreadColumns:
 
     def test_a_station_with_one_extreme_is_named(self, tmp_path):
         write(tmp_path, "tmin.csv", made_up.wide_table(TWO, "tasmin"))
-        write(tmp_path, "tmax.csv", made_up.wide_table(TWO, "tasmax").replace("Vik", "VIK"))
-        with pytest.warns(XfplWarning, match="only one of the two extremes: VIK, Vik"):
+        write(tmp_path, "tmax.csv", made_up.wide_table(TWO, "tasmax").replace("Vik", "Wik"))
+        with pytest.warns(XfplWarning, match="only one of the two extremes: Vik, Wik"):
             open_observations(tmp_path / "*", units="degC")
 
 
@@ -396,3 +396,164 @@ class TestOtherContainers:
         monkeypatch.setitem(sys.modules, library, None)
         with pytest.raises(MissingDependencyError, match="pip install"):
             read(start)
+
+
+def month_columns(value):
+    """1995 with a row for each day and a column for each month; absent dates are empty."""
+    months = pd.date_range("1995", periods=12, freq="MS")
+    rows = [
+        [1995, day, *(value if day <= month.days_in_month else None for month in months)]
+        for day in range(1, 32)
+    ]
+    return pd.DataFrame(rows, columns=["Year", "Day", *months.strftime("%b")])
+
+
+def read_book(folder, sheets):
+    with pd.ExcelWriter(folder / "book.xlsx") as book:
+        for name, table in sheets.items():
+            table.to_excel(book, sheet_name=name, index=False)
+    return open_observations(folder / "book.xlsx", units="degC")
+
+
+@pytest.mark.parametrize(
+    ("low", "high"),
+    [
+        ("Temperatura minima", "Temperatura maxima"),
+        ("Mínima", "Máxima"),
+        ("Température minimale 1995", "Température maximale 1995"),
+        ("最低気温", "最高気温"),
+    ],
+)
+def test_the_words_of_headings_also_name_sheets(tmp_path, low, high):
+    found = read_book(tmp_path, {low: month_columns(5.5), high: month_columns(16.5)})
+    assert (found["tasmax"] - found["tasmin"]).values.tolist() == [[11.0] * 365]
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        month_columns(0.4),
+        pd.DataFrame({"date": pd.date_range("1995", periods=12, freq="MS"), "tmin": 1, "tmax": 9}),
+        pd.DataFrame({"date": ["1995-01", "1995-02"], "tmin": 1, "tmax": 9}),
+        pd.DataFrame({"Notes": ["Checked on 1995-03-01", "Moved in 1994, by 20 m"]}),
+    ],
+    ids=["rain", "monthly", "months", "notes"],
+)
+def test_other_sheets_are_skipped(tmp_path, other):
+    sheets = {"Tmin": month_columns(5.5), "Tmax": month_columns(16.5), "Other": other}
+    with pytest.warns(XfplWarning, match="skipped.*Other"):
+        found = read_book(tmp_path, sheets)
+    assert (found["tasmax"] - found["tasmin"]).values.tolist() == [[11.0] * 365]
+
+
+def test_a_sheet_of_corrections_is_not_silently_a_station(tmp_path):
+    days = pd.DataFrame({"date": pd.date_range("2015-06-01", periods=9)})
+    sheets = {"Checked": days.assign(Tmin=8.5, Tmax=24.5), "Changes": days.assign(Tmin=0, Tmax=0)}
+    with pytest.warns(XfplWarning, match="equals their maximum: Changes$"):
+        read_book(tmp_path, sheets)
+
+
+@pytest.mark.parametrize(
+    ("title", "name"),
+    [
+        ("Soil temperature at 10 cm", "plot.csv"),
+        ("Daily water temperature", "plot.csv"),
+        ("Sea surface temperatures", "plot.csv"),
+        ("Température de l'eau", "plot.csv"),
+        ("# Bodentemperatur", "plot.csv"),
+        ("Plot 4", "soil_2020.csv"),
+    ],
+)
+def test_another_temperature_is_not_silently_that_of_the_air(read, title, name):
+    text = f"{title}\nDate,Min (°C),Max (°C)\n{body()}"
+    with pytest.warns(XfplWarning, match="read as air temperatures"):
+        read(text, name)
+    read(text, name, variables={"tasmin": "Min", "tasmax": "Max"})
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Daily temperature at Grass Valley",
+        "Clearwater temperatures",
+        "Air and soil temperature",
+        "ts: soil temperature at 10 cm",
+    ],
+)
+def test_titles_that_leave_the_air_in_no_doubt(read, title):
+    assert_values(read(f"{title}\ndate,tmin,tmax,ts\n" + body("{day},{low},{high},4")), ONE)
+
+
+@pytest.mark.parametrize("title", ["Made by some editor 2021-03-04 09:10:11.121314", "ridge.tmp:"])
+def test_numbered_columns_below_a_title_and_a_small_table(read, title):
+    site = [
+        "nbyr     tstep       lat       lon      elev",
+        "   1         0    44.250    12.125   310.0",
+    ]
+    text = lines(title, *site) + body("{t.year} {t.day_of_year:4} {high:10.5f} {low:10.5f}")
+    found = read(text, variables={"year": 1, "dayofyear": 2, "tasmax": 3, "tasmin": 4})
+    assert_values(found, ONE)
+    assert [found[name].item() for name in ("lon", "lat", "alt")] == [12.125, 44.25, 310]
+
+
+@pytest.mark.parametrize(
+    "note",
+    [
+        "\n3 stations\n\nIssued by the Office of Examples in 2019, under licence number 12 345 678",
+        "Printed in 2019.  See page 3 of the guide, or call the office on 12 345",
+    ],
+)
+def test_a_fixed_width_list_with_numbers_in_its_closing_note(read, tmp_path, note):
+    sites = lines(
+        "   Site  Dist  Site name                Lat       Lon Height (m)",
+        "------- ----- ------------------- -------- --------- ----------",
+        " 070001 70    DINGO CREEK         -30.1111  140.2222       85.0",
+        " 070002 70    OLD MILL ROAD EAST  -31.3333  141.4444      412.0",
+        " 070003 70    TINVALE             -32.5555  142.6666       ..",
+        note,
+    )
+    text = "station,date,tmin,tmax\n070002,2001-05-01,3,12\n"
+    found = read(text, stations=write(tmp_path, "sites.txt", sites))
+    assert [found[name].item() for name in ("lon", "lat", "alt")] == [141.4444, -31.3333, 412]
+
+
+def test_an_altitude_above_every_mountain_is_a_mark(read):
+    text = "station,lon,lat,altitude,date,tmin,tmax\nA,9.5,47.5,9998,2001-05-01,3,12\n"
+    assert np.isnan(read(text)["alt"].item())
+
+
+FRAME = made_up.frame(TWO)
+SIDE_BY_SIDE = FRAME.pivot(index="time", columns="station", values=["tasmin", "tasmax"])
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        FRAME,
+        FRAME.sample(frac=1, random_state=0),
+        FRAME.set_index(["station", "time"]),
+        FRAME.set_index("time").rename_axis(None),
+        FRAME.astype({"tasmin": "float32", "tasmax": "Float64", "station": "category"}),
+        FRAME.assign(time=FRAME["time"].dt.tz_localize("Asia/Tokyo")),
+        FRAME.melt(["station", "time"], ["tasmin", "tasmax"]),
+        SIDE_BY_SIDE,
+        SIDE_BY_SIDE.swaplevel(axis="columns"),
+    ],
+)
+def test_a_dataframe_is_read_like_a_table(frame):
+    before = frame.copy()
+    found = open_observations(frame, units="degC", stations=FRAME.drop_duplicates("station"))
+    assert_values(found, TWO)
+    assert_places(found, TWO)
+    pd.testing.assert_frame_equal(frame, before)
+
+
+def test_a_dataframe_is_held_to_the_rules_of_a_table():
+    days = pd.DataFrame({"low": [1.5, -999], "high": 7.5}, pd.date_range("2020", periods=2))
+    names = {"tasmin": "low", "tasmax": "high"}
+    with pytest.raises(InputError, match=r"DataFrame: .*no units"):
+        open_observations(days, variables=names)
+    with pytest.raises(InputError, match="DataFrame: "):
+        open_observations(pd.DataFrame())
+    found = open_observations(days, variables=names, units="degC")
+    np.testing.assert_array_equal(found["tasmin"].sel(station="station"), [1.5, np.nan])

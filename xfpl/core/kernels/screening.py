@@ -22,9 +22,9 @@ ABOVE_MINUS_99 = -98.95
 # Equal ranges from float32 temperatures, or from other units, end up this many kelvins apart.
 RANGE_NOISE = 1e-4
 
-_NEGATIVE_MARKS = (-99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0)
+_NEGATIVE_MARKS = (-99.9, -99.99, -999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -99999)
 _OTHER_MARKS = (0.0, -99.0, 99.9, 99.99, 999.0, 999.9)
-_HUGE_TEMPERATURE = 9000.0  # 9999, 32767, 1e20 and their like
+_HUGE_TEMPERATURE = 6000.0  # 6999 and 7999 of loggers, 8888, 9999, 32767, 1e20 and their like
 _HUGE = 1e19
 
 # Shares of a series beyond which the fault lies in the series, not in single days.

@@ -24,7 +24,7 @@ class Clock(NamedTuple):
 
 
 def summarise_days(
-    values: NDArray[Any], starts: Floats, clock: Clock, days: Integers
+    values: NDArray[Any], clock: Clock, starts: Floats, days: Integers
 ) -> NDArray[Any]:
     """The `FIELDS` on (field, day, ...) of `values` on (time, ...).
 

@@ -1,5 +1,6 @@
 """The NetCDF, Zarr and GRIB files of one call: opened one by one, and joined without reading."""
 
+import re
 from collections.abc import Hashable, Mapping
 from contextlib import ExitStack
 from copy import copy
@@ -30,6 +31,9 @@ Series = dict[Hashable, xr.DataArray]
 # Station data up to this size are loaded, since that is quicker than any lazy pass.
 _SMALL_BYTES = 256 * 2**20
 _SAMPLE_DAYS, _SAMPLE_CELLS = 90, 16
+# The coordinates and attributes that name a file's ensemble member, and CMIP's way to name one.
+_MEMBER_KEYS = ("member", "member_id", "variant_label", "number", "realization", "ensemble_member")
+_VARIANT = re.compile(r"(?<![^\W_])r[0-9]+i[0-9]+p[0-9]+(f[0-9]+)?")
 
 
 def is_array_file(path: Path) -> bool:
@@ -77,12 +81,13 @@ class ArrayFiles:
 
     def joined(self, *, with_rows: bool) -> xr.Dataset | list[Records]:
         """One daily Dataset, or else rows to assemble. `with_rows` says that tables add more."""
+        members = self._by_member()
         files, has_rows = self._arranged, with_rows or bool(self._rows)
         grids = [name for name, data in files.items() if "station" not in data.dims]
         if grids and (has_rows or len(grids) < len(files)):
             raise InputError(f"{grids[0]} is a grid, and others hold stations; open them apart")
         if grids or (files and not has_rows and self._can_join_stations()):
-            data = _join(files, self.options)
+            data = _join_members(members, self.options) if members else _join(files, self.options)
             return self._counted(data if grids or data.nbytes > _SMALL_BYTES else data.load())
         rows = list(self._rows)
         for name, data in files.items():
@@ -112,6 +117,23 @@ class ArrayFiles:
             return sample.assign(dict.fromkeys(EXTREMES, sample["tas"]))  # Readings stand in.
         return sample
 
+    def _by_member(self) -> dict[Any, dict[str, xr.Dataset]]:
+        """The files of each ensemble member; nothing unless there are several on the same days."""
+        labels = {name: _member_of(*self._stored[name]) for name in self._arranged}
+        if None in labels.values() or len(set(labels.values())) < 2:
+            return {}
+        members: dict[Any, dict[str, xr.Dataset]] = {}
+        for name, data in self._arranged.items():
+            single = [key for key in _MEMBER_KEYS if key in data.coords and data[key].size == 1]
+            data = data.squeeze(set(single) & set(data.dims)).drop_vars(single)
+            members.setdefault(labels[name], {})[name] = self._arranged[name] = data
+        # A scenario may continue the historical run of another member.
+        days = [
+            np.unique(np.concatenate([calendar.date_keys(x.indexes["time"]) for x in its.values()]))
+            for its in members.values()
+        ]
+        return members if np.unique(np.concatenate(days)).size < sum(map(len, days)) else {}
+
     def _can_join_stations(self) -> bool:
         """Whether the files all hold the same stations, each once."""
         first, *others = files = list(self._arranged.values())
@@ -132,7 +154,7 @@ class ArrayFiles:
         if not any(data[role].notnull().any() for role in EXTREMES if role in data):
             raise InputError(
                 "no day is complete; a day needs readings at most 3 hours apart, or the extremes "
-                "of all its intervals"
+                "of all its intervals, unless max_gap= (--max-gap) allows longer gaps"
             )
         return data.drop_vars(INCOMPLETE)
 
@@ -149,6 +171,27 @@ def _on_distinct_stamps(data: xr.Dataset) -> xr.Dataset:
     stamps = stamps if calendar.is_sub_daily(stamps) else stamps.floor("D")
     data = data.drop_vars(BOUNDS, errors="ignore").assign_coords(time=stamps)
     return data if stamps.is_unique else data.drop_duplicates("time")
+
+
+def _member_of(file: xr.Dataset, path: Path) -> Any:
+    """The label of the one ensemble member that a file holds, or None."""
+    if coords := [file[key] for key in _MEMBER_KEYS if key in file.variables]:
+        return coords[0].values.item() if coords[0].size == 1 else None
+    variant, stated = _VARIANT.search(path.name), file.encoding | file.attrs
+    labels = (np.ravel(stated[key])[0].item() for key in _MEMBER_KEYS if key in stated)
+    return variant[0] if variant else next(labels, None)
+
+
+def _join_members(members: Mapping[Any, dict[str, xr.Dataset]], options: ReadOptions) -> xr.Dataset:
+    """The members side by side, along a dimension `member`."""
+    runs = {f"member {label}": _join(files, options) for label, files in members.items()}
+    if len({frozenset(run) for run in runs.values()}) > 1:
+        held = listing(f"{name} has {' and '.join(map(str, run))}" for name, run in runs.items())
+        raise InputError(f"{held}; give each member the same variables")
+    parts = combine.in_one_calendar([*combine.on_one_grid(runs).values()])
+    rules: dict[str, Any] = {"coords": "minimal", "compat": "override", "join": "outer"}
+    joined = xr.concat(parts, "member", data_vars="all", combine_attrs="drop_conflicts", **rules)
+    return joined.assign_coords(member=list(members))
 
 
 def _join(files: Mapping[str, xr.Dataset], options: ReadOptions) -> xr.Dataset:
@@ -238,7 +281,7 @@ def _to_daily(series: Series, options: ReadOptions) -> Series:
         )
     start = "local midnight" if hour == "solar" else f"hour {hour:g}"
     options.log.remark(f"made daily, with days that start at {start}", series)
-    return dict(summarise_series(series, hour).items())
+    return dict(summarise_series(series, hour, options.max_gap).items())
 
 
 def _is_on_days_of(values: xr.DataArray, other: xr.DataArray) -> NDArray[np.bool_]:

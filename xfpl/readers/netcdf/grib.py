@@ -139,6 +139,8 @@ def _open_variable(stream: Any, name: str, levels: Mapping[str, list[_GribHeader
     scalars = [coord for coord in values.coords if not values[coord].ndim and coord != "valid_time"]
     data = values.drop_vars(scalars).to_dataset(name=name).rename(valid_time="time")
     data.attrs = {key: text for key, text in stored.attrs.items() if key != "history"}
+    if "number" in scalars:
+        data.encoding["number"] = headers[0].member
     if all(header.start < header.end for header in headers):
         starts = {header.end: header.start for header in headers}
         ends = data["time"].values.astype("datetime64[s]")

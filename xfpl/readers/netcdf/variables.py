@@ -1,5 +1,6 @@
 """Which variables of a NetCDF or Zarr file are the temperatures, the dates and the stations."""
 
+import re
 from collections.abc import Hashable
 from typing import Any
 
@@ -17,6 +18,9 @@ from xfpl.readers.vocabulary import PREFERRED_NAMES, role_of_file
 
 Roles = dict[str, xr.DataArray]
 
+# The daily statistics of the Copernicus store, and of cdo, say in their names how they were made.
+_DAILY_MEAN = re.compile(r"(?i)da(ily|y)[-_ ]?(mean|avg)")
+
 
 def temperatures(file: xr.Dataset, source: str, options: ReadOptions) -> Roles:
     """The temperatures that a file holds, by role."""
@@ -26,13 +30,18 @@ def temperatures(file: xr.Dataset, source: str, options: ReadOptions) -> Roles:
     if not (names["tasmin"] or names["tasmax"] or names["dtr"]):
         indexes = [file.indexes[dim] for dim in calendar.dated_dimensions(file)]
         is_sub_daily = any(map(calendar.is_sub_daily, indexes))
-        if not is_sub_daily and (found := _named_by_file(file, source, names, options)):
+        if not is_sub_daily and (found := _unnamed_statistic(file, source, names, options)):
             return found
         # Rows of stations, and files of one hour each, do not yet show whether they are daily.
         is_undecided = all(len(index) <= 2 for index in indexes)
         if is_sub_daily or (is_undecided and any(map(_holds_dates, file.variables.values()))):
             names["tas"] = names["tas"] or variables.find_readings(free)
     found = {role: file[name] for role, name in names.items() if name is not None}
+    for role in found.keys() & set(variables.EXTREMES) - named.keys():
+        # `find` has seen neither the name of the file nor a variable under xfpl's own name.
+        by_file = {"cell_methods": "time: mean"} if _DAILY_MEAN.search(source) else {}
+        if names[role] == role or by_file:
+            variables.check_extreme(names[role], by_file | found[role].attrs, role)
     if {"tasmin", "tasmax"} <= found.keys():
         # Such as a monthly mean beside the daily extremes.
         dims = set(found["tasmin"].dims)
@@ -158,10 +167,14 @@ def ragged_owners(file: xr.Dataset, time: xr.DataArray) -> xr.Variable | None:
     return None
 
 
-def _named_by_file(
+def _unnamed_statistic(
     file: xr.Dataset, source: str, names: dict[str, Hashable | None], options: ReadOptions
 ) -> Roles:
-    """Some archives call every statistic "t2m", and let the name of the file say which it is."""
+    """Some archives call every statistic "t2m", and let `cell_methods` or the file say which."""
+    if "tas" not in options.variables and (readings := variables.find_readings(file)):
+        role = variables.role_by_methods(file[readings].attrs)
+        if role in variables.EXTREMES:
+            return {role: file[readings]}
     role = role_of_file(source, options)
     scaled = [name for name in file if parse_scale(file[name].attrs.get("units"))]
     if not role or names[role] or len(scaled) != 1:

@@ -71,6 +71,10 @@ class _RecordBlock:
         return self.header.roles if self.header else set()
 
     @property
+    def is_as_wide_as_header(self) -> bool:
+        return self.header is not None and len(self.header.cells) == len(self.record)
+
+    @property
     def is_certain(self) -> bool:
         has_dates = bool(self.dated or self.roles & _DATE_ROLES)
         return has_dates and bool(self.roles & {*TEMPERATURES})
@@ -99,7 +103,10 @@ def find_dated_table(document: Document, options: ReadOptions) -> Table | None:
     found: list[_RecordBlock] = []
     for separator in separators:
         if start is None:
-            found += _find_blocks(lines, separator, options)
+            # A header that fits its rows at commas, say, is not split again at its spaces.
+            taken = {one.header.line for one in found if one.header and one.is_as_wide_as_header}
+            blocks = _find_blocks(lines, separator, options)
+            found += [one for one in blocks if not (one.header and one.header.line in taken)]
         else:
             found += _block_from(start, lines, separator, options)
         if found and found[-1].is_certain:
@@ -211,6 +218,8 @@ def _choose_header(
         if not any(cells[1:]) or _is_units_row(cells):
             continue
         known = bool(roles & _DATE_ROLES) + bool(roles & {*_VALUE_ROLES})
+        if not known and {"lon", "lat"} <= roles and len(cells) != len(record):
+            continue  # It heads a small table about the site.
         if not roles & {"time", "year"} and not _could_be_header(cells, dated):
             continue
         if separator == " ":  # Any prose splits at spaces.
@@ -221,7 +230,7 @@ def _choose_header(
             fits = count_filled(cells) + 1 >= 0.8 * count_filled(record)
         # Fitting the record counts for more than one kind of known heading, and less than two.
         score = (3 * fits + 2 * known, 0 if separator == " " else count_filled(cells))
-        if (fits or known == 2 or "time" in roles) and score >= best:
+        if (fits or known == 2 or ("time" in roles and dated)) and score >= best:
             best, header = score, _HeaderLine(number, cells, roles)
     return header
 
@@ -248,7 +257,9 @@ def _first_row(lines: list[str], block: _RecordBlock) -> int:
     while start:
         cells = split_line(lines[start - 1], block.separator)
         is_row = count_filled(cells) > count_filled(block.record) / 2 and any(map(is_number, cells))
-        if len(cells) < width or not is_row or is_filler(lines[start - 1]):
+        above = split_line(lines[start - 2], block.separator) if start > 1 else []
+        is_site = {"lon", "lat"} <= {*map(heading_role, above)}
+        if len(cells) < width or not is_row or is_site or is_filler(lines[start - 1]):
             break
         start -= 1
     return start
@@ -423,6 +434,8 @@ def _align_columns(text: str, header: int, first_row: int, width: int) -> str | 
     lines = text.expandtabs().split("\n")
     body = [line for line in lines[first_row:] if not is_filler(line)]
     rows = [line for line in body if _TWO_NUMBERS.search(line)]
+    while rows[1:] and _is_prose(rows[-1]):  # A closing note may hold numbers too.
+        rows.pop()
     if all(len(line.split()) == width for line in rows) or any('"' in line for line in rows):
         return None
     if max(map(len, lines[header:])) > _LONGEST_LINE or not any("  " in line for line in rows):
@@ -444,6 +457,10 @@ def _align_columns(text: str, header: int, first_row: int, width: int) -> str | 
     lower = ["\t".join(_place_words(one, spans) or [one]) for one in lines[header + 1 : first_row]]
     above = text.split("\n", header)[:header]
     return "\n".join([*above, "\t".join(headings), *lower, *map(with_tabs, lines[first_row:])])
+
+
+def _is_prose(line: str) -> bool:
+    return sum(map(str.isalpha, line)) > len(line) / 2 and not re.search(r"\w  +\S", line)
 
 
 def _find_ink(rows: list[str]) -> str:

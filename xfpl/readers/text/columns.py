@@ -11,7 +11,7 @@ from itertools import takewhile
 import numpy as np
 import pandas as pd
 
-from xfpl.core.errors import InputError, listing
+from xfpl.core.errors import InputError, NoTemperatures, listing
 from xfpl.core.variables import STATION_COORDINATES
 from xfpl.readers import vocabulary
 from xfpl.readers.options import DATE_PARTS, ROLES, SHOWN_COLUMNS, ReadLog, ReadOptions, naming
@@ -37,10 +37,6 @@ _NUMBERED = re.compile(r"(.*?)[ _.-]?0*([1-9][0-9]?)")
 _DAYS, _MONTHS = [str(day) for day in range(1, 32)], [str(month) for month in range(1, 13)]
 _SAMPLE_ROWS = 1000
 _LONGEST_CODE = 3  # Of a station, such as an airport's.
-
-
-class NoTemperatures(InputError):
-    """A dated table in which no column is known to hold temperatures."""
 
 
 def find_roles(table: Table, provider: Provider, preamble: Preamble, options: ReadOptions) -> Roles:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from xfpl.core import calendar
+from xfpl.core.errors import NoTemperatures
 from xfpl.readers.text.numbers import parse_numbers
 from xfpl.readers.text.split import distinct, reject
 
@@ -26,16 +26,18 @@ _MONTHS = (
 _WEEKDAY = r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? "
 _CLOCK = (
     r"(?:(?:t|:|,? +)(?![0-9]$)(?P<hour>[0-2]?[0-9])(?::?(?P<minute>[0-5][0-9]))?"
-    r"(?::?[0-5][0-9](?:\.[0-9]+)?)?"
-    r" ?(?P<half>[ap]m)?)? ?(?:z|utc|gmt)?(?P<zone>[-+][0-9]{2}:?(?:[0-9]{2})?)?"
+    r"(?::?(?P<seconds>[0-5][0-9])(?:\.[0-9]+)?)?"
+    r" ?(?P<half>[ap]m)?)? ?(?:z|utc|gmt)?(?:[-+][0-9]{2}:?(?:[0-9]{2})?)?"
 )
+# What follows the minutes or seconds of a time: Z, or an offset from UTC such as +02:00.
+_ZONE = re.compile(r"(?i)[:t][0-9.]+ ?(?:[ap]m ?)?(?:z|(?:utc|gmt)?([-+])([0-9]{2}):?([0-9]{2})?)$")
 _YEAR, _DAY = "(?P<year>[0-9]{4})", r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th|[.日일])?"
 _NAME, _GAP = r"(?P<name>[^\W\d]{3,9})", "[-/., 年月년월]{1,2}"
 _SPELLINGS = (
     rf"{_YEAR}{_GAP}(?P<month>[0-9]{{1,2}}){_GAP}{_DAY}{_CLOCK}",
     rf"{_YEAR}(?P<month>[0-9]{{2}})(?P<day>[0-9]{{2}}){_CLOCK}",
     rf"{_YEAR}(?P<month>[0-9]{{2}})(?P<day>[0-9]{{2}})"
-    r"(?:(?P<hour>[0-2][0-9])(?:(?P<minute>[0-5][0-9])(?:[0-5][0-9])?)?|\.0)?",
+    r"(?:(?P<hour>[0-2][0-9])(?:(?P<minute>[0-5][0-9])(?P<seconds>[0-5][0-9])?)?|\.0)?",
     rf"(?P<first>[0-9]{{1,2}}){_GAP}(?P<second>[0-9]{{1,2}}){_GAP}{_YEAR}{_CLOCK}",
     rf"{_DAY}(?:{_GAP})?{_NAME}(?:{_GAP})?{_YEAR}{_CLOCK}",
     rf"{_NAME}{_GAP}{_DAY}{_GAP}{_YEAR}{_CLOCK}",
@@ -44,7 +46,7 @@ _SPELLINGS = (
 _MONTH_ONLY = (
     r"[0-9]{4}[-/.][0-9]{1,2}|([0-9]{1,2}|[a-z]+)[-/. ][0-9]{4}|(1[6-9]|20)[0-9]{2}(0[1-9]|1[0-2])"
 )
-_FIELDS = ["year", "month", "day", "hour", "minute", "first", "second"]
+_FIELDS = ["year", "month", "day", "first", "second"]
 # Wider than the spellings, so that a date with a fault is found, and then refused by name.
 _MONTH_NAME = rf"(?:{'|'.join(_MONTHS.split())})[^\W\d]*"
 _SHORT_GAP = "[-/. 年月년월]{1,2}"  # A comma here would be the separator of three cells.
@@ -59,9 +61,10 @@ _LOOSE_DATE = re.compile(
     re.IGNORECASE,
 )
 _LONGEST_DATE = 50
-_ISO = re.compile(r"(1[7-9]|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}([ T][0-9]{2}:[0-9]{2}(:00)?)?")
+_ISO = re.compile(r"(1[7-9]|2[01])[0-9]{2}-[0-9]{2}-[0-9]{2}([ T][0-9]{2}:[0-9]{2}(:[0-5][0-9])?)?")
 _TIME_OF_DAY = (
-    r"^(?P<hour>[0-2]?[0-9])(?:[:.h]?(?P<minute>[0-5][0-9])(?::[0-5][0-9])?|[.,]0|h)?"
+    r"^(?P<hour>[0-2]?[0-9])"
+    r"(?:[:.h]?(?P<minute>[0-5][0-9])(?::(?P<seconds>[0-5][0-9]))?|[.,]0|h)?"
     r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?$"
 )
 # The century is no month, so such a date never has the year first.
@@ -82,8 +85,6 @@ class DateStyle(NamedTuple):
     order: str | None = None  # "dmy", "mdy" or "yj". Without one, a day above 12 must prove it.
     has_short_years: bool = False
     epoch: datetime | None = None  # Day zero of a workbook.
-    # An observation belongs to the day that is written, so only solar days need the time zone.
-    in_utc: bool = False
 
 
 def looks_like_date(cell: str) -> bool:
@@ -125,7 +126,7 @@ def _parse_dates(texts: pd.Series, style: DateStyle) -> Dates:
     if all(map(YEAR_LAST.fullmatch, texts)):
         texts = texts.str.replace(YEAR_LAST, r"\1-\2-\3", regex=True)
     if all(re.fullmatch(_MONTH_ONLY, text, re.IGNORECASE) for text in texts):
-        reject(texts, [True], f"is a month; {MONTHLY}")
+        raise NoTemperatures(f"line {texts.index[0]}: {texts.iloc[0]!r} is a month; {MONTHLY}")
     fields = _fields(texts.str.lower().str.replace(_WEEKDAY, "", regex=True).reset_index(drop=True))
     problem = "is not a date with a four-digit year; write dates like 2021-12-31"
     if has_short_years(texts):
@@ -136,11 +137,7 @@ def _parse_dates(texts: pd.Series, style: DateStyle) -> Dates:
         day, month = ("first", "second") if is_day_first else ("second", "first")
         fields = fields.fillna({"day": fields[day], "month": fields[month]})
     days = compose(texts, *(fields[name].to_numpy() for name in ("year", "month", "day")))
-    clock = fields[["hour", "minute"]].fillna(0)
-    dates = add_minutes(days, (60 * clock["hour"] + clock["minute"]).to_numpy())
-    if style.in_utc and "zone" in fields and calendar.is_sub_daily(pd.DatetimeIndex(dates)):
-        return dates - fields["zone"].fillna(0).to_numpy(int).astype("timedelta64[m]")
-    return dates
+    return add_minutes(days, fields["minutes"].fillna(0).to_numpy())
 
 
 def has_short_years(column: pd.Series) -> bool:
@@ -161,13 +158,22 @@ def order_in_heading(heading: str) -> str | None:
 def parse_times_of_day(column: pd.Series) -> NDArray[np.float64]:
     """Return the minutes since midnight of cells such as 7, 07:30 and 0730; NaN for any other."""
     codes, texts = distinct(column)
-    parts = texts.str.lower().str.extract(_TIME_OF_DAY)
-    return (60 * _hours(parts) + parts["minute"].astype(float).fillna(0)).to_numpy()[codes]
+    return _minutes(texts.str.lower().str.extract(_TIME_OF_DAY)).to_numpy()[codes]
+
+
+def parse_zones(column: pd.Series) -> NDArray[np.float64] | None:
+    """Return the minutes by which each stamp says it is ahead of UTC; None if they do not say."""
+    if not _ZONE.search(column.iloc[0].strip()):
+        return None
+    codes, texts = distinct(column)
+    parts = texts.str.extract(_ZONE)
+    hours, minutes = parts[[1, 2]].astype(float).fillna(0).to_numpy().T
+    return (np.where(parts[0] == "-", -1, 1) * (60 * hours + minutes))[codes]
 
 
 def add_minutes(days: Dates, minutes: NDArray[Any]) -> Dates:
     """Add the time of day, which never leads into the next day."""
-    return days + np.minimum(minutes.astype(int).astype("timedelta64[m]"), _LAST_INSTANT)
+    return days + np.minimum((60 * minutes).round().astype("timedelta64[s]"), _LAST_INSTANT)
 
 
 def month_number(name: str) -> float:
@@ -195,14 +201,13 @@ def _compose_ordinals(texts: Any, years: NDArray[Any], days: NDArray[Any]) -> Da
     return starts + (days - 1).astype(int).astype("timedelta64[D]")
 
 
-def _hours(parts: pd.DataFrame) -> pd.Series:
-    hours = parts["hour"].astype(float)
-    return hours.mask(parts["half"].notna(), hours % 12 + 12 * (parts["half"] == "pm"))
-
-
-def _zone_minutes(zone: str) -> int:
-    digits = zone[1:].replace(":", "")
-    return int(f"{zone[0]}1") * (60 * int(digits[:2]) + int(digits[2:] or 0))
+def _minutes(clock: pd.DataFrame) -> pd.Series:
+    """From the parts of a time of day to the minutes since midnight; NaN without an hour."""
+    hours = clock["hour"].astype(float)
+    minutes, seconds = (clock[part].astype(float).fillna(0) for part in ("minute", "seconds"))
+    if "half" in clock:
+        hours = hours.mask(clock["half"].notna(), hours % 12 + 12 * (clock["half"] == "pm"))
+    return 60 * hours + minutes + seconds / 60
 
 
 def compose(texts: Any, year: NDArray[Any], month: NDArray[Any], day: NDArray[Any]) -> Dates:
@@ -243,12 +248,9 @@ def _fields(texts: pd.Series) -> pd.DataFrame:
     found, rest = [], texts
     for spelling in _SPELLINGS:
         parts = rest.str.extract(f"^{spelling}$").dropna(subset="year")
-        numbers = parts.reindex(columns=_FIELDS).astype(float)
+        numbers = parts.reindex(columns=_FIELDS).astype(float).assign(minutes=_minutes(parts))
         if "name" in parts:
             numbers["month"] = parts["name"].map(month_number).astype(float)
-        if "half" in parts:
-            numbers["hour"] = _hours(parts)
-            numbers["zone"] = parts["zone"].dropna().map(_zone_minutes).astype(float)
         found.append(numbers)
         rest = rest.drop(parts.index)
         if rest.empty:

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from xfpl.core.errors import InputError, listing
+from xfpl.core.errors import InputError, NoTemperatures, listing
 from xfpl.core.paths import blaming, expand
 from xfpl.core.variables import STATION_COORDINATES
 from xfpl.readers import providers
@@ -21,25 +21,33 @@ from xfpl.readers.text.guess import guess
 from xfpl.readers.text.parse import parse
 from xfpl.readers.text.split import Row, Table, TableLines
 from xfpl.readers.text.unpack import USUAL_CODE_PAGE, Document, unpack
-from xfpl.readers.vocabulary import choose_columns, columns_by_role, named_columns
+from xfpl.readers.vocabulary import choose_columns, columns_by_role, heading_role, named_columns
 
 SEE_LAYOUT = "; `xfpl inspect FILE` shows how the table is read, and layout= (--layout) changes it"
+
+FRAME = "DataFrame"  # What messages call observations that come from no file.
 
 _SHOWN_CHARACTERS = 200
 # A table with more rows than this for each station holds observations, and is no list.
 _MOST_SITES = 5
 
 
-def read_file(path: Path, options: ReadOptions) -> Iterator[tuple[str, Records | pd.DataFrame]]:
-    """Yield the observations and the station lists in a file, each with its name."""
-    if providers.NOTES.match(path.name):
-        options.log.remark("notes skipped", [path.name])
+def read_tables(
+    source: Path | pd.DataFrame, options: ReadOptions
+) -> Iterator[tuple[str, Records | pd.DataFrame]]:
+    """Yield the observations and the station lists in a file or frame, each with its name."""
+    if isinstance(source, pd.DataFrame):
+        name, texts = FRAME, iter([Document(FRAME, _observations_as_text(source))])
+    elif providers.NOTES.match(source.name):
+        options.log.remark("notes skipped", [source.name])
         return
+    else:
+        name, texts = source.name, unpack(source, options)
     is_used, causes = False, []
-    for document in unpack(path, options):
+    for document in texts:
         try:
             contents, is_used = _read(document, options), True
-        except columns.NoTemperatures as error:  # Such as the sheet of rainfall in a workbook.
+        except NoTemperatures as error:  # Such as the sheet of rainfall in a workbook.
             causes.append(str(error))
             contents = []
         if not contents and document.text.strip(", \n"):
@@ -47,7 +55,7 @@ def read_file(path: Path, options: ReadOptions) -> Iterator[tuple[str, Records |
         yield from ((document.name, content) for content in contents)
     if not is_used:
         # A table with the wrong columns says more than an empty sheet.
-        raise InputError(max(causes, key=len, default=f"{path.name} holds no table; check it"))
+        raise InputError(max(causes, key=len, default=f"{name} holds no table; check it"))
 
 
 def read_stations(options: ReadOptions) -> Lists:
@@ -56,7 +64,7 @@ def read_stations(options: ReadOptions) -> Lists:
     if stations is None:
         return []
     if isinstance(stations, pd.DataFrame):
-        texts = [Document("stations", _frame_as_text(stations, options))]
+        texts = [Document("stations", _stations_as_text(stations, options))]
     else:
         texts = [document for path in expand(stations) for document in unpack(path, options)]
     for document in texts:
@@ -90,7 +98,7 @@ def _read_table(document: Document, options: ReadOptions) -> list[Records] | lis
         return lists
     if table is None:
         where = " where layout= puts them" if options.layout.keys() - {"missing"} else ""
-        raise columns.NoTemperatures(
+        raise NoTemperatures(
             f"found no rows with dates{where}, and no other format that xfpl reads"
             f"{_show_start(document.text)}; dates need a year of four digits, as in 2021-12-31"
         )
@@ -184,8 +192,17 @@ def _is_list(roles: Collection[str]) -> bool:
     return {"lon", "lat"} <= {*roles} and ("station" in roles or "station_name" in roles)
 
 
-def _frame_as_text(stations: pd.DataFrame, options: ReadOptions) -> str:
+def _observations_as_text(frame: pd.DataFrame) -> str:
     """Write a DataFrame as CSV, so that it is held to the same rules as a file."""
+    if frame.columns.nlevels == 2:  # Variables and stations, in either order.
+        names = frame.columns.get_level_values(0).astype(str)
+        level = int(any(heading_role(name) in TEMPERATURES for name in names))
+        frame = frame.stack(level, future_stack=True).rename_axis([*frame.index.names, "station"])
+    numbers_rows = frame.index.dtype.kind in "iu" and not frame.index.name
+    return frame.to_csv(index=not numbers_rows, lineterminator="\n")
+
+
+def _stations_as_text(stations: pd.DataFrame, options: ReadOptions) -> str:
     roles = _list_columns(list(map(str, stations.columns)), options, True, providers.PLAIN)
     is_numbered = isinstance(stations.index, pd.RangeIndex) and not stations.index.name
     if "station" in roles or is_numbered:

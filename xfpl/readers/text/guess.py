@@ -9,6 +9,7 @@ import sys
 from dataclasses import replace
 
 from xfpl.core.errors import InputError, listing
+from xfpl.core.variables import other_medium
 from xfpl.readers import providers, vocabulary
 from xfpl.readers.options import DATE_PARTS, PLACE_ROLES, UNUSED_COLUMNS, ReadOptions, naming
 from xfpl.readers.temperature_scales import TEMPERATURES, Scale, find_unit, parse_scale
@@ -70,6 +71,8 @@ class _Guesser:
             self.log.explain(role, table.show_column(roles[role]), self._why(role, roles[role]))
         if not variables and not readings:
             return None
+        if is_plain and not self.options.variables.keys() & set(TEMPERATURES):
+            self._doubt_medium()
         missing_numbers, missing_words = self._missing_marks()
         return TableLayout(
             form="a wide table" if is_wide else self.provider.name,
@@ -105,6 +108,17 @@ class _Guesser:
             self.roles["value"] = 1
         return named, site_file
 
+    def _doubt_medium(self) -> None:
+        """The headings may be "Min" and "Max", below a title that speaks of soil or water."""
+        used = [*self.roles.values()]
+        legends = self.preamble.describe(self.table.headings)
+        of_others = " ".join(text for at, text in enumerate(legends) if at not in used)
+        titles = [line for line in self.preamble.lines if line not in of_others]
+        headings = [self.table.headings[at] for at in used]
+        if other := other_medium("\n".join([self.table.name, *titles, *headings])):
+            what = f"read as air temperatures, which {naming('tasmin')} would confirm"
+            self.log.warn(what, [f"{self.table.name} (it says {other!r})"])
+
     def _date_style(self) -> dates.DateStyle:
         at, known, given = self.roles.get("time"), self.provider.date_order, self.options.date_order
         if at is None:
@@ -118,14 +132,17 @@ class _Guesser:
             self.log.explain("date order", order, why)
         else:
             self.log.explain("date order", "as the dates themselves prove", "none is stated")
-        in_utc = self.options.day_starts == "solar"
-        return dates.DateStyle(order, is_short, self.table.epoch, in_utc)
+        return dates.DateStyle(order, is_short, self.table.epoch)
 
     def _local_clock(self) -> str | None:
-        pattern, roles = self.provider.local_time, self.roles
-        clock = " ".join(self.table.headings[roles[r]] for r in ("time", "hour") if r in roles)
-        is_said_above = pattern and re.search(pattern, self.table.preamble)
-        return clock if is_said_above or _LOCAL_TIME.search(clock) else None
+        table, roles = self.table, self.roles
+        if self.options.day_starts != "solar":
+            return None
+        clock = " ".join(table.headings[roles[r]] for r in ("time", "hour") if r in roles)
+        stations = table.cells[roles["station"]].unique() if "station" in roles else []
+        pattern, text = self.provider.local_time, "\n".join([table.preamble, *stations, ""])
+        is_known = pattern and re.search(pattern, text)
+        return clock if is_known or _LOCAL_TIME.search(clock) else None
 
     def _drop_footer(self) -> None:
         """Closing notes and totals have no date, as opposed to a damaged one."""

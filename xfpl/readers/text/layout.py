@@ -41,7 +41,7 @@ class TableLayout:
     spread: Spread | None
     roles: Mapping[str, int]  # The columns that say when and where, and which variable.
     dates: DateStyle
-    local_clock: str | None  # The heading of the times, if they are known not to be UTC.
+    local_clock: str | None  # The heading of the times, if solar days need UTC and they are not.
 
     variables: Mapping[str, ValueColumn]  # Temperatures by role, and kept variables by name.
     readings: ValueColumn | None  # Headed only "temperature", which is of use in sub-daily rows.

@@ -128,7 +128,9 @@ class _RowParser:
     def parse(self) -> Records:
         layout, options = self.layout, self.options
         records = self._locate(self._add_hours(self._days()))
-        if layout.local_clock and options.day_starts == "solar" and records.has_sub_daily_times():
+        if "time" in self.roles:
+            records.zones = dates.parse_zones(self.table.cells[self.roles["time"]])
+        if layout.local_clock and records.zones is None and records.has_sub_daily_times():
             raise InputError(
                 f'day_starts="solar" needs times in UTC, but {layout.local_clock!r} is local time; '
                 "use day_starts=0"
