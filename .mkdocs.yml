@@ -13,7 +13,7 @@ nav:
   - Start: [index.md, tutorial.md, gallery.md, command.md]
   - Data: [input-files.md, gridded-and-hourly.md, covariates.md, grids-and-clusters.md]
   - Guides: [maps.md, report.md, time.md, downscaling.md, weather.md]
-  - Background: [method.md, limits.md, paper.md, performance.md]
+  - Background: [method.md, limits.md, paper.md, skill.md, performance.md]
   - Reference: [api.md, formats.md, upgrading.md, contributing.md]
 validation:
   anchors: warn

@@ -165,3 +165,11 @@ def test_an_annual_cycle_with_uncertainty(inputs, run, region, monkeypatch):
     run("predict maps/model.nc --dem small.tif -o year.nc")
     assert xr.load_dataset("year.nc").sizes["dayofyear"] == 365
     assert "365" in run("predict maps/model.nc --dem dem.tif -o no.nc --days 366", status=2).err
+
+
+def test_a_minimum_is_mapped_and_named(inputs, run):
+    run("map stations.nc --dem dem.tif --var tasmin --no-uncertainty -o nights")
+    fields = xr.load_dataset("nights/fields.nc")
+    assert fields["location"].attrs["fitted_variable"] == "tasmin"
+    assert "uncertainty" not in fields.attrs and fields["location"].min() < 0
+    assert "Maps of the daily minimum temperature" in Path("nights/report.html").read_text()

@@ -21,6 +21,14 @@ RELEASED = Path(__file__).parent / "released"
 DEFAULTS_THAT_BECAME_NONE = [
     f"{name}(positive = True), keyword"
     for name in ("fit_quantiles", "fpl.bootstrap", "fpl.condition", "fpl.fit", "fpl.trend")
+] + [
+    "Regression.predict(uncertainty = False), keyword",
+    "fpl.cross_validate(uncertainty = False), keyword",
+    "fpl.cross_validate(min_obs = 180), keyword",
+    "fpl.regress(min_obs = 180), keyword",
+    "xfpl map --min-obs = 180",
+    "xfpl map --uncertainty = False",
+    "xfpl predict --uncertainty = False",
 ]
 
 

@@ -12,15 +12,23 @@ TOLERANCE = 1e-3
 # A random field magnifies that: without vector instructions, its draws differ by 0.012 K.
 WIDER_TOLERANCES = {"interpolate_members": 0.05}
 # A key of frozen.USES or frozen.CALLS, and why its numbers have changed.
-IMPROVED = {}
+IMPROVED = {
+    ("spatial_seasons", "uncertainty"): "each level is widened by its own error",
+    ("spatial_cycle", "uncertainty"): "each level is widened by its own error",
+    "cross_validate_uncertainty": "each level is widened by its own error",
+}
+# The covariates are now weighed by their effect.
+CHANGED = ("dissimilarity",)
 
 
 @pytest.mark.parametrize(("name", "use"), [case for case in frozen.USES if case not in IMPROVED])
 def test_a_new_object_gives_the_frozen_numbers(name, use):
     result = frozen.USES[name, use](frozen.trained_anew(name))
-    frozen.assert_as_frozen(result, name, use, tolerance=WIDER_TOLERANCES.get(use, TOLERANCE))
+    frozen.assert_as_frozen(
+        result, name, use, tolerance=WIDER_TOLERANCES.get(use, TOLERANCE), but=CHANGED
+    )
 
 
 @pytest.mark.parametrize("call", [case for case in frozen.CALLS if case not in IMPROVED])
 def test_a_call_gives_the_frozen_numbers(call):
-    frozen.assert_as_frozen(frozen.CALLS[call](), call, tolerance=TOLERANCE)
+    frozen.assert_as_frozen(frozen.CALLS[call](), call, tolerance=TOLERANCE, but=CHANGED)

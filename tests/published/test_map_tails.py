@@ -35,10 +35,11 @@ def test_steady_shapes_score_as_well_and_the_cycle_better(network, spatial):
     assert by_day.mean() <= 0.99 * by_season.mean()
 
 
-def test_with_uncertainty_each_tail_holds_about_one_day_in_a_hundred(network):
+def test_by_default_each_tail_holds_about_one_day_in_a_hundred(network):
     _, stations, _, at_stations = network
-    held_out = stations.fpl.cross_validate(at_stations, spatial=True, uncertainty=True)
-    assert all(0.005 <= share <= 0.017 for share in exceedances(stations, held_out))
+    held_out = stations.fpl.cross_validate(at_stations, spatial=True)
+    below, above = exceedances(stations, held_out)
+    assert 0.006 <= below <= 0.014 and 0.007 <= above <= 0.013
 
 
 def test_steady_fits_of_the_stations_hold_every_day_and_have_no_wild_tail(network):

@@ -7,11 +7,12 @@ from helpers import LEVELS, PARAMETERS
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.spatial.distance import cdist
+from tail_checks import exceedances
 
 import xfpl
 from xfpl import InputError, XfplWarning
 from xfpl.mapping.dissimilarity import Familiarity
-from xfpl.regression.prediction import widen
+from xfpl.mapping.kernels.widening import widen_in_proportion as widen
 
 
 @pytest.fixture(scope="module")
@@ -27,14 +28,16 @@ def as_in_version_1(model):
 
 def test_steady_shapes_keep_the_middle_in_single_precision(model, raster):
     small = raster.thin(x=4, y=4)
-    steady, exact = model.predict(small), model.predict(small, shapes="exact")
+    steady = model.predict(small, uncertainty=False)
+    exact = model.predict(small, shapes="exact", uncertainty=False)
     assert {steady[name].dtype for name in [*PARAMETERS, "loss"]} == {np.dtype("float32")}
     assert (steady.attrs["shapes"], exact.attrs["shapes"]) == ("steady", "exact")
     middle = [0.1, 0.5, 0.9]
     assert abs(steady.fpl.quantile(middle) - exact.fpl.quantile(middle)).mean() < 0.03
     assert steady["right_shape"].std() < exact["right_shape"].std()
     assert steady.fpl.quantile(1e-4).min() >= 0
-    loss = abs(steady.fpl.quantile(LEVELS) - model.quantiles(small)).mean("quantile")
+    given = model.quantiles(small)
+    loss = abs(steady.fpl.quantile(given["quantile"]) - given).mean("quantile")
     assert_allclose(steady["loss"], loss, rtol=1e-3)
     with pytest.raises(InputError, match="shapes"):
         model.predict(small, shapes="smooth")
@@ -50,7 +53,7 @@ def test_the_prior_comes_from_the_stations(region, at_stations):
 
 
 def test_a_file_of_version_1_gets_the_default_prior(model, at_stations):
-    found = as_in_version_1(model).predict(at_stations)
+    found = as_in_version_1(model).predict(at_stations, uncertainty=False)
     expected = xfpl.fit_quantiles(model.quantiles(at_stations), shapes="steady")
     assert_allclose(found[PARAMETERS].to_dataarray(), expected[PARAMETERS].to_dataarray(), 1e-6)
 
@@ -82,19 +85,24 @@ def test_widening_vanishes_toward_zero():
     assert change[0] == change[49] == 0 and (change[1:49] < 0).all() and change[-1] > 0.5
 
 
-def test_uncertainty_mends_the_tails_at_held_out_stations():
-    region = xfpl.simulate_region(seed=2, stations=25, years=6, cells=60, patchiness=2)
-    covariates = region.stations.fpl.covariates(xfpl.raster_covariates(region.dem))
-    plain, wide = (
-        region.stations.fpl.cross_validate(covariates, spatial=True, folds=5, uncertainty=flag)
-        for flag in (False, True)
-    )
-    assert (wide["scale"] > plain["scale"]).all()
-    assert_allclose(wide["location"], plain["location"], atol=0.15)
-    above = [(region.stations.fpl.pit(p).to_series().dropna() > 0.99).mean() for p in (plain, wide)]
-    assert abs(above[1] - 0.01) < min(abs(above[0] - 0.01), 0.005)
+def test_uncertainty_mends_both_tails_of_a_range_at_held_out_stations():
+    shares = []
+    for seed in range(3):
+        region = xfpl.simulate_region(seed=seed, stations=25, years=6, cells=60, patchiness=1)
+        ds, raster = region.stations, xfpl.raster_covariates(region.dem)
+        plain, wide = (
+            ds.fpl.cross_validate(
+                ds.fpl.covariates(raster), spatial=True, folds=5, uncertainty=flag
+            )
+            for flag in (False, None)
+        )
+        assert (wide.fpl.quantile(0.99) > plain.fpl.quantile(0.99)).all()
+        assert_allclose(wide["location"], plain["location"], atol=0.15)
+        shares.append([exceedances(ds, plain), exceedances(ds, wide)])
+    misses = abs(np.mean(shares, axis=0) - 0.01)
+    assert (misses[1] < np.minimum(misses[0], 0.005)).all()
     with pytest.raises(InputError, match="spatial=True"):
-        region.stations.fpl.cross_validate(covariates, uncertainty=True)
+        ds.fpl.cross_validate(raster, uncertainty=True)
 
 
 def test_dissimilarity_follows_its_definition(model, raster, at_stations):
@@ -104,9 +112,10 @@ def test_dissimilarity_follows_its_definition(model, raster, at_stations):
         each.sel(season="JJA").to_dataarray().values.reshape(6, -1).T
         for each in (at_stations, small)
     )
-    gaps = np.sort(cdist(seen, seen, "seuclidean", V=seen.var(axis=0)))[:, 1]
+    variances = seen.var(axis=0) / model.to_dataset()["covariate_weight"].values.clip(1e-12) ** 2
+    gaps = np.sort(cdist(seen, seen, "seuclidean", V=variances))[:, 1]
     usual = gaps[gaps <= np.quantile(gaps, 0.75) + 1.5 * stats.iqr(gaps)].max()
-    expected = cdist(cells, seen, "seuclidean", V=seen.var(axis=0)).min(axis=1) / usual
+    expected = cdist(cells, seen, "seuclidean", V=variances).min(axis=1) / usual
     assert_allclose(found.values.ravel(), expected, rtol=1e-4)
     assert model.predict(at_stations)["dissimilarity"].max() < 1e-6
 
@@ -129,7 +138,7 @@ def test_land_without_a_covariate_is_told_from_the_sea(model, raster):
 def test_a_regression_keeps_what_it_was_given(region, at_stations, tmp_path, spatial):
     rain = (20 * region.stations.fpl.dtr()).drop_attrs().rename("pr").assign_attrs(units="mm/day")
     rain.fpl.regress(at_stations, spatial=spatial).save(tmp_path / "model.nc")
-    assert xr.load_dataset(tmp_path / "model.nc").attrs["xfpl_format_version"] == 2
+    assert xr.load_dataset(tmp_path / "model.nc").attrs["xfpl_format_version"] == 2 + spatial
     model = xfpl.Regression.load(tmp_path / "model.nc")
     params = model.predict(at_stations)
     results = (

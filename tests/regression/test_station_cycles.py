@@ -82,7 +82,8 @@ def test_only_the_days_that_are_asked_for_are_computed(cycle, raster, monkeypatc
 def test_chunks_and_saving_change_nothing(cycle, raster, tmp_path):
     small, days = raster.thin(x=5, y=5), {"dayofyear": [1, 365]}
     cycle.save(tmp_path / "model.nc")
-    assert xr.load_dataset(tmp_path / "model.nc").attrs["xfpl_format_version"] == 2
+    attrs = xr.load_dataset(tmp_path / "model.nc").attrs
+    assert attrs["xfpl_format_version"] == {"linear": 2, "spatial": 3}[attrs["model"]]
     found = xfpl.Regression.load(tmp_path / "model.nc").predict(small.chunk(x=5, y=7))
     xr.testing.assert_identical(found.sel(days).compute(), cycle.predict(small).sel(days).compute())
 

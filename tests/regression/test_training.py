@@ -62,7 +62,7 @@ def test_coefficients_give_the_quantiles(region, raster):
 def test_predictions_are_fits_to_the_quantiles(model, raster):
     small = raster.thin(x=6, y=6)
     fields, expected = (
-        model.predict(small, shapes="exact"),
+        model.predict(small, shapes="exact", uncertainty=False),
         xfpl.fit_quantiles(model.quantiles(small)),
     )
     xr.testing.assert_equal(fields[PARAMETERS], expected[PARAMETERS])
@@ -76,7 +76,8 @@ def test_chunks_and_saving_change_nothing(model, raster, tmp_path):
     with nothing_computed():
         lazy = loaded.predict(small.chunk(x=7, y=9, season=1))
     xr.testing.assert_identical(lazy.compute(), model.predict(small))
-    assert xr.load_dataset(tmp_path / "model.nc").attrs["xfpl_format_version"] == 1
+    attrs = xr.load_dataset(tmp_path / "model.nc").attrs
+    assert attrs["xfpl_format_version"] == {"linear": 1, "spatial": 3}[attrs["model"]]
 
 
 def test_extrapolation_is_flagged_and_nonsense_has_no_parameters(region, raster):

@@ -137,6 +137,9 @@ def _regress(**options):
     return observed()[EXTREMES].fpl.regress(raster(), **options)
 
 
+# As docs/upgrading.md says.
+SPATIAL_OF_1_1 = {"spatial": True, "levels": np.arange(1, 100) / 100, "min_obs": 180}
+
 # For each object: its class, and how it is trained.
 OBJECTS = {
     "adjustment_plain": ("Adjustment", lambda: _train_adjustment(few_stations(), station_run)),
@@ -149,7 +152,7 @@ OBJECTS = {
     "weather": ("Weather", lambda: network().fpl.weather(raster())),
     "linear_seasons": ("Regression", _regress),
     "linear_cycle": ("Regression", lambda: _regress(seasons="dayofyear")),
-    "spatial_seasons": ("Regression", lambda: _regress(spatial=True)),
+    "spatial_seasons": ("Regression", lambda: _regress(**SPATIAL_OF_1_1)),
     "spatial_cycle": ("Regression", lambda: _regress(seasons="dayofyear", spatial=True)),
     "conditional": ("Conditional", lambda: few_stations().fpl.condition(few_stations()[["tas"]])),
 }
@@ -228,7 +231,7 @@ CALLS = {
     "downscale_grid": _downscale(grid_run),
     "cross_validate_linear_seasons": _cross_validate(),
     "cross_validate_linear_cycle": _cross_validate(seasons="dayofyear"),
-    "cross_validate_spatial_seasons": _cross_validate(spatial=True),
+    "cross_validate_spatial_seasons": _cross_validate(**SPATIAL_OF_1_1),
     "cross_validate_spatial_cycle": _cross_validate(spatial=True, seasons="dayofyear"),
     "cross_validate_uncertainty": _cross_validate(spatial=True, uncertainty=True),
     "trend": lambda: few_stations().fpl.trend(),
@@ -260,14 +263,15 @@ def _results():
         return dict(arrays)
 
 
-def assert_as_frozen(result, *case, tolerance):
+def assert_as_frozen(result, *case, tolerance, but=()):
     """The result has all that 1.1.0 gave for this case, and may have more."""
     found, prefix = _thin(result), f"{' '.join(case)}: "
     expected = {k.removeprefix(prefix): x for k, x in _results().items() if k.startswith(prefix)}
     assert expected
     for name, values in expected.items():
         assert np.isfinite(values).any()
-        assert_allclose(found[name], values, rtol=0, atol=tolerance, err_msg=name, strict=True)
+        if not name.startswith(but):
+            assert_allclose(found[name], values, rtol=0, atol=tolerance, err_msg=name, strict=True)
 
 
 def _freeze(folder):

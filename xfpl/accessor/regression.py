@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import xarray as xr
@@ -51,26 +52,34 @@ class RegressionMethods:
         self,
         covariates: xr.Dataset,
         *,
+        var: Hashable = None,
         levels: ArrayLike | None = None,
-        min_obs: int = 180,
+        min_obs: int | None = None,
         spatial: bool = False,
         engine: str = "native",
         seasons: SeasonSpec = DEFAULT,
         harmonics: int = 3,
         max_shape: float = 1.5,
+        folds: Any = None,
+        block_size: float | None = None,
     ) -> Regression:
-        """Train a model that predicts the distribution of the range from covariates.
+        """Train a model that predicts the distribution of the range, or of an extreme.
 
         Parameters
         ----------
         covariates : xarray.Dataset
             A raster, as from `xfpl.raster_covariates`, or a Dataset on the stations. Each data
             variable is one covariate, with or without ``season``.
+        var : str, optional
+            As in `fit`. A temperature is mapped as its departure from a fall of 6.5 K a km, after
+            short records are brought to the period of their neighbours.
         levels : list of float, default 0.01, 0.02 … 0.99
-            The levels whose quantiles are predicted, and then fitted by an FPL distribution. An
-            annual cycle has 25 by default, from 0.002 to 0.998.
-        min_obs : int, default 180
-            A station with fewer days in any season is left out, with a warning that names it.
+            The levels whose quantiles are predicted, and then fitted by an FPL distribution. The
+            spatial model adds three in each tail. An annual cycle has 25, from 0.002 to 0.998.
+        min_obs : int, optional
+            A station with fewer days in any season is left out, with a warning that names it. The
+            linear model's default is 180. By default the spatial model uses a station in each
+            season in which it has 15 days; for a temperature it needs so many in every month.
         spatial : bool, default False
             In place of the paper's linear quantile regressions, use a Gaussian process with
             shrunken linear effects, smooth nonlinear ones and a spatial effect.
@@ -80,6 +89,8 @@ class RegressionMethods:
         seasons, harmonics, max_shape
             As in `fit`. With ``seasons="dayofyear"`` the model predicts each day of the year;
             `min_obs` and seasonal covariates then go by the four usual seasons.
+        folds, block_size
+            As in `cross_validate`: the folds by which ``dissimilarity`` is to be judged.
 
         Returns
         -------
@@ -94,15 +105,22 @@ class RegressionMethods:
         >>> model.predict(raster).sel(dayofyear=200)["location"].dims
         ('y', 'x')
         """
+        from xfpl.mapping.folds import assign_folds
         from xfpl.observations.settled import Observations
         from xfpl.regression.model import to_dataset
         from xfpl.regression.regression import Regression
         from xfpl.regression.training import Trainer, gather_stations
 
         observed = Observations.settle(self._data)
-        gathered = gather_stations(observed, covariates, seasons, min_obs, harmonics, levels)
+        gathered = gather_stations(
+            observed, covariates, var, seasons, min_obs, harmonics, levels, spatial
+        )
         trainer = Trainer(*gathered, bool(spatial), engine, max_shape)
-        return Regression(to_dataset(trainer.train(), trainer.stations))
+        is_asked = folds is not None or block_size is not None
+        assigned = (
+            assign_folds(self._data, trainer.stations, folds, block_size, 0) if is_asked else None
+        )
+        return Regression(to_dataset(trainer.train(folds=assigned), trainer.stations))
 
     def cross_validate(
         self,
@@ -112,15 +130,16 @@ class RegressionMethods:
         block_size: float | None = None,
         seed: Any = 0,
         coefficients: bool = False,
+        var: Hashable = None,
         levels: ArrayLike | None = None,
-        min_obs: int = 180,
+        min_obs: int | None = None,
         spatial: bool = False,
         engine: str = "native",
         seasons: SeasonSpec = DEFAULT,
         harmonics: int = 3,
         max_shape: float = 1.5,
         shapes: str = "steady",
-        uncertainty: bool = False,
+        uncertainty: bool | None = None,
     ) -> xr.Dataset:
         """Predict each station's parameters from the others.
 
@@ -141,7 +160,7 @@ class RegressionMethods:
             Seeds the random folds.
         coefficients : bool, default False
             Add the variable ``coefficients``, on (fold, season, quantile, covariate).
-        levels, min_obs, spatial, engine, seasons, harmonics, max_shape
+        var, levels, min_obs, spatial, engine, seasons, harmonics, max_shape
             As in `regress`.
         shapes, uncertainty
             As in `Regression.predict`.
@@ -166,7 +185,9 @@ class RegressionMethods:
         from xfpl.regression.validation import cross_validate
 
         observed = Observations.settle(self._data)
-        gathered = gather_stations(observed, covariates, seasons, min_obs, harmonics, levels)
+        gathered = gather_stations(
+            observed, covariates, var, seasons, min_obs, harmonics, levels, spatial
+        )
         trainer = Trainer(*gathered, bool(spatial), engine, max_shape)
         assigned = assign_folds(self._data, trainer.stations, folds, block_size, seed)
         return cross_validate(trainer, assigned, coefficients, shapes, uncertainty)
@@ -175,6 +196,7 @@ class RegressionMethods:
         self,
         covariates: xr.Dataset,
         *,
+        var: Hashable = None,
         level: float = 0.5,
         min_obs: int = 180,
         seasons: SeasonSpec = DEFAULT,
@@ -183,7 +205,7 @@ class RegressionMethods:
 
         Parameters
         ----------
-        covariates, min_obs
+        covariates, var, min_obs
             As in `regress`.
         level : float, default 0.5
             The level of the quantile.
@@ -193,7 +215,7 @@ class RegressionMethods:
         Returns
         -------
         xarray.Dataset
-            ``slope`` in K per standard deviation, ``intercept``, ``p_value`` and ``r_squared``,
+            ``slope`` per standard deviation, ``intercept``, ``p_value`` and ``r_squared``,
             on (covariate, season).
 
         Examples
@@ -209,5 +231,5 @@ class RegressionMethods:
         from xfpl.regression.covariate_screening import screen_covariates
 
         observed, months = Observations.settle(self._data), Seasons.parse(seasons)
-        stations = Stations.gather(observed, observed.series(), covariates, months, min_obs)
+        stations = Stations.gather(observed, observed.series(var), covariates, months, min_obs)
         return screen_covariates(stations, level)

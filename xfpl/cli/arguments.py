@@ -90,6 +90,7 @@ def _add_map(commands: Any) -> None:
     summary = "Train on stations, and map the distribution over a DEM."
     example = "xfpl map stations.nc --dem dem.tif --temperature tas.nc --output maps"
     command = _add_command(commands, "map", "map_predict", summary, example)
+    flags.add_var(command)
     flags.add_rasters(command)
     flags.add_folder(
         command, required=True, help="the folder for fields.nc, model.nc and report.html"
@@ -102,7 +103,8 @@ def _add_map(commands: Any) -> None:
         "(default: auto)",
     )
     flags.add_seasons(command, with_cycle=True)
-    flags.add_count(command, "--min-obs", 180, "the fewest days in every season to keep a station")
+    text = "the fewest days in every season to keep a station (default: 180 for the linear model)"
+    command.add_argument("--min-obs", metavar="N", type=flags.parse_count, help=text)
     flags.add_prediction(command)
     flags.add_observations(command)
 

@@ -214,8 +214,8 @@ def add_prediction(command: Any) -> None:
     )
     command.add_argument(
         "--uncertainty",
-        action="store_true",
-        help="widen the distributions by the model's own error; needs the spatial model",
+        action=argparse.BooleanOptionalAction,
+        help="widen the distributions by the model's own error (default: if the model is spatial)",
     )
     command.add_argument(
         "--days",

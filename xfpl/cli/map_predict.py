@@ -11,6 +11,7 @@ from xfpl import report
 from xfpl.cli import outputs
 from xfpl.cli.console import Console
 from xfpl.cli.flags import MOST_CELLS_FOR_ALL_DAYS
+from xfpl.core import metadata
 from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.errors import InputError, listing
 from xfpl.core.seasons import is_annual_cycle
@@ -20,7 +21,6 @@ from xfpl.fitting.from_quantiles import check_enough_levels
 from xfpl.geography import grid
 from xfpl.mapping.space import CovariateSpace
 from xfpl.parameters import tallies
-from xfpl.regression.model import to_dataset
 from xfpl.regression.prediction import Predictor, predict
 from xfpl.regression.regression import Regression
 from xfpl.regression.validation import ModelComparison
@@ -61,6 +61,7 @@ def make_map(
         comparison = ModelComparison.from_observations(
             data,
             raster,
+            options.var,
             options.seasons,
             options.min_obs,
             forced,
@@ -69,14 +70,13 @@ def make_map(
             uncertainty=options.uncertainty,
         )
         console.say(*report.describe_stations(data, comparison))
-        console.say(f"mean CRPS in K of {comparison.scheme} cross-validation (lower is better):")
+        unit, scheme = metadata.difference_label(comparison.scores["crps"]), comparison.scheme
+        console.say(f"mean CRPS in {unit} of {scheme} cross-validation (lower is better):")
         console.table(report.score_table(comparison))
         console.say(f"mapping with the {comparison.chosen} model")
 
-        trainer = comparison.trainers[comparison.chosen]
         attrs = {"comment": comment} if comment else {}
-        state = to_dataset(trainer.train(), trainer.stations)
-        model = Regression(state.assign_attrs(attrs, history=options.command_line))
+        model = Regression(comparison.trained.assign_attrs(attrs, history=options.command_line))
         model.save(files["model.nc"])
         write(comparison.scores, files["scores.csv"])
         fields = _predict(model, raster, options, console).assign_attrs(attrs)

@@ -26,13 +26,11 @@ from xfpl.core.status import Status
 from xfpl.core.types import Arrays, Floats, Integers, Raster
 from xfpl.mapping.mappers import check_process_size, error_variance
 from xfpl.mapping.places import Targets
-from xfpl.mapping.space import CovariateSpace, Places
+from xfpl.mapping.space import LAPSE_RATE, CovariateSpace, Places
 from xfpl.mapping.station_map import Group, StationMap, with_prefix, without_prefix
 from xfpl.mapping.stations import Stations
 from xfpl.observations.settled import Observations
 
-# In K per km, as in the standard atmosphere.
-LAPSE_RATE = 6.5
 # The fields of `JointClimate` that each process maps.
 _GROUPS = {
     "midpoint": ("midpoint_mean",),
@@ -62,8 +60,7 @@ def map_climate(observed: Observations, climate: xr.Dataset, covariates: object)
     stations = Stations.gather(observed, series, covariates, seasons, joint.MIN_OBS)
     is_partial = climate["status"].to_numpy()[stations.positions] != Status.GOOD
     stations = stations.without(is_partial, "lacking days in part of the year", "add some years")
-    is_marked = ~is_possible_altitude(stations.space.altitudes(stations.space.station_values))
-    stations = stations.without(is_marked, "having an impossible altitude", "check its units")
+    stations = stations.with_possible_altitudes()
     check_process_size(len(stations), "a climate for the whole year is known at")
     groups = _make_groups(JointClimate.of(climate).take(stations.positions), stations.space)
     days = climate["n_obs"].to_numpy().sum(axis=1) / 2  # each day is in two windows
@@ -143,8 +140,8 @@ def _make_groups(climate: JointClimate, space: CovariateSpace) -> dict[str, Grou
         if f"{group}_error" in ERRORS:
             judged = evaluate_cycle(columns, WINDOW_CENTRES.round().astype(int))
             # A wave adds half of its squared amplitude to a day's variance, and the mean all of it.
-            importance = np.r_[1, np.full(columns.shape[1] - 1, np.sqrt(0.5))]
-            groups[group] = Group(columns, judged, importance)
+            emphasis = np.r_[1, np.full(columns.shape[1] - 1, np.sqrt(0.5))]
+            groups[group] = Group(columns, judged, emphasis)
         else:
             groups[group] = Group(columns, np.zeros((count, WINDOWS)))
     return groups

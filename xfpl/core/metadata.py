@@ -12,8 +12,8 @@ from xfpl.core import units, variables
 from xfpl.core.errors import InputError
 from xfpl.core.types import Data
 
-# The newest format. A file that the first format can describe is still written in that one.
-FORMAT_VERSION = 2
+# The newest format. A file that an earlier format can describe is still written in that one.
+FORMAT_VERSION = 3
 REFERENCE = "Vandeskog, Thorarinsdottir, Steinsland and Lindgren, doi:10.1002/env.2719"
 
 
@@ -83,7 +83,7 @@ def global_attributes(title: str) -> dict[str, Any]:
     return {"Conventions": "CF-1.11", "title": title, "source": f"xfpl {__version__}"}
 
 
-def version_attributes(content: str, version: int = FORMAT_VERSION) -> dict[str, Any]:
+def version_attributes(content: str, version: int = 2) -> dict[str, Any]:
     """The global attributes that say what a file holds, and in which version of its format."""
     return {"references": REFERENCE, "xfpl_content": content, "xfpl_format_version": version}
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from xfpl.core import calendar, chunks, metadata, runner, units
 from xfpl.core.errors import InputError, XfplWarning
+from xfpl.core.kernels.screening import known_quantiles
 from xfpl.core.status import Status
 from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.downscaling.adjusting import adjust_run
@@ -136,7 +137,7 @@ def _tabulate(days: xr.Dataset, record: Observations) -> xr.DataArray:
 def _monthly_quantiles(rows: Floats, months: Integers) -> Arrays:
     tables = np.full((len(rows), 12, _LEVELS.size), np.nan)
     for month in range(12):
-        for table, row in zip(tables, rows[:, months == month + 1], strict=True):
-            if (known := row[np.isfinite(row)]).size >= _FEWEST_DAYS:
-                table[month] = np.quantile(known, _LEVELS)
+        days = rows[:, months == month + 1]
+        is_judged = np.isfinite(days).sum(axis=1) >= _FEWEST_DAYS
+        tables[is_judged, month] = known_quantiles(days[is_judged], _LEVELS)
     return {"table": tables}

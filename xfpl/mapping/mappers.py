@@ -40,6 +40,7 @@ class Prediction(NamedTuple):
     columns: Floats  # on (site, column)
     # The variance of each site's error, for a column whose `error_variance` is one.
     variance: Floats | None = None
+    largest_tried: float = np.inf  # the largest such variance at a station that is left out
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,11 @@ class LinearMapper:
             coefficients[used] = np.hstack([each.regress(rows, chosen, levels) for each in samples])
         return cls(scaling, coefficients)
 
+    @property
+    def importance(self) -> Floats:
+        """For each term, the mean square of its effect on the columns."""
+        return (self.coefficients[1:] ** 2).mean(axis=1)
+
     def with_columns(self, change: ColumnChange) -> Self:
         """The mapper of other columns."""
         return replace(self, coefficients=change(self.coefficients))
@@ -129,16 +135,16 @@ class ProcessMapper:
         columns: Floats,
         counts: Floats,
         judged: Floats,
-        importance: Floats | None = None,
+        emphasis: Floats | None = None,
     ) -> tuple[Self, Floats]:
         """The mapper of `columns` on (station, column), and the left-out errors of `judged`.
 
         `counts` are the stations' numbers of days. Each column counts in the likelihood in
-        proportion to its `importance`.
+        proportion to its `emphasis`.
         """
         check_process_size(len(columns), "there are")
         stations = sites._replace(terms=scaling.standardise(sites.terms))
-        searched = columns if importance is None else (columns * importance)[:, importance > 0]
+        searched = columns if emphasis is None else (columns * emphasis)[:, emphasis > 0]
         # On matrices this small, threads cost more than they give.
         with one_blas_thread():
             h = gaussian_process.estimate(stations, counts, searched)
@@ -182,12 +188,19 @@ class ProcessMapper:
         for inside, patch in self._patchwork.split(targets.places) if in_patches else whole:
             process = patch.with_columns(change)
             whitener = process.whitener() if with_errors else None
+            tried = np.inf if whitener is None else 1 / (whitener**2).sum(axis=1).min()
             for batch in _in_batches(inside, max(process.weights.shape)):
                 some, variance = targets.take(batch), None
                 columns, covariances = process.predict(coefficients, some)
                 if whitener is not None:
                     variance = process.unit_variance(some, covariances, whitener)
-                yield Prediction(rows[batch], columns, variance)
+                yield Prediction(rows[batch], columns, variance, tried)
+
+    @property
+    def importance(self) -> Floats:
+        """As for the linear mapper, but at stations that are left out. It needs a new training."""
+        assert self.process.importance is not None
+        return self.process.importance
 
     @cached_property
     def _patchwork(self) -> Patchwork:
@@ -211,13 +224,16 @@ def check_process_size(count: int, lead: str) -> None:
 
 
 def error_variance(left_out_errors: Floats) -> Floats:
-    """For each column, the factor from a `Prediction.variance` to the variance of its error.
+    """For each column, the factor from a `Prediction.variance` to the variance of its error."""
+    return (left_out_errors**2).mean(axis=0) * np.exp(2 * optimism(len(left_out_errors)))
 
-    The stations' errors flatter the process, whose hyperparameters saw every station. Akaike's
-    correction for k fitted parameters, exp(2k/n), makes up for that.
+
+def optimism(count: int) -> float:
+    """The share by which the errors at so many stations flatter a process.
+
+    Its k hyperparameters saw every station. By Akaike's correction, the share is k/n.
     """
-    count = len(left_out_errors)
-    return (left_out_errors**2).mean(axis=0) * np.exp(2 * len(Hyperparameters._fields) / count)
+    return len(Hyperparameters._fields) / count
 
 
 def _in_batches(rows: Integers, width: int) -> list[Integers]:

@@ -5,21 +5,25 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import chunks, metadata, runner, units
+from xfpl.core import chunks, metadata, runner, units, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.seasons import Seasons, check_same_months, with_season_dimension
 from xfpl.core.types import Arrays, Floats
-from xfpl.covariates import provenance
+from xfpl.covariates import at_stations, provenance
 from xfpl.geography import cells, grid, projection, stations
 from xfpl.mapping.space import POSITION, CovariateSpace, Places
 
 # Places that differ by more than this, in km and as a share of the network, are in other planes.
 _APART_KM, _APART_SHARE = 5.0, 0.02
 _CELLS_PER_BATCH = 2**15
-NOT_COVARIATES = "covariates must be a Dataset, such as xfpl.raster_covariates(dem) gives"
+NOT_COVARIATES = (
+    "covariates must be a Dataset, such as xfpl.raster_covariates(dem) gives; a table of plain "
+    "sites goes beside it, as sites="
+)
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Targets:
         covariates: object,
         space: CovariateSpace,
         trained_at: xr.Dataset,
+        sites: object = None,
         *,
         needs_points: bool = True,
         needs_all_seasons: bool = True,
@@ -45,6 +50,7 @@ class Targets:
         """`trained_at` has the stations' lon and lat, by which projections are checked."""
         if not isinstance(covariates, xr.Dataset):
             raise InputError(NOT_COVARIATES)
+        covariates = covariates if sites is None else at_sites(covariates, sites)
         table, seasons = _convert_to_model_units(covariates, space, trained_at, needs_all_seasons)
         return cls(covariates, table, space, seasons, needs_points)
 
@@ -82,6 +88,33 @@ class Targets:
         return fields.assign(land=metadata.with_attrs(land, "land", long_name="the cell is land"))
 
 
+def at_sites(raster: xr.Dataset, sites: object) -> xr.Dataset:
+    """The raster's covariates at sites in a Dataset, DataFrame or dict; NaN outside the raster."""
+    if isinstance(sites, dict):
+        sites = xr.Dataset({name: ("site", np.atleast_1d(x)) for name, x in sites.items()})
+    if isinstance(sites, pd.DataFrame):
+        sites = sites.rename_axis(sites.index.name or "site").to_xarray()
+    found = {}
+    if isinstance(sites, xr.Dataset | xr.DataArray):
+        found = {
+            role: name for role in ("lon", "lat", "alt") if (name := variables.find(sites, role))
+        }
+    if not {"lon", "lat"} <= found.keys() or not isinstance(sites, xr.Dataset | xr.DataArray):
+        raise InputError(
+            'sites need a longitude and a latitude, as in {"lon": [10.7], "lat": [59.9]}'
+        )
+    given = xr.Dataset({name: sites[name] for name in found.values()}).reset_coords(drop=False)
+    given = given.rename({name: role for role, name in found.items()})
+    given = given if given["lon"].ndim else given.expand_dims("site")
+    dim = given["lon"].dims[0]
+    given = given.set_coords(list(given))
+    # Numbers stand in for the labels, which may repeat or lack. Messages still give the names.
+    numbers, names = np.arange(given.sizes[dim]), stations.station_labels(given, dim)
+    numbered = given[list(found)].assign_coords({dim: numbers, "station_name": (dim, names)})
+    table = at_stations.covariates_at_stations(numbered, raster).reindex({dim: numbers})
+    return table.drop_vars([dim, "station_name", *found]).assign_coords(given.coords)
+
+
 def _call_on_places(
     function: runner.RowFunction,
     space: CovariateSpace,
@@ -111,7 +144,8 @@ def _convert_to_model_units(
     if missing := [name for name in space.names if name not in covariates]:
         raise InputError(
             f"the model needs the covariates {listing(missing)}; make them as in training, "
-            "with the same temperature=, terrain= and layers= in xfpl.raster_covariates"
+            "with the same temperature=, terrain= and layers= in xfpl.raster_covariates; for "
+            "plain sites, pass that raster and give their lon, lat and perhaps alt as sites="
         )
     everything = metadata.with_places_as_coordinates(covariates)
     everything = everything.drop_vars(provenance.CELL_ALTITUDE, errors="ignore")

@@ -17,6 +17,8 @@ from xfpl.geography.kernels import sphere
 from xfpl.mapping.kernels.design import Scaling
 
 POSITION = ("easting", "northing")
+# In K per km, as in the standard atmosphere. A map of a temperature learns the departures from it.
+LAPSE_RATE = 6.5
 # The attributes that say how a covariate was measured.
 _KEPT = {"long_name", "units", "units_metadata", *provenance.ATTRIBUTES}
 
@@ -116,13 +118,19 @@ class CovariateSpace:
         """The space of only these stations."""
         return replace(self, station_values=self.station_values[chosen])
 
+    @property
+    def altitude_column(self) -> int | None:
+        """Where the altitude is among the covariates, if it is."""
+        roles = [variables.role_by_name(name) for name in self.names]
+        return roles.index("alt") if "alt" in roles else None
+
     def altitudes(self, values: Floats) -> Floats:
-        """Of each place in km, or zero if no covariate is the altitude."""
-        for column, name in enumerate(self.names):
-            if variables.role_by_name(name) == "alt":
-                metres = units.parse_length(self.attrs[name].get("units") or "m") or 1
-                return values[:, 0, column] * metres / 1000
-        return np.zeros(len(values))
+        """Of each place in km, or zero if no covariate is the altitude. A mark gives NaN."""
+        if (column := self.altitude_column) is None:
+            return np.zeros(len(values))
+        unit = units.parse_length(self.attrs[self.names[column]].get("units") or "m") or 1
+        metres, (lowest, highest) = values[:, 0, column] * unit, variables.POSSIBLE_ALTITUDES
+        return np.where((metres > lowest) & (metres < highest), metres / 1000, np.nan)
 
     def points(self, values: Floats, lonlat: Sequence[Floats] = ()) -> Floats:
         """In km on (place, 3): from easting and northing if they are covariates."""

@@ -23,7 +23,7 @@ class Group(NamedTuple):
 
     columns: Floats
     judged: Floats
-    importance: Floats | None = None
+    emphasis: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,9 @@ class StationMap:
     ) -> tuple[Self, dict[str, Floats]]:
         """As `train`, from what a map keeps of its stations. So it can be made without some."""
         sites, mappers, errors = Sites(space.yearly_terms(space.station_values), points), {}, {}
-        for name, (columns, judged, importance) in groups.items():
+        for name, (columns, judged, emphasis) in groups.items():
             mappers[name], errors[name] = ProcessMapper.train(
-                sites, space.yearly_scaling(), columns, counts, judged, importance
+                sites, space.yearly_scaling(), columns, counts, judged, emphasis
             )
         return cls(space, mappers, trained_at), errors
 

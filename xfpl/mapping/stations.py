@@ -13,6 +13,7 @@ from xfpl.core import alignment, metadata
 from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
+from xfpl.core.kernels.screening import known_quantiles
 from xfpl.core.seasons import (
     Seasons,
     check_same_months,
@@ -21,13 +22,17 @@ from xfpl.core.seasons import (
 from xfpl.core.types import Floats, Integers
 from xfpl.covariates import at_stations
 from xfpl.geography import grid
+from xfpl.geography.kernels import sphere
 from xfpl.geography.stations import station_labels, station_lonlat
+from xfpl.mapping.common_period import CommonPeriod
 from xfpl.mapping.places import NOT_COVARIATES
 from xfpl.mapping.space import CovariateSpace
 from xfpl.observations.settled import DailySeries, Observations
 
 # So many equal ranges come from a broken instrument, not from the weather.
 _STUCK_DAYS = 30
+# A short record counts with so many days in a season, or for a temperature in each month.
+FEWEST_DAYS = 15
 _POSITION = "xfpl_position"
 
 
@@ -41,6 +46,7 @@ class Stations:
     series: DailySeries  # in memory, on (station, day)
     positions: Integers  # among the stations of the observations
     paired_count: int  # of the stations that had covariates, before any was left out
+    fewest_days: int = 1  # with fewer in a season, a station does not count in that season
 
     @classmethod
     def gather(
@@ -49,10 +55,14 @@ class Stations:
         series: DailySeries,
         covariates: object,
         seasons: Seasons,
-        min_obs: int,
+        min_obs: int | None,
     ) -> Self:
-        """Pair the series with a raster or with station covariates, and name those left out."""
-        check_count("min_obs", min_obs)
+        """Pair the series with a raster or with station covariates, and name those left out.
+
+        A station needs `min_obs` days in every season. Without that limit, short records count.
+        """
+        if min_obs is not None:
+            check_count("min_obs", min_obs)
         dim = _station_dimension(series)
         everyone = series.screened.drop_vars("season", errors="ignore").transpose(dim, series.dim)
         everyone = (
@@ -84,10 +94,11 @@ class Stations:
         """The usable values, by season and station."""
         rows = self.series.screened.to_numpy()
         usable = screening.usable(rows, self.series.positive)
-        return [
+        by_season = (
             [row[days & is_usable] for row, is_usable in zip(rows, usable, strict=True)]
             for days in self.space.seasons.membership(self.series.screened, self.series.dim)
-        ]
+        )
+        return [[y if y.size >= self.fewest_days else y[:0] for y in ys] for ys in by_season]
 
     @cached_property
     def counts(self) -> Integers:
@@ -106,8 +117,8 @@ class Stations:
         return self.space.points(self.space.station_values, lonlat)
 
     def quantiles(self, levels: Floats) -> Floats:
-        """The empirical quantiles, on (season, station, level)."""
-        return np.array([[np.quantile(y.astype(float), levels) for y in ys] for ys in self.samples])
+        """The empirical quantiles, on (season, station, level); NaN without days."""
+        return np.array([[known_quantiles(y[None], levels)[0] for y in ys] for ys in self.samples])
 
     def with_covariates(self, names: list[str]) -> Self:
         """The same stations with only these covariates."""
@@ -130,26 +141,73 @@ class Stations:
         _warn_of(station_labels(self.labels, self.dim)[is_faulty], self.paired_count, reason)
         return self.take(np.flatnonzero(~is_faulty)) if np.any(is_faulty) else self
 
-    def _without_faults(self, min_obs: int) -> Self:
+    def with_possible_altitudes(self) -> Self:
+        """Without the stations whose altitude is a missing-value mark."""
+        is_marked = np.isnan(self.space.altitudes(self.space.station_values))
+        return self.without(is_marked, "having an impossible altitude", "check its units")
+
+    def with_long_records(self, min_obs: int) -> Self:
+        """Without the stations that have fewer days in some season."""
+        reason = f"having under {min_obs} days in some season"
+        remedy = "lower min_obs (--min-obs), or take fewer seasons (--seasons)"
+        return self.without((self.counts < min_obs).any(axis=0), reason, remedy)
+
+    def at_sea_level(self, lapse_rate: float) -> Self:
+        """With their temperatures in the common period, and the lapse rate taken out."""
+        kept = self.with_possible_altitudes()
+        screened, dates = kept.series.screened, kept.series.dates("a map of a temperature")
+        rows = screening.blank_unusable(screened.to_numpy(), positive=False)
+        rows = plan_period(kept.labels, ~np.isnan(rows), dates).correct(rows)
+        rows += lapse_rate * kept.space.altitudes(kept.space.station_values)[:, None]
+        return replace(kept, series=replace(kept.series, screened=screened.copy(data=rows)))
+
+    def _with_short_records(self) -> Self:
+        """A temperature differs between the months of a season, so it needs them all."""
+        kept, series = replace(self, fewest_days=FEWEST_DAYS), self.series
+        if not series.is_temperature:
+            reason = f"having under {FEWEST_DAYS} days in every season"
+            return kept.without(~kept.counts.any(axis=0), reason, "add some days")
+        months = np.asarray(series.dates("a map of a temperature").month)
+        needed = np.unique(np.concatenate(list(self.space.seasons.months.values())))
+        counts = np.isfinite(series.screened.to_numpy()) @ (months[:, None] == needed).astype(
+            np.float32
+        )
+        reason = f"having under {FEWEST_DAYS} days in some month of the year"
+        return kept.without((counts < FEWEST_DAYS).any(axis=1), reason, "add a whole year")
+
+    def _without_faults(self, min_obs: int | None) -> Self:
         fewer = "or take fewer seasons (--seasons)"
         kept = self.without(
             self.series.rules.find_implausible(self.series.screened.to_numpy()),
             "having implausible or swapped temperatures",
             "check their units",
         )
-        kept = kept.without(
-            (kept.counts < min_obs).any(axis=0),
-            f"having under {min_obs} days in some season",
-            f"lower min_obs (--min-obs), {fewer}",
-        )
+        kept = kept.without(~kept.counts.any(axis=0), "having no usable day", "check the data")
+        kept = kept._with_short_records() if min_obs is None else kept.with_long_records(min_obs)
         is_stuck = np.any([[_is_stuck(y) for y in season] for season in kept.samples], axis=0)
         kept = kept.without(
-            is_stuck, "having a constant range in some season", f"mend them, {fewer}"
+            is_stuck,
+            f"having a constant {'range' if self.series.is_range else 'value'} in some season",
+            f"mend them, {fewer}",
         )
         is_missing = ~np.isfinite(kept.space.station_values)
         lacking = listing(np.array(kept.space.names)[is_missing.any(axis=(0, 1))])
         reason, remedy = f"having missing covariates ({lacking})", f"mend or drop those, {fewer}"
         return kept.without(is_missing.any(axis=(1, 2)), reason, remedy)
+
+
+def plan_period(labels: xr.Dataset, has_value: NDArray[np.bool_], dates: Any) -> CommonPeriod:
+    """`CommonPeriod.plan` for labelled stations, with a warning for those that it cannot help."""
+    located = station_lonlat(labels)
+    points = sphere.points(*located) if located and located[0].ndim == 1 else None
+    period = CommonPeriod.plan(has_value, dates, points)
+    if period.is_alone.any():
+        names = listing(station_labels(labels, next(iter(labels.dims)))[period.is_alone])
+        warn(
+            "no complete record can bring these stations to a common period, so they describe only "
+            f"their own years: {names}; select years that most stations have"
+        )
+    return period
 
 
 def _warn_of(names: NDArray[np.str_], total: int, reason: str) -> None:

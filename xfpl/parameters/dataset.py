@@ -100,7 +100,7 @@ def describe_parameters(params: xr.Dataset, method: str, **settings: Any) -> xr.
 
 def rename_clashes(data: Data) -> Data:
     """Rename coordinates that are called like any variable of the parameter Dataset."""
-    return metadata.rename_clashes(data, _attributes(Quantity(), "quantiles"))
+    return metadata.rename_clashes(data, [*_attributes(Quantity(), "quantiles"), "dissimilarity"])
 
 
 def validate_parameters(params: object) -> xr.Dataset:
@@ -135,11 +135,5 @@ def _attributes(quantity: Quantity, method: str) -> dict[str, dict[str, Any]]:
         "n_obs": {"long_name": "number of values used", **number},
         "n_dropped": {"long_name": "number of values dropped as invalid", **number},
         "extrapolated": {"long_name": "a covariate lies outside the range of the stations"},
-        "dissimilarity": {
-            "long_name": "dissimilarity from the stations",
-            "comment": "The distance to the nearest station in standardised covariates, over the "
-            "largest usual such distance between stations. Above 1, cross-validation says nothing.",
-            **number,
-        },
         "location_se": {"long_name": "standard error of the median", **difference},
     }

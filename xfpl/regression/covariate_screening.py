@@ -37,9 +37,8 @@ def screen_covariates(stations: Stations, level: float) -> xr.Dataset:
     }
     coords = {"covariate": stations.space.names, "quantile": float(level)}
     stacked = xr.DataArray(lines, coords, ("season", "covariate", "column"))
-    subject = "the diurnal temperature range" if stations.series.is_range else quantity.variable
     result = metadata.build_dataset(
-        f"Each covariate against a quantile of {subject}",
+        f"Each covariate against a quantile of the {quantity.label}",
         {
             name: stacked[..., i].assign_attrs(attrs)
             for i, (name, attrs) in enumerate(described.items())

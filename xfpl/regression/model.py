@@ -1,12 +1,12 @@
 """A trained regression: its numbers, and the Dataset that its file holds.
 
-A model predicts in *steps*, which are its seasons or the 365 days of the year. A seasonal model of
-the daily range is in format 1, which xfpl 1.0 reads too. A model by day of the year, or of another
-variable, is in format 2.
+A model predicts in *steps*, which are its seasons or the 365 days of the year. A linear model of
+the daily range by season is in format 1, which xfpl 1.0 reads too. Another linear model of a
+positive variable is in format 2. A spatial model, or one of a temperature, is in format 3.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import metadata
+from xfpl.core import metadata, units
 from xfpl.core.calendar import (
     DAY_LABELS,
     DAY_OF_YEAR,
@@ -29,7 +29,7 @@ from xfpl.mapping.dissimilarity import Familiarity
 from xfpl.mapping.kernels.design import Scaling
 from xfpl.mapping.kernels.gaussian_process import Hyperparameters, Sites
 from xfpl.mapping.mappers import LinearMapper, Mapper, ProcessMapper
-from xfpl.mapping.space import CovariateSpace
+from xfpl.mapping.space import LAPSE_RATE, CovariateSpace
 from xfpl.mapping.stations import Stations
 from xfpl.parameters.dataset import Quantity
 from xfpl.writers.trained import describe_state
@@ -41,6 +41,7 @@ _Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 
 # The constant, and then the cosine and sine of each harmonic of the year.
 _HARMONIC_TERM = "harmonic_term"
+_SINCE_1_2 = ("level_variance", "covariate_weight", "station_fold")
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,10 @@ class TrainedModel:
     quantity: Quantity
     is_range: bool
     harmonics: int | None  # None if the steps are seasons
+    # The rest is None in the files of xfpl 1.0 and 1.1.
+    level_variance: Floats | None = None  # as `median_variance`, on (step, level), if spatial
+    covariate_weights: Floats | None = None  # in the dissimilarity
+    folds: Integers | None = None  # of each station
 
     @property
     def is_spatial(self) -> bool:
@@ -69,6 +74,11 @@ class TrainedModel:
     def is_cycle(self) -> bool:
         """Whether the steps are the days of the year."""
         return self.harmonics is not None
+
+    @property
+    def lapse_rate(self) -> float:
+        """The fall per km that the mappers' columns do not hold."""
+        return lapse_rate_of(self.quantity)
 
     @property
     def kind(self) -> str:
@@ -100,13 +110,18 @@ class TrainedModel:
         return {
             "extrapolated": found["extrapolated"] & has_data,
             "dissimilarity": np.where(has_data, found["dissimilarity"], np.nan),
+            "most_unlike": found["most_unlike"] * has_data,
         }
 
     @cached_property
     def _familiarities(self) -> list[Familiarity]:
         """Of each season, and last of the whole year."""
         seen = self.space.station_values
-        return [Familiarity(table) for table in (*seen.transpose(1, 0, 2), seen.mean(axis=1))]
+        tables, weights = seen.transpose(1, 0, 2), self.covariate_weights
+        return [
+            Familiarity(table, 1.0 if weights is None else weights, self.folds)
+            for table in (*tables, seen.mean(axis=1))
+        ]
 
     def label_steps(self, data: _Data) -> _Data:
         """Finish a result that is on all steps."""
@@ -125,6 +140,12 @@ class TrainedModel:
         return np.reshape(by_day, (len(columns), -1))
 
 
+def lapse_rate_of(quantity: Quantity) -> float:
+    """The standard lapse rate in a temperature's own unit, and zero for any other variable."""
+    unit = units.parse_temperature(quantity.units.get("units"))
+    return LAPSE_RATE / unit.kelvins if unit and quantity.is_temperature else 0.0
+
+
 def terms_by_mapper(
     space: CovariateSpace, values: Floats, is_spatial: bool, is_cycle: bool
 ) -> list[Floats]:
@@ -138,7 +159,12 @@ def coefficients(model: TrainedModel) -> xr.DataArray:
     """The linear effects on (step, quantile, covariate), with the intercept first."""
     steps = np.arange(model.step_count)
     by_mapper = [model.on_steps(steps, mapper.coefficients) for mapper in model.mappers]
-    return _label_coefficients(by_mapper, model, model.step_dim)
+    effects = _label_coefficients(by_mapper, model, model.step_dim)
+    if model.lapse_rate and (column := model.space.altitude_column) is not None:
+        falls = model.lapse_rate * model.space.altitudes(model.space.station_values)
+        effects.loc[..., "intercept"] -= falls.mean()
+        effects.loc[..., model.space.names[column]] -= falls.std(ddof=1)
+    return effects
 
 
 def to_dataset(model: TrainedModel, stations: Stations) -> xr.Dataset:
@@ -151,8 +177,19 @@ def to_dataset(model: TrainedModel, stations: Stations) -> xr.Dataset:
     data["centre"] = _by_mapper(model, "covariate", centres, "mean over the stations")
     data["spread"] = _by_mapper(model, "covariate", spreads, "standard deviation over the stations")
     data["n_obs"] = by_station, stations.counts.astype(np.int32), _named("number of values used")
+    data["covariate_weight"] = (
+        "input",
+        model.covariate_weights,
+        _named("weight in the dissimilarity"),
+    )
+    if model.folds is not None:
+        data["station_fold"] = (
+            "station",
+            model.folds.astype(np.int32),
+            _named("fold in the dissimilarity"),
+        )
     if model.is_spatial:
-        data = data.assign(_process_variables(model))
+        data = data.assign(_process_variables(model, stations.counts > 0))
         data.coords["hyperparameter"] = list(Hyperparameters._fields)
     for name, values in stations.labels.coords.items():
         if name == stations.dim or name in STATION_COORDINATES:
@@ -200,25 +237,35 @@ def _label_coefficients(by_mapper: list[Floats], model: TrainedModel, dim: str) 
 
 
 def _global_attributes(model: TrainedModel, dates: Any) -> dict[str, Any]:
-    subject = "the diurnal temperature range" if model.is_range else model.quantity.variable
+    subject, kind = model.quantity.label, "range" if model.is_range else "other"
     version = 1 if model.is_range and not model.is_cycle else 2
+    version = 3 if model.is_spatial or not model.quantity.positive else version
     attrs = {
         **describe_state("regression", f"Regression of {subject} on covariates", dates, version),
         "model": model.kind,
         "max_shape": float(model.max_shape),
         "shape_prior": np.array(model.prior or DEFAULT_PRIOR),
-        "fitted_variable": model.quantity.variable,
-        "fitted_kind": "range" if model.is_range else "other",
+        "fitted_kind": kind,
+        **{key: value for key, value in model.quantity.attrs.items() if key.startswith("fitted")},
     }
     return attrs if model.harmonics is None else attrs | {"harmonics": model.harmonics}
 
 
-def _process_variables(model: TrainedModel) -> dict[str, Any]:
+def _process_variables(model: TrainedModel, has_days: NDArray[np.bool_]) -> dict[str, Any]:
     processes = [mapper.process for mapper in model.mappers if isinstance(mapper, ProcessMapper)]
+    # A station that does not count in a season has no weight there.
+    weights = np.zeros((len(processes), has_days.shape[1], processes[0].weights.shape[1]))
+    for season, process in enumerate(processes):
+        weights[season, has_days[season] | model.is_cycle] = process.weights
     return {
+        "level_variance": (
+            (model.step_dim, "quantile"),
+            model.level_variance,
+            _named("factor from the covariance to that of each quantile"),
+        ),
         "weights": (
             (_outer_dim(model), "station", "quantile"),
-            _split_columns(model, [process.weights for process in processes]),
+            _split_columns(model, list(weights)),
             _named("weight of each station's covariance in the prediction"),
         ),
         "hyperparameters": _by_mapper(
@@ -256,7 +303,11 @@ def from_dataset(data: xr.Dataset) -> TrainedModel:
     if is_spatial:
         points = _array(data["station_points"], "station", "axis")
         median_variance = _array(data["median_variance"]).ravel()
-    variable = str(data.attrs.get("fitted_variable", "dtr"))
+    newer = {name: data[name].to_numpy() for name in _SINCE_1_2 if name in data}
+    if "level_variance" in newer:
+        newer["level_variance"] = _array(data["level_variance"], ..., "quantile").reshape(
+            median_variance.size, -1
+        )
     return TrainedModel(
         space,
         data["quantile"].to_numpy(),
@@ -265,10 +316,17 @@ def from_dataset(data: xr.Dataset) -> TrainedModel:
         points,
         median_variance,
         ShapePrior(*map(float, data.attrs["shape_prior"])) if "shape_prior" in data.attrs else None,
-        Quantity(variable, units=metadata.units_of(data["coefficients"])),
+        _read_quantity(data),
         data.attrs.get("fitted_kind", "range") == "range",
         harmonics,
+        *map(newer.get, _SINCE_1_2),
     )
+
+
+def _read_quantity(data: xr.Dataset) -> Quantity:
+    quantity = Quantity.from_attrs(data.attrs | metadata.units_of(data["coefficients"]))
+    scale = {"units_metadata": "temperature: on_scale"} if quantity.is_temperature else {}
+    return replace(quantity, units={**quantity.units, **scale})
 
 
 def _read_mapper(state: xr.Dataset, sites: Sites) -> Mapper:
@@ -278,7 +336,10 @@ def _read_mapper(state: xr.Dataset, sites: Sites) -> Mapper:
         return LinearMapper(scaling, linear)
     counts, weights = _array(state["n_obs"], "station"), _columns(state["weights"], "station")
     hyperparameters = _array(state["hyperparameters"], "hyperparameter")
-    return ProcessMapper.restore(sites, scaling, linear, counts, hyperparameters, weights)
+    used = np.flatnonzero(counts)
+    return ProcessMapper.restore(
+        sites.take(used), scaling, linear, counts[used], hyperparameters, weights[used]
+    )
 
 
 def _columns(values: xr.DataArray, row_dim: str) -> Floats:

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy.special import ndtri
 
 from xfpl.core import runner
 from xfpl.core.calendar import DAY_LABELS, DAY_OF_YEAR
@@ -21,6 +20,8 @@ from xfpl.distribution.fpl import FPL
 from xfpl.distribution.options import PARAMETERS, SHAPES
 from xfpl.fitting.from_quantiles import check_enough_levels
 from xfpl.geography import grid
+from xfpl.mapping.dissimilarity import describe_trust
+from xfpl.mapping.kernels import widening
 from xfpl.mapping.kernels.gaussian_process import Sites
 from xfpl.mapping.places import Targets
 from xfpl.mapping.space import Places
@@ -41,6 +42,7 @@ class _Batch(NamedTuple):
     slots: slice  # among the wanted steps
     quantiles: Floats  # on (place, step, level)
     variance: Floats | None  # of each place, as in `Prediction`
+    largest_tried: float
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class Predictor:
 
     model: TrainedModel
     shapes: str = "steady"
-    uncertainty: bool = False
+    uncertainty: bool | None = False
 
     def __post_init__(self) -> None:
         check_choice("shapes", self.shapes, SHAPES)
@@ -59,14 +61,25 @@ class Predictor:
                 "train with spatial=True (--model spatial)"
             )
 
+    @property
+    def widens(self) -> bool:
+        """By default, only a model that holds the errors of each level does."""
+        has_errors = self.model.level_variance is not None
+        return has_errors if self.uncertainty is None else bool(self.uncertainty)
+
     def outputs(self, sizes: dict[str, int]) -> dict[str, runner.Output]:
         """The variables that `parameters` gives."""
         check_enough_levels(self.model.levels)
-        names = [*estimator.COLUMNS, "extrapolated", "dissimilarity"]
-        names += ["location_se"] if self.model.is_spatial else []
+        model = self.model
         # Exact fits lie right on their constraints, which rounding would break.
         dtype = np.float32 if self.shapes == "steady" else np.float64
-        return dataset.parameter_outputs(names, sizes, self.model.quantity, dtype=dtype)
+        describe = partial(
+            dataset.parameter_outputs, sizes=sizes, quantity=model.quantity, dtype=dtype
+        )
+        outputs = describe(estimator.COLUMNS) | describe_trust(model.space.names, sizes, dtype)
+        if model.covariate_weights is None:
+            del outputs["most_unlike"]
+        return outputs | describe(["location_se"] if model.is_spatial else [])
 
     def describe(self, params: xr.Dataset) -> xr.Dataset:
         """Finish the parameter Dataset."""
@@ -74,7 +87,7 @@ class Predictor:
         settings = {"max_shape": model.max_shape, "model": model.kind, "shapes": self.shapes}
         if model.harmonics is not None:
             settings["harmonics"] = model.harmonics
-        if self.uncertainty:
+        if self.widens:
             settings["uncertainty"] = "included"
         return dataset.describe_parameters(params, "quantiles", **settings)
 
@@ -96,8 +109,8 @@ class Predictor:
                 variances = np.outer(batch.variance, self.model.median_variance[steps[batch.slots]])
                 # BLAS rounds differently in blocks of other sizes; float32 hides that.
                 errors[here] = np.sqrt(variances).astype(np.float32)
-                if self.uncertainty:
-                    quantiles = widen(quantiles, variances[..., None], self.model.levels)
+                if self.widens:
+                    quantiles = self._widen(batch, batch.variance, steps[batch.slots])
             fits[here] = self._fit(quantiles)
         result["location_se"] = np.where(np.isnan(result["location"]), np.nan, errors)
         result |= self.model.assess(places.values, steps, result["status"] != Status.NO_DATA)
@@ -121,10 +134,20 @@ class Predictor:
         widest = np.fmax.reduce(far, axis=None)
         return DEFAULT_PRIOR._replace(ceiling=CEILING_FACTOR * widest if widest > 0 else np.inf)
 
+    def _widen(self, batch: _Batch, variance: Floats, steps: Integers) -> Floats:
+        model, quantiles = self.model, batch.quantiles
+        if model.level_variance is None:
+            variances = np.outer(variance, model.median_variance[steps])[..., None]
+            return widening.widen_in_proportion(quantiles, variances, model.levels)
+        # Errors that no station has shown would give tails that no place can have.
+        variance = np.minimum(variance, batch.largest_tried)
+        by_level, positive = model.level_variance[steps], model.quantity.positive
+        return widening.widen_each_level(quantiles, variance, by_level, model.levels, positive)
+
     def _fit(self, quantiles: Floats) -> Floats:
         model, rows = self.model, quantiles.reshape(-1, self.model.levels.size)
         fits = estimator.fit_quantile_rows(
-            rows, model.levels, True, model.max_shape, self.shapes, self.prior
+            rows, model.levels, model.quantity.positive, model.max_shape, self.shapes, self.prior
         )
         if self.shapes == "steady" and model.prior is None and model.levels.size < _MANY_LEVELS:
             _restore_exact_medians(fits, rows, model)
@@ -135,6 +158,7 @@ class Predictor:
         """The predictions for the places that have all their covariates."""
         model = self.model
         tables = terms_by_mapper(model.space, places.values, model.is_spatial, model.is_cycle)
+        falls = model.lapse_rate * model.space.altitudes(places.values)
         if model.is_cycle:
             wanted = [(0, slice(None))]
         else:
@@ -147,7 +171,9 @@ class Predictor:
             in_patches = self.shapes == "steady"
             for found in model.mappers[position].predict(sites, change, with_errors, in_patches):
                 quantiles = found.columns.reshape(found.rows.size, steps[slots].size, -1)
-                yield _Batch(found.rows, slots, quantiles, found.variance)
+                if model.lapse_rate:
+                    quantiles -= falls[found.rows, None, None]
+                yield _Batch(found.rows, slots, quantiles, *found[2:])
 
 
 def predict(
@@ -176,23 +202,6 @@ def predict_quantiles(model: TrainedModel, targets: Targets) -> xr.DataArray:
     values = _apply(model, Predictor(model, "exact").quantiles, outputs, targets)["quantiles"]
     values = values.assign_coords(quantile=model.levels).transpose("quantile", ...)
     return values.rename(model.quantity.variable)
-
-
-def widen(quantiles: Floats, variances: Floats, levels: Floats) -> Floats:
-    """Widen quantiles along the last axis by the variance of the median's error.
-
-    A day lies at a distance from the median, and the median itself has an error. The two are
-    independent, so at the normal score z they add in squares: √(distance² + z² · variance). That is
-    exact for a normal distribution. The variance is taken to be in proportion to the range, so it
-    vanishes at a range of zero and is largest on wide days.
-    """
-    position, scores = float(np.interp(0.5, levels, np.arange(levels.size))), ndtri(levels)
-    below, share = int(position), position % 1
-    medians = (1 - share) * quantiles[..., [below]] + share * quantiles[..., [below + (share > 0)]]
-    # A row whose median is not above zero is no distribution, and stays as it is.
-    variances = variances * quantiles.clip(0) / np.where(medians > 0, medians, np.inf)
-    distances = abs(quantiles - medians)
-    return quantiles + np.sign(scores) * (np.sqrt(distances**2 + variances * scores**2) - distances)
 
 
 def _apply(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import xarray as xr
 
 from xfpl.core.errors import listing
@@ -14,7 +16,7 @@ from xfpl.writers.trained import Trained
 
 @public
 class Regression(Trained):
-    """A regression of the DTR distribution on covariates. Get one from ``ds.fpl.regress``.
+    """A regression of a daily distribution on covariates. Get one from ``ds.fpl.regress``.
 
     Parameters
     ----------
@@ -46,7 +48,7 @@ class Regression(Trained):
 
     @property
     def coefficients(self) -> xr.DataArray:
-        """The linear effects on (season, quantile, covariate), in K per standard deviation.
+        """The linear effects on (season, quantile, covariate), per standard deviation.
 
         The first covariate is the intercept. The coordinates ``centre`` and ``spread`` hold the
         mean and standard deviation of each covariate over the stations. An annual cycle has
@@ -67,7 +69,12 @@ class Regression(Trained):
         return self._state["station"].copy()
 
     def predict(
-        self, covariates: xr.Dataset, *, shapes: str = "steady", uncertainty: bool = False
+        self,
+        covariates: xr.Dataset,
+        *,
+        sites: Any = None,
+        shapes: str = "steady",
+        uncertainty: bool | None = None,
     ) -> xr.Dataset:
         """Predict the parameters at stations, or in every cell of a raster.
 
@@ -76,22 +83,26 @@ class Regression(Trained):
         covariates : xarray.Dataset
             The model's covariates, on any grid or stations. Other units, and easting and northing
             in another projection, are converted.
+        sites : xarray.Dataset, pandas.DataFrame or dict, optional
+            Predict at these places, which have a longitude, a latitude and perhaps an altitude.
+            `covariates` is then the raster that they lie in.
         shapes : {"steady", "exact"}, default "steady"
             Steady shapes average over all that fit the predicted quantiles about equally well, so
             the far tails are alike in neighbouring cells. They come in single precision.
             ``"exact"`` optimises the shapes, and gives the numbers of xfpl 1.0.
-        uncertainty : bool, default False
+        uncertainty : bool, optional
             Widen each distribution by the spatial model's own error. It then describes a day at a
-            place that is known only through the model.
+            place that is known only through the model. That is the default for a spatial model,
+            unless xfpl 1.0 or 1.1 trained it. False gives the place's own spread.
 
         Returns
         -------
         xarray.Dataset
             Parameters, lazy if `covariates` is. An annual cycle is always lazy, and only the days
             that you select are computed. ``dissimilarity`` is above 1 where a place is so unlike
-            all stations that cross-validation says nothing of it. ``extrapolated`` is true where
-            any covariate lies outside the stations' range. The spatial model adds
-            ``location_se``, the standard error of the median.
+            all stations that cross-validation says nothing of it, and ``most_unlike`` names the
+            covariate that differs most. ``extrapolated`` is true where any covariate lies outside
+            the stations' range. The spatial model adds ``location_se``, the median's error.
 
         Warns
         -----
@@ -106,14 +117,16 @@ class Regression(Trained):
         >>> region.stations.fpl.regress(raster).predict(raster)["location"].dims
         ('season', 'y', 'x')
         """
-        return predict(Predictor(self._model, shapes, bool(uncertainty)), self._targets(covariates))
+        return predict(
+            Predictor(self._model, shapes, uncertainty), self._targets(covariates, sites)
+        )
 
-    def quantiles(self, covariates: xr.Dataset) -> xr.DataArray:
+    def quantiles(self, covariates: xr.Dataset, *, sites: Any = None) -> xr.DataArray:
         """Predict the quantiles, before an FPL distribution is fitted to them. They may cross.
 
         Parameters
         ----------
-        covariates : xarray.Dataset
+        covariates, sites
             As in `predict`.
 
         Returns
@@ -129,14 +142,15 @@ class Regression(Trained):
         >>> region.stations.fpl.regress(raster, levels=[0.1, 0.9]).quantiles(raster).shape[:2]
         (2, 4)
         """
-        return predict_quantiles(self._model, self._targets(covariates))
+        return predict_quantiles(self._model, self._targets(covariates, sites))
 
-    def _targets(self, covariates: object) -> Targets:
+    def _targets(self, covariates: object, sites: object = None) -> Targets:
         model = self._model
         return Targets.prepare(
             covariates,
             model.space,
             self._state,
+            sites,
             needs_points=model.is_spatial,
             needs_all_seasons=model.is_spatial or model.is_cycle,
         )

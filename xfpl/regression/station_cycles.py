@@ -56,14 +56,22 @@ class StationCycles:
         return replace(self, coefficients=self.coefficients[chosen], is_whole=self.is_whole[chosen])
 
     def as_group(self, chosen: Integers) -> Group:
-        """What the spatial model maps. It is judged by the median of each day of the year."""
+        """What the spatial model maps. It is judged at its levels, and then at the median."""
         basis = harmonic_basis(YEAR_FRACTIONS, self.harmonics)
-        medians = self._at_levels(np.array([0.5]))[chosen, :, 0] @ basis.T
         # Each term counts as much as it adds to the quantiles over a year.
-        importance = np.repeat(np.sqrt((basis**2).mean(axis=0)), self.levels.size)
-        return Group(
-            self._at_levels(self.levels)[chosen].reshape(chosen.size, -1), medians, importance
+        emphasis = np.repeat(np.sqrt((basis**2).mean(axis=0)), self.levels.size)
+        columns, judged = (
+            self._at_levels(levels)[chosen].reshape(chosen.size, -1)
+            for levels in (self.levels, np.append(self.levels, 0.5))
         )
+        return Group(columns, judged, emphasis)
+
+    def mean_squares(self, errors: Floats) -> Floats:
+        """On (day of the year, level), from the stations' errors in what `as_group` judges."""
+        basis = harmonic_basis(YEAR_FRACTIONS, self.harmonics)
+        by_term = errors.reshape(len(errors), basis.shape[1], -1)
+        products = np.einsum("stl,sul->tul", by_term, by_term) / len(errors)
+        return np.einsum("dt,tul,du->dl", basis, products, basis)
 
     def anchor_samples(self) -> list[list[Floats]]:
         """Values that follow each station's distribution, by anchor day and station."""

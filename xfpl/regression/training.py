@@ -1,10 +1,14 @@
 """Train the paper's linear model or the spatial one, on all stations or on those of a fold."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtri
 
 from xfpl.core.checks import check_choice, validate_levels
 from xfpl.core.errors import InputError, listing, warn
@@ -13,6 +17,7 @@ from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import estimator
 from xfpl.distribution.estimators.steady import ShapePrior
 from xfpl.distribution.options import PERCENTILES
+from xfpl.mapping.dissimilarity import weigh_covariates
 from xfpl.mapping.kernels import design
 from xfpl.mapping.kernels.design import Scaling
 from xfpl.mapping.kernels.gaussian_process import Sites
@@ -22,18 +27,21 @@ from xfpl.mapping.mappers import (
     ProcessMapper,
     Samples,
     check_process_size,
-    error_variance,
+    optimism,
 )
 from xfpl.mapping.space import CovariateSpace
 from xfpl.mapping.station_map import Group
 from xfpl.mapping.stations import Stations
 from xfpl.observations.settled import Observations
 from xfpl.parameters.dataset import Quantity
-from xfpl.regression.model import CEILING_FACTOR, TrainedModel, terms_by_mapper
+from xfpl.regression.model import CEILING_FACTOR, TrainedModel, lapse_rate_of, terms_by_mapper
 from xfpl.regression.station_cycles import StationCycles
 
 # The stations' own fits set the prior of the map, so they must be free to leave the default one.
 _WIDE_PRIOR = ShapePrior(left_sd=0.4, right_sd=0.34)
+_SPATIAL_LEVELS = np.r_[0.001, 0.002, 0.005, PERCENTILES, 0.995, 0.998, 0.999]
+# The paper's rule: a station needs so many days in every season.
+LONG_RECORD = 180
 
 
 @dataclass(frozen=True)
@@ -70,8 +78,10 @@ class Trainer:
         """The stations' points, as in `Places`. The linear model needs no axis."""
         return self.stations.points if self.spatial else np.empty((len(self.stations), 0))
 
-    def train(self, chosen: Integers | None = None) -> TrainedModel:
-        """The model of the stations at these positions, or of all."""
+    def train(
+        self, chosen: Integers | None = None, folds: NDArray[Any] | None = None
+    ) -> TrainedModel:
+        """The model of the stations at these positions, or of all. `folds` are those of all."""
         chosen = np.arange(len(self.stations)) if chosen is None else chosen
         space, points, series = (
             self.stations.space.take(chosen),
@@ -87,32 +97,49 @@ class Trainer:
             ),
             strict=True,
         )
+        quantity = Quantity.from_series(series)
+        by_level = np.concatenate(variances)
         return TrainedModel(
             space,
             self.levels,
             self.max_shape,
             mappers,
             points,
-            np.concatenate(variances),
+            by_level[:, -1],
             self._prior(chosen),
-            Quantity.from_series(series),
+            quantity,
             series.is_range,
             None if self.cycles is None else self.cycles.harmonics,
+            by_level[:, :-1] if self.spatial else None,
+            weigh_covariates(space, mappers, lapse_rate_of(quantity)),
+            None if folds is None else pd.factorize(folds[chosen])[0],
         )
 
     def _train_process(
         self, space: CovariateSpace, sites: Sites, season: int, chosen: Integers
     ) -> tuple[Mapper, Floats]:
+        """With the variances of its errors on (step, level), and that of the median last."""
         counts = self.stations.counts[:, chosen].astype(float)
         if self.cycles is None:
-            quantiles, days = self._quantiles[season, chosen], counts[season]
-            group = Group(quantiles[:, :-1], quantiles[:, -1:])
+            used, label = np.flatnonzero(counts[season]), space.seasons.labels[season]
+            check_process_size(used.size, f"season {label} has enough days at")
+            quantiles, days = self._quantiles[season, chosen[used]], counts[season, used]
+            # The outermost of the default levels are too noisy to tell how alike stations are.
+            is_default = np.array_equal(self.levels, _SPATIAL_LEVELS)
+            emphasis = np.isin(self.levels, PERCENTILES).astype(float) if is_default else None
+            group, sites = Group(quantiles[:, :-1], quantiles, emphasis), sites.take(used)
         else:
             group, days = self.cycles.as_group(chosen), counts.sum(axis=0)
         mapper, errors = ProcessMapper.train(
-            sites, space.yearly_scaling(), group.columns, days, group.judged, group.importance
+            sites, space.yearly_scaling(), group.columns, days, group.judged, group.emphasis
         )
-        return mapper, error_variance(errors)
+        squares = (
+            self.cycles.mean_squares(errors) if self.cycles else (errors**2).mean(axis=0)[None]
+        )
+        share = optimism(days.size)
+        # Few stations tell their errors badly, and too wide a middle costs more than it gains.
+        doubt = share / (1 + share) * np.exp(-(ndtri(self.levels) ** 2) / 2)
+        return mapper, squares * np.append(1 - doubt, np.exp(2 * share))
 
     def _train_linear(
         self, space: CovariateSpace, sites: Sites, season: int, chosen: Integers
@@ -122,7 +149,7 @@ class Trainer:
         mapper = LinearMapper.train(sites, scaling, samples, chosen, self.levels)
         if self.cycles is not None:
             mapper = mapper.with_columns(self.cycles.through_anchors)
-        return mapper, np.empty(0)
+        return mapper, np.empty((0, 1))
 
     def _prior(self, chosen: Integers) -> ShapePrior:
         prior = ShapePrior.from_fits(*self._own_shapes[..., chosen].reshape(2, -1))
@@ -133,7 +160,9 @@ class Trainer:
     @cached_property
     def _widest(self) -> Floats:
         """Each station's largest value."""
-        return np.max([[y.max() for y in season] for season in self.stations.samples], axis=0)
+        return np.max(
+            [[y.max(initial=0) for y in season] for season in self.stations.samples], axis=0
+        )
 
     @cached_property
     def _own_shapes(self) -> Floats:
@@ -141,7 +170,7 @@ class Trainer:
         quantiles = self.stations.quantiles(PERCENTILES)
         rows = quantiles.reshape(-1, PERCENTILES.size)
         fits = estimator.fit_quantile_rows(
-            rows, PERCENTILES, True, self.max_shape, "steady", _WIDE_PRIOR
+            rows, PERCENTILES, self.stations.series.positive, self.max_shape, "steady", _WIDE_PRIOR
         )
         shapes = fits[:, [estimator.COLUMNS.index(name) for name in ("left_shape", "right_shape")]]
         return shapes.T.reshape(2, *quantiles.shape[:2])
@@ -161,21 +190,35 @@ class Trainer:
 def gather_stations(
     observed: Observations,
     covariates: object,
+    var: Hashable,
     seasons: SeasonSpec,
-    min_obs: int,
+    min_obs: int | None,
     harmonics: int,
-    levels: ArrayLike | None = None,
+    levels: ArrayLike | None,
+    spatial: bool,
 ) -> tuple[Stations, StationCycles | None, Floats]:
     """The first three fields of a `Trainer`, for the options of `regress`."""
-    is_cycle = is_annual_cycle(seasons)
+    is_cycle, series = is_annual_cycle(seasons), observed.series(var)
     months = Seasons.parse(DEFAULT if is_cycle else seasons)
-    stations = Stations.gather(observed, observed.series(), covariates, months, min_obs)
+    min_obs = LONG_RECORD if min_obs is None and not spatial else min_obs
+    stations = Stations.gather(observed, series, covariates, months, min_obs)
+    if series.is_temperature:
+        stations = stations.at_sea_level(lapse_rate_of(Quantity.from_series(series)))
     if not is_cycle:
-        return stations, None, validate_levels(PERCENTILES if levels is None else levels)
+        return (
+            stations,
+            None,
+            default_levels(spatial) if levels is None else validate_levels(levels),
+        )
     cycles = StationCycles.from_series(stations.series, harmonics, levels)
     remedy = "use fewer harmonics, or seasons"
     stations = stations.without(~cycles.is_whole, "having a gap in every year", remedy)
     return stations, cycles.take(np.flatnonzero(cycles.is_whole)), cycles.levels
+
+
+def default_levels(spatial: bool) -> Floats:
+    """Those of a model by season."""
+    return _SPATIAL_LEVELS if spatial else PERCENTILES
 
 
 def check_enough(space: CovariateSpace, spatial: bool, count: int, lead: str) -> None:

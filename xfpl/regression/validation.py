@@ -1,5 +1,6 @@
 """Predict each station from the others, and so choose between the two models for a map."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -11,7 +12,6 @@ from numpy.typing import NDArray
 from xfpl.core import variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.seasons import SeasonSpec, with_season_dimension
-from xfpl.core.types import Floats
 from xfpl.covariates import terrain
 from xfpl.distribution.estimators.estimator import Estimator
 from xfpl.fitting import cycle, seasonal
@@ -20,10 +20,17 @@ from xfpl.mapping.space import Places
 from xfpl.mapping.stations import Stations
 from xfpl.observations.settled import Observations
 from xfpl.parameters.dataset import rename_clashes
-from xfpl.regression.model import coefficients
+from xfpl.regression.model import coefficients, to_dataset
 from xfpl.regression.prediction import Predictor
 from xfpl.regression.station_cycles import StationCycles
-from xfpl.regression.training import Trainer, check_enough, gather_stations, redundant_covariates
+from xfpl.regression.training import (
+    LONG_RECORD,
+    Trainer,
+    check_enough,
+    default_levels,
+    gather_stations,
+    redundant_covariates,
+)
 from xfpl.scoring.scores import Pairing, score_table
 
 MODELS = ("linear", "spatial")
@@ -38,7 +45,7 @@ def cross_validate(
     folds: NDArray[Any],
     keep_coefficients: bool = False,
     shapes: str = "steady",
-    uncertainty: bool = False,
+    uncertainty: bool | None = None,
 ) -> xr.Dataset:
     """The parameters of each station, from a model of the stations in the other folds."""
     stations, (codes, labels) = trainer.stations, pd.factorize(folds, sort=True)
@@ -46,7 +53,7 @@ def cross_validate(
     check_enough(stations.space, trainer.spatial, fewest, "a fold is left with")
     by_fold, effects = [], []
     for code in range(labels.size):
-        model = trainer.train(np.flatnonzero(codes != code))
+        model = trainer.train(np.flatnonzero(codes != code), codes)
         predictor = Predictor(model, shapes, uncertainty)
         outputs = predictor.outputs({})
         places = Places(stations.space.station_values[codes == code], trainer.points[codes == code])
@@ -65,11 +72,11 @@ def cross_validate(
 
 @dataclass(frozen=True)
 class ModelComparison:
-    """Every score is of the same stations, and uses nothing of theirs but place and altitude."""
+    """The scores use nothing of a held-out station but its place and altitude."""
 
-    observations: xr.Dataset  # of the stations that were kept
+    observations: xr.Dataset  # of the stations that the chosen model has kept
     scheme: str
-    trainers: dict[str, Trainer]
+    trained: xr.Dataset  # the state of the chosen model
     params: dict[str, xr.Dataset]  # held-out predictions by model, and `OWN_FITS`
     scores: xr.Dataset  # on (model, station, season)
     chosen: str
@@ -79,48 +86,55 @@ class ModelComparison:
         cls,
         data: xr.Dataset,
         raster: xr.Dataset,
+        var: Hashable,
         seasons: SeasonSpec,
-        min_obs: int,
+        min_obs: int | None,
         forced: str | None,
         *,
         harmonics: int,
         shapes: str = "steady",
-        uncertainty: bool = False,
+        uncertainty: bool | None = None,
     ) -> Self:
-        """Score both models, and choose the better unless one is `forced`.
-
-        `uncertainty` widens the spatial model's distributions.
-        """
+        """Score both models, and choose the better unless one is `forced`."""
         # A map cell has no temperature record of its own, so no station may use one.
-        data = data.drop_vars([variables.find(data, "tas")], errors="ignore")
-        observed = Observations.settle(data)
-        stations, cycles, levels = gather_stations(observed, raster, seasons, min_obs, harmonics)
-        data = data.isel({stations.dim: stations.positions}).compute()
+        data = data.drop_vars({variables.find(data, "tas")} - {var}, errors="ignore")
+        observed, options = Observations.settle(data), (var, seasons, min_obs, harmonics, None)
+        stations, cycles, _ = gather_stations(
+            observed, raster, *options, spatial=forced != "linear"
+        )
         count = None if len(stations) <= _MOST_SINGLY else _FOLDS
-        folds = assign_folds(data, stations, count, None, seed=0)
-
-        trainers, params = {}, {}
+        trainers, folds, params = {}, {}, {}
         for name in MODELS:
             try:
-                trainer = _make_trainer(stations, cycles, levels, name)
-                params[name] = cross_validate(
-                    trainer, folds, shapes=shapes, uncertainty=uncertainty and trainer.spatial
-                )
+                trainer = _make_trainer(stations, cycles, name, min_obs)
+                folds[name] = assign_folds(data, trainer.stations, count, None, seed=0)
+                widening = uncertainty if trainer.spatial else None
+                params[name] = cross_validate(trainer, folds[name], False, shapes, widening)
                 trainers[name] = trainer
             except InputError as error:
                 if name == forced or (name == MODELS[-1] and not trainers):
                     raise
                 warn(f"the {name} model is left out, since {error}")
-        params[OWN_FITS] = _fit_each_station(stations, cycles, Estimator(shapes=shapes))
+        data = data.isel({stations.dim: stations.positions}).compute()
+        series = Observations.settle(data).series(var)
+        estimator = Estimator(positive=series.positive, shapes=shapes)
+        if cycles is None:
+            own = seasonal.fit_seasons(series, stations.space.seasons, estimator, min_obs=1)
+        else:
+            own = cycle.fit_cycle(series, harmonics, estimator, min_obs=1)
+        params[OWN_FITS] = own
         by_model = [
-            score_table(Pairing.from_observations(data, p, None, "time")) for p in params.values()
+            score_table(Pairing.from_observations(data, p, var, "time")) for p in params.values()
         ]
+        chosen = forced or _choose_better(dict(zip(trainers, by_model, strict=False)))
+        kept = {stations.dim: params[chosen][stations.dim].variable}
+        by_model = [table.reindex(kept, fill_value={"n_obs": 0}) for table in by_model]
         scores = xr.concat(by_model, "model", coords="minimal", compat="override", join="exact")
-        scores = scores.assign_coords(model=list(params))
+        scores = scores.assign_coords(by_model[-1].coords).assign_coords(model=list(params))
+        params[OWN_FITS], trainer = own.sel(kept), trainers[chosen]
+        trained = to_dataset(trainer.train(folds=folds[chosen]), trainer.stations)
         scheme = "leave-one-out" if count is None else f"{count}-fold"
-        return cls(
-            data, scheme, trainers, params, scores, forced or _choose_better(scores, list(trainers))
-        )
+        return cls(data.sel(kept), scheme, trained, params, scores, chosen)
 
     @property
     def mean_crps(self) -> xr.DataArray:
@@ -130,24 +144,19 @@ class ModelComparison:
         return crps.where(crps.notnull().all("model")).mean(others).transpose("model", ...)
 
 
-def _fit_each_station(
-    stations: Stations, cycles: StationCycles | None, estimator: Estimator
-) -> xr.Dataset:
-    if cycles is None:
-        return seasonal.fit_seasons(stations.series, stations.space.seasons, estimator, min_obs=1)
-    return cycle.fit_cycle(stations.series, cycles.harmonics, estimator, min_obs=1)
-
-
 def _make_trainer(
-    stations: Stations, cycles: StationCycles | None, levels: Floats, name: str
+    stations: Stations, cycles: StationCycles | None, name: str, min_obs: int | None
 ) -> Trainer:
     if name == "linear":
+        is_long = np.flatnonzero((stations.counts >= (min_obs or LONG_RECORD)).all(axis=0))
+        stations, cycles = stations.take(is_long), cycles and cycles.take(is_long)
         stations = stations.with_covariates([n for n in stations.space.names if not _is_terrain(n)])
-        check_enough(stations.space, False, len(stations), "there are")
+        check_enough(stations.space, False, len(stations), "long records are known at")
     constant, collinear = redundant_covariates(stations.space, cycles is not None)
     if redundant := [*constant, *(collinear if name == "linear" else ())]:
         warn(f"the {name} model does without {listing(redundant)}, being constant or collinear")
         stations = stations.with_covariates([n for n in stations.space.names if n not in redundant])
+    levels = default_levels(name == "spatial") if cycles is None else cycles.levels
     return Trainer(stations, cycles, levels, spatial=name == "spatial")
 
 
@@ -155,12 +164,14 @@ def _is_terrain(covariate: str) -> bool:
     return covariate == "log_distance_to_sea" or terrain.parse(covariate) is not None
 
 
-def _choose_better(scores: xr.Dataset, names: list[str]) -> str:
+def _choose_better(scores: dict[str, xr.Dataset]) -> str:
     """The model that leaves fewer stations without a distribution, or else has the lower CRPS."""
-    crps = scores["crps"].sel(model=names)
-    failures = {name: int(crps.sel(model=name).isnull().sum()) for name in names}
+    shared = dict(zip(scores, xr.align(*scores.values(), join="inner"), strict=True))
+    crps = xr.Dataset({name: table["crps"].variable for name, table in shared.items()})
+    has_days = np.logical_or.reduce([values.notnull() for values in crps.values()])
+    failures = {name: int((crps[name].isnull() & has_days).sum()) for name in scores}
     for name, count in failures.items():
         if count:
             warn(f"the {name} model gives no distribution in {count} held-out station-seasons")
-    shared = crps.where(crps.notnull().all("model"), 0)
-    return min(names, key=lambda name: (failures[name], float(shared.sel(model=name).sum())))
+    totals = crps.where(crps.to_dataarray().notnull().all("variable")).sum()
+    return min(scores, key=lambda name: (failures[name], float(totals[name])))

@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from xfpl.core import metadata
 from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.seasons import Seasons, with_season_dimension
 from xfpl.core.status import Status
@@ -19,6 +20,7 @@ from xfpl.distribution.options import PARAMETERS
 from xfpl.geography import stations
 from xfpl.parameters import tallies
 from xfpl.parameters.daily import Schedule
+from xfpl.parameters.dataset import Quantity
 from xfpl.plotting.panels import Drawn, set_text
 from xfpl.regression.validation import OWN_FITS, ModelComparison
 from xfpl.report.explorer import ShownStations, describe_map
@@ -70,13 +72,14 @@ def write(
     shown = ShownStations(
         comparison.params[OWN_FITS], comparison.observations, comparison.params[comparison.chosen]
     )
-    training = comparison.trainers[comparison.chosen].stations
     page = render_page(
         "report.html",
         run=run,
         comparison=comparison,
-        count=len(training),
-        covariates=training.space.names,
+        quantity=Quantity.from_dataset(fields),
+        unit=metadata.difference_label(fields["scale"]),
+        count=comparison.trained.sizes["station"],
+        covariates=comparison.trained["input"].values.tolist(),
         read=[
             *run.observations.attrs["history"].splitlines(),
             *describe_stations(run.observations, comparison),
@@ -98,7 +101,7 @@ def describe_stations(data: xr.Dataset, comparison: ModelComparison) -> list[str
     used, dropped = (int(own[name].sum()) for name in ("n_obs", "n_dropped"))
     return [
         f"kept {own.sizes['station']:,} of {data.sizes['station']:,} stations, with {used:,} days; "
-        f"dropped {dropped:,} of their days as invalid (a range ≤ 0, or impossible)"
+        f"dropped {dropped:,} of their days as invalid (crossed, impossible or marks)"
     ]
 
 

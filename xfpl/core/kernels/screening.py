@@ -69,6 +69,18 @@ def known_mean(values: NDArray[Any], axis: int = -1) -> NDArray[Any]:
     return sums / np.where(counts > 0, counts, np.nan)
 
 
+def known_quantiles(rows: NDArray[Any], levels: Floats) -> Floats:
+    """On (row, level). It is `np.nanquantile`, which is slow and warns of every empty row."""
+    ordered = np.column_stack([np.sort(rows, axis=1), np.full(len(rows), np.nan)])
+    positions = levels * np.maximum(count(~np.isnan(ordered))[:, None] - 1, 0)
+    below, above = (
+        np.take_along_axis(ordered, rounded(positions).astype(np.int64), axis=1)
+        for rounded in (np.floor, np.ceil)
+    )
+    with np.errstate(invalid="ignore"):  # a value may be infinite
+        return np.where(below == above, below, below + positions % 1 * (above - below))
+
+
 def _among(values: NDArray[Any], marks: tuple[float, ...]) -> NDArray[np.bool_]:
     return np.isin(values.astype(np.float32), np.array(marks, dtype=np.float32))
 

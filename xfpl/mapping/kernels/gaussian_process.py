@@ -34,6 +34,8 @@ _GROUP = 300
 _COMPONENTS = 8
 # The search stays within so many standard deviations of the prior's centre.
 _PRIOR_REACH = 4.0
+# So many stations tell the importance of the terms.
+_MOST_PROBES = 100
 
 
 class Hyperparameters(NamedTuple):
@@ -76,6 +78,7 @@ class GaussianProcess(NamedTuple):
     weights: Floats  # on (station, column)
     # Only in a patch (see `patches`) does the spatial effect have other weights than the smooth.
     spatial_weights: Floats | None = None
+    importance: Floats | None = None  # of each term; known only after training
 
     def predict(self, coefficients: Floats, targets: Sites) -> tuple[Floats, Floats]:
         """The columns on (target, column), and the covariances that went into them."""
@@ -120,7 +123,30 @@ def solve(
     intercepts = columns.mean(axis=0) + _CONSTANT * weights.sum(axis=0)
     slopes = h.linear / stations.terms.shape[1] * stations.terms.T @ weights
     errors = pulls / np.sqrt(np.einsum("ij,ij->i", whitener, whitener))[:, None]
-    return np.vstack([intercepts, slopes]), GaussianProcess(stations, counts, h, weights), errors
+    importance = _find_importance(stations, h, weights, whitener)
+    process = GaussianProcess(stations, counts, h, weights, importance=importance)
+    return np.vstack([intercepts, slopes]), process, errors
+
+
+def _find_importance(
+    stations: Sites, h: Hyperparameters, weights: Floats, whitener: Floats
+) -> Floats:
+    """How much the mean square error at left-out stations grows if a term is held at its mean."""
+    chosen = np.arange(0, len(weights), len(weights) // _MOST_PROBES + 1)
+    probes, count = stations.take(chosen), stations.terms.shape[1]
+    inverse = whitener[chosen] @ whitener.T
+    residuals = weights[chosen] / inverse[np.arange(chosen.size), chosen, None]
+    # The first of these copies has all its terms.
+    terms = ((1 - np.eye(count + 1, count, k=-1))[:, None] * probes.terms).reshape(-1, count)
+    smooth, _ = effect_covariances(
+        Sites(terms, np.tile(probes.places, (count + 1, 1))), stations, h
+    )
+    covariances = (smooth + h.linear / count * terms @ stations.terms.T).reshape(
+        count + 1, *inverse.shape
+    )
+    changes = covariances[1:] - covariances[0]
+    moves = changes @ weights - (changes * inverse).sum(axis=-1, keepdims=True) * residuals
+    return np.maximum(((residuals - moves) ** 2 - residuals**2).mean(axis=(1, 2)), 0)
 
 
 def _whitener(covariance: Floats) -> Floats:
