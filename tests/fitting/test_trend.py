@@ -81,7 +81,7 @@ def test_another_variable_and_calendar():
     cold = xr.DataArray(values, {"time": time}, name="tasmin", attrs={"units": "degC"})
     slope = cold.fpl.trend(seasons=None, positive=False)["slope"]
     assert_allclose(slope, 1, atol=0.25)
-    assert slope.attrs["units"] == "degC/(10 year)"
+    assert slope.attrs["units"] == "degC dayr-1"
     assert slope.attrs["units_metadata"] == "temperature: difference"
 
 

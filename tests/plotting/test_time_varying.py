@@ -44,7 +44,7 @@ def test_the_map_of_trends(trends):
     chosen = trends.sel(season="JJA")
     axes = chosen.fpl.plot.trend_map(0.95)
     assert_allclose(axes.collections[0].get_array(), chosen["slope"].sel(quantile=0.95))
-    assert chosen["slope"].attrs["units"] == "K/(10 year)"
+    assert chosen["slope"].attrs["units"] == "K dayr-1"
 
 
 def test_effects_through_the_year():

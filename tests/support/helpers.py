@@ -1,8 +1,12 @@
 """Plain formulae and small inputs that many tests share."""
 
+import os
+import shutil
+
 import dask
 import numpy as np
 import pyproj
+import pytest
 import rioxarray  # noqa: F401
 import xarray as xr
 from scipy.special import boxcox
@@ -80,3 +84,11 @@ def coast(rows=40, columns=50):
     row, column = np.indices((rows, columns))
     inland = column - 0.35 * columns - 3 * np.sin(row / 6)
     return np.where(inland > 0, 5 + 20 * inland + 3 * row, 0).round()
+
+
+def program(name):
+    """The path of another program. Without it the test is skipped, but it fails in CI."""
+    if not shutil.which(name):
+        stop = pytest.fail if os.environ.get("XFPL_REQUIRE_PROGRAMS") else pytest.skip
+        stop(f"needs {name}")
+    return shutil.which(name)

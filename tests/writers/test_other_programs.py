@@ -1,6 +1,5 @@
 """What GDAL, cdo and xclim make of the files that xfpl writes."""
 
-import shutil
 import subprocess
 
 import netCDF4
@@ -9,13 +8,20 @@ import pandas as pd
 import pytest
 import rasterio
 import xarray as xr
-from helpers import PARAMETERS, coast, daily, on_grid
+from helpers import PARAMETERS, coast, daily, on_grid, program
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xfpl
 from xfpl.writers import csv
 
 CALENDARS = ["standard", "noleap", "360_day"]
+
+
+def cdo(folder, line):
+    """What cdo prints, and its warnings."""
+    run = subprocess.run([program("cdo"), "-s", *line.split()], cwd=folder, capture_output=True)
+    assert run.returncode == 0, run.stderr
+    return run.stdout.decode(), run.stderr.decode()
 
 
 def extremes(calendar="standard"):
@@ -74,16 +80,43 @@ def test_stamps_at_any_minute_come_back_exactly(tmp_path):
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "a.nc"), data)
 
 
-@pytest.mark.skipif(not shutil.which("cdo"), reason="needs cdo")
 @pytest.mark.parametrize("calendar", CALENDARS)
 def test_cdo_takes_monthly_means(tmp_path, calendar):
     data = extremes(calendar)
     xfpl.write(data, tmp_path / "days.nc")
-    words = ["cdo", "-s", "monmean", "days.nc", "months.nc"]
-    run = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert run.stderr == ""
+    assert cdo(tmp_path, "monmean days.nc months.nc") == ("", "")
     found = xr.load_dataset(tmp_path / "months.nc")["tasmax"]
     assert_allclose(found, data["tasmax"].groupby("time.month").mean(), rtol=1e-5)
+
+
+@pytest.mark.parametrize("seasons", [["DJF", "JJAS"], {"våt": [11, 12], "a b": [6]}])
+def test_cdo_opens_seasonal_fields(tmp_path, seasons):
+    params = extremes().compute().fpl.fit(seasons=seasons)
+    xfpl.write(params, tmp_path / "fields.nc")
+    printed, _ = cdo(tmp_path, "outputf,%.6f -fldmax -selname,location fields.nc")
+    assert_allclose(np.array(printed.split(), float), params["location"].max(["lat", "lon"]), 1e-5)
+    back = xr.load_dataset(tmp_path / "fields.nc")
+    xr.testing.assert_equal(back.drop_vars("spatial_ref"), params)
+    assert back["season"].attrs == params["season"].attrs
+
+
+@pytest.mark.parametrize("dim", ["station", "member"])
+def test_cdo_opens_days_whose_other_axis_is_text(tmp_path, dim):
+    labels = ["Tromsø", "007", " a ", ""]
+    data = daily(1, lat=2, lon=2) if dim == "member" else daily(1, station=1).isel(station=0)
+    data = data.drop_vars("station", errors="ignore").expand_dims({dim: labels})
+    xfpl.write(data.transpose("time", ...), tmp_path / "days.nc")
+    assert cdo(tmp_path, "showname days.nc")[0].split() == list(data)
+    assert xr.load_dataset(tmp_path / "days.nc")[dim].values.tolist() == labels
+
+
+@pytest.mark.filterwarnings("ignore:::xclim", "ignore:::pint")
+def test_xclim_and_udunits_read_the_unit_of_a_trend():
+    units = pytest.importorskip("xclim.core.units")
+    unit = daily(12, station=1).fpl.trend([0.5], seasons=None)["slope"].attrs["units"]
+    assert units.convert_units_to(f"1 {unit}", "K yr-1") == pytest.approx(0.1)
+    command = [program("udunits2"), "-H", unit, "-W", "K/year"]
+    assert "= 0.1 K/year" in subprocess.check_output(command, text=True)
 
 
 @pytest.mark.filterwarnings("ignore:::xclim", "ignore:::pint")
@@ -155,6 +188,22 @@ def test_parameters_across_the_seam_still_pair_with_their_observations(tmp_path)
     back = xr.load_dataset(tmp_path / "params.nc")
     assert back["lon"].values.tolist() == [-2, -1, 0, 1]
     assert_array_equal(data.fpl.crps(back), data.fpl.crps(params))
+
+
+@pytest.mark.parametrize("suffix", [".nc", ".tif"])
+@pytest.mark.parametrize("crs", ["EPSG:4326", "EPSG:32633"])
+@pytest.mark.parametrize(("down", "across"), [(1, 1), (-1, 1), (1, -1), (-1, -1)])
+def test_gdal_places_each_cell_whichever_way_the_axes_run(tmp_path, down, across, crs, suffix):
+    """GDAL 3.11 to 3.12.2 mirrors a NetCDF file that has a transform with the south up."""
+    values = on_grid(np.arange(20.0).reshape(4, 5), crs, 10, 60, 1).rio.write_transform()
+    xfpl.write(values[::down, ::across], tmp_path / f"a{suffix}")
+    points = [(x, y) for y in values["y"].values for x in values["x"].values]
+    with rasterio.open(tmp_path / f"a{suffix}") as file:
+        assert_array_equal(np.ravel([*file.sample(points)]), values.values.ravel())
+    if suffix == ".nc":
+        back = xr.load_dataset(tmp_path / "a.nc")
+        assert ("GeoTransform" in back["spatial_ref"].attrs) == (down == 1)
+        assert back.rio.transform() == values[::down, ::across].rio.transform(recalc=True)
 
 
 @pytest.mark.parametrize("crs", ["+proj=utm +zone=33 +datum=WGS84 +units=km", "EPSG:2263"])

@@ -21,13 +21,12 @@ from xfpl.cli import outputs
 from xfpl.cli.console import Console
 from xfpl.cli.flags import reading_options
 from xfpl.cli.map_predict import make_covariates
-from xfpl.core import calendar, units
+from xfpl.core import calendar, metadata, units
 from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError, XfplWarning
 from xfpl.core.kernels import screening
 from xfpl.core.paths import expand
 from xfpl.core.status import Status
-from xfpl.downscaling.adjusting import STALE_ATTRS
 from xfpl.downscaling.adjustment import Adjustment
 from xfpl.downscaling.signal import SHORTEST_WINDOW
 from xfpl.downscaling.validation import compare_changes
@@ -295,7 +294,7 @@ def _with_stored_times(run: xr.Dataset, files: list[_StoredFile]) -> xr.Dataset:
         run = run.assign_coords({name: axis["bounds"].variable})
     else:
         encoding |= {"dtype": "float64"}
-    attrs = {key: v for key, v in first.attrs.items() if key not in (*STALE_ATTRS, "bounds")}
+    attrs = {key: v for key, v in metadata.inherited(first.attrs).items() if key != "bounds"}
     return run.assign_coords(time=xr.Variable("time", axis["time"].to_numpy(), attrs, encoding))
 
 
@@ -319,7 +318,7 @@ def _with_stored_layout(run: xr.Dataset, file: _StoredFile) -> xr.Dataset:
 
 
 def _like(values: xr.DataArray, stored: xr.DataArray) -> xr.DataArray:
-    attrs = values.attrs | {k: v for k, v in stored.attrs.items() if k not in STALE_ATTRS}
+    attrs = values.attrs | metadata.inherited(stored.attrs)
     unit, data = units.temperature_unit(values), values.data
     if stored_unit := units.parse_temperature(str(attrs["units"])):
         data = data if stored_unit == unit else unit.convert(data, stored_unit)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xfpl._version import __version__
-from xfpl.core import units, variables
+from xfpl.core import calendar, units, variables
 from xfpl.core.errors import InputError
 from xfpl.core.types import Data
 
@@ -18,6 +18,21 @@ REFERENCE = "Vandeskog, Thorarinsdottir, Steinsland and Lindgren, doi:10.1002/en
 
 
 _GRID_MAPPING_ATTRIBUTES = {"grid_mapping_name", "crs_wkt", "spatial_ref", "proj4", "proj4_params"}
+# The key in a coordinate's encoding under which it carries its bounds.
+KEPT_BOUNDS = "xfpl_bounds"
+# Attributes that are true only of an input's own file, values or extent.
+_OF_THE_FILE = re.compile(
+    r"(tracking_|variable_|table_|dataset_|uu)?id|doi|checksum|product|creation_date|date_.*|"
+    r"(external|ancillary)_variables|cmor_version|time_coverage_.*|geospatial_.*|.*most_l.*|"
+    r"(valid|actual)_(range|min|max)|missing_value|scale_factor|add_offset|_.*|"
+    r"grid_mapping|coordinates|cell_measures",
+    re.IGNORECASE,
+)
+_OF_THE_GRID = re.compile(
+    # A station is no mean over an area, so the methods of its cells go too.
+    r"grid(_.*)?|.*resolution|(cordex_)?domain(_id)?|GRIB_.*|featureType|cdm_.*|cell_methods",
+    re.IGNORECASE,
+)
 
 
 def _is_grid_mapping(variable: xr.Variable) -> bool:
@@ -33,7 +48,7 @@ def with_places_as_coordinates(data: Data) -> Data:
     """Make coordinates of the grid mapping, longitude and latitude, so that results keep them."""
     if isinstance(data, xr.DataArray):
         return data
-    return data.set_coords(
+    return keep_bounds(data).set_coords(
         [
             name
             for name, values in data.data_vars.variables.items()
@@ -42,6 +57,50 @@ def with_places_as_coordinates(data: Data) -> Data:
             in ("lon", "lat")
         ]
     )
+
+
+def find_bounds(data: xr.Dataset) -> dict[Hashable, str]:
+    """For each variable whose bounds are present, the name of those."""
+    named = {n: (v.encoding | v.attrs).get("bounds") for n, v in data.variables.items()}
+    return {n: ends for n, ends in named.items() if isinstance(ends, str) and ends in data}
+
+
+def keep_bounds(data: xr.Dataset) -> xr.Dataset:
+    """Let each coordinate carry its bounds in its encoding, from where `write` restores them.
+
+    xarray drops bounds from every DataArray. In a result, their dimension would double its tables.
+    """
+    data = data.copy()
+    for name, ends in find_bounds(data).items():
+        kept = data[[name, ends]].drop_encoding()
+        # Joining files repeats the bounds of a grid for each day.
+        repeats = set(calendar.dated_dimensions(kept)) - set(data[name].dims)
+        kept = kept.isel(dict.fromkeys(repeats, 0), drop=True)
+        data.variables[name].encoding[KEPT_BOUNDS] = (
+            ends,
+            kept if kept[ends].chunks else kept.compute(),
+        )
+    return data
+
+
+def only_kept_bounds(variable: xr.Variable) -> dict[Any, Any]:
+    """A variable's encoding without all that describes how it was stored."""
+    return {key: value for key, value in variable.encoding.items() if key == KEPT_BOUNDS}
+
+
+def inherited(attrs: Mapping[Any, Any], on_same_grid: bool = True) -> dict[Any, Any]:
+    """Those attributes of an input, or of its variable, that stay true of a daily result."""
+    stale = [_OF_THE_FILE] if on_same_grid else [_OF_THE_FILE, _OF_THE_GRID]
+    kept = {key: v for key, v in attrs.items() if not any(p.fullmatch(str(key)) for p in stale)}
+    return kept | {"frequency": "day"} if "frequency" in kept else kept
+
+
+def describe_days(result: xr.Dataset, source: Mapping[Any, Any]) -> xr.Dataset:
+    """Say when the days of a result start, as in its `source`, and whether it holds stations."""
+    attrs = {"day_starts": source.get("day_starts", 0.0)}
+    if any(values.attrs.get("cf_role") == "timeseries_id" for values in result.coords.values()):
+        attrs["featureType"] = "timeSeries"
+    return result.assign_attrs(attrs)
 
 
 def grid_mapping(data: xr.Dataset | xr.DataArray) -> Hashable | None:

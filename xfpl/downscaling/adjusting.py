@@ -22,18 +22,13 @@ from xfpl.core.status import Status
 from xfpl.core.types import Arrays, Integers
 from xfpl.downscaling.signal import SIGNAL, Timeline, apply_signal, extract_signal
 from xfpl.downscaling.training import AdjustmentParts
-from xfpl.geography import pairing
+from xfpl.geography import grid, pairing
 from xfpl.geography.pairing import CELL, Match
 from xfpl.geography.regridding import CellWeights
 from xfpl.observations import time_axis
 from xfpl.observations.period import select_period
 from xfpl.observations.settled import Observations
 
-# These describe the model's own values, cells or storage, and would be false of the result.
-STALE_ATTRS = {
-    *("valid_range", "valid_min", "valid_max", "actual_range", "missing_value", "_FillValue"),
-    *("scale_factor", "add_offset", "_Unsigned", "grid_mapping", "coordinates", "cell_measures"),
-}
 _HISTORY = f"minimum and maximum adjusted together by xfpl {__version__} (xfpl.Adjustment)"
 # The dimensions that count the days that are read, and those of the result.
 _READ_DAY, _DAY = "read_day", "adjusted_day"
@@ -70,7 +65,7 @@ def adjust_run(parts: AdjustmentParts, run: Observations, window: int, period: s
     else:
         adjusted = _adjust_interpolated(parts, status, days, job)
     adjusted = chunks.compute_if_small(adjusted.rename({_DAY: run.dim}), model, parts.state)
-    return _in_form_of_run(adjusted, status, run, model, wanted).squeeze(added)
+    return _in_form_of_run(adjusted, status, run, model, wanted, is_matched).squeeze(added)
 
 
 @dataclass(frozen=True)
@@ -216,7 +211,12 @@ def _choose_tile(is_good: xr.Variable, cell_count: int, day_count: int) -> dict[
 
 
 def _in_form_of_run(
-    values: xr.Dataset, status: xr.DataArray, run: Observations, model: xr.Dataset, wanted: Integers
+    values: xr.Dataset,
+    status: xr.DataArray,
+    run: Observations,
+    model: xr.Dataset,
+    wanted: Integers,
+    is_matched: bool,
 ) -> xr.Dataset:
     """A Dataset like the given run on the `wanted` days, with the places of `status`."""
     given, model_dims = run.stamped, pairing.model_dimensions(model, status.dims)
@@ -239,8 +239,11 @@ def _in_form_of_run(
         if set(values.dims) <= others and (values.ndim or name not in of_model)
     }
     result = xr.Dataset(coords=kept).assign_coords(status.coords)
+    is_same_grid = bool(is_matched and grid.dimensions(status))
+    for name in result.coords.keys() & given.coords.keys() if is_same_grid else ():
+        result.variables[name].encoding |= metadata.only_kept_bounds(given.variables[name])
     for role, name in run.names.items():
-        attrs = {key: value for key, value in given[name].attrs.items() if key not in STALE_ATTRS}
+        attrs = metadata.inherited(given[name].attrs, is_same_grid)
         attrs = variables.temperature_attrs(role, attrs["units"]) | attrs
         own = values[role].astype(screening.float_type(given[name].dtype), copy=False)
         result[role] = order, own.transpose(*order).data, metadata.crs_link(status) | attrs
@@ -248,4 +251,7 @@ def _in_form_of_run(
     if (bounds := time_axis.bounds_name(labels[run.dim].variable)) in labels.variables:
         result[bounds] = labels[bounds].variable
     history = "\n".join(filter(None, [str(given.attrs.get("history", "")), _HISTORY]))
-    return result.assign_attrs({"Conventions": "CF-1.11"} | given.attrs | {"history": history})
+    attrs = metadata.global_attributes("Adjusted daily temperatures")
+    attrs |= {"history": history, "source": given.attrs.get("source", attrs["source"])}
+    result.attrs = metadata.inherited(given.attrs, is_same_grid) | attrs
+    return metadata.describe_days(result, run.data.attrs)

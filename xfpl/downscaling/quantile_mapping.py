@@ -125,6 +125,7 @@ def downscale(
         comment="The daily range is adjusted. The daily mean is that of the nearest model cell.",
     )
     result = result.assign_coords({dim: runs[0].stamped[dim].variable})
+    result = metadata.describe_days(result, runs[0].data.attrs)
     return result if "tas" in runs[0].names else result.drop_vars("tas")
 
 

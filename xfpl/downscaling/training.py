@@ -258,9 +258,9 @@ def _join_parts(status: xr.DataArray, parts: list[xr.Dataset]) -> xr.Dataset:
 def _read_status(state: xr.Dataset) -> xr.DataArray:
     """The status with the coordinates that it had in training."""
     own = json.loads(state.attrs["place_coordinates"])
-    status = state["status"].drop_encoding()
-    status = status.drop_vars([name for name in status.coords if name not in own]).copy()
+    status = state["status"].drop_vars(state["status"].coords.keys() - own).copy()
     for name, values in status.coords.variables.items():
+        values.encoding = metadata.only_kept_bounds(values)
         values.attrs = {key: value for key, value in values.attrs.items() if key in own[name]}
     flags = {key: value for key, value in status.attrs.items() if key != "grid_mapping"}
     return metadata.with_attrs(status, "status", **flags)

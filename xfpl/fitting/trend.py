@@ -20,8 +20,8 @@ from xfpl.fitting.kernels.sorted_samples import quantiles_of_sorted
 from xfpl.observations.settled import DailySeries, ScreeningRules
 from xfpl.parameters import dataset
 
-# What follows the units of a slope. UDUNITS, and so CF, knows no decade by name.
-PER_DECADE = "/(10 year)"
+# What follows the units of a slope. UDUNITS has no decade, and CF no factor, so it is a deca-year.
+PER_DECADE = " dayr-1"
 
 _YEARS_PER_DECADE = 10
 _MONTHS = 12

@@ -29,7 +29,8 @@ def add_georeference(data: Data, grid: Grid) -> Data:
     if crs is not None:
         name = old or "spatial_ref"
         mapping = xr.DataArray(0).rio.write_crs(crs, grid_mapping_name=name)[name].variable
-        if affine := transform(grid):
+        # GDAL 3.11 to 3.12.2 turns rising rows north up, and would then mirror them by this.
+        if (affine := transform(grid)) and affine.e < 0:
             mapping.attrs["GeoTransform"] = _geotransform(affine, stored)
         result.coords[name] = mapping
         for dim, attrs in zip(grid.dims, _axis_attributes(grid), strict=True):
@@ -37,7 +38,7 @@ def add_georeference(data: Data, grid: Grid) -> Data:
             bounds = str((axis.encoding | axis.attrs).get("bounds"))
             if bounds in result.coords:
                 attrs["bounds"] = bounds
-            result.coords[dim] = dim, axis.to_numpy(), attrs
+            result.coords[dim] = dim, axis.values, attrs, metadata.only_kept_bounds(axis.variable)
     users = result.data_vars.variables if isinstance(result, xr.Dataset) else {0: result.variable}
     for values in users.values():
         values.encoding.pop("grid_mapping", None)

@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Hashable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from xfpl.core import calendar
+from xfpl.core.calendar import DAY
 from xfpl.core.errors import InputError, warn
 from xfpl.core.types import Data, Integers
 
@@ -77,8 +79,33 @@ def bounds_of(data: xr.Dataset, time: xr.DataArray) -> Bounds | None:
         offsets[is_known, side] = edge - stamp
     starts, ends = offsets.min(axis=1), offsets.max(axis=1)
     # Bounds that miss their own stamps by over a day were left behind when the stamps changed.
-    is_stale = (starts > calendar.DAY).any() or (ends < -calendar.DAY).any()
-    return None if is_stale or (starts == ends).all() else (starts, ends)
+    is_stale = (starts > DAY).any() or (ends < -DAY).any()
+    # A day from 18:00 keeps the date that xfpl gave it, though most of it lies in the next.
+    is_own = is_known.all() and np.array_equal((starts, ends), stated_bounds(data, time))
+    return None if is_stale or is_own or (starts == ends).all() else (starts, ends)
+
+
+def stated_bounds(data: xr.Dataset, time: xr.DataArray) -> Any:
+    """The `Bounds` of days that start at the attribute ``day_starts``, or None without it."""
+    hour = 0 if str(data.attrs.get("day_starts")) == "solar" else data.attrs.get("day_starts")
+    if not isinstance(hour, Real) or calendar.usual_step(times := _on_own_clock(time)) != DAY:
+        return None
+    starts = round(float(hour) * calendar.HOUR) - times % DAY
+    return starts, starts + DAY
+
+
+def find_day_starts(data: xr.Dataset, time: xr.DataArray, bounds: Bounds | None) -> dict[str, Any]:
+    """The attribute ``day_starts`` of daily data, unless their days start at different hours."""
+    if bounds is None or are_sub_daily(bounds):
+        return {"day_starts": data.attrs["day_starts"]} if stated_bounds(data, time) else {}
+    times = _on_own_clock(time)
+    midnights = (times + seconds_to_covered_day(bounds)) // DAY * DAY
+    first, *others = np.unique(times + bounds[0] - midnights) / calendar.HOUR
+    return {} if others else {"day_starts": float(first)}
+
+
+def _on_own_clock(time: xr.DataArray) -> Integers:
+    return calendar.seconds(as_index(time.values.ravel())) + zone_offset(time)
 
 
 def with_bounds(data: xr.Dataset, bounds: Bounds | None, dim: Hashable = "time") -> xr.Dataset:
@@ -111,7 +138,7 @@ def seconds_to_covered_day(bounds: Bounds | None) -> Integers | int:
         )
     if length > _LONGEST_DAY:
         raise InputError(
-            f"the time bounds say that each value covers {length / calendar.DAY:g} days, as weekly "
+            f"the time bounds say that each value covers {length / DAY:g} days, as weekly "
             "or monthly values do, which says nothing of single days; use daily temperatures"
         )
     starts, ends = bounds
@@ -129,11 +156,11 @@ def on_covered_days(data: Data, dim: Hashable) -> Data:
     if isinstance(data, xr.Dataset) and name in data.variables and pd.notna(index).all():
         times = calendar.seconds(index)
         # Daily stamps at noon are plain enough, so lazy bounds are not read for them.
-        is_plain = (times % calendar.DAY == calendar.DAY // 2).all() and (
-            calendar.usual_step(times) == calendar.DAY
-        )
+        is_plain = (times % DAY == DAY // 2).all() and (calendar.usual_step(times) == DAY)
         if not calendar.is_sub_daily(index) and not (is_plain and data[name].chunks):
-            seconds = seconds + seconds_to_covered_day(bounds_of(data, data[dim]))
+            bounds = bounds_of(data, data[dim])
+            data = data.assign_attrs(find_day_starts(data, data[dim], bounds))
+            seconds = seconds + seconds_to_covered_day(bounds)
     moved = shift(index, seconds)
     if moved is index or (calendar.day_numbers(moved) == calendar.day_numbers(index)).all():
         return data

@@ -275,5 +275,6 @@ def _select_levels(data: Any, levels: Sequence[float]) -> Any:
 
 
 def _readable_rate(slope: xr.DataArray) -> dict[Hashable, str]:
-    symbol = unit_symbol({"units": str(slope.attrs.get("units", "")).removesuffix(PER_DECADE)})
+    rate = str(slope.attrs.get("units", "")).removesuffix("/(10 year)")  # as files of 1.1 say
+    symbol = unit_symbol({"units": rate.removesuffix(PER_DECADE)})
     return {"units": f"{symbol} per decade".strip()}

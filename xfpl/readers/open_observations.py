@@ -152,6 +152,8 @@ def read_observations(paths: Paths | pd.DataFrame, options: ReadOptions) -> xr.D
             _check(data, arrays, options)
         if "station" in data.dims:
             data = with_places(data, lists, given, options.log)
+        if len(options.log.day_starts) == 1:
+            data.attrs["day_starts"] = options.log.day_starts.pop()
         data.attrs["history"] = options.log.history(_summary(data))
         options.log.give_warnings()
         if _is_lazy(data):

@@ -56,6 +56,7 @@ class ReadLog:
     reasons: dict[str, tuple[str, str]] = field(default_factory=dict)
     reasons_by_file: dict[str, Mapping[str, tuple[str, str]]] | None = None  # Kept on request.
     has_guessed_encoding: bool = False
+    day_starts: set[float | str] = field(default_factory=set)  # of all series that tell
     _alarming: set[str] = field(default_factory=set)
 
     def begin(self, source: str) -> None:

@@ -217,6 +217,7 @@ def _summarise(
         return data  # A station that reports once a day, among others that report more often.
     kept = [name for name in variables if name not in TEMPERATURES]
     days = daily_extremes(data, options.day_starts, kept, options.max_gap)
+    options.log.day_starts.add(days.attrs["day_starts"])
     options.log.count("incomplete days dropped", days[INCOMPLETE].sum())
     return days.drop_vars(INCOMPLETE)
 

@@ -16,7 +16,7 @@ from xfpl.climate.joint import JointClimate
 from xfpl.climate.kernels.harmonics import evaluate_cycle
 from xfpl.climate.kernels.margins import Margins, between_windows
 from xfpl.climate.mapped import MappedClimate
-from xfpl.core import chunks, runner, variables
+from xfpl.core import chunks, metadata, runner, variables
 from xfpl.core.status import Status
 from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.geography import grid
@@ -63,6 +63,7 @@ def interpolate(
     found = estimate_fields(reports, mapped.positions, sites, question).rename({DAY: time})
     labels = sites["status"].coords.to_dataset().drop_vars([time], errors="ignore")
     labels = labels.assign_coords({time: given.extremes[time].variable})
+    labels = metadata.describe_days(labels, given.extremes.attrs)
     labels.attrs["title"] = "Daily temperatures interpolated from stations"
     result = label_answer(found, labels, sites["status"].variable, question, given.spellings)
     result = result if grid.dimensions(result) else result.transpose(..., time)

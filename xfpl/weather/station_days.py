@@ -227,5 +227,9 @@ def label_answer(
             values, attrs = values / scales[1].kelvins, attrs | {"units": scales[1].name}
         result["dtr_quantiles"] = values.assign_attrs(attrs | link)
         result.coords["quantile"] = "quantile", question.levels, {"long_name": "quantile level"}
-    result["status"] = status.dims, status.data.astype(np.int8), STATUS_ATTRS | link
-    return result.assign_attrs(metadata.global_attributes(labels.attrs["title"]))
+    flags = STATUS_ATTRS | link | {"long_name": "status of the place's climate"}
+    result["status"] = status.dims, status.data.astype(np.int8), flags
+    result.attrs = metadata.inherited(labels.attrs) | metadata.global_attributes(
+        labels.attrs["title"]
+    )
+    return metadata.describe_days(result, labels.attrs)

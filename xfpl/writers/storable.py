@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pandas.errors import InvalidIndexError
 
-from xfpl.core import metadata
+from xfpl.core import calendar, metadata
 from xfpl.core.errors import InputError
 from xfpl.geography import georeference, grid
 from xfpl.geography.grid import Grid
+from xfpl.observations import time_axis
 
 # Units of time that mean the same in every calendar and to every program.
 _PLAIN_TIME_UNITS = re.compile(r"(day|hour|minute|second)s since (1[6-9]|2\d)\d\d-\d\d?-0?1\b.*")
@@ -27,7 +29,8 @@ def make_storable(data: xr.Dataset, keep_order: bool = False) -> xr.Dataset:
     """
     stacked = [dim for dim in data.dims if isinstance(data.indexes.get(dim), pd.MultiIndex)]
     data = metadata.with_places_as_coordinates(data.reset_index(stacked) if stacked else data)
-    bounds = _find_bounds(data)
+    data = _with_day_bounds(_with_kept_bounds(data))
+    bounds = metadata.find_bounds(data)
     times = {name: _time_encoding(v) for name, v in data.coords.variables.items() if holds_dates(v)}
     if grid.dimensions(data):
         with suppress(InputError):  # a raster without a CRS is written as it is
@@ -42,6 +45,8 @@ def make_storable(data: xr.Dataset, keep_order: bool = False) -> xr.Dataset:
         variable.encoding = times.get(name, {})
         if name in data.indexes and (variable.dtype.kind == "f" or name in times):
             variable.encoding["_FillValue"] = None  # CF allows no gaps in an axis
+        if name in data.indexes and data.indexes[name].inferred_type == "string":
+            variable.encoding["dtype"] = "S1"  # An axis of strings makes cdo refuse the file.
     for name, values in data.data_vars.variables.items():
         if "grid_mapping" in values.attrs:
             values.encoding["coordinates"] = _auxiliary_coordinates(data[name])
@@ -55,7 +60,7 @@ def make_storable(data: xr.Dataset, keep_order: bool = False) -> xr.Dataset:
 
 def without_bounds(data: xr.Dataset) -> xr.Dataset:
     """Drop the bounds of the axes, for formats that have no place for them."""
-    return data.drop_vars(set(_find_bounds(data).values()))
+    return data.drop_vars(set(metadata.find_bounds(data).values()))
 
 
 def holds_dates(variable: xr.Variable) -> bool:
@@ -65,12 +70,37 @@ def holds_dates(variable: xr.Variable) -> bool:
     return hasattr(variable.to_numpy().flat[0], "calendar")
 
 
-def _find_bounds(data: xr.Dataset) -> dict[Hashable, str]:
-    """For each coordinate whose bounds are present, the name of those."""
-    named = {n: (v.encoding | v.attrs).get("bounds") for n, v in data.coords.variables.items()}
-    return {
-        n: ends for n, ends in named.items() if isinstance(ends, str) and ends in data.variables
-    }
+def _with_kept_bounds(data: xr.Dataset) -> xr.Dataset:
+    """Restore the bounds of `metadata.keep_bounds`, where the cells are still the same."""
+    for name in data.coords.keys() - metadata.find_bounds(data).keys():
+        with suppress(KeyError, ValueError, InvalidIndexError, OSError):  # Their file may be gone.
+            ends, kept = data[name].encoding[metadata.KEPT_BOUNDS]
+            dims = [dim for dim in kept[name].dims if dim in kept.indexes]
+            cells = {dim: kept.indexes[dim].get_indexer(data.indexes[dim]) for dim in dims}
+            # The means of several cells or days may bear the label of one of them.
+            if all(at.size > 1 and 1 in abs(np.diff(at)) for at in cells.values()):
+                kept = kept.isel(cells)
+            if kept[name].variable.equals(data[name].variable):
+                data = _assign_bounds(data, name, ends, kept[ends].variable.compute())
+    return data
+
+
+def _with_day_bounds(data: xr.Dataset) -> xr.Dataset:
+    """Name the time axis of a daily result, and say which hours its days cover."""
+    if data.attrs.keys() & {"day_starts", "xfpl_content"}:
+        for dim in calendar.dated_dimensions(data):
+            data.variables[dim].attrs.setdefault("standard_name", "time")
+            seconds = time_axis.stated_bounds(data, data[dim])
+            if seconds and dim not in metadata.find_bounds(data):
+                edges = np.stack([time_axis.shift(data.indexes[dim], x) for x in seconds], axis=1)
+                data = _assign_bounds(data, dim, f"{dim}_bnds", xr.Variable((dim, "bnds"), edges))
+    return data
+
+
+def _assign_bounds(data: xr.Dataset, name: Hashable, ends: str, edges: xr.Variable) -> xr.Dataset:
+    data = data.assign_coords({ends: edges})
+    data.variables[name].attrs["bounds"] = ends
+    return data
 
 
 def _auxiliary_coordinates(values: xr.DataArray) -> str | None:

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import calendar, chunks, declared
+from xfpl.core import calendar, chunks, declared, metadata
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
 from xfpl.core.variables import EXTREMES, role_by_attributes
@@ -41,6 +41,7 @@ def arrange(file: xr.Dataset, source: str, options: ReadOptions) -> xr.Dataset |
     """
     if "time" not in options.named(file.variables):
         file = model_output.simplify_time(file)
+    file = metadata.keep_bounds(file)
     found = variables.temperatures(file, source, options)
     kept = variables.kept_variables(file, found, options)
     if not found and not kept:
@@ -170,6 +171,8 @@ def _along_time(
     index = time_axis.shift(index, _seconds_to_move(time, bounds, is_sub_daily, options))
     if not is_sub_daily:
         calendar.check_daily(index)
+        dates = time if known.all() else time[known]
+        options.log.day_starts.update(time_axis.find_day_starts(file, dates, bounds).values())
         _warn_of_long_steps(index, has_bounds=bounds is not None)
     return time_axis.with_bounds(data.assign_coords(time=index), bounds if is_sub_daily else None)
 

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import calendar
+from xfpl.core import calendar, metadata
 from xfpl.core.errors import InputError, XfplWarning, listing
 from xfpl.core.kernels.screening import MARKED
 from xfpl.core.paths import blaming
@@ -212,11 +212,12 @@ def _join(files: Mapping[str, xr.Dataset], options: ReadOptions) -> xr.Dataset:
     first, name = next((data, name) for name in series for data in files.values() if name in data)
     mapping = {key: text for key, text in first[name].encoding.items() if key == "grid_mapping"}
     # Without what NetCDF cannot hold, and what described the storage of the input.
-    joined = joined.assign_attrs(first.attrs).copy()
+    is_as_stored = len(files) == 1 and not sub_daily
+    joined = joined.assign_attrs(first.attrs if is_as_stored else metadata.inherited(first.attrs))
     joined.attrs, joined.encoding = _storable(joined.attrs), {}
     for key, variable in joined.variables.items():
         variable.attrs = _storable(attributes(key, variable.attrs))
-        variable.encoding = dict(mapping) if key in daily else {}
+        variable.encoding = dict(mapping) if key in daily else metadata.only_kept_bounds(variable)
         variable.attrs.pop("grid_mapping", None)
     return joined
 
@@ -280,6 +281,7 @@ def _to_daily(series: Series, options: ReadOptions) -> Series:
             "with them can be made daily; make it daily with xarray's resample"
         )
     start = "local midnight" if hour == "solar" else f"hour {hour:g}"
+    options.log.day_starts.add(hour)
     options.log.remark(f"made daily, with days that start at {start}", series)
     return dict(summarise_series(series, hour, options.max_gap).items())
 
