@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from raster_files import geotiff, netcdf
 
+import xfpl
 from xfpl import InputError, raster_covariates
 
 # Sea at 0 m in the west, and land that rises to 1000 m in the east.
@@ -180,3 +181,11 @@ def test_of_several_grid_mappings_the_one_for_the_axes_is_used(tmp_path, link):
     dem = dem.assign_coords(lon=(("y", "x"), lon), lat=(("y", "x"), lat))
     dem["z"].attrs["grid_mapping"] = link
     assert_allclose(raster_covariates(netcdf(tmp_path / "dem.nc", dem))["easting"].max(), 539)
+
+
+def test_a_border_through_the_hills_is_not_taken_for_a_coast_in_silence(region):
+    inland = region.dem["x"] > region.dem["x"][40]
+    xfpl.raster_covariates(region.dem.where(region.dem > 0))
+    with pytest.warns(xfpl.XfplWarning, match="only a border.*sea="):
+        xfpl.raster_covariates(region.dem.where(~inland))
+    xfpl.raster_covariates(region.dem.where(~inland), sea=region.dem <= 0)

@@ -1,11 +1,14 @@
 """Temperature grids on a DEM, and a raster's covariates at stations."""
 
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
 from helpers import SEASONS, coast, daily, on_grid
 from numpy.testing import assert_allclose
 
+import xfpl
 from xfpl import InputError, XfplWarning, raster_covariates
 
 DEM = on_grid(coast(), "EPSG:4326", -1.5, 52, 0.05)
@@ -78,6 +81,7 @@ def test_a_grid_of_somewhere_else_is_refused():
         raster_covariates(DEM, statistics((60, 70)))
 
 
+@pytest.mark.filterwarnings("ignore:the altitudes of 1 of 2 stations contradict")
 def test_a_stations_own_altitude_and_record_win():
     raster = raster_covariates(DEM, statistics(orography=0), terrain=True)
     stations = at([0.025, 0.525], [51.025, 50.525], alt=[1000, np.nan])
@@ -95,6 +99,7 @@ def test_a_stations_own_altitude_and_record_win():
     assert_allclose(stations.fpl.covariates(raster)["tas_sd"], own["tas_sd"].T)
 
 
+@pytest.mark.filterwarnings("ignore:the altitudes of 1 of 2 stations contradict")
 def test_a_stations_covariate_does_not_depend_on_which_others_are_kept():
     raster = raster_covariates(DEM, statistics(orography=0), terrain=[10])
     # The second is a lighthouse.
@@ -151,3 +156,23 @@ def test_a_temperature_grid_of_too_few_days():
         raster_covariates(DEM, days.sel(time=days["time.month"] != 2))
     with pytest.raises(InputError, match=r"temperature grid: .* monthly"):
         raster_covariates(DEM, days.resample(time="MS").mean(keep_attrs=True))
+
+
+@pytest.mark.parametrize("chunks", [None, 25])
+def test_altitudes_that_contradict_the_dem_are_named(region, chunks):
+    raster, alt = xfpl.raster_covariates(region.dem, chunks=chunks), region.stations["alt"]
+    slipped = alt.where(alt["station"] != 7, alt + 2000)
+    for wrong, message in ((slipped, "1 of 30 stations.*: 7 "), (alt / 0.3048, "feet")):
+        with pytest.warns(xfpl.XfplWarning, match=message):
+            region.stations.assign_coords(alt=alt.copy(data=wrong.values)).fpl.covariates(raster)
+    in_feet = alt.copy(data=alt.values / 0.3048).assign_attrs(units="ft")
+    region.stations.assign_coords(alt=in_feet).fpl.covariates(raster)
+
+
+@pytest.mark.parametrize("place", ["norway", "trentino"])
+def test_real_altitudes_agree_with_a_coarse_dem(data, place):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the DEM has no sea|left out|far out at sea")
+        raster = xfpl.raster_covariates(data / place / "dem.tif")
+        found = xr.load_dataset(data / place / "stations.nc").fpl.covariates(raster)
+    assert found["altitude"].size > 40

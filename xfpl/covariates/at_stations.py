@@ -23,6 +23,9 @@ from xfpl.observations.settled import Observations
 
 # The fewest days in a season for a station's own temperature record to count.
 _OWN_RECORD = 30
+# How far a station may be from its stated position, as when that is in minutes of arc; and from the
+# altitudes around it, in flat land on a fine DEM.
+_SLACK_KM, _SLACK_METRES = 2, 75
 
 
 def covariates_at_stations(data: UserData, raster: xr.Dataset) -> xr.Dataset:
@@ -132,8 +135,10 @@ def _move_to_own_place(
     if placed.at_sea.any():
         _move_out_to_sea(result, placed)
     if "altitude" in result:
+        altitude = raster["altitude"].transpose(*geometry.dims)
         _move_to_own_altitude(result, placed)
-        _terrain_at_sea(result, placed, raster["altitude"].transpose(*geometry.dims), geometry)
+        _check_altitudes(result["altitude"], placed, altitude, geometry)
+        _terrain_at_sea(result, placed, altitude, geometry)
         return
     fixed = [name for name in result if provenance.change_per_metre(name, result[name].attrs)]
     if fixed and variables.find(placed.data, "alt") is not None:
@@ -168,6 +173,28 @@ def _move_to_own_altitude(result: xr.Dataset, placed: _StationsInRaster) -> None
     for covariate, values in result.data_vars.variables.items():
         if change := provenance.change_per_metre(covariate, values.attrs):
             values += change * rise
+
+
+def _check_altitudes(
+    own: xr.DataArray, placed: _StationsInRaster, altitude: xr.DataArray, geometry: Grid
+) -> None:
+    """A station may lie on a peak or in a valley that the DEM is too coarse or too rugged for."""
+    size = np.fmax(geometry.cell_sizes()[0], 0.001)  # in km; that of a single cell is unknown
+    steps = np.arange(-2, 3) * max(round(_SLACK_KM / 2 / size), 1)
+    rows, columns = (
+        xr.Variable(("station", dim), (cell[:, None] + steps).clip(0, count - 1))
+        for cell, dim, count in zip(placed.cells, geometry.dims, geometry.shape, strict=True)
+    )
+    metres = units.metres_per_unit(own)
+    around = np.nan_to_num(altitude.variable[rows, columns].to_numpy()) * metres
+    low, high, own_metres = around.min((1, 2)), around.max((1, 2)), own.to_numpy() * metres
+    slack = _SLACK_METRES * (1 + np.sqrt(size)) + (high - low) / 2
+    if (is_off := (own_metres < low - slack) | (own_metres > high + slack)).any():
+        warn(
+            f"the altitudes of {is_off.sum()} of {is_off.size} stations contradict the DEM; check "
+            "their positions, and that both are in the declared units and not in feet: "
+            + listing(station_labels(placed.data, placed.dim)[is_off])
+        )
 
 
 def _terrain_at_sea(

@@ -24,7 +24,7 @@ Places = Callable[[NDArray[Any], NDArray[Any]], Floats]
 LOWEST, HIGHEST = -11_100.0, 9_000.0
 NODATA_MARKS = (-9999.0, -999.0)
 # Where a cell lies with respect to sea level. One byte a cell is all that finding the sea needs.
-ABOVE, AT_ZERO, BELOW, NODATA = range(4)
+HIGH, ABOVE, AT_ZERO, BELOW, NODATA = range(5)
 
 _TILE = 512
 # A cell at exactly the radius is within it, whatever the rounding.
@@ -47,10 +47,11 @@ def blank_nodata(altitude: NDArray[Any]) -> NDArray[np.float32]:
     return np.where(real, altitude, np.nan).astype(np.float32, copy=False)
 
 
-def classify(altitude: NDArray[Any]) -> NDArray[np.int8]:
-    """Each cell's level: ABOVE, AT_ZERO, BELOW or NODATA."""
+def classify(altitude: NDArray[Any], high: float) -> NDArray[np.int8]:
+    """Each cell's level: HIGH, ABOVE, AT_ZERO, BELOW or NODATA."""
     levels = np.full(altitude.shape, NODATA, np.int8)
     levels[altitude > 0] = ABOVE
+    levels[altitude > high] = HIGH
     levels[altitude == 0] = AT_ZERO
     levels[altitude < 0] = BELOW
     return levels
@@ -62,7 +63,7 @@ def land_and_sea(levels: NDArray[np.int8]) -> tuple[Mask, Mask]:
     An enclosed patch is a hollow in the land if it dips below zero. One that is only zero or
     nodata is neither: a fjord whose mouth the grid has closed, a lake or a void.
     """
-    patches, count = ndimage.label(levels != ABOVE, np.ones((3, 3)))
+    patches, count = ndimage.label(levels > ABOVE, np.ones((3, 3)))
     at_edge, dips = np.zeros((2, count + 1), dtype=bool)
     at_edge[patches[[0, -1]]] = at_edge[patches[:, [0, -1]]] = True
     dips[patches[levels == BELOW]] = True
@@ -70,11 +71,10 @@ def land_and_sea(levels: NDArray[np.int8]) -> tuple[Mask, Mask]:
     return (dips & ~at_edge)[patches] & (levels != NODATA), at_edge[patches]
 
 
-def open_shore(sea: Mask, geometry: CellPoints, radius: float) -> Floats:
-    """The places on (3, n) of the cells at the border of the open sea, if there is any."""
+def open_sea(sea: Mask, geometry: CellPoints, radius: float) -> Mask:
+    """The cells that a disc of `radius` km can sweep without touching land."""
     offshore = sea & ~_within(radius, geometry, of=~sea, among=sea)
-    open_sea = offshore | _within(radius, geometry, of=offshore, among=sea & ~offshore)
-    return _border_places(open_sea, geometry)
+    return offshore | _within(radius, geometry, of=offshore, among=sea & ~offshore)
 
 
 def nearest_land(land: Mask, cells: Cells, targets: Floats, places: Places) -> Cells:
@@ -96,7 +96,8 @@ def border(region: Mask) -> Mask:
     return region & (outside[:, :-2] | outside[:, 1:-1] | outside[:, 2:])
 
 
-def _border_places(region: Mask, geometry: CellPoints) -> Floats:
+def border_places(region: Mask, geometry: CellPoints) -> Floats:
+    """The places on (3, n) of the cells of `border`."""
     places = geometry.of_cells(*np.nonzero(border(region)))
     return np.ascontiguousarray(places[np.isfinite(places[:, 0])].T)
 
@@ -104,7 +105,7 @@ def _border_places(region: Mask, geometry: CellPoints) -> Floats:
 def _within(radius: float, geometry: CellPoints, *, of: Mask, among: Mask) -> Mask:
     """The cells of `among` that lie within `radius` km of a cell of `of`."""
     near = np.zeros(among.shape, dtype=bool)
-    if not radius or not (points := _border_places(of, geometry)).size:
+    if not radius or not (points := border_places(of, geometry)).size:
         return near
     limit, (rows, columns) = radius * _ROUNDING, (np.arange(size) for size in among.shape)
     for top, left in itertools.product(rows[::_TILE], columns[::_TILE]):

@@ -20,6 +20,8 @@ from xfpl.geography.grid import Grid
 
 # Finding the sea takes masks of the whole DEM at once, at about 10 bytes a cell.
 MOST_CELLS = 400_000_000
+# A cell on the open sea is rarely higher than this, and as much again for each √km of its side.
+_COASTAL_METRES = 100
 _GRAVITY = 9.80665
 _OTHER_NAMES = ("z", "height", "topo", "topography", "band1", "banddata", "hsurf", "geopotential")
 
@@ -128,18 +130,25 @@ def only_on(values: xr.DataArray, dims: Sequence[Hashable], what: str) -> xr.Dat
     return values.squeeze(others, drop=True).transpose(*dims, missing_dims="ignore")
 
 
-def find_surface(altitude: xr.DataArray, sea: Raster | None) -> tuple[Mask, Mask]:
-    """The land and the sea, from one pass over a DEM. A lake or a foreign country is neither."""
-    levels = elementwise(coast.classify, altitude, dtype=np.int8).to_numpy()
+def find_surface(
+    altitude: xr.DataArray, geometry: Grid, sea: Raster | None
+) -> tuple[Mask, Mask, Any]:
+    """The land, the sea, and the high cells beside nodata that was taken for sea; in one pass.
+
+    A lake is neither land nor sea.
+    """
+    high = _COASTAL_METRES * (1 + np.sqrt(geometry.cell_sizes()[0]))
+    levels = elementwise(coast.classify, altitude, high=high, dtype=np.int8).to_numpy()
     if sea is None:
         land, water = coast.land_and_sea(levels)
     else:
         water = _read_mask(_on_grid_of(altitude, sea))
-        _check_marks_sea(water, levels == coast.ABOVE)
+        _check_marks_sea(water, levels <= coast.ABOVE)
         land = ~water & (levels != coast.NODATA)
     if not land.any():
         raise InputError("the DEM has no land above 0 m; check its values, or pass a sea mask")
-    return land, water
+    unknown = water & (levels == coast.NODATA) & (sea is None)
+    return land, water, np.nonzero(coast.border(~unknown) & (levels == coast.HIGH))
 
 
 def keep_land(altitude: da.Array, land: Mask) -> da.Array:

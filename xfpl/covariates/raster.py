@@ -33,6 +33,8 @@ from xfpl.readers import rasters
 
 _CHUNK = 512
 # The covariates of a DEM are computed at once, up to this size.
+# A real coast has a smaller share of high cells.
+_MOST_CLIFFS = 0.05
 _MOST_EAGER_CELLS = 4_000_000
 _ALTITUDE_ATTRS = {"standard_name": "surface_altitude", "long_name": "altitude", "units": "m"}
 
@@ -93,8 +95,8 @@ def raster_covariates(
     Warns
     -----
     XfplWarning
-        If the DEM has no open sea, which leaves out ``distance_to_sea``, or if `temperature` or
-        a layer misses some seasons or land.
+        If the DEM has no open sea, which leaves out ``distance_to_sea``; if its coast seems to be a
+        border; or if `temperature` or a layer misses some seasons or land.
 
     Examples
     --------
@@ -121,13 +123,14 @@ def raster_covariates(
         given, own = _open(dem, "dem", chunk), _open_layers(layers)
         altitude, geometry = prepare_dem(grid.join_at_seam(given), chunk)
         user_layers.check_names(own, [*altitude.dims, *altitude.coords])
-        land, water = find_surface(altitude, None if sea is None else _open(sea, "sea"))
+        mask = None if sea is None else _open(sea, "sea")
+        land, water, cliffs = find_surface(altitude, geometry, mask)
         altitude.data = keep_land(altitude.data, land)
         around: Variables = {}
         if scales:
             kinds = KINDS if water.any() else (RELATIVE_ALTITUDE,)
             altitude.data, around = terrain_covariates(altitude.data, geometry, kinds, scales)
-        distance = _distance_to_sea(altitude.data, geometry, water, open_sea_radius)
+        distance = _distance_to_sea(altitude.data, geometry, water, cliffs, open_sea_radius)
         sea_from = provenance.SEA_FROM_DEM if sea is None else provenance.SEA_FROM_MASK
         for values in (distance | around).values():
             values.attrs[provenance.SEA_FROM] = sea_from
@@ -210,14 +213,24 @@ def _position(altitude: da.Array, geometry: Grid) -> Variables:
 
 
 def _distance_to_sea(
-    altitude: da.Array, geometry: Grid, sea: coast.Mask, radius: float
+    altitude: da.Array, geometry: Grid, sea: coast.Mask, cliffs: coast.Cells, radius: float
 ) -> Variables:
     points = block_places.point_function(geometry)
-    shore = coast.open_shore(sea, coast.CellPoints(geometry.points, points), radius)
+    places = coast.CellPoints(geometry.points, points)
+    open_sea = coast.open_sea(sea, places, radius)
+    shore = coast.border_places(open_sea, places)
     if not shore.size:
         why = f"no open sea, {2 * radius:g} km wide" if sea.any() else "no sea"
         warn(f"the DEM has {why}, so distance_to_sea is left out of the covariates")
         return {}
+    # On a coarse DEM, even a fjord that is one cell wide is open sea.
+    offshore = open_sea & ~coast.border(open_sea)
+    coastline = coast.border(~offshore & ~coast.border(~offshore)) & ~sea
+    if (share := coastline[cliffs].sum() / max(coastline.sum(), 1)) > _MOST_CLIFFS:
+        warn(
+            f"on {share:.0%} of the DEM's coast, high land meets nodata, so that may be only a "
+            "border; give a mask of the real sea with sea= (--sea)"
+        )
     shared = cells.share_constant(points), cells.share_constant(shore)
     distance = cells.map_cells(_distance_of_block, geometry, altitude.chunks, altitude, *shared)
     attrs = {
