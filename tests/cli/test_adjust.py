@@ -100,6 +100,25 @@ def test_a_simulation_without_days_at_the_stations_fails(model, run):
     assert Path("a.nc").read_text() == "earlier"
 
 
+def test_a_table_without_positions_is_asked_for_them(model, region, run):
+    table = region.stations.isel(station=slice(3)).to_dataframe()[["tasmin", "tasmax"]]
+    table.assign(pr=1.0).to_csv("observed.csv")
+    line = "adjust future.nc --observed observed.csv --units degC --historical past.nc --keep pr"
+    printed = run(f"{line} -o a.nc", status=1)
+    assert "--stations" in printed.err and "nan" not in printed.err
+    assert "note: the result has no place for the variables of --keep" in printed.out
+
+
+def test_too_many_places_are_refused_before_any_work(model, region, raster, run, monkeypatch):
+    monkeypatch.setattr("xfpl.geography.pairing.MOST_PLACES", 20)
+    monkeypatch.setattr("xfpl.climate.joint.fit_series", None)
+    monkeypatch.setattr("xfpl.cli.adjust.make_covariates", None)
+    assert "3,600 places" in run(f"{COMMAND} --dem dem.tif -o a.nc", status=1).err
+    for covariates, count in ((raster, "3,600"), (None, "30")):
+        with pytest.raises(xfpl.InputError, match=f"{count} places, and the limit is 20"):
+            xfpl.Adjustment.train(region.stations, model[0], covariates)
+
+
 def test_the_31st_ends_a_period_in_a_calendar_of_360_days(model, run):
     training = "--training-period 1991-01-01 1994-12-31"
     run(f"{COMMAND} {training} --end 2071-12-31 --no-report -o a.nc")

@@ -34,6 +34,7 @@ from xfpl.geography import pairing
 from xfpl.geography.cells import flat_lonlat
 from xfpl.observations import model_output, time_axis
 from xfpl.observations.period import select_period
+from xfpl.readers import rasters
 from xfpl.readers.netcdf import variables
 from xfpl.readers.netcdf.combine import in_one_calendar
 from xfpl.readers.netcdf.files import is_netcdf, open_file
@@ -70,6 +71,7 @@ def run_adjust(options: Namespace, console: Console) -> None:
     """Train, adjust and write, and then judge the adjustment for the report."""
     _check_options(options)
     with _deliver(options, console) as files, ExitStack() as stack:
+        outputs.note_unkept(options, console)
         observed = stack.enter_context(_read(options.observed, console, **reading_options(options)))
         historical, _ = _read_model(options.historical, options, console, stack)
         simulation, stored = _read_model(options.simulation, options, console, stack)
@@ -119,6 +121,9 @@ def _check_options(options: Namespace) -> None:
     check_count("--window", options.window, least=SHORTEST_WINDOW)
     if not options.dem and (options.temperature or options.sea or options.layer):
         raise InputError("--temperature, --sea and --layer describe a DEM; pass --dem too")
+    if options.dem:
+        with rasters.reading(), rasters.open_raster(options.dem) as dem:
+            pairing.check_size(dem)
     if options.region and not -90 <= options.region[1] < options.region[3] <= 90:
         raise InputError(
             f"--region has south {options.region[1]:g} and north {options.region[3]:g}; "

@@ -42,6 +42,12 @@ def read_observations(options: Namespace, console: Console) -> xr.Dataset:
     return data
 
 
+def note_unkept(options: Namespace, console: Console) -> None:
+    """For a command whose days are not the observed ones."""
+    if options.keep:
+        console.note("the result has no place for the variables of --keep")
+
+
 class Delivery(dict[str, Path]):
     """For each name, the hidden path at which to write that file."""
 

@@ -91,6 +91,11 @@ def train_state(
     model, days = run.days(keep_crossed=True), observed.days()
     dates = days.indexes[observed.dim]
     covered = _find_covered_windows(dates, model.indexes[run.dim])
+    own = days["range"].isel({observed.dim: 0})
+    if isinstance(covariates, xr.Dataset | xr.DataArray):
+        pairing.check_size(covariates)
+    elif own.size > pairing.MOST_PLACES and not pairing.Match.find(own, model):
+        pairing.check_size(own)
     climate = joint.fit_series(days, observed.dim)
     if covariates is None:
         climate = _judge(climate, covered).compute()

@@ -88,6 +88,9 @@ def flat_lonlat(data: xr.Dataset | xr.DataArray, dims: Sequence[Hashable]) -> Fl
 
 
 def _of_stations(data: xr.Dataset | xr.DataArray) -> Sequence[xr.DataArray]:
-    if located := stations.station_lonlat(data):
+    if (located := stations.station_lonlat(data)) and located[0].notnull().any():
         return located
-    raise InputError("the places are unknown; assign the coordinates lon and lat")
+    raise InputError(
+        "the places are unknown; assign the coordinates lon and lat, or give a station table "
+        "(stations=, --stations)"
+    )

@@ -57,6 +57,16 @@ def pair(places: xr.DataArray, model: xr.Dataset) -> "Match | Interpolation":
     return Match.find(places, model) or Interpolation.plan(places, model)
 
 
+def check_size(places: xr.Dataset | xr.DataArray) -> None:
+    """Refuse more cells or sites than a model can be interpolated to."""
+    dims = grid.dimensions(places) or set(places.dims) - {"season"}
+    if (count := math.prod(places.sizes[dim] for dim in dims)) > MOST_PLACES:
+        raise InputError(
+            f"the result would have {count:,} places, and the limit is {MOST_PLACES:,}; "
+            "split the region, or use a coarser raster"
+        )
+
+
 def series_at(places: xr.DataArray, model: xr.Dataset) -> xr.Dataset:
     """The model's own series at each place, from the nearest cell. It is NaN outside the model."""
     model = model if are_located(places, model) else model.isel(find_selected(places, model))
@@ -188,11 +198,7 @@ class Interpolation:
     @classmethod
     def plan(cls, places: xr.DataArray, model: xr.Dataset) -> Self:
         """This reads a few days of a grid, to find the cells that have no data."""
-        if places.size > MOST_PLACES:
-            raise InputError(
-                f"the result would have {places.size:,} places, and the limit is {MOST_PLACES:,}; "
-                "split the region, or use a coarser raster"
-            )
+        check_size(places)
         dims, wanted = model_dimensions(model, places.dims), places.to_numpy().ravel()
         if math.prod(model.sizes[dim] for dim in dims) > 1:
             lon, lat = flat_lonlat(places, places.dims)[:, wanted]
