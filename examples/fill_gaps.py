@@ -6,7 +6,7 @@ truth = xfpl.simulate_region(stations=25, years=8, cells=60, coherence=300).stat
 outage = (truth["station"] == 1) & truth["time"].dt.strftime("%Y-%m").isin("1995-06")
 gappy = truth.where(~outage)
 
-filled = gappy.fpl.weather().fill(gappy, quantiles=[0.05, 0.95])
+filled = gappy.fpl.weather().fill(gappy, levels=[0.05, 0.95])
 
 errors = abs(filled["tasmax"] - truth["tasmax"]).where(outage)
 print(f"mean error of the filled maxima: {float(errors.mean()):.1f} K")

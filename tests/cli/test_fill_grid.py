@@ -38,6 +38,24 @@ def test_fill_goes_on_without_years_to_hide(run, tmp_path, monkeypatch):
     assert xr.load_dataset("drawn.nc").tasmin.shape == (2, 3, 30)
 
 
+def test_fill_measures_gaps_in_the_whole_record_and_writes_what_it_keeps(
+    run, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    data = make_network(3, years=2).assign(
+        RR=lambda data: (data.tasmin.dims, data.tasmin.values**2)
+    )
+    data.tasmin[0, 360:367] = data.tasmin[1, 365:370] = np.nan
+    xfpl.write(data, "stations.nc")
+    printed = run(
+        "fill stations.nc -o a.nc --max-gap-days 5 --start 2002 --keep RR --levels 0.5"
+    ).out
+    filled = xr.load_dataset("a.nc")
+    assert filled.tasmin.isnull().sum("time").values.tolist() == [2, 0, 0]
+    assert "2 stay missing" in printed and filled["quantile"] == 0.5
+    np.testing.assert_array_equal(filled.RR, data.RR[:, 365:])
+
+
 def test_grid_maps_a_period_and_holds_stations_out(run, inputs, region):
     xfpl.write(region.stations.isel(station=slice(8), time=slice(1100)), "few.nc")
     printed = run("grid few.nc --dem dem.tif --start 1992-06-29 --end 1992-07 -o days.nc").out
@@ -57,6 +75,7 @@ def test_grid_maps_a_period_and_holds_stations_out(run, inputs, region):
         ("fill stations.nc -o out.nc --start July", 2, "not a date"),
         ("fill stations.nc -o out.nc --quantiles 5,95", 2, "above 0 and below 1"),
         ("fill stations.nc -o out.nc --seed -1", 1, "seed"),
+        ("fill stations.nc -o out.nc --members 999999", 1, "--members is 999999"),
     ],
 )
 def test_bad_flags_are_refused(run, inputs, line, status, message):

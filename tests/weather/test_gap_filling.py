@@ -234,3 +234,33 @@ def test_extremes_never_cross_whatever_is_missing(weather, whole, seed, share, s
     data.tasmin[0] = np.nan
     for filled in (weather.fill(data), weather.fill(data, members=1)):
         assert (span(filled) > 0).all()
+
+
+@pytest.mark.parametrize("members", [None, 2])
+def test_max_gap_leaves_the_gaps_that_pandas_finds_longer(weather, whole, members):
+    data, rng = whole.isel(time=slice(200)).copy(deep=True), np.random.default_rng(0)
+    for name in ("tasmin", "tasmax"):
+        data[name].values[rng.random(data[name].shape) < 0.6] = np.nan
+    given = data.drop_isel(time=[20, 21, 90])
+    options = dict(levels=BAND, members=members)
+    with nothing_computed():
+        limited = weather.fill(given.chunk(time=37, station=2), max_gap=3, **options)
+    limited, unlimited = limited.compute(), weather.fill(given, **options)
+    is_short = {}
+    for name in ("tasmin", "tasmax"):
+        gaps = given[name].reindex_like(data).isnull()
+        table = gaps.to_pandas().T
+        lengths = table.apply(lambda gap: gap.groupby((~gap).cumsum()).transform("sum") * gap)
+        is_short[name] = gaps.copy(data=lengths.T.to_numpy() <= 3)
+        xr.testing.assert_identical(limited[name], unlimited[name].where(is_short[name]))
+    both = is_short["tasmin"] & is_short["tasmax"]
+    xr.testing.assert_equal(limited.dtr_quantiles, unlimited.dtr_quantiles.where(both))
+    gained = (limited[["tasmin", "tasmax"]].notnull() & given.isnull()).to_dataarray()
+    assert (limited.filled == gained.any("variable")).all() and 0.2 < both.mean() < 0.8
+
+
+def test_levels_is_the_newer_name_of_quantiles(weather, gappy, filled):
+    xr.testing.assert_identical(weather.fill(gappy, levels=BAND), filled)
+    for wrong in (dict(levels=BAND, quantiles=BAND), dict(max_gap=0), dict(max_gap="3D")):
+        with pytest.raises(xfpl.InputError, match=next(iter(wrong))):
+            weather.fill(gappy, **wrong)

@@ -139,6 +139,8 @@ def _add_fill(commands: Any) -> None:
     example = "xfpl fill stations.nc --output filled.nc"
     command = _add_command(commands, "fill", "fill_grid", summary, example)
     flags.add_results(command)
+    text = "leave gaps of more than so many days unfilled (default: fill all)"
+    command.add_argument("--max-gap-days", metavar="N", type=flags.parse_count, help=text)
     flags.add_estimates(command)
     flags.add_observations(command)
 

@@ -9,15 +9,17 @@ import xarray as xr
 from xfpl.cli import execution, outputs
 from xfpl.cli.console import Console
 from xfpl.cli.map_predict import make_covariates
-from xfpl.core import calendar, chunks, metadata, variables
+from xfpl.core import calendar, chunks, metadata
+from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError
 from xfpl.core.status import Status
+from xfpl.core.variables import EXTREMES
 from xfpl.geography.stations import station_labels
 from xfpl.observations.period import select_period
 from xfpl.weather.gap_filling import find_unlikely
 from xfpl.weather.training import check_size, train_state
 from xfpl.weather.validation import CONFIDENCE
-from xfpl.weather.weather import Weather
+from xfpl.weather.weather import MOST_MEMBERS, Weather
 
 _MOST_LISTED = 20
 # So many stations tell the error well enough, and keep the check quick in a large network.
@@ -33,8 +35,11 @@ def run_fill(options: Namespace, console: Console) -> None:
         with console.progress("checking"):
             excess = find_unlikely(weather.to_dataset(), wanted).compute()
         _list_unlikely(excess, wanted, console)
-        # Chunks make the result lazy, so that it streams into the file.
-        result = weather.fill(wanted.chunk(), **_estimates(options))
+        # A gap may reach beyond the period. Chunks make the result stream into the file.
+        given = data if options.max_gap_days else wanted
+        result = weather.fill(given.chunk(), max_gap=options.max_gap_days, **_estimates(options))
+        result = result.sel(time=slice(*wanted.indexes["time"][[0, -1]]))
+        result = result.assign({name: wanted[name] for name in wanted if name not in result})
         text = "whether the neighbours make an observed extreme very unlikely"
         result["unlikely"] = metadata.with_attrs(
             (excess != 0).any("extreme"), "unlikely", long_name=text
@@ -47,6 +52,7 @@ def run_grid(options: Namespace, console: Console) -> None:
     """Train on the stations, say how well new places are estimated, and map the days."""
     with outputs.to_files(options, console) as files:
         data, wanted = _load_stations(options, console)
+        outputs.note_unkept(options, console)
         raster = make_covariates(options, console, terrain=True)
         files.check(raster["altitude"], wanted.sizes["time"] * (options.members or 1))
         weather = _train_and_validate(data, raster, console)
@@ -59,14 +65,17 @@ def run_grid(options: Namespace, console: Console) -> None:
 
 
 def _load_stations(options: Namespace, console: Console) -> tuple[xr.Dataset, xr.Dataset]:
-    """The extremes in memory, on a time axis that lacks no day; and those of the wanted period."""
+    """The stations in memory, on a time axis that lacks no day; and those of the wanted period."""
     chunks.random_key(options.seed, "check")  # refuses a bad seed before the work
+    check_count("--members", options.members or 1, most=MOST_MEMBERS)
     with outputs.read_observations(options, console) as opened:
         if "station" not in opened.dims:
-            raise InputError(f"the observations are a grid, and xfpl {options.run} needs stations")
+            raise InputError("the observations are a grid, and this command needs stations")
         if "tasmin" not in opened or "tasmax" not in opened:
             raise InputError("the observations have only the range; pass daily minima and maxima")
-        data = opened[list(variables.EXTREMES)].sortby("time")
+        data = opened[[name for name in opened if name in (*EXTREMES, *options.keep)]].sortby(
+            "time"
+        )
         index = calendar.dates(data, "time")
         elapsed = calendar.day_numbers(index) - calendar.day_numbers(index[:1])
         check_size(data.sizes["station"], elapsed[-1] + 1)
@@ -102,7 +111,7 @@ def _train_and_validate(data: xr.Dataset, raster: xr.Dataset | None, console: Co
 
 
 def _estimates(options: Namespace) -> dict[str, Any]:
-    return {"quantiles": options.quantiles, "members": options.members, "seed": options.seed}
+    return {"levels": options.levels, "members": options.members, "seed": options.seed}
 
 
 def _list_unlikely(excess: xr.DataArray, data: xr.Dataset, console: Console) -> None:
@@ -131,5 +140,7 @@ def _describe_filled(result: xr.Dataset) -> list[str]:
     left = int((first["tasmin"].isnull() | first["tasmax"].isnull()).sum())
     lines = [f"filled {int(result['filled'].sum()):,} of {result['filled'].size:,} station-days"]
     if left:
-        lines.append(f"{left:,} stay missing, at stations with too few days at that time of year")
+        lines.append(
+            f"{left:,} stay missing, for too few days at that time of year or too long a gap"
+        )
     return lines

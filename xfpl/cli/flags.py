@@ -251,6 +251,7 @@ def add_estimates(command: Any) -> None:
             help=f"the {which} year, month or day to write; training uses all days",
         )
     command.add_argument(
+        "--levels",
         "--quantiles",
         metavar="LEVELS",
         type=parse_levels,

@@ -38,7 +38,9 @@ _STANDARD_ERRORS = 7.0
 _LEAST_DIFFERENCE = 5.0
 
 
-def fill(given: StationDays, reports: Reports, question: Question) -> xr.Dataset:
+def fill(
+    given: StationDays, reports: Reports, max_gap: int | None, question: Question
+) -> xr.Dataset:
     """The lazy result of `Weather.fill`."""
     observed, positions = given.extremes, reports.positions
     found = estimate_gaps(reports, question).rename({STATION: given.dim, DAY: given.time_dim})
@@ -50,6 +52,13 @@ def fill(given: StationDays, reports: Reports, question: Question) -> xr.Dataset
         # The observations never pass through a conversion, so they keep every digit.
         own, estimate = observed[name].variable, result[name].variable
         own = own.copy(data=da.asarray(own.data).rechunk(estimate.data.chunks[-2:]))
+        if max_gap is not None:
+            series = da.isnan(own.data).rechunk(("auto", -1))
+            is_short = series.map_blocks(_in_short_gap, reports.days.numbers, max_gap, dtype=bool)
+            is_short = own.copy(data=is_short.rechunk(own.data.chunks))
+            estimate = estimate.copy(data=estimate.where(is_short).data)
+            if question.quantiles:
+                result["dtr_quantiles"].data = result["dtr_quantiles"].variable.where(is_short).data
         first = estimate.isel(member=0, missing_dims="ignore")
         is_filled = is_filled | (own.isnull() & first.notnull())
         merged = np.where(np.isnan(own.data), estimate.data.astype(own.dtype), own.data)
@@ -58,6 +67,13 @@ def fill(given: StationDays, reports: Reports, question: Question) -> xr.Dataset
     result = result.drop_vars("status").assign(status=result["status"].variable)  # it comes last
     result = result.transpose(..., *given.observed.template.dims)
     return given.without_added_dims(result, given.dim, given.time_dim)
+
+
+def _in_short_gap(is_missing: NDArray[np.bool_], days: Integers, most: int) -> NDArray[np.bool_]:
+    """Whether at most so many days lie between the observations on both sides, or the ends."""
+    before = np.maximum.accumulate(np.where(is_missing, days[0] - 1, days), axis=1)
+    after = np.minimum.accumulate(np.where(is_missing, days[-1] + 1, days)[:, ::-1], axis=1)
+    return after[:, ::-1] - before - 1 <= most
 
 
 def estimate_gaps(reports: Reports, question: Question) -> xr.Dataset:

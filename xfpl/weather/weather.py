@@ -33,7 +33,7 @@ from xfpl.weather.station_days import (
 )
 from xfpl.writers.trained import Trained
 
-_MOST_MEMBERS = 100_000
+MOST_MEMBERS = 100_000
 _REPLACED = (
     "some days have an impossible temperature, a missing-value mark or a minimum above the "
     "maximum; they are filled as gaps"
@@ -80,9 +80,11 @@ class Weather(Trained):
         self,
         data: xr.Dataset,
         *,
-        quantiles: ArrayLike | None = None,
+        max_gap: int | None = None,
+        levels: ArrayLike | None = None,
         members: int | None = None,
         seed: Any = 0,
+        quantiles: ArrayLike | None = None,
     ) -> xr.Dataset:
         """Fill the gaps of stations from their neighbours and from the adjacent days.
 
@@ -95,8 +97,12 @@ class Weather(Trained):
         data : xarray.Dataset
             ``tasmin`` and ``tasmax`` of all or some of the model's stations, on any days. Only the
             days on its time axis are filled.
-        quantiles : list of float, optional
-            Add ``dtr_quantiles``, the quantiles of each day's range at these levels.
+        max_gap : int, optional
+            Leave each gap of more than so many days wholly unfilled. Each extreme has its own
+            gaps, and days that the time axis lacks count in them. By default all gaps are filled.
+        levels, quantiles : list of float, optional
+            Add ``dtr_quantiles``, the quantiles of each day's range at these levels. The second
+            name is the older one.
         members : int, optional
             Give so many random draws, on ``member``, in place of the best estimate. Draws have the
             variance of real days, which best estimates lack, so use them to count extremes.
@@ -115,21 +121,26 @@ class Weather(Trained):
         --------
         >>> import xfpl
         >>> ds = xfpl.simulate_region(stations=5, years=3, cells=60).stations
-        >>> ds.fpl.weather().fill(ds, quantiles=[0.05, 0.95])["dtr_quantiles"].dims
+        >>> ds.fpl.weather().fill(ds, levels=[0.05, 0.95])["dtr_quantiles"].dims
         ('quantile', 'station', 'time')
         """
+        if max_gap is not None:
+            check_count("max_gap", max_gap)
         given, reports = self._match(data, _REPLACED)
-        run = partial(gap_filling.fill, given, reports)
-        return chunks.compute_if_small(_answer(run, quantiles, members, seed), given.extremes)
+        run = partial(gap_filling.fill, given, reports, max_gap)
+        return chunks.compute_if_small(
+            _answer(run, levels, quantiles, members, seed), given.extremes
+        )
 
     def interpolate(
         self,
         data: xr.Dataset,
         covariates: xr.Dataset,
         *,
-        quantiles: ArrayLike | None = None,
+        levels: ArrayLike | None = None,
         members: int | None = None,
         seed: Any = 0,
+        quantiles: ArrayLike | None = None,
     ) -> xr.Dataset:
         """Estimate each day's minimum and maximum in the cells of a raster, or at new sites.
 
@@ -141,9 +152,9 @@ class Weather(Trained):
             ``tasmin`` and ``tasmax`` of all or some of the model's stations, on the wanted days.
         covariates : xarray.Dataset
             The model's covariates, on any grid or sites, as for `Regression.predict`.
-        quantiles : list of float, optional
+        levels, quantiles : list of float, optional
             Add ``dtr_quantiles``, the quantiles of each day's range at these levels. They include
-            the error of the mapped climate.
+            the error of the mapped climate. The second name is the older one.
         members : int, optional
             Give so many random draws, on ``member``, in place of the best estimate. Each is
             coherent in space and time.
@@ -167,7 +178,7 @@ class Weather(Trained):
         """
         mapped, (given, reports) = self._require_mapped(), self._match(data)
         run = partial(daily_fields.interpolate, mapped, covariates, given, reports)
-        result = _answer(run, quantiles, members, seed)
+        result = _answer(run, levels, quantiles, members, seed)
         if grid.dimensions(covariates):
             return result
         return chunks.compute_if_small(result, given.extremes, covariates)
@@ -271,21 +282,23 @@ class Weather(Trained):
 
 
 def _answer(
-    run: Callable[[Question], xr.Dataset], quantiles: ArrayLike | None, members: Any, seed: Any
+    run: Callable[[Question], xr.Dataset], levels: Any, quantiles: Any, members: Any, seed: Any
 ) -> xr.Dataset:
     """The best estimate or the members, with the quantiles beside either."""
-    best = Question()
-    if quantiles is not None:
-        validate_levels(np.atleast_1d(quantiles), "quantiles")
-        best = Question(np.atleast_1d(quantiles).astype(float))  # in the user's order
+    if levels is not None and quantiles is not None:
+        raise InputError("quantiles is an older name of levels; pass only levels")
+    best, name = Question(), "levels" if quantiles is None else "quantiles"
+    if (levels := quantiles if levels is None else levels) is not None:
+        validate_levels(np.atleast_1d(levels), name)
+        best = Question(np.atleast_1d(levels).astype(float))  # in the user's order
     if members is None:
         return run(best)
     draws = run(_ask_members(members, chunks.random_key(seed, "weather members")))
-    return draws if quantiles is None else draws.assign(dtr_quantiles=run(best)["dtr_quantiles"])
+    return draws if levels is None else draws.assign(dtr_quantiles=run(best)["dtr_quantiles"])
 
 
 def _ask_members(members: int, key: int = 0) -> Question:
-    check_count("members", members, most=_MOST_MEMBERS)
+    check_count("members", members, most=MOST_MEMBERS)
     return Question(members=int(members), key=key)
 
 
