@@ -6,6 +6,7 @@ import statsmodels.api as sm
 import xarray as xr
 from helpers import nothing_computed
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import stats
 from timed_series import as_ranges, cyclic_ranges, dates, persistent_ranges
 
 import xfpl
@@ -64,7 +65,8 @@ def test_bad_series_get_a_status_and_change_no_other():
     assert ([Status[name] for name in expected] == trends["status"].values.T).all()
     for name in ("slope", "lower", "upper", "p_value"):
         assert_array_equal(trends[name].notnull(), trends["status"] == Status.GOOD)
-    xr.testing.assert_identical(trends.isel(station=0), RANGES[0].fpl.trend())
+    own = trends.isel(station=0), RANGES[0].fpl.trend()
+    xr.testing.assert_identical(*(x.drop_vars(["q_value", "field_p_value"]) for x in own))
 
 
 def test_a_level_or_season_with_too_few_values_has_a_status():
@@ -110,3 +112,57 @@ def test_wrong_options_are_refused(options, message):
 def test_a_series_that_repeats_each_year_has_no_trend():
     trends = as_ranges(5 + np.arange(3650) % 365 / 50, dates(10, "noleap")).fpl.trend(seasons=None)
     assert (trends["slope"] == 0).all() and (trends["p_value"] == 1).all()
+
+
+def share_without_trend(trends):
+    return ((trends["lower"] <= 0) & (trends["upper"] >= 0)).mean(("station", "season"))
+
+
+@pytest.mark.parametrize("var", [None, "tasmax"])
+@pytest.mark.parametrize("decimals", [1, 9])
+def test_a_change_of_precision_feigns_no_trend(var, decimals):
+    span = persistent_ranges(40, swing=0, slope=0) / 2 + 3
+    low = span.copy(data=np.random.default_rng(1).normal(3, 0.5, span.shape))
+    data = xr.Dataset({"tasmin": low, "tasmax": low + span})
+    data = data.round().where(data["time.year"] < 2006, data.round(decimals))
+    trends = data.assign({n: x.assign_attrs(units="degC") for n, x in data.items()}).fpl.trend(
+        var=var
+    )
+    assert (share_without_trend(trends) > 0.83).all()
+    assert abs(trends["slope"].mean(("station", "season"))).max() < 0.05
+
+
+@pytest.mark.parametrize("last_day", [15, 25])
+def test_gaps_within_months_feign_no_trend(last_day):
+    noise = persistent_ranges(60, daily=0, swing=0, slope=0)
+    ranges = noise + 9 - 9 * np.cos(2 * np.pi * (noise["time.dayofyear"] - 15) / 365)
+    ranges = ranges.where((ranges["time.year"] > 2005) | (ranges["time.day"] <= last_day))
+    slopes = ranges.assign_attrs(units="K").fpl.trend(0.5, seasons=["MAM"])["slope"]
+    assert abs(slopes.mean()) < 0.08
+
+
+def test_intervals_hold_at_the_farthest_level_that_is_accepted():
+    trends = persistent_ranges(100, swing=0, slope=0).fpl.trend([0.99, 0.998])
+    assert share_without_trend(trends)[0] > 0.84
+    assert (trends["status"].sel(quantile=0.998) == Status.TOO_FEW).all()
+
+
+def test_the_intercept_and_the_slope_give_the_line():
+    trends = persistent_ranges(30, slope=1).fpl.trend(0.5, seasons=["JJA"])
+    year = trends["intercept"].attrs["year"]
+    assert year in (2005, 2006)
+    assert_allclose(trends["intercept"].mean(), 8 + (year - 1991) / 10, atol=0.05)
+
+
+def test_q_values_are_those_of_scipy_for_each_member_and_season():
+    ranges = persistent_ranges(24, years=10, slope=0.8)
+    ranges[5] = np.nan
+    grid = ranges.coarsen(station=12).construct(station=("member", "cell"))
+    grid = grid.coarsen(cell=3).construct(cell=("y", "x")).drop_vars("station")
+    trends = grid.chunk(y=1, x=2).fpl.trend(0.5).compute()
+    assert trends["field_p_value"].dims == ("member", "season")
+    for member in range(2):
+        field = trends.isel(member=member, season=2)
+        p, q = (field[name].values[field["status"] == 0] for name in ("p_value", "q_value"))
+        assert_allclose(q, stats.false_discovery_control(p))
+        assert field["field_p_value"] == q.min()

@@ -1,8 +1,7 @@
 """The change of quantiles over the years, by quantile regression on the year."""
 
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,10 +12,11 @@ from xfpl.core import metadata, runner
 from xfpl.core.checks import check_confidence, check_count, validate_levels
 from xfpl.core.seasons import Seasons
 from xfpl.core.status import STATUS_ATTRS, Status
-from xfpl.core.types import Arrays, Floats, Integers
-from xfpl.fitting import time_varying
+from xfpl.core.types import Arrays, Floats
+from xfpl.fitting import significance, time_varying
+from xfpl.fitting.comparable import DayIndex, SeasonSample, count_years, has_enough_beyond
 from xfpl.fitting.kernels import smoothed_regression, yearly_errors
-from xfpl.fitting.kernels.sorted_samples import quantiles_of_sorted
+from xfpl.geography.pairing import is_member_name
 from xfpl.observations.settled import DailySeries, ScreeningRules
 from xfpl.parameters import dataset
 
@@ -24,7 +24,6 @@ from xfpl.parameters import dataset
 PER_DECADE = " dayr-1"
 
 _YEARS_PER_DECADE = 10
-_MONTHS = 12
 # A line and the persistence of its errors cannot be told from fewer years.
 _LEAST_MIN_YEARS = 4
 # The windows of the regression shrink to this share, so that the slopes are those of plain quantile
@@ -33,32 +32,6 @@ _SMOOTHING = 0.03
 # A change of this share of the narrowest window is the solver's rounding error. It would be highly
 # significant in a series that repeats itself each year.
 _NEGLIGIBLE = 1e-3
-# A level needs so many values on its far side.
-_FEWEST_BEYOND = 5
-# A year counts toward `min_years` if it has this share of the days of the fullest year.
-_LEAST_SHARE_OF_DAYS = 0.25
-# Gaps alone may move the share of days below a quartile by so much over the whole record. If they
-# would move it more, the years are left out in which they move it by over the second figure.
-_MOST_DRIFT_BY_GAPS, _MOST_SHIFT_BY_GAPS = 0.02, 0.04
-
-
-@dataclass(frozen=True)
-class _SeasonDays:
-    """The days of one season."""
-
-    positions: Integers
-    years: Integers  # counted from the first year of the data
-    months: Integers  # counted from zero
-
-
-class _Slopes(NamedTuple):
-    """The regressions of a batch of series in one season."""
-
-    slope: Floats  # per year, on (row, level) like the next two
-    status: NDArray[np.int8]
-    n_years: Integers
-    errors: Floats  # summed over each year; on (year, row, level), like `counts`
-    counts: Floats
 
 
 def fit_trends(
@@ -68,35 +41,39 @@ def fit_trends(
     chosen = validate_levels(np.atleast_1d(levels))
     check_confidence("confidence", confidence)
     check_count("min_years", min_years, least=_LEAST_MIN_YEARS)
-    dates = series.dates("a trend")
-    values, dim = series.screened, series.dim
-    months, years = np.asarray(dates.month, np.int64) - 1, seasons.years(values, dim)
-    years = years - (years.min() if years.size else 0)
+    days = DayIndex.from_series([series], seasons, "a trend")
+    middle = days.record_of_year.size // 2
     function = partial(
         _trend_rows,
-        seasons=[
-            _SeasonDays(np.flatnonzero(days), year[days], months[days])
-            for days, year in zip(seasons.membership(values, dim), years, strict=True)
-        ],
+        days=days,
+        years=np.arange(days.record_of_year.size, dtype=float) - middle,
         levels=chosen,
         confidence=confidence,
         min_years=min_years,
         rules=series.rules,
     )
-    outputs = _describe_outputs(series, {"season": len(seasons), "quantile": chosen.size})
-    trends = seasons.label(runner.over_series(function, values, dim, outputs))
+    sizes = {"season": len(seasons), "quantile": chosen.size}
+    middle_year = min(series.dates("a trend").year, default=0) - 1 + middle
+    outputs = _describe_outputs(series, sizes, int(middle_year))
+    trends = runner.over_series(function, series.screened, series.dim, outputs)
+    places = [dim for dim in trends.dims if dim not in sizes and not is_member_name(dim)]
+    trends["q_value"] = q_values = significance.q_values(trends["p_value"], places).variable
+    # Simes's test: the field has changed if any place passes the false discovery rate.
+    least = q_values.fillna(np.inf).min(places)
+    trends["field_p_value"] = least.dims, least.where(least <= 1).data, significance.FIELD_P_VALUE
     trends = dataset.rename_clashes(
-        trends.assign_coords(quantile=time_varying.label_levels(chosen))
+        seasons.label(trends).assign_coords(quantile=time_varying.label_levels(chosen))
     )
     return (trends if np.ndim(levels) else trends.squeeze("quantile")).assign_attrs(
-        metadata.global_attributes("Trends of quantiles") | metadata.version_attributes("trend"),
+        metadata.global_attributes("Trends of quantiles") | metadata.version_attributes("trend", 2),
         confidence=float(confidence),
         min_years=int(min_years),
     )
 
 
-def _describe_outputs(series: DailySeries, sizes: dict[str, int]) -> runner.Outputs:
-    rate = metadata.difference_units(metadata.units_of(series.screened))
+def _describe_outputs(series: DailySeries, sizes: dict[str, int], year: int) -> runner.Outputs:
+    units = metadata.units_of(series.screened)
+    rate = metadata.difference_units(units)
     if "units" in rate:
         rate["units"] += PER_DECADE
     attributes: dict[str, dict[str, Any]] = {
@@ -106,6 +83,7 @@ def _describe_outputs(series: DailySeries, sizes: dict[str, int]) -> runner.Outp
         "p_value": {"long_name": "two-sided p-value against no change", "units": "1"},
         "status": STATUS_ATTRS,
         "n_years": {"long_name": "number of years used", "units": "1"},
+        "intercept": {"long_name": f"value of the line in {year}", "year": year, **units},
     }
     dtypes = {"status": np.int8, "n_years": np.int32}
     return {
@@ -116,105 +94,59 @@ def _describe_outputs(series: DailySeries, sizes: dict[str, int]) -> runner.Outp
 
 def _trend_rows(
     rows: NDArray[Any],
-    seasons: list[_SeasonDays],
+    days: DayIndex,
+    years: Floats,
     levels: Floats,
     confidence: float,
     min_years: int,
     rules: ScreeningRules,
 ) -> Arrays:
-    implausible, by_season = rules.find_implausible(rows), []
-    for days in seasons:
-        values = rows.take(days.positions, axis=1)
-        screened = time_varying.screen_rows(values, rules, 1, implausible)
-        by_season.append(
-            _add_intervals(_regress_season(values, screened, days, levels, min_years), confidence)
-        )
-    return {name: np.stack([found[name] for found in by_season], axis=1) for name in by_season[0]}
-
-
-def _regress_season(
-    values: NDArray[Any],
-    screened: time_varying.ScreenedRows,
-    days: _SeasonDays,
-    levels: Floats,
-    min_years: int,
-) -> _Slopes:
-    shape, span = (len(values), levels.size), days.years.max(initial=0) + 1
-    slopes = _Slopes(
-        np.full(shape, np.nan),
-        np.repeat(screened.status[:, None], levels.size, axis=1),
-        np.zeros(shape, np.int64),
-        *np.zeros((2, span, *shape)),
-    )
-    for row in np.flatnonzero(screened.status == Status.GOOD):
-        used = screened.usable[row]
-        y, years = values[row, used].astype(float), days.years[used]
-        kept = _find_comparable_years(y, years, days.months[used], span)[years]
-        y, years = y[kept], years[kept]
-        counts = np.bincount(years, minlength=span)
-        slopes.n_years[row] = np.sum(counts >= _LEAST_SHARE_OF_DAYS * counts.max())
-        enough = y.size * np.minimum(levels, 1 - levels) >= _FEWEST_BEYOND
-        enough &= (slopes.n_years[row] >= min_years) & (y.min() < y.max())
-        slopes.status[row] = Status.TOO_FEW
-        if enough.any():
-            found = _regress_on_year(y, years, levels[enough], span)
-            slopes.slope[row, enough], slopes.errors[:, row, enough], status = found
-            slopes.status[row, enough], slopes.counts[:, row] = status, counts[:, None]
-    return slopes
-
-
-def _regress_on_year(
-    y: Floats, years: Integers, levels: Floats, span: int
-) -> tuple[Floats, Floats, Status]:
-    """The slopes per year, the summed errors on (year, level), and the status."""
-    spread = years.std()
-    terms = np.array([np.ones(y.size), (years - years.mean()) / spread])
-    fit = smoothed_regression.regress_quantiles(y, terms, levels, pull=0, smoothing=_SMOOTHING)
-    windows = smoothed_regression.choose_windows(levels, y.size)
-    errors = np.zeros((levels.size, span))
-    for index, (intercept, slope) in enumerate(fit.coefficients):
-        residuals = y - intercept - slope * terms[1]
-        low, _, high = quantiles_of_sorted(np.sort(residuals), windows[index])
-        level, width = levels[index], max(high - low, fit.step)
-        yearly_errors.sum_errors_by_year(residuals, years, level, width, fit.step, errors[index])
-    status = Status.GOOD if fit.converged else Status.NOT_CONVERGED
-    slopes = fit.coefficients[:, 1]
-    return np.where(abs(slopes) < _NEGLIGIBLE * fit.step, 0, slopes) / spread, errors.T, status
-
-
-def _find_comparable_years(
-    y: Floats, years: Integers, months: Integers, span: int
-) -> NDArray[np.bool_]:
-    """All years, or if their gaps would feign a trend, those that are like the fullest one.
-
-    A station that first reported only in summer would otherwise show its annual cycle as a trend.
-    """
-    days = np.bincount(_MONTHS * years + months, minlength=_MONTHS * span).reshape(span, _MONTHS)
-    quartiles = quantiles_of_sorted(np.sort(y), np.array([0.25, 0.5, 0.75]))
-    below = np.array([np.bincount(months, y <= quartile, _MONTHS) for quartile in quartiles])
-    usual_shares = below / days.sum(axis=0).clip(1)
-    totals = days.sum(axis=1)
-    expected = (days[:, None] * usual_shares).sum(axis=-1) / totals.clip(1)[:, None]
-    centred = np.arange(span) - years.mean()
-    drift = np.ptp(years) * ((totals * centred)[:, None] * expected).sum(axis=0)
-    if (abs(drift) <= _MOST_DRIFT_BY_GAPS * (totals * centred**2).sum()).all():
-        return np.ones(span, dtype=bool)
-    return (abs(expected - expected[totals.argmax()]) <= _MOST_SHIFT_BY_GAPS).all(axis=1)
-
-
-def _add_intervals(slopes: _Slopes, confidence: float) -> Arrays:
-    """The outputs of one season, with slopes per decade."""
-    found = np.isfinite(slopes.slope)
-    error, freedom = np.full((2, *found.shape), np.nan)
-    by_year = slopes.errors[:, found], slopes.counts[:, found]
-    error[found], freedom[found] = yearly_errors.standard_errors(*by_year)
-    slope, error = _YEARS_PER_DECADE * slopes.slope, _YEARS_PER_DECADE * error
+    """The outputs on (row, season, level). `years` count from that of the intercept."""
+    values = days.even_out_rounding(rows, rules, always=False)
+    verdicts, samples = days.sample(values, years, rules.find_implausible(rows), rules.noise)
+    status = np.repeat(verdicts[..., None], levels.size, axis=-1)
+    status[status == Status.GOOD] = Status.TOO_FEW
+    n_years = np.zeros(status.shape, np.int32)
+    lines = np.full((*status.shape, 2), np.nan)
+    errors, counts = np.zeros((2, *status.shape, years.size))
+    for at, sample in samples:
+        n_years[at] = count = count_years(sample.counts)
+        enough = has_enough_beyond(levels, sample.values.size, count)
+        if count >= min_years and enough.any() and sample.ordered[0] < sample.ordered[-1]:
+            found = _regress_on_year(sample, years, levels[enough])
+            lines[at][enough], errors[at][enough], status[at][enough] = found
+            counts[at] = sample.counts
+    intercept, slope = lines[..., 0], _YEARS_PER_DECADE * lines[..., 1]
+    error, freedom, known = *np.full((2, *slope.shape), np.nan), np.isfinite(slope)
+    error[known], freedom[known] = yearly_errors.standard_errors(errors[known].T, counts[known].T)
+    error *= _YEARS_PER_DECADE
     reach = error * special.stdtrit(freedom, (1 + confidence) / 2)
     return {
         "slope": slope,
         "lower": slope - reach,
         "upper": slope + reach,
         "p_value": 2 * special.stdtr(freedom, -abs(slope) / error),
-        "status": slopes.status,
-        "n_years": slopes.n_years,
+        "status": status,
+        "n_years": n_years,
+        "intercept": intercept,
     }
+
+
+def _regress_on_year(
+    sample: SeasonSample, years: Floats, levels: Floats
+) -> tuple[Any, Any, Status]:
+    """For each level its intercept and slope per year, and its summed errors; then the status."""
+    y, counts = sample.values, sample.counts
+    mean = (counts * years).sum() / y.size
+    spread = np.sqrt((counts * (years - mean) ** 2).sum() / y.size)
+    terms = np.ones((2, y.size))
+    terms[1] = ((years - mean) / spread).repeat(counts)
+    fit = smoothed_regression.regress_quantiles(y, terms, levels, 0.0, _SMOOTHING, sample.ordered)
+    lines, errors = [], []
+    for level, (centre, slope) in zip(levels.tolist(), fit.coefficients.tolist(), strict=True):
+        residuals = y - centre - slope * terms[1]
+        ordered = np.sort(residuals.astype(np.float32))
+        errors.append(yearly_errors.sum_errors_by_year(residuals, ordered, counts, level, fit.step))
+        slope = 0 if abs(slope) < _NEGLIGIBLE * fit.step else slope / spread
+        lines.append((centre - slope * mean, slope))
+    return lines, errors, Status.GOOD if fit.converged else Status.NOT_CONVERGED

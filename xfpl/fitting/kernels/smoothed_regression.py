@@ -31,6 +31,7 @@ _PULL = 50.0
 # Least squares counts so many made-up days on which each term has no effect. Terms that the data
 # cannot tell apart then get small coefficients.
 _RIDGE_DAYS = 1.0
+_CENTRAL_LEVELS = np.array([0.05, 0.5, 0.95])
 # For the start, values are clipped at so many times the distance from the 5% to the 95% quantile.
 _WILD = 3.0
 _LEAST_SHARE_OF_MEAN_SPREAD = 0.2
@@ -60,6 +61,16 @@ class QuantileFit(NamedTuple):
     step: float  # the narrowest window, which is the step to which the values were rounded
 
 
+class _Start(NamedTuple):
+    """The result of step 1."""
+
+    mean: Floats  # β
+    spread: Floats  # γ
+    daily_spread: Floats
+    mean_spread: float
+    z: Floats
+
+
 class _Problem(NamedTuple):
     """The smoothed check loss at one level, with its pull toward `start`."""
 
@@ -73,42 +84,29 @@ class _Problem(NamedTuple):
 
 
 def regress_quantiles(
-    y: Floats, terms: Floats, levels: Floats, pull: float = _PULL, smoothing: float = 1.0
+    y: Floats,
+    terms: Floats,
+    levels: Floats,
+    pull: float = _PULL,
+    smoothing: float = 1.0,
+    ordered: Floats | None = None,
 ) -> QuantileFit:
     """Regress finite values, not all equal, on `terms`, which are on (term, day).
 
     The first term is the constant 1, and the others have a spread of about one. Without a
-    `pull`, no term may be a combination of the others. `smoothing` scales the windows.
+    `pull`, no term may be a combination of the others. `smoothing` scales the windows. `ordered`
+    holds the values in increasing order, if the caller has them.
     """
     terms = np.ascontiguousarray(terms, dtype=float)
-    ordered = np.sort(y).astype(float)
-    low, centre, high = quantiles_of_sorted(ordered, np.array([0.05, 0.5, 0.95]))
+    ordered = np.sort(y).astype(float) if ordered is None else ordered
+    low, centre, high = quantiles_of_sorted(ordered, _CENTRAL_LEVELS)
     unit = (high - low) or (ordered[-1] - ordered[0])
-    y = (y.astype(float) - centre) / unit
-
-    mean, spread, daily_spread, z = _fit_mean_and_spread(y, terms)
-    windows = choose_windows(levels, y.size)
-    below, at, above = quantiles_of_sorted(z, windows.ravel()).reshape(-1, 3).T
-    coefficients = mean + np.outer(at, spread)
-    narrowest = max(find_rounding_step(ordered) / unit, _NARROWEST)
-    mean_spread = daily_spread.mean()
-    shares = windows[:, 2] - windows[:, 0]
-    densities = shares / np.maximum(above - below, narrowest / mean_spread)
-
-    stiffness = pull / mean_spread
-    hessians = densities[:, None, None] * cross_products(terms, 1 / daily_spread)
-    hessians += stiffness * _all_but_constant(len(terms))
-    # The loss is about half of this above its minimum at one standard error from it.
-    loss_scales = levels * (1 - levels) * mean_spread / densities
-    converged = True
-    daily = np.clip(y, -_FARTHEST, _FARTHEST).astype(np.float32), terms.astype(np.float32)
-    slopes, work = np.empty(y.size, np.float32), np.empty(_BLOCK, np.float32)
-    for index, inverse in enumerate(np.linalg.inv(hessians)):
-        _set_slopes(daily_spread, smoothing * (above[index] - below[index]), narrowest, slopes)
-        start = coefficients[index].copy()
-        problem = _Problem(*daily, slopes, levels[index], start, stiffness, work)
-        tolerance = _TOLERANCE**2 * loss_scales[index]
-        converged &= _minimise(problem, inverse, tolerance, coefficients[index])
+    y = (y.astype(float, copy=False) - centre) / unit
+    narrowest = max(find_rounding_step(ordered, True) / unit, _NARROWEST)
+    start = _fit_mean_and_spread(y, terms)
+    start.z.sort()  # NumPy sorts many times faster than a kernel can
+    coefficients = np.empty((levels.size, len(terms)))
+    converged = _solve_levels(y, terms, start, levels, pull, smoothing, narrowest, coefficients)
     coefficients *= unit
     coefficients[:, 0] += centre
     return QuantileFit(coefficients, converged, narrowest * unit)
@@ -116,37 +114,95 @@ def regress_quantiles(
 
 def regress_mean(values: Floats, terms: Floats) -> Floats:
     """Least-squares coefficients on (series, term), for centred values on (series, day)."""
-    return np.einsum("sd,td->st", values, terms) @ _invert_cross_products(terms)
+    products = cross_products(terms, np.ones(terms.shape[1]))
+    return np.einsum("sd,td->st", values, terms) @ _invert(products, 1.0, _RIDGE_DAYS)
 
 
-def choose_windows(levels: Floats, count: int) -> Floats:
-    """For each level and `count` values: the window's lower end, the level, and its upper end."""
-    margins = _WINDOW_FACTOR * np.sqrt(levels * (1 - levels)) / np.cbrt(count)
-    margins = np.minimum(margins, np.minimum(levels, 1 - levels) / 2)
-    return levels[:, None] + margins[:, None] * [-1, 0, 1]
+@kernel
+def choose_window(level: float, count: int) -> Floats:
+    """For a level and `count` values: the window's lower end, the level, and its upper end."""
+    margin = _WINDOW_FACTOR * math.sqrt(level * (1 - level)) / count ** (1 / 3)
+    margin = min(margin, level / 2, (1 - level) / 2)
+    return np.array([level - margin, level, level + margin])
 
 
-def _fit_mean_and_spread(y: Floats, terms: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-    """Step 1. Returns β, γ, each day's spread, and the sorted standardised values."""
-    inverse = _invert_cross_products(terms)
-    tamed = np.clip(y, -_WILD, _WILD)
-    mean = inverse @ np.einsum("td,d->t", terms, tamed)
-    daily_mean = np.einsum("t,td->d", mean, terms)
-    distances = np.maximum(abs(tamed - daily_mean), _NARROWEST)
-    spread = inverse @ np.einsum("td,d->t", terms, distances)
-    least = _LEAST_SHARE_OF_MEAN_SPREAD * distances.mean()
-    daily_spread = np.maximum(np.einsum("t,td->d", spread, terms), least)
-    return mean, spread, daily_spread, np.sort((y - daily_mean) / daily_spread)
+@kernel
+def _fit_mean_and_spread(y: Floats, terms: Floats) -> _Start:
+    """Step 1. The standardised values are not yet sorted."""
+    ones = np.ones(y.size)
+    inverse = _invert(cross_products(terms, ones), 1.0, _RIDGE_DAYS)
+    tamed = np.minimum(np.maximum(y, -_WILD), _WILD)
+    mean, daily_mean = _least_squares(tamed, terms, inverse)
+    distances = np.maximum(np.abs(tamed - daily_mean), _NARROWEST)
+    spread, daily_spread = _least_squares(distances, terms, inverse)
+    least = _LEAST_SHARE_OF_MEAN_SPREAD * _dot(distances, ones) / y.size
+    daily_spread = np.maximum(daily_spread, least)
+    mean_spread = _dot(daily_spread, ones) / y.size
+    return _Start(mean, spread, daily_spread, mean_spread, (y - daily_mean) / daily_spread)
 
 
-def _invert_cross_products(terms: Floats) -> Floats:
-    ridge = _RIDGE_DAYS * _all_but_constant(len(terms))
-    return np.linalg.inv(cross_products(terms, np.ones(terms.shape[1])) + ridge).astype(float)
+@kernel
+def _least_squares(values: Floats, terms: Floats, inverse: Floats) -> tuple[Floats, Floats]:
+    """The coefficients, and the fitted value of each day."""
+    sums, coefficients, fitted = np.empty(len(terms)), np.empty(len(terms)), np.zeros(values.size)
+    for term in range(len(terms)):
+        sums[term] = _dot(terms[term], values)
+    for term in range(len(terms)):
+        coefficients[term] = coefficient = _dot(inverse[term], sums)
+        for day in range(values.size):
+            fitted[day] += coefficient * terms[term, day]
+    return coefficients, fitted
 
 
-def _all_but_constant(n_terms: int) -> Floats:
-    """The matrix of a penalty on each term except the first."""
-    return np.diag(np.minimum(np.arange(n_terms), 1.0))
+@kernel
+def _solve_levels(
+    y: Floats,
+    terms: Floats,
+    start: _Start,
+    levels: Floats,
+    pull: float,
+    smoothing: float,
+    narrowest: float,
+    out: Floats,
+) -> bool:
+    """Steps 2 to 4. Fills `out` with the coefficients, and says whether all levels converged."""
+    singles = np.minimum(np.maximum(y, -_FARTHEST), _FARTHEST).astype(np.float32)
+    single_terms, products = terms.astype(np.float32), cross_products(terms, 1 / start.daily_spread)
+    slopes, work = np.empty(y.size, np.float32), np.empty(_BLOCK, np.float32)
+    stiffness, converged = pull / start.mean_spread, True
+    for index, level in enumerate(levels):
+        window = choose_window(level, y.size)
+        below, at, above = quantiles_of_sorted(start.z, window)
+        density = (window[2] - window[0]) / max(above - below, narrowest / start.mean_spread)
+        for day in range(y.size):
+            width = smoothing * (above - below) * start.daily_spread[day]
+            slopes[day] = np.float32(1) / np.float32(width if width > narrowest else narrowest)
+        for term in range(len(terms)):
+            out[index, term] = start.mean[term] + at * start.spread[term]
+        problem = _Problem(singles, single_terms, slopes, level, out[index].copy(), stiffness, work)
+        # The loss is about half of this above its minimum at one standard error from it.
+        loss_scale = level * (1 - level) * start.mean_spread / density
+        inverse = _invert(products, density, stiffness)
+        converged &= _minimise(problem, inverse, _TOLERANCE**2 * loss_scale, out[index])
+    return converged
+
+
+@kernel
+def _invert(products: Floats, factor: float, penalty: float) -> Floats:
+    """Gauss–Jordan inverse of factor · products, with a penalty on each term but the first."""
+    matrix, size = factor * products, len(products)
+    for term in range(1, size):
+        matrix[term, term] += penalty
+    for term in range(size):
+        pivot, matrix[term, term] = matrix[term, term], 1.0
+        for column in range(size):
+            matrix[term, column] /= pivot
+        for row in range(size):
+            if row != term:
+                multiple, matrix[row, term] = matrix[row, term], 0.0
+                for column in range(size):
+                    matrix[row, column] -= multiple * matrix[term, column]
+    return matrix
 
 
 @reduction
@@ -160,13 +216,6 @@ def cross_products(terms: Floats, weights: Floats) -> Floats:
                 total += weights[day] * terms[i, day] * terms[j, day]
             products[i, j] = products[j, i] = total
     return products
-
-
-@kernel
-def _set_slopes(daily_spread: Floats, width: float, narrowest: float, slopes: _Singles) -> None:
-    for day in range(slopes.size):
-        window = width * daily_spread[day]
-        slopes[day] = np.float32(1) / np.float32(window if window > narrowest else narrowest)
 
 
 @reduction

@@ -24,19 +24,23 @@ def quantiles_of_sorted(ordered: Floats, levels: Floats) -> Floats:
     return quantiles
 
 
-def find_rounding_step(ordered: Floats) -> float:
+@kernel
+def find_rounding_step(ordered: Floats, generous: bool = True) -> float:
     """The step to which values in increasing order were rounded, or a tiny one if they were not.
 
-    That is the usual gap between distinct values. A record of whole degrees with some tenths, or of
+    That is the least gap between distinct values. A record of whole degrees with some tenths, or of
     °F given in tenths of °C, has small gaps and yet many ties. It gets the step that ties as often.
+    A `generous` step counts each value as tied with itself, so it is wider in a small sample.
     """
     middle = ordered[ordered.size // 20 : ordered.size - ordered.size // 20]
-    gaps, spread = middle[1:] - middle[:-1], middle[-1] - middle[0]
-    ends = np.flatnonzero(gaps > _SAME_VALUE * spread)
-    if not ends.size:
-        return 0.0
-    usual_gap = np.sort(gaps[ends])[ends.size // 2]
+    least_gap = spread = middle[-1] - middle[0]
+    pairs = repeats = most = 0
+    for index in range(1, middle.size):
+        gap = middle[index] - middle[index - 1]
+        is_tie = gap <= _SAME_VALUE * spread
+        least_gap = min(least_gap, spread if is_tie else gap)
+        repeats = (repeats + 1) * is_tie
+        pairs, most = pairs + repeats, max(most, repeats)
     # The most common value is left out, since it may be a true point mass such as a dry day.
-    repeats = np.diff(ends, prepend=-1, append=gaps.size)
-    ties = (np.sum(repeats**2) - repeats.max() ** 2) / ordered.size**2
-    return float(max(usual_gap, ties * spread / _CHANCE_OF_A_TIE))
+    ties = 2 * pairs - most * (most + 1) + generous * (middle.size - most - 1)
+    return max(least_gap, ties / ordered.size**2 * spread / _CHANCE_OF_A_TIE)

@@ -13,8 +13,10 @@ and the log of the slope's variance is averaged over the grid.
 
 import numpy as np
 
-from xfpl.core.kernels.jit import kernel
+from xfpl.core.kernels.jit import inlined, reduction
 from xfpl.core.types import Floats, Integers
+from xfpl.fitting.kernels.smoothed_regression import choose_window
+from xfpl.fitting.kernels.sorted_samples import quantiles_of_sorted
 
 # All are equally likely before the data are seen. Without the negative ones, the intervals of
 # independent years would be too wide.
@@ -26,20 +28,29 @@ _FEW_DEGREES = 6
 _TINY = 1e-300
 
 
-@kernel
+@reduction
 def sum_errors_by_year(
-    residuals: Floats, years: Integers, level: float, width: float, step: float, out: Floats
-) -> None:
-    """Fill `out` with nₖ·eₖ. The density comes from the residuals in a window of `width`.
+    residuals: Floats, ordered: Floats, counts: Integers, level: float, step: float
+) -> Floats:
+    """nₖ·eₖ, from the residuals in the order of their years, and in increasing order.
 
     Each value stands for the whole `step` to which it was rounded.
     """
-    in_window = 0.0
-    for day in range(residuals.size):
-        in_window += min(max(((width + step) / 2 - abs(residuals[day])) / step, 0.0), 1.0)
-        out[years[day]] += level - min(max(0.5 - residuals[day] / step, 0.0), 1.0)
-    for year in range(out.size):
-        out[year] *= width * residuals.size / max(in_window, 1.0)
+    low, _, high = quantiles_of_sorted(ordered, choose_window(level, residuals.size))
+    width, per_step = max(high - low, step), 1 / step
+    sums, in_window, first = np.empty(counts.size), 0.0, 0
+    for year, count in enumerate(counts):
+        of_year, total = residuals[first : first + count], 0.0
+        for day in range(count):
+            in_window += _as_share(((width + step) / 2 - abs(of_year[day])) * per_step)
+            total += level - _as_share(0.5 - of_year[day] * per_step)
+        sums[year], first = total, first + count
+    return sums * (width * residuals.size / max(in_window, 1.0))  # divided by the density
+
+
+@inlined
+def _as_share(x: float) -> float:
+    return 0.0 if x < 0 else 1.0 if x > 1 else x
 
 
 def standard_errors(totals: Floats, counts: Floats) -> tuple[Floats, Floats]:
