@@ -90,3 +90,34 @@ def test_lazy_mixed_periods_speak_up_when_computed():
 def test_a_single_day_follows_its_own_axis(plain, stamping):
     params = plain.predict(restamp(DATA, stamping).isel(time=5))
     assert_array_equal(params["time"].dt.floor("D"), TIME[5:6])
+
+
+@pytest.mark.parametrize("step", ["QS-DEC", "8D"])
+def test_a_predictor_that_skips_most_days_is_refused_with_a_remedy(step):
+    slow = DATA["x"].resample(time=step).mean()
+    with pytest.raises(xfpl.InputError, match=f'predictor x .*resample.time="{step}"'):
+        DATA.fpl.condition(slow)
+    mended = slow.resample(time=step).mean().reindex(time=TIME, method="ffill")
+    assert DATA.fpl.condition(mended).predict(mended)["location"].count() == TIME.size
+
+
+def test_observations_may_skip_the_same_days():
+    sparse = DATA.isel(time=slice(None, None, 2))
+    effects = sparse.fpl.condition(sparse[["x"]]).effects
+    assert_allclose(effects.sel(quantile=0.5).mean(), 2, atol=0.2)
+
+
+@pytest.mark.parametrize("units", ["degC", "mm"])
+@pytest.mark.parametrize("mark", [9999, -99, 999.9, -9.99, -32768, 1e20])
+def test_marks_count_as_gaps(mark, units):
+    is_gap = np.arange(TIME.size) % 50 == 0
+    marked, blank = (DATA["x"].where(~is_gap, x).assign_attrs(units=units) for x in (mark, np.nan))
+    model = DATA.fpl.condition(marked)
+    assert_allclose(model.effects, DATA.fpl.condition(blank).effects)
+    assert_array_equal(model.predict(marked[:60])["status"] == xfpl.Status.NO_DATA, is_gap[:60])
+
+
+@pytest.mark.parametrize(("offset", "units"), [(999, "hPa"), (350, "K")])
+def test_values_that_could_be_marks_elsewhere_are_kept(offset, units):
+    given = (DATA["x"] + offset).round(1).assign_attrs(units=units)
+    assert DATA.fpl.condition(given).predict(given)["location"].count() == TIME.size

@@ -36,6 +36,8 @@ _LEAST_SHARE = 0.1
 _FARTHEST = 100
 # Room at the ends of the training range, as a share of the value, for single-precision copies.
 _ROUNDING = 1e-6
+# With either sign, these mark a gap where they lie far from all of a predictor's other values.
+_MARKS = (9.9, 9.99, 99, 99.9, 99.99, 999, 999.9, 9999, 9999.9, 32767, 32768, 99999)
 
 
 class PlaceModel(NamedTuple):
@@ -82,7 +84,10 @@ def train_rows(
         for name, output in describe_model(year.harmonics, len(predictors)).items()
     }
     n_terms = models["cycle"].shape[-1] + models["effect"].shape[-1] * len(predictors)
-    given = _stack_predictors(predictors)
+    given = np.stack(list(predictors.values()), axis=1, dtype=float)  # on (row, predictor, date)
+    plain = np.where(np.isfinite(given) & ~_looks_like_mark(given), given, np.nan)
+    ends = (end.reduce(plain, axis=-1, initial=np.nan) for end in (np.fmin, np.fmax))
+    given = _blank_marks(given, *ends)
     paired = np.where(np.isfinite(given).all(axis=1), rows, np.nan)
     fewest = max(min_obs, _FEWEST_VALUES_PER_TERM * n_terms)
     screened = time_varying.screen_rows(paired, rules, fewest, rules.find_implausible(rows))
@@ -109,8 +114,9 @@ def predict_rows(
     """The `PREDICTED` variables on (row, date)."""
     fits = np.full((len(models["status"]), year.day_of_year.size, len(COLUMNS)), np.nan)
     extrapolated = np.zeros(fits.shape[:2], bool)
-    for row, given in enumerate(_stack_predictors(predictors)):
+    for row, given in enumerate(np.stack(list(predictors.values()), axis=1, dtype=float)):
         model = _model_of_row(models, row)
+        given = _blank_marks(given, model.lowest, model.highest)
         status = np.nan_to_num(model.status, nan=Status.NO_DATA)[year.day_of_year - 1]
         status[~np.isfinite(given).all(axis=0)] = Status.NO_DATA
         fits[row, :, STATUS] = status
@@ -129,9 +135,15 @@ def _model_of_row(models: Arrays, row: int) -> PlaceModel:
     return PlaceModel(**{name: values[row] for name, values in models.items()})
 
 
-def _stack_predictors(predictors: Arrays) -> Floats:
-    """On (row, predictor, date), and not finite where a value is missing or marks a gap."""
-    return np.stack(list(map(screening.screen_marks, predictors.values())), axis=1, dtype=float)
+def _looks_like_mark(given: Floats) -> NDArray[np.bool_]:
+    return np.isin(abs(given).astype(np.float32), np.array(_MARKS, np.float32))
+
+
+def _blank_marks(given: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """A pressure of 999.9 is a value, but so much rain is beyond the range by over its length."""
+    lowest, highest = lowest[..., None], highest[..., None]
+    is_far = (given < 2 * lowest - highest) | (given > 2 * highest - lowest)
+    return np.where(is_far & _looks_like_mark(given), np.nan, given) if is_far.any() else given
 
 
 def _train(y: NDArray[Any], given: Floats, waves: Floats, model: PlaceModel) -> None:

@@ -1,6 +1,7 @@
 """The predictors of a conditional distribution: checked, dated, and laid out day by day."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -8,10 +9,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import alignment, calendar, chunks, metadata, units
+from xfpl.core import alignment, calendar, chunks, declared, metadata, units, variables
+from xfpl.core.chunks import STEP
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.types import Integers, UserData
 from xfpl.observations import time_axis
+from xfpl.observations.settled import screen_unknown, watched
 from xfpl.parameters.dataset import rename_clashes
 
 # How long one value of a predictor holds, from the shortest to the longest.
@@ -20,9 +23,10 @@ PERIODS = ("day", "month", "year")
 _DIVISORS = {"day": 1, "month": 100, "year": 10_000}
 # The fewest days from one stamp to the next.
 _SHORTEST_GAPS = {"day": 0, "month": 28, "year": 360}
-_FREQUENCIES = {"month": "MS", "year": "YS"}
+# For the remedy of a predictor that is coarser than its axis: the fewest days between its values.
+_FREQUENCIES = {360: "YS", 84: "QS-DEC", 28: "MS"}
 # Fewer values than this may be far apart by chance.
-_FEWEST_VALUES = {"month": 3, "year": 2}
+_FEWEST_VALUES = 3
 # Each adds three terms to every regression.
 _MOST_PREDICTORS = 20
 _LAST_YEAR = 9998
@@ -66,14 +70,16 @@ def validate_predictors(given: object, needed: Sequence[str] | None = None) -> x
                 f"the predictor {name} is on ({listing(values.dims)}); it needs either time or "
                 "year, so leave it out or give it one of them"
             )
-    return data.assign({name: _check_own_period(v) for name, v in data.items() if "time" in v.dims})
+    return data
 
 
 def find_period(predictors: xr.Dataset, longest: str = "year") -> str:
     """How long each value along `time` holds, judged by the gaps between the stamps."""
     if "time" not in predictors.dims:
         return "year"
-    return _period_of_days(calendar.day_numbers(predictors.indexes["time"]), longest)
+    gaps = np.diff(np.sort(calendar.day_numbers(predictors.indexes["time"])))
+    possible = PERIODS[: PERIODS.index(longest) + 1]
+    return [period for period in possible if (gaps >= _SHORTEST_GAPS[period]).all()][-1]
 
 
 def list_days(predictors: xr.Dataset, period: str, calendar_of_years: str) -> Any:
@@ -92,24 +98,30 @@ def list_days(predictors: xr.Dataset, period: str, calendar_of_years: str) -> An
 
 
 def lay_out_by_day(predictors: xr.Dataset, period: str, dates: Any) -> list[xr.DataArray]:
-    """Each predictor's value on each date, along `chunks.STEP`. It is NaN where there is none."""
-    wanted, by_day = calendar.date_keys(dates), []
+    """Each predictor's screened value on each date, along `STEP`. It is NaN where there is none."""
+    date_keys, by_day = calendar.date_keys(dates), []
     for name, values in predictors.items():
         if "year" in values.dims:
-            dim, keys, divisor = "year", _keys_along_year(predictors), _DIVISORS["year"]
+            dim, own_period, keys = "year", "year", _keys_along_year(predictors)
         else:
-            dim, keys, divisor = "time", _keys_along_time(predictors, period), _DIVISORS[period]
+            dim, own_period, keys = "time", period, _keys_along_time(predictors, period)
         if np.unique(keys).size < keys.size:
             raise InputError(
                 f"the predictor {name} has several values for one date or year; keep one for each, "
                 'for instance with resample(time="1D").mean()'
             )
-        positions = pd.Index(keys).get_indexer(wanted // divisor)
+        wanted, step_of_day = np.unique(date_keys // _DIVISORS[own_period], return_inverse=True)
+        positions = pd.Index(keys).get_indexer(wanted)
         if not (positions >= 0).any():
             raise InputError(
                 f"the predictor {name} has no value on any of the dates; give it for the same years"
             )
-        by_day.append(_take(values, dim, positions))
+        labels = [n for n, v in values.coords.items() if dim in v.dims or n in ("time", "year")]
+        if variables.role_by_name(name) is None:  # a sum of degrees has no limit like the air's
+            values = declared.decode(values).drop_attrs(deep=False)
+        by_step = _take(screen_unknown(values).drop_vars(labels).rename({dim: STEP}), positions)
+        diagnose = partial(_diagnose_spacing, name=name, period=own_period)
+        by_day.append(_take(watched(by_step, STEP, diagnose, own_period != "year"), step_of_day))
     return by_day
 
 
@@ -138,48 +150,17 @@ def check_units(predictor: xr.DataArray, trained: str) -> None:
         )
 
 
-def _period_of_days(days: Integers, longest: str = "year") -> str:
-    gaps = np.diff(np.sort(days))
-    possible = PERIODS[: PERIODS.index(longest) + 1]
-    return [period for period in possible if (gaps >= _SHORTEST_GAPS[period]).all()][-1]
-
-
-def _check_own_period(values: xr.DataArray) -> xr.Variable:
-    """Refuse a monthly or yearly predictor that a Dataset has padded to a finer time axis."""
-    name, days = values.name, calendar.day_numbers(values.indexes["time"])
-    ordered = values.variable.transpose(..., "time")
-    if not values.chunks:
-        if message := _diagnose_padding(ordered.to_numpy(), days, name):
-            raise InputError(message)
-        return values.variable
-    # Lazy data cannot be looked at yet, so each block speaks up when it is computed.
-    watched = xr.apply_ufunc(
-        _warn_if_padded,
-        ordered,
-        xr.Variable("time", days),
-        kwargs={"name": name},
-        dask="parallelized",
-        output_dtypes=[values.dtype],
-        keep_attrs=True,
-    )
-    return watched.transpose(*values.dims)
-
-
-def _warn_if_padded(values: NDArray[Any], days: Integers, name: Hashable) -> NDArray[Any]:
-    if message := _diagnose_padding(values, days.ravel(), name):
-        warn(message)
-    return values
-
-
-def _diagnose_padding(values: NDArray[Any], days: Integers, name: Hashable) -> str | None:
-    own_days = days[~np.isnan(values).all(axis=tuple(range(values.ndim - 1)))]
-    period = _period_of_days(own_days)
-    if period == _period_of_days(days) or own_days.size < _FEWEST_VALUES[period]:
+def _diagnose_spacing(values: NDArray[Any], name: Hashable, period: str) -> str | None:
+    """Notice values that are never next to each other, as seasonal ones are among months."""
+    gaps = np.diff(np.flatnonzero(~np.isnan(values).all(axis=tuple(range(values.ndim - 1)))))
+    if gaps.size + 1 < _FEWEST_VALUES or gaps.min() == 1:
         return None
+    days = gaps.min() * max(_SHORTEST_GAPS[period], 1)
+    frequency = next((text for least, text in _FREQUENCIES.items() if days >= least), f"{days}D")
     return (
-        f"the predictor {name} has one value a {period} on a finer time axis, so it is missing on "
-        f'most days; repeat its values, as in {name}.resample(time="{_FREQUENCIES[period]}")'
-        '.mean().reindex(time=ds.time, method="ffill")'
+        f"the predictor {name} has a value only every {gaps.min()} {period}s, so most days lack "
+        f'it; repeat its values over the days that they hold for, as in {name}.resample(time="'
+        f'{frequency}").mean().reindex(time=ds.time, method="ffill")'
     )
 
 
@@ -232,13 +213,9 @@ def _keys_along_year(predictors: xr.Dataset) -> Integers:
     return years.astype(np.int64)
 
 
-def _take(values: xr.DataArray, dim: Hashable, positions: Integers) -> xr.DataArray:
-    labels = [n for n, v in values.coords.items() if dim in v.dims or n in ("time", "year")]
-    values = values.drop_vars(labels).rename({dim: chunks.STEP})
-    if np.array_equal(positions, np.arange(values.sizes[chunks.STEP])):
-        return values
-    taken = values.isel({chunks.STEP: positions.clip(0)})
-    return taken if positions.min() >= 0 else taken.where(xr.Variable(chunks.STEP, positions >= 0))
+def _take(values: xr.DataArray, positions: Integers) -> xr.DataArray:
+    taken = values.isel({STEP: chunks.as_slice(positions.clip(0))})
+    return taken if positions.min() >= 0 else taken.where(xr.Variable(STEP, positions >= 0))
 
 
 class Stamping(NamedTuple):
