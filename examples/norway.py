@@ -7,6 +7,7 @@ The observations are the Norwegian Meteorological Institute's (CC BY 3.0).
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -68,9 +69,11 @@ def show(title: str, table: xr.DataArray, decimals: int = 3) -> None:
 def marginal_tables(ds: xr.Dataset) -> None:
     crps = ds.fpl.compare()["crps"]
     show("Mean CRPS of each station's own fits (K)", crps.mean("station"))
-    tests = xfpl.permutation_test(
-        crps.drop_sel(model="fpl_quantiles"), crps.sel(model="fpl_quantiles")
-    )
+    # As in the paper, the pairs are stations. They share their weather, so the test warns.
+    with warnings.catch_warnings(action="ignore", category=xfpl.XfplWarning):
+        tests = xfpl.permutation_test(
+            crps.drop_sel(model="fpl_quantiles"), crps.sel(model="fpl_quantiles")
+        )
     show("p-value of the difference from fpl_quantiles", tests["p_value"], 4)
 
 

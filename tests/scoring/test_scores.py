@@ -1,5 +1,7 @@
 """Scores, and the methods on parameters."""
 
+import itertools
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -141,7 +143,7 @@ def test_the_permutation_test_matches_enumeration():
     differences = np.array([0.3, -0.1, 0.25, 0.4, -0.05, 0.2, 0.15, 0.02])
     signs = 1 - 2 * ((np.arange(256)[:, None] >> np.arange(8)) & 1)
     exact = np.mean(abs(signs @ differences) >= differences.sum() - 1e-12)
-    scores = xr.DataArray(np.r_[differences, np.nan] + 2, {"station": range(9)})
+    scores = xr.DataArray(np.r_[differences, np.nan] + 2, {"year": range(9)})
     found = xfpl.permutation_test(scores, (0 * scores + 2)[::-1])
     assert_allclose(
         [found["p_value"], found["difference"], found["n_pairs"]], [exact, differences.mean(), 8]
@@ -171,3 +173,61 @@ def test_whole_longitudes_pair_across_the_seam(dim, attrs):
     params = data.fpl.fit()
     turned = params.isel({dim: [2, 0, 1]}).assign_coords({dim: (dim, [-1, 0, 1], attrs)})
     xr.testing.assert_identical(data.fpl.crps(turned), data.fpl.crps(params))
+
+
+def test_the_permutation_test_swaps_whole_blocks():
+    scores = daily(years=7)["tas"] - 8.65
+    sums = scores.groupby("time.year").sum(...).values
+    signs = 1 - 2 * ((np.arange(128)[:, None] >> np.arange(7)) & 1)
+    exact = np.mean(abs(signs @ sums) >= abs(sums.sum()) - 1e-9)
+    for blocks in ("time.year", scores["time.year"][::-1]):
+        found = xfpl.permutation_test(scores, 0 * scores, blocks=blocks)
+        assert_allclose(found.to_dataarray(), [scores.mean(), exact, scores.size])
+    for wrong in ("year", "time.age", xr.DataArray([1, 2], dims="model")):
+        with pytest.raises(InputError, match="blocks must label"):
+            xfpl.permutation_test(scores, 0 * scores, blocks=wrong)
+
+
+def test_the_permutation_test_warns_of_places_and_days():
+    located = DATA["tas"][0].rename(station="id").assign_coords(lon=("id", [1, 2, 3]))
+    for scores in (DATA["tas"][0], DATA["tas"][:9, 0], located):
+        with pytest.warns(xfpl.XfplWarning, match="share their weather"):
+            xfpl.permutation_test(scores, 0 * scores)
+
+
+@pytest.mark.parametrize("five", [(7, 4, 0.3, 0.45, 0.15), (7, 4, -0.4, 0, -0.3), (6, 4, 0, 1, 1)])
+@pytest.mark.parametrize("threshold", [-5, 4, 7, 14, 40])
+def test_the_weighted_crps_is_the_integral_over_one_side(five, threshold):
+    fpl = xfpl.FPL(*five)
+
+    def integral(function, start, end):
+        inner = [x for x in (*fpl.support(), 7) if start < x < end]
+        edges = itertools.pairwise([start, *sorted(inner), end])
+        return sum(integrate.quad(lambda x: function(x) ** 2, *e, epsabs=1e-13)[0] for e in edges)
+
+    for y in (1, 8, 20):
+        high, low = max(y, threshold), min(y, threshold)
+        above = integral(fpl.cdf, threshold, high) + integral(fpl.sf, high, np.inf)
+        below = integral(fpl.cdf, -np.inf, low) + integral(fpl.sf, low, threshold)
+        assert_allclose(fpl.crps(y, above=threshold), above, rtol=1e-6, atol=1e-12)
+        assert_allclose(fpl.crps(y, below=threshold), below, rtol=1e-6, atol=1e-12)
+
+
+def test_the_weighted_crps_is_that_of_the_package_scores(params):
+    from scores.probability import tail_tw_crps_for_ensemble
+
+    one, y = params.sel(station=10, season="JJA"), DATA.fpl.dtr().sel(station=10, time="2001-07")
+    members = one.fpl.quantile((np.arange(20_000) + 0.5) / 20_000)
+    for side, tail in (("above", "upper"), ("below", "lower")):
+        expected = tail_tw_crps_for_ensemble(members, y, "quantile", 9, tail=tail)
+        assert_allclose(y.fpl.crps(one, **{side: 9}), expected, rtol=1e-4)
+
+
+def test_the_weighted_crps_keeps_gaps_and_takes_one_number(params):
+    data = DATA.where(DATA["time.day"] > 1)
+    parts = [data.fpl.crps(params, reduce=False, **{side: 8}) for side in ("above", "below")]
+    assert_allclose(sum(parts), data.fpl.crps(params, reduce=False))
+    assert DATA.fpl.crps(params * np.nan, above=99).isnull().all()
+    for wrong in ({"above": 1, "below": 2}, {"above": [1, 2]}, {"below": np.nan}, {"above": "9"}):
+        with pytest.raises(InputError, match="give one, as a number"):
+            DATA.chunk().fpl.crps(params, **wrong)

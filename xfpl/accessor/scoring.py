@@ -20,10 +20,15 @@ class ScoringMethods:
         params: xr.Dataset,
         *,
         reduce: bool = True,
+        above: float | None = None,
+        below: float | None = None,
         var: Hashable = None,
         dim: Hashable = "time",
     ) -> xr.DataArray:
         """The continuous ranked probability score, ∫ (F(x) − 1{y ≤ x})² dx. Lower is better.
+
+        Call it on the observations, with the parameters of the model: that way round, no model
+        gains by being too narrow. To compare a model's days with observed ones, see `contrast`.
 
         Parameters
         ----------
@@ -33,6 +38,9 @@ class ScoringMethods:
         reduce : bool, default True
             Return the mean for each series and season. Parameters that change daily are summarised
             by the four usual seasons. False gives each day's score.
+        above, below : float, optional
+            Integrate only above or only below this threshold, to judge one tail. It is in the
+            units of the parameters.
         var : str, optional
             The variable to score. By default the one that `params` were fitted to.
         dim : str, default "time"
@@ -52,7 +60,8 @@ class ScoringMethods:
         """
         from xfpl.scoring import scores
 
-        return scores.crps(scores.Pairing.from_observations(self._data, params, var, dim), reduce)
+        pairing = scores.Pairing.from_observations(self._data, params, var, dim)
+        return scores.crps(pairing, reduce, above, below)
 
     def pit(
         self,

@@ -231,6 +231,24 @@ def crps_scores(
 
 
 @kernel
+def squared_tails(
+    y: Floats, log_tail: Floats, c: Floats, a: Floats, b: Floats, k: Floats, m: Floats, out: Floats
+) -> None:
+    """Fill `out` with ∫ (1 − F)² dx above each value, given its signed log tail.
+
+    With F = F(y) it is ∫_F¹ (1 − p)² Q′(p) dp, and the distance from y up to the support:
+
+        b·(1 − F)^(m + 2) / (m + 2) − a·[B(F; k) − 2B(F; k + 1) + B(F; k + 2)].
+    """
+    for i in range(y.size):
+        log_f = math.log1p(-math.exp(-log_tail[i])) if log_tail[i] > 0 else log_tail[i]
+        left = box_cox(log_f, k[i]) - 2 * box_cox(log_f, k[i] + 1) + box_cox(log_f, k[i] + 2)
+        right = (-math.expm1(log_f)) ** (m[i] + 2) / (m[i] + 2)
+        gap = max(c[i] - a[i] / k[i] - y[i], 0.0) if k[i] > 0 else 0.0
+        out[i] = max(b[i] * right - a[i] * left, 0.0) + gap
+
+
+@kernel
 def _box_cox_moment(shape: float, order: int) -> float:
     """E[B(P; k)ⁿ] = (−1)ⁿ n! / ((1 + k)(1 + 2k)…(1 + nk))."""
     moment = 1.0

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from xfpl.core.errors import InputError
 from xfpl.core.kernels.tiles import map_tiles
 from xfpl.core.public import public
 from xfpl.core.types import Floats, Integers
@@ -334,13 +335,18 @@ class FPL:
         lowest, highest = self.support()
         return np.where(np.less(x, lowest) | np.greater(x, highest), -np.inf, -slope)[()]
 
-    def crps(self, y: ArrayLike) -> Floats:
+    @_quietly
+    def crps(
+        self, y: ArrayLike, *, above: float | None = None, below: float | None = None
+    ) -> Floats:
         """The continuous ranked probability score ∫ (F(x) − 1{y ≤ x})² dx, in closed form.
 
         Parameters
         ----------
         y : array_like
             The observed values.
+        above, below : float, optional
+            Integrate only above or only below this threshold, to judge one tail.
 
         Returns
         -------
@@ -353,7 +359,15 @@ class FPL:
         >>> uniform.crps([6, 10]).round(3)
         array([0.667, 2.667])
         """
-        return map_tiles(formulae.crps_scores, y, self._signed_log_tail(y), *self._curve)[()]
+        if (threshold := choose_threshold(above, below)) is None:
+            return map_tiles(formulae.crps_scores, y, self._signed_log_tail(y), *self._curve)[()]
+        # The lower tail of Y is the upper tail of −Y.
+        c, a, b, k, m = self._curve
+        sign, curve = (1, self._curve) if below is None else (-1, (-c, b, a, m, k))
+        log_tail = sign * self._signed_log_tail(threshold)
+        unreached = map_tiles(formulae.squared_tails, sign * threshold, log_tail, *curve)
+        is_short = sign * np.subtract(y, threshold) <= 0
+        return (np.where(is_short, 0, self.crps(y) - self.crps(threshold)) + unreached)[()]
 
     def expected_crps(self, truth: FPL) -> Floats:
         """The mean CRPS of this distribution over values drawn from `truth`.
@@ -517,6 +531,16 @@ class FPL:
         left = np.log(a) + np.where(k == 1, 0 * np.exp(log_p), (k - 1) * log_p)
         right = np.log(b) + np.where(m == 1, 0 * np.exp(log_complement), (m - 1) * log_complement)
         return np.logaddexp(left, right)
+
+
+def choose_threshold(above: object, below: object) -> float | None:
+    """The threshold of a weighted CRPS, if there is one."""
+    given: list[Any] = [value for value in (above, below) if value is not None]
+    if len(given) > 1 or any(
+        np.ndim(x) or np.asarray(x).dtype.kind not in "fiu" or not np.isfinite(x) for x in given
+    ):
+        raise InputError(f"above is {above!r:.40} and below {below!r:.40}; give one, as a number")
+    return float(given[0]) if given else None
 
 
 def _broadcast(*values: ArrayLike) -> list[Floats]:

@@ -49,7 +49,7 @@ _MEMBER_NAMES = (
     "run number model sourceid sim simulation scenario experiment experimentid variantlabel"
 ).split()
 _POSITION = ("lon", "lat")
-_LABELS = "station stationid stationname site location cell point x y rlon rlat".split()
+PLACE_NAMES = "station stationid stationname site location cell point x y rlon rlat".split()
 
 
 def pair(places: xr.DataArray, model: xr.Dataset) -> "Match | Interpolation":
@@ -345,7 +345,7 @@ def check_site(historical: Site, simulation: Site) -> None:
 
 
 def _is_label(name: Hashable, values: xr.Variable, places: xr.DataArray) -> bool:
-    if variables.simplify(name) in _LABELS or values.attrs.get("cf_role") == "timeseries_id":
+    if variables.simplify(name) in PLACE_NAMES or values.attrs.get("cf_role") == "timeseries_id":
         return True
     # Any other name counts if the observations use it too. Measurements and the CRS do not.
     is_crs = "grid_mapping_name" in values.attrs or "crs_wkt" in values.attrs

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any
@@ -10,16 +11,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import alignment, chunks, metadata, runner
+from xfpl.core import alignment, calendar, chunks, metadata, runner, variables
 from xfpl.core.checks import check_choice, check_count
-from xfpl.core.errors import InputError, listing
+from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.public import public
 from xfpl.core.runner import Output
 from xfpl.core.seasons import Seasons
 from xfpl.core.status import Status
-from xfpl.core.types import Arrays, Floats
+from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.distribution import competitors
 from xfpl.distribution.estimators import estimator
+from xfpl.geography.pairing import PLACE_NAMES
 from xfpl.observations.settled import DailySeries, ScreeningRules
 
 _MOST_RESAMPLES = 10_000_000
@@ -62,13 +64,14 @@ def permutation_test(
     others: xr.DataArray,
     dim: Hashable | Sequence[Hashable] = None,
     *,
+    blocks: Hashable | xr.DataArray = None,
     resamples: int = 9999,
     seed: Any = 0,
 ) -> xr.Dataset:
     """Test whether two models have the same mean score, by swapping their scores within pairs.
 
-    The pairs are taken to be independent. Days in a row are not, nor are stations close together,
-    so a p-value from those is too small.
+    What is swapped must be independent. Days in a row are not, nor are places that share their
+    weather, so give the scores of each day and swap whole years, with ``blocks="time.year"``.
 
     Parameters
     ----------
@@ -76,6 +79,9 @@ def permutation_test(
         The scores of two models. They are paired by label, and a pair with a NaN is left out.
     dim : str or list of str, optional
         The dimensions that count the pairs. By default all but ``season`` and ``model``.
+    blocks : str or xarray.DataArray, optional
+        A coordinate of the pairs, or labels along their dimensions. Pairs with the same label are
+        swapped together. Without it, pairs that are places or days give a warning.
     resamples : int, default 9999
         The number of random swaps. With few pairs, all possible swaps are used.
     seed : int, default 0
@@ -89,7 +95,7 @@ def permutation_test(
 
     Examples
     --------
-    >>> better = xr.DataArray([1.5, 1.7, 2.0, 1.6, 1.9, 1.8], dims="station")
+    >>> better = xr.DataArray([1.5, 1.7, 2.0, 1.6, 1.9, 1.8], dims="year")
     >>> float(permutation_test(better, better + 0.1)["p_value"])
     0.03125
     """
@@ -109,7 +115,9 @@ def permutation_test(
     )
     differences = chunks.elementwise(np.subtract, *alignment.pair(scores, others, what="others"))
     pairs = differences.stack(pair=dims, create_index=False)
-    function = partial(_test_rows, resamples=resamples, key=chunks.random_key(seed, "permutation"))
+    key = chunks.random_key(seed, "permutation")
+    numbers = _number_blocks(differences, dims, blocks)
+    function = partial(_test_rows, blocks=numbers, resamples=resamples, key=key)
     outputs = {
         "difference": Output(
             {}, {"long_name": "mean difference in score", **metadata.units_of(scores)}
@@ -140,21 +148,48 @@ def _compare_rows(
     return {"crps": result}
 
 
-def _test_rows(rows: Floats, resamples: int, key: int) -> Arrays:
+def _number_blocks(pairs: xr.DataArray, dims: list[Hashable], blocks: Any) -> Integers:
+    """The block of each pair, in the order in which `dims` are stacked."""
+    sizes = {dim: pairs.sizes[dim] for dim in dims}
+    if blocks is None:
+        if dependent := [dim for dim in dims if _shares_weather(pairs, dim)]:
+            warn(
+                f"the pairs along {listing(dependent)} share their weather, so the p-value is too "
+                'small; pass daily scores, from crps(reduce=False), with blocks="time.year"'
+            )
+        return np.arange(math.prod(sizes.values()))
+    try:
+        labels = blocks if isinstance(blocks, xr.DataArray) else pairs[blocks]
+        labels = xr.align(pairs, labels, join="left", copy=False)[1].variable.set_dims(sizes)
+        return np.unique(labels.to_numpy().ravel(), return_inverse=True)[1]
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(
+            f'blocks must label the pairs along {listing(dims)}; use one such as "time.year"'
+        ) from error
+
+
+def _shares_weather(pairs: xr.DataArray, dim: Hashable) -> bool:
+    if calendar.is_dated(pairs, dim):
+        return 1 in np.diff(calendar.day_numbers(pairs.indexes[dim]))
+    along = [variables.role_by_name(name) for name in pairs[dim].coords if pairs[name].ndim]
+    return variables.simplify(dim) in PLACE_NAMES or "lon" in along or "lat" in along
+
+
+def _test_rows(rows: Floats, blocks: Integers, resamples: int, key: int) -> Arrays:
     from scipy import stats  # slow to import, and rarely needed
 
     result = np.full((len(rows), 3), np.nan)
-    for row, out in zip(rows, result, strict=True):
-        differences = row[np.isfinite(row)]
-        out[2] = differences.size
-        if differences.size > 1:
+    for row, known, out in zip(rows, np.isfinite(rows), result, strict=True):
+        sums = np.bincount(blocks[known], row[known])[np.unique(blocks[known])]
+        out[2] = known.sum()
+        if sums.size > 1:
             test = stats.permutation_test(
-                (differences,),
+                (sums,),
                 np.mean,
                 permutation_type="samples",
                 n_resamples=resamples,
-                batch=max(_SIGNS_PER_BATCH // differences.size, 1),
+                batch=max(_SIGNS_PER_BATCH // sums.size, 1),
                 rng=np.random.default_rng(key),
             )
-            out[:2] = test.statistic, test.pvalue
+            out[:2] = row[known].mean(), test.pvalue
     return runner.name_columns(("difference", "p_value", "n_pairs"), result)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from xfpl.core import alignment, chunks, metadata, units
 from xfpl.core.checks import check_positive
 from xfpl.core.seasons import Seasons
 from xfpl.core.types import Floats, UserData
-from xfpl.distribution.fpl import FPL
+from xfpl.distribution.fpl import FPL, choose_threshold
 from xfpl.observations.settled import Observations
 from xfpl.parameters import daily, dataset
 from xfpl.parameters.dataset import Quantity
@@ -59,13 +60,15 @@ class Pairing:
         return daily.summarise(method, self.params, self.values, self.dim)
 
 
-def crps(pairing: Pairing, reduce: bool) -> xr.DataArray:
+def crps(pairing: Pairing, reduce: bool, above: Any = None, below: Any = None) -> xr.DataArray:
     """The CRPS of each day or, with `reduce`, its mean in each season."""
-    scores = pairing.summarise(FPL.crps)["mean"] if reduce else pairing.by_day(FPL.crps)
+    threshold, score = choose_threshold(above, below), partial(FPL.crps, above=above, below=below)
+    scores = pairing.summarise(score)["mean"] if reduce else pairing.by_day(score)
+    part = "" if threshold is None else f" {'above' if below is None else 'below'} {threshold:g}"
     return metadata.with_attrs(
         scores,
         "crps",
-        long_name=f"{'mean ' * bool(reduce)}continuous ranked probability score",
+        long_name=f"{'mean ' * bool(reduce)}continuous ranked probability score{part}",
         **metadata.difference_units(metadata.units_of(pairing.values)),
     )
 
