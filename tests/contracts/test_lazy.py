@@ -11,6 +11,8 @@ from hypothesis import strategies as st
 import xfpl
 from xfpl.core import chunks
 
+pytestmark = pytest.mark.filterwarnings("ignore:some series have under 5 years")
+
 GRID = daily(years=2, y=3, x=4).astype(np.float32)
 GRID["tasmin"][:, 0, :2] = np.nan
 GRID["tasmax"][5:400:3, 1] = np.nan

@@ -147,6 +147,7 @@ def test_interpolating_takes_each_tile_from_the_disk_in_one_piece(monkeypatch):
     assert len(counts) > 4 and min(counts) >= 1 and max(counts) <= 2
 
 
+@pytest.mark.filterwarnings("ignore:some series have under 5 years")
 def test_parameters_and_predictors_on_disk_give_the_eager_numbers(monkeypatch):
     monkeypatch.setattr(chunks, "CHUNK_BYTES", 12_000)
     data = rainy_ranges(2, 5)

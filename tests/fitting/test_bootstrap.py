@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 import xarray as xr
 from helpers import TRUTH, daily, ranges
-from scipy import signal, special
+from scipy import signal, special, stats
+from timed_series import persistent_ranges
 
-from xfpl import Status
+from xfpl import Status, XfplWarning
+from xfpl.fitting.kernels.resampling import count_copies
 
 
 def test_intervals_cover_the_truth_on_autocorrelated_data():
@@ -20,6 +22,7 @@ def test_intervals_cover_the_truth_on_autocorrelated_data():
     assert ((coverage >= 0.85) & (coverage <= 0.95)).all(), coverage
 
 
+@pytest.mark.filterwarnings("ignore:some series have under 5 years")
 def test_a_winter_stays_in_one_piece():
     data = daily(station=1).fpl.dtr().sel(time=slice("2001-12", "2003-02"))
     apart = data + 20 * (data["time"] > np.datetime64("2002-07-01"))
@@ -32,7 +35,7 @@ def test_a_winter_stays_in_one_piece():
 
 
 def test_one_year_gives_no_interval():
-    replicates = daily(years=1).fpl.bootstrap(replicates=3, seed=0).sel(season="JJA")
+    replicates = daily(years=1).fpl.bootstrap(replicates=3, seed=0, seasons=["JJA"])
     assert (replicates["status"] == Status.TOO_FEW).all()
 
 
@@ -42,3 +45,34 @@ def test_the_seed_decides():
     xr.testing.assert_identical(one, same)
     with pytest.raises(AssertionError):
         xr.testing.assert_equal(one, other)
+
+
+def test_a_short_record_warns():
+    with pytest.warns(XfplWarning, match="under 5 years"):
+        daily(years=3).fpl.bootstrap(replicates=2, seed=0)
+
+
+def test_intervals_from_five_years_hold():
+    data = persistent_ranges(250, years=5, yearly=0, slope=0)
+    medians = data.fpl.bootstrap(replicates=100, seed=0, seasons=["JJA"])["location"]
+    lower, upper = medians.fpl.interval(0.9)
+    assert ((lower < 8) & (upper > 8)).mean() > 0.84
+
+
+def test_years_are_drawn_as_from_an_urn():
+    copies, _ = count_copies(np.arange(1991, 2004), 20_000, key=1)
+    assert (copies.sum(axis=1) == 10).all()
+    for times, chance in enumerate(stats.binom(10, 1 / 13).pmf(range(4))):
+        np.testing.assert_allclose((copies == times).mean(axis=0), chance, atol=0.012)
+
+
+def test_one_seed_pairs_the_same_years_and_no_others():
+    data = persistent_ranges(1, years=40, slope=1.5)[0]
+
+    def medians(first, last):
+        part = data.where((data["time.year"] >= first) & (data["time.year"] <= last))
+        return part.fpl.bootstrap(seed=0, replicates=150, seasons=["JJA"])["location"].squeeze()
+
+    early = medians(1991, 2010)
+    assert abs(xr.corr(early, medians(2011, 2030))) < 0.25
+    assert xr.corr(early, medians(1992, 2010)) > 0.7

@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import SEASONS, nothing_computed
+from helpers import SEASONS, TRUTH, daily, nothing_computed
 from numpy.testing import assert_allclose
+
+import xfpl
 
 
 def above_ten(chances, **coords):
@@ -47,3 +49,42 @@ def test_it_is_lazy_and_saves_as_numbers(tmp_path):
     lazy.to_netcdf(tmp_path / "days.nc")
     eager = CYCLE.fpl.exceedance_days([10, 11], seasons=SEASONS)
     xr.testing.assert_identical(xr.load_dataarray(tmp_path / "days.nc"), eager)
+
+
+DATA = daily(years=12, station=1).isel(station=0)
+DATE = 100 * DATA["time.month"] + DATA["time.day"]
+
+
+@pytest.mark.parametrize("drop", [True, False], ids=["selected", "masked"])
+@pytest.mark.parametrize(("first", "last", "days"), [(601, 831, 92), (615, 815, 62)])
+def test_a_fit_to_part_of_the_year_counts_the_days_of_that_part(first, last, days, drop):
+    part = DATA.where((first <= DATE) & (last >= DATE), drop=drop)
+    pooled, summer = part.fpl.fit(seasons=None), part.chunk().fpl.fit(seasons=["JJA"])
+    for params in (pooled, summer):
+        assert_allclose(params.fpl.exceedance_days(8), days * TRUTH.sf(8), rtol=0.1)
+        assert_allclose(params.fpl.exceedance_days(-1, seasons=None), days)
+    assert pooled.fpl.exceedance_days(8, seasons="month").isnull().all()
+
+
+@pytest.mark.parametrize("calendar", ["standard", "360_day"])
+def test_scattered_gaps_leave_the_seasons_whole(calendar):
+    data = daily(years=1, calendar=calendar)
+    data = data.where(np.random.default_rng(0).random(data["tas"].shape) < 0.6)
+    assert (data.fpl.fit().fpl.exceedance_days(-99).T.round() == [90, 92, 92, 91]).all()
+
+
+def test_joined_fits_each_count_their_own_days():
+    months = DATA.groupby("time.month").map(lambda part: part.fpl.fit(seasons=None))
+    assert months.fpl.exceedance_days(-1).values.tolist()[:4] == [31, 28, 31, 30]
+
+
+def test_fits_by_period_are_not_taken_for_single_days():
+    periods = DATA.resample(time="4YS").map(lambda part: part.fpl.fit(seasons=None))
+    days = periods.fpl.exceedance_days(8)
+    assert days.dims == ("time",)
+    assert_allclose(days, 365 * TRUTH.sf(8), rtol=0.1)
+    for use in (lambda: DATA.fpl.crps(periods), lambda: periods.fpl.sample(DATA["time"])):
+        with pytest.raises(xfpl.InputError, match="select one"):
+            use()
+    by_date = periods.isel(time=0, drop=True).expand_dims(time=DATA["time"][:9])
+    assert DATA.fpl.crps(by_date, reduce=False).count() == 9

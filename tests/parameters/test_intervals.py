@@ -40,3 +40,8 @@ def test_refusals(replicates):
         replicates.fpl.interval(95)
     with pytest.raises(xfpl.InputError, match="bootstrap"):
         replicates.isel(replicate=0).fpl.interval()
+
+
+def test_too_few_replicates_for_the_level_give_a_warning(replicates):
+    with pytest.warns(xfpl.XfplWarning, match="30 replicates .* at least 200"):
+        replicates.fpl.interval(0.99)

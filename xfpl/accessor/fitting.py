@@ -77,8 +77,8 @@ class FittingMethods:
         -------
         xarray.Dataset
             ``location``, ``scale``, ``tail_weight``, ``left_shape`` and ``right_shape``, with
-            ``loss``, ``status``, ``n_obs`` and ``n_dropped``. A series without a fit gets NaN,
-            and a ``status`` that says why.
+            ``loss``, ``status``, ``n_obs``, ``n_dropped`` and, by season, ``n_days``. A series
+            without a fit gets NaN, and a ``status`` that says why.
 
         Examples
         --------
@@ -118,8 +118,8 @@ class FittingMethods:
     ) -> xr.Dataset:
         """Fit to resampled data, drawing whole season-years so as to keep autocorrelation.
 
-        A winter stays in one piece. Of a series' n years, n − 1 are drawn, which makes the
-        variance unbiased. An annual cycle draws calendar years.
+        A winter stays in one piece. Of a series' n years, n − 3 are drawn, so that intervals
+        allow for the doubt about their own width. An annual cycle draws calendar years.
 
         Parameters
         ----------
@@ -168,8 +168,8 @@ class FittingMethods:
     ) -> xr.Dataset:
         """The change of quantiles per decade, by quantile regression on the year.
 
-        The intervals and p-values allow for the dependence between days and between years. Years
-        whose gaps would feign a trend, such as early ones without a winter, are not used.
+        The intervals and p-values allow for the dependence between days and between years. Neither
+        a change of precision nor gaps, such as early years without a winter, count as a trend.
 
         Parameters
         ----------
@@ -190,8 +190,10 @@ class FittingMethods:
         Returns
         -------
         xarray.Dataset
-            ``slope``, ``lower``, ``upper``, ``p_value``, ``status`` and ``n_years``, on the places,
-            ``season`` and ``quantile``. Too short a record gets NaN and the status ``TOO_FEW``.
+            ``slope``, ``lower``, ``upper``, ``intercept`` (the line's value in the middle year),
+            ``p_value``, ``q_value``, ``status`` and ``n_years``, on the places, ``season`` and
+            ``quantile``; and ``field_p_value``, for all places together. Too short a record gets
+            NaN and the status ``TOO_FEW``.
 
         Examples
         --------

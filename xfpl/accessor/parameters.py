@@ -176,8 +176,9 @@ class ParameterMethods:
     ) -> xr.DataArray:
         """The expected number of days above `threshold`, or below it, in a year of 365 days.
 
-        Only the parts of the year that the parameters describe are counted. Parameters on ``time``
-        give the mean over their years, in which each month counts with its dates that have a fit.
+        Only the parts of the year that the parameters describe are counted: a fit to summer days
+        counts 92. Parameters for single dates give the mean over their years, in which each month
+        counts with its dates that have a fit. Fits to periods, as from ``resample``, stay apart.
 
         Parameters
         ----------

@@ -10,17 +10,21 @@ from numpy.typing import NDArray
 from xfpl.core import chunks, runner
 from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
 from xfpl.core.checks import check_count
+from xfpl.core.errors import warn
 from xfpl.core.kernels import screening
 from xfpl.core.seasons import Seasons, SeasonSpec, is_annual_cycle
 from xfpl.core.status import Status
-from xfpl.core.types import Arrays
+from xfpl.core.types import Arrays, Integers
 from xfpl.distribution.estimators.estimator import COLUMNS, STATUS, Estimator
 from xfpl.fitting import cycle
 from xfpl.fitting.kernels import resampling
 from xfpl.fitting.seasonal import fit_rows, run_fits
+from xfpl.fitting.time_varying import Coverage
 from xfpl.observations.settled import DailySeries, ScreeningRules
 
 _MOST_REPLICATES = 100_000
+# With fewer years, a 90% interval holds the truth in under 85% of series. One year gets a status.
+_FEWEST_YEARS = 5
 
 
 def bootstrap(
@@ -45,7 +49,10 @@ def bootstrap(
     else:
         parsed = Seasons.parse(seasons)
         membership, years = parsed.membership(values, dim), parsed.years(values, dim)
-        function = partial(plan.refit_seasons, membership=membership, years=years.astype(np.int32))
+        coverage = Coverage.from_series(series, parsed)
+        function = partial(
+            plan.refit_seasons, membership=membership, coverage=coverage, years=years
+        )
         sizes = {"season": len(parsed), "replicate": replicates}
         params = parsed.label(run_fits(function, series, sizes, estimator, min_obs))
     return params.assign_coords(replicate=np.arange(replicates)).transpose("replicate", ...)
@@ -61,15 +68,14 @@ class _Plan(NamedTuple):
     rules: ScreeningRules
 
     def refit_seasons(
-        self, rows: NDArray[Any], membership: NDArray[np.bool_], years: NDArray[np.int32]
+        self, rows: NDArray[Any], membership: NDArray[np.bool_], coverage: Coverage, years: Integers
     ) -> Arrays:
-        own = fit_rows(rows, membership, self.estimator, self.min_obs, self.rules)
+        own = fit_rows(rows, membership, coverage, self.estimator, self.min_obs, self.rules)
         result, usable = self._repeat(own), screening.usable(rows, self.rules.positive)
         for row, season in np.argwhere(np.isfinite(own["location"])):
             days = usable[row] & membership[season]
-            ordered, counts = resampling.resample_years(
-                rows[row, days], years[season, days], self.replicates, self.key
-            )
+            copies = self._draw(years[season, days])
+            ordered, counts = resampling.repeat_sorted(rows[row, days], *copies)
             fits = self.estimator.fit_sorted(ordered, counts, 1, self.rules.noise)
             fits[counts == 0, STATUS] = Status.TOO_FEW
             for name, values in (runner.name_columns(COLUMNS, fits) | {"n_obs": counts}).items():
@@ -83,9 +89,7 @@ class _Plan(NamedTuple):
         result, fitted = self._repeat(own), np.isfinite(own["location"])
         for row in np.flatnonzero(fitted.any(axis=1)):
             days = np.flatnonzero(screening.usable(rows[row], self.rules.positive))
-            times_drawn, year_of_day = resampling.count_copies(
-                years[days], self.replicates, self.key
-            )
+            times_drawn, year_of_day = self._draw(years[days])
             for replicate, copies in enumerate(times_drawn):
                 drawn = np.repeat(days, copies[year_of_day])
                 values = rows[row, drawn][None]
@@ -94,6 +98,15 @@ class _Plan(NamedTuple):
                 for name in (*COLUMNS, "n_obs"):
                     result[name][row, fitted[row], replicate] = fits[name][0, fitted[row]]
         return result
+
+    def _draw(self, years: Integers) -> tuple[Integers, Integers]:
+        times_drawn, year_of_day = resampling.count_copies(years, self.replicates, self.key)
+        if 1 < times_drawn.shape[1] < _FEWEST_YEARS:
+            warn(
+                f"some series have under {_FEWEST_YEARS} years, so their bootstrap intervals are "
+                "too narrow; use a longer record"
+            )
+        return times_drawn, year_of_day
 
     def _repeat(self, own: Arrays) -> Arrays:
         return {name: np.repeat(x[..., None], self.replicates, axis=-1) for name, x in own.items()}

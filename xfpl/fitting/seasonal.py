@@ -15,6 +15,7 @@ from xfpl.core.seasons import Seasons
 from xfpl.core.status import Status
 from xfpl.core.types import Arrays
 from xfpl.distribution.estimators.estimator import COLUMNS, STATUS, Estimator, sort_usable
+from xfpl.fitting.time_varying import Coverage
 from xfpl.observations.settled import DailySeries, ScreeningRules
 from xfpl.parameters import dataset
 from xfpl.parameters.dataset import Quantity
@@ -30,6 +31,7 @@ def fit_seasons(
     function = partial(
         fit_rows,
         membership=seasons.membership(series.screened, series.dim),
+        coverage=Coverage.from_series(series, seasons),
         estimator=estimator,
         min_obs=min_obs,
         rules=series.rules,
@@ -47,7 +49,8 @@ def run_fits(
 ) -> xr.Dataset:
     """The parameter Dataset of a row function that gives the `SAMPLE_OUTPUTS`, each of `sizes`."""
     quantity = Quantity.from_series(series)
-    outputs = dataset.parameter_outputs(SAMPLE_OUTPUTS, sizes, quantity, estimator.method)
+    names = (*SAMPLE_OUTPUTS, "n_days") if "season" in sizes else SAMPLE_OUTPUTS
+    outputs = dataset.parameter_outputs(names, sizes, quantity, estimator.method)
     return dataset.describe_parameters(
         runner.over_series(function, series.screened, series.dim, outputs),
         estimator.method,
@@ -61,11 +64,12 @@ def run_fits(
 def fit_rows(
     rows: NDArray[Any],
     membership: NDArray[np.bool_],
+    coverage: Coverage,
     estimator: Estimator,
     min_obs: int,
     rules: ScreeningRules,
 ) -> Arrays:
-    """The `SAMPLE_OUTPUTS` on (row, season), for rows of screened values."""
+    """The `SAMPLE_OUTPUTS` and ``n_days`` on (row, season), for rows of screened values."""
     # One row for each series and season, so that the solver is called once.
     lengths = membership.sum(axis=1)
     values = np.full((len(rows), len(membership), lengths.max()), np.nan, rows.dtype)
@@ -79,4 +83,5 @@ def fit_rows(
     fits = estimator.fit_sorted(ordered, counts, min_obs, rules.noise)
     fits[implausible, STATUS] = Status.IMPLAUSIBLE
     found = runner.name_columns(COLUMNS, fits) | {"n_obs": counts, "n_dropped": dropped}
+    found["n_days"] = coverage.count_days(rows)
     return {name: column.reshape(len(rows), -1) for name, column in found.items()}

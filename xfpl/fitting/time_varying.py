@@ -1,20 +1,23 @@
-"""What the annual cycle, the trend and the predictors share: which values and days can be used."""
+"""What the fits share: which values can be used, and which days of the year they describe."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from xfpl.core import calendar
 from xfpl.core.calendar import DAYS_PER_YEAR, YEAR_FRACTIONS, harmonic_basis
 from xfpl.core.checks import check_count
 from xfpl.core.kernels import screening
+from xfpl.core.seasons import Seasons
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import estimator
 from xfpl.distribution.estimators.estimator import STATUS
 from xfpl.fitting.kernels.smoothed_regression import cross_products
-from xfpl.observations.settled import ScreeningRules
+from xfpl.observations.settled import DailySeries, ScreeningRules
+from xfpl.parameters.daily import PLAIN_YEAR
 
 # The levels of the regressions: every 5%, and three more in each tail. Without the outermost, the
 # shapes are so loosely fixed that the far tails move by half a kelvin from one day to the next.
@@ -36,6 +39,32 @@ class ScreenedRows(NamedTuple):
 
     usable: NDArray[np.bool_]  # on (row, day)
     status: NDArray[np.int8]  # of each row as a whole
+
+
+class Coverage(NamedTuple):
+    """Counts the days of each season that a record describes, such as the 92 of its summers."""
+
+    day_of_year: Integers  # of each date, by its month and day
+    seasons: NDArray[np.bool_]  # on (season, day of the year)
+
+    @classmethod
+    def from_series(cls, series: DailySeries, seasons: Seasons) -> Self:
+        """Values without dates describe the whole year."""
+        days = np.zeros(0, np.int64)
+        if calendar.is_dated(series.screened, series.dim):
+            keys = calendar.date_keys(series.screened.indexes[series.dim]) % 10_000
+            plain = calendar.date_keys(PLAIN_YEAR.indexes["time"]) % 10_000
+            days = np.searchsorted(plain, keys, side="right")
+        return cls(days, seasons.membership(PLAIN_YEAR, "time"))
+
+    def count_days(self, rows: NDArray[Any]) -> Integers:
+        """On (row, season). Days count unless they lie in a gap that an annual cycle would have."""
+        counts = np.tile(self.seasons.sum(axis=1), (len(rows), 1))
+        for row, known in enumerate(np.isfinite(rows) if self.day_of_year.size else ()):
+            if not (by_day := count_by_day(known, self.day_of_year)).all():
+                is_in_gap = _count_within(_count_within(by_day, _REACH) == 0, _REACH) > 0
+                counts[row] -= (self.seasons & is_in_gap).sum(axis=1)
+        return counts
 
 
 def check_harmonics(harmonics: int) -> None:
@@ -95,7 +124,7 @@ def fit_days(
     return fits
 
 
-def _count_within(counts: Integers, days: int) -> Integers:
+def _count_within(counts: NDArray[Any], days: int) -> Integers:
     around_the_year = np.r_[counts[-days:], counts, counts[:days]]
     totals = np.r_[0, np.cumsum(around_the_year)]
     return totals[2 * days + 1 :] - totals[: counts.size]

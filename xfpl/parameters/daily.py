@@ -27,6 +27,8 @@ from xfpl.distribution.fpl import FPL
 Method = Callable[[FPL, Floats], Floats]
 
 STEP_DIMENSIONS = ("season", DAY_OF_YEAR, "time")
+# Zeros on the dates of a year without a leap day.
+PLAIN_YEAR = xr.DataArray(np.zeros(365), {"time": xr.date_range("2001-01-01", "2001-12-31")})
 # Up to this many steps, it is quicker to take the days step by step than to give each day its own.
 _FEW_STEPS = 12
 # So many evenly spread days stand for a season in which the distribution changes daily.
@@ -47,6 +49,8 @@ class Schedule:
     def from_dataset(cls, params: xr.Dataset) -> Self:
         """A step that was selected with ``.sel`` still holds on its own days only."""
         as_dimension = [name for name in STEP_DIMENSIONS if name in params.dims]
+        if "time" in as_dimension and _counts_periods(params):
+            as_dimension.remove("time")
         selected = [name for name in ("season", DAY_OF_YEAR) if name in params.coords]
         dim = [*as_dimension, *selected, "season"][0]
         if dim == "season":
@@ -152,6 +156,16 @@ def seasonal_mixtures(five: xr.Dataset, values: xr.DataArray, dim: Hashable) -> 
         arrays = [array.variable.set_dims(sizes | shape).to_numpy() for array in part.values()]
         mixtures.append(np.reshape(arrays, (len(arrays), math.prod(sizes.values()), chosen.size)))
     return mixtures
+
+
+def _counts_periods(params: xr.Dataset) -> bool:
+    """Whether `time` labels fits to whole periods, as after ``resample``, and not single days."""
+    is_fit = (
+        "min_obs" in params.attrs and not {"season", DAY_OF_YEAR} & params["time"].coords.keys()
+    )
+    return is_fit and bool(
+        (abs(np.diff(calendar.day_numbers(calendar.dates(params, "time")))) > 1).all()
+    )
 
 
 def _spread_evenly(steps: Integers) -> Integers:

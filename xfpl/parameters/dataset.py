@@ -27,7 +27,8 @@ _LABELS: dict[str | None, str] = {
     "tasmax": "daily maximum temperature",
     "tas": "daily mean temperature",
 }
-_DTYPES = {"status": np.int8, "extrapolated": np.bool_, "n_obs": np.int32, "n_dropped": np.int32}
+_COUNTS = ("n_obs", "n_dropped", "n_days")
+_DTYPES = {"status": np.int8, "extrapolated": np.bool_} | dict.fromkeys(_COUNTS, np.int32)
 
 
 @dataclass(frozen=True)
@@ -134,6 +135,7 @@ def _attributes(quantity: Quantity, method: str) -> dict[str, dict[str, Any]]:
         "status": STATUS_ATTRS,
         "n_obs": {"long_name": "number of values used", **number},
         "n_dropped": {"long_name": "number of values dropped as invalid", **number},
+        "n_days": {"long_name": "number of days of the year that the values cover", **number},
         "extrapolated": {"long_name": "a covariate lies outside the range of the stations"},
         "location_se": {"long_name": "standard error of the median", **difference},
     }

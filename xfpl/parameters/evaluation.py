@@ -17,7 +17,7 @@ from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.core.units import is_difference
 from xfpl.distribution.fpl import FPL
 from xfpl.parameters import daily, dataset
-from xfpl.parameters.daily import Schedule
+from xfpl.parameters.daily import PLAIN_YEAR, Schedule
 from xfpl.parameters.dataset import Quantity
 
 _AT_VALUES = {
@@ -26,9 +26,7 @@ _AT_VALUES = {
     "pdf": "probability density",
 }
 
-# Any year without a leap day would do.
-_YEAR = xr.DataArray(np.zeros(365), {"time": xr.date_range("2001-01-01", "2001-12-31")})
-_MONTH_OF_DAY = _YEAR["time"].dt.month.to_numpy()
+_MONTH_OF_DAY = PLAIN_YEAR["time"].dt.month.to_numpy()
 
 
 def quantile(params: object, p: ArrayLike) -> xr.DataArray:
@@ -79,6 +77,8 @@ def sample(params: object, time: Any, seed: Any) -> xr.DataArray:
     five = dataset.validate_parameters(params)
     stamps = as_time_axis(time)
     places = daily.place_sizes(five)
+    if "time" in places:
+        raise InputError("the parameters are fits to several periods; select one along time")
     chunks = dict(five["location"].chunksizes)
     if chunks:
         cells = np.prod([max(chunks[dim]) for dim in places])
@@ -132,30 +132,35 @@ def _raise_units(units: Any, exponent: int) -> dict[str, str]:
 
 
 def exceedance_days(
-    params: object, threshold: ArrayLike, seasons: SeasonSpec, below: bool
+    params: Any, threshold: ArrayLike, seasons: SeasonSpec, below: bool
 ) -> xr.DataArray:
     """In each season of a year of 365 days. `seasons` may be "own", for those of the parameters."""
     five = dataset.validate_parameters(params)
     schedule = Schedule.from_dataset(five)
     chances = at_values(five, "cdf" if below else "sf", threshold)
     is_own = isinstance(seasons, str) and seasons == "own"
+    lengths = schedule.seasons.membership(PLAIN_YEAR, "time").sum(axis=1)
+    whole = xr.Variable("season", lengths) if "season" in five.dims else lengths[0]
+    covered = params.get("n_days", whole) if schedule.labels is None else whole
     if is_own and schedule.labels is None:
-        lengths = schedule.seasons.membership(_YEAR, "time").sum(axis=1)
-        days = chances * (xr.Variable("season", lengths) if "season" in five.dims else lengths[0])
+        days = chances * covered
     else:
-        days = _add_up(chances, schedule, Seasons.parse(None if is_own else seasons))
+        wanted = Seasons.parse(None if is_own else seasons)
+        # Which of its days a season lacks is not known, so they cannot be regrouped.
+        chances = chances * covered / whole if wanted.pooled else chances.where(covered == whole)
+        days = _add_up(chances, schedule, wanted)
     text = f"expected number of days {'below' if below else 'above'} the threshold"
     # With the unit "days", xarray would read the numbers back as durations.
     return metadata.with_attrs(days, "exceedance_days", long_name=text, units="1")
 
 
 def _add_up(chances: xr.DataArray, schedule: Schedule, seasons: Seasons) -> xr.DataArray:
-    membership = seasons.membership(_YEAR, "time")
+    membership = seasons.membership(PLAIN_YEAR, "time")
     if schedule.dim == "time":
         months = np.asarray(calendar.dates(chances, "time").month)
         function = partial(_add_up_dates, months=months, membership=membership)
     else:
-        steps = schedule.step_of_each_day(_YEAR, "time")
+        steps = schedule.step_of_each_day(PLAIN_YEAR, "time")
         function = partial(_add_up_steps, step_of_day=steps, membership=membership)
     by_step = schedule.along_steps(chances.to_dataset(name="chance"))["chance"]
     outputs = {"days": runner.Output({"season": len(seasons)})}

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xfpl.core import metadata, runner
 from xfpl.core.checks import check_confidence
-from xfpl.core.errors import InputError, listing
+from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.types import Arrays, Data, Floats
 
 _BOUNDS = ("lower", "upper")
@@ -23,6 +23,8 @@ def interval(replicates: Data, level: float) -> Data:
             f"this is on ({listing(replicates.dims)}), without replicate; "
             "start from the result of ds.fpl.bootstrap()"
         )
+    if (count := replicates.sizes["replicate"]) < (needed := round(2 / (1 - level))):
+        warn(f"{count} replicates give too narrow an interval at {level:g}; draw at least {needed}")
     if isinstance(replicates, xr.DataArray):
         return _bounds(replicates, level)
     variables = {

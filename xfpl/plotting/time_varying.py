@@ -14,10 +14,11 @@ from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
 from xfpl.core.checks import validate_levels
 from xfpl.core.errors import InputError, listing
 from xfpl.distribution.fpl import FPL
+from xfpl.fitting.options import DEFAULT_CONFIDENCE
 from xfpl.fitting.trend import PER_DECADE
 from xfpl.geography import grid
 from xfpl.observations.settled import Observations
-from xfpl.parameters import daily, evaluation
+from xfpl.parameters import daily
 from xfpl.plotting.maps import MARKED, MapPlots
 from xfpl.plotting.panels import (
     COLOURS,
@@ -35,7 +36,6 @@ from xfpl.plotting.panels import (
 )
 from xfpl.scoring.scores import Pairing
 
-_YEAR = evaluation.as_time_axis(xr.date_range("2001-01-01", periods=DAYS_PER_YEAR))
 _DAYS = np.arange(1, DAYS_PER_YEAR + 1)
 # The lower level of each band of the fan, and how strongly it is coloured.
 _BANDS = {0.01: 0.18, 0.1: 0.25, 0.25: 0.35}
@@ -145,7 +145,8 @@ class TimePlots(Plots):
     def trend_map(self, level: float | None = None, *, ax: Axes | None = None) -> Drawn:
         """On the result of ``ds.fpl.trend``: a map of the slopes, for stations or a grid.
 
-        A black dot marks a place whose interval leaves out zero.
+        A black dot marks a place whose ``q_value`` is at most 1 − `confidence`, so that about this
+        share of the dots is false. In a result without one, it marks an interval without zero.
 
         Parameters
         ----------
@@ -167,14 +168,8 @@ class TimePlots(Plots):
         'JJA'
         """
         trends = _validate_trends(self._data)
-        if level is None:
-            level = 0.5 if trends["quantile"].size > 1 else trends["quantile"].item()
-        trends = _select_levels(trends, [level]).squeeze("quantile")
         slope = trends["slope"].assign_attrs(_readable_rate(trends["slope"]), long_name="change")
-        is_clear = (trends["lower"] > 0) | (trends["upper"] < 0)
-        shown = trends.assign(slope=slope).assign_coords({MARKED: is_clear.variable})
-        draw = MapPlots(shown).map if grid.dimensions(shown) else MapPlots(shown).stations
-        return draw("slope", centred=True, ax=ax)
+        return draw_changes(trends.assign(slope=slope), "slope", level, ax)
 
     def effects(self, levels: Sequence[float] | None = None, *, ax: Axes | None = None) -> Drawn:
         """On ``Conditional.effects``: each predictor's effect through the year.
@@ -230,11 +225,23 @@ class TimePlots(Plots):
         return panels.drawn
 
 
+def draw_changes(result: xr.Dataset, name: str, level: float | None, ax: Axes | None) -> Drawn:
+    """Map a variable at one level, by default the median, and mark the places that have changed."""
+    if level is None:
+        level = 0.5 if result["quantile"].size > 1 else result["quantile"].item()
+    result = _select_levels(result, [level]).squeeze("quantile")
+    is_clear = (result["lower"] > 0) | (result["upper"] < 0)
+    if "q_value" in result:
+        is_clear = result["q_value"] <= 1 - result.attrs.get("confidence", DEFAULT_CONFIDENCE)
+    plots = MapPlots(result.assign_coords({MARKED: is_clear.variable}))
+    return (plots.map if grid.dimensions(result) else plots.stations)(name, centred=True, ax=ax)
+
+
 def _draw_fan(axes: Axes, params: xr.Dataset) -> dict[str, Any]:
     """Returns the entries of the legend."""
 
     def quantile(level: float) -> Any:
-        return daily.by_day(FPL.quantile, params, _YEAR + level, "time").to_numpy()
+        return daily.by_day(FPL.quantile, params, daily.PLAIN_YEAR + level, "time").to_numpy()
 
     entries: dict[str, Any] = {}
     for level, strength in _BANDS.items():
@@ -246,7 +253,7 @@ def _draw_fan(axes: Axes, params: xr.Dataset) -> dict[str, Any]:
 
 
 def _mark_months(axes: Axes) -> None:
-    firsts = _DAYS[_YEAR["time"].dt.day == 1]
+    firsts = _DAYS[daily.PLAIN_YEAR["time"].dt.day == 1]
     axes.set_xticks(firsts[::3], ["Jan", "Apr", "Jul", "Oct"])
     axes.set_xticks(firsts, minor=True)
     axes.set_xlim(1, DAYS_PER_YEAR)
