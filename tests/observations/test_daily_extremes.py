@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from xfpl.core.errors import InputError, XfplWarning
-from xfpl.observations import sub_daily
 from xfpl.observations.daily_extremes import daily_extremes
 
 LONGITUDES = [-170.0, -7.0, 0.0, 10.0, 135.0, 300.0]
@@ -88,7 +87,7 @@ def test_gaps_drop_their_days_in_any_chunks(time_chunk, station_chunk, day_start
 
 def test_blocks_in_memory_change_nothing(monkeypatch):
     whole = daily_extremes(readings(), "solar")
-    monkeypatch.setattr(sub_daily, "_VALUES_PER_BLOCK", 100)
+    monkeypatch.setattr("xfpl.observations.daily_extremes._VALUES_PER_BLOCK", 100)
     xr.testing.assert_identical(daily_extremes(readings(), "solar"), whole)
 
 

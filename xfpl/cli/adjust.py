@@ -32,11 +32,11 @@ from xfpl.downscaling.signal import SHORTEST_WINDOW
 from xfpl.downscaling.validation import compare_changes
 from xfpl.geography import pairing
 from xfpl.geography.cells import flat_lonlat
-from xfpl.observations import model_output, time_axis
+from xfpl.observations import time_axis
 from xfpl.observations.period import select_period
 from xfpl.readers import rasters
-from xfpl.readers.netcdf import variables
-from xfpl.readers.netcdf.combine import in_one_calendar
+from xfpl.readers.netcdf import arrange
+from xfpl.readers.netcdf.collection import in_one_calendar
 from xfpl.readers.netcdf.files import is_netcdf, open_file
 from xfpl.readers.open_observations import open_observations
 from xfpl.readers.options import ReadOptions
@@ -56,8 +56,8 @@ class _StoredFile(NamedTuple):
     """A NetCDF or Zarr file as it is stored, and the roles of its variables."""
 
     data: xr.Dataset
-    temperatures: variables.Roles
-    located: variables.Roles
+    temperatures: arrange.Roles
+    located: arrange.Roles
     time: xr.DataArray
 
     @property
@@ -260,11 +260,11 @@ def _open_stored(paths: Sequence[str], options: Namespace, stack: ExitStack) -> 
     for path in filter(is_netcdf, expand(paths)):
         data = stack.enter_context(open_file(path))
         # Lazily, since this may rearrange the values.
-        data = data if "time" in request.variables else model_output.simplify_time(data.chunk())
-        if found := variables.temperatures(data, path.name, request):
+        data = data if "time" in request.variables else time_axis.simplify_time(data.chunk())
+        if found := arrange.temperatures(data, path.name, request):
             dims = set(next(iter(found.values())).dims)
-            time = variables.time_variable(data, dims, request)
-            files.append(_StoredFile(data, found, variables.locators(data, dims, request), time))
+            time = arrange.time_variable(data, dims, request)
+            files.append(_StoredFile(data, found, arrange.locators(data, dims, request), time))
     return files
 
 
@@ -305,7 +305,7 @@ def _with_stored_times(run: xr.Dataset, files: list[_StoredFile]) -> xr.Dataset:
 
 def _with_stored_layout(run: xr.Dataset, file: _StoredFile) -> xr.Dataset:
     stored = next(iter(file.temperatures.values()))
-    station = variables.station_dimension(file.located, set(stored.dims))
+    station = arrange.station_dimension(file.located, set(stored.dims))
     is_unnamed = not {"station", "station_name"} & file.located.keys()
     if station is None and is_unnamed and run.sizes.get("station") == 1:
         # The reader named this series after its file, which differs from run to run.

@@ -30,6 +30,7 @@ from xfpl.geography.block_places import BlockFunction
 from xfpl.geography.grid import Grid, Indices
 from xfpl.geography.kernels import sphere
 from xfpl.readers import rasters
+from xfpl.readers.netcdf.collection import open_temperature
 
 _CHUNK = 512
 # The covariates of a DEM are computed at once, up to this size.
@@ -118,7 +119,7 @@ def raster_covariates(
     )
     is_lazy = chunks is not None or (isinstance(dem, Raster) and bool(dem.chunks))
     if not (temperature is None or isinstance(temperature, Raster)):
-        temperature = rasters.open_temperature(temperature)
+        temperature = open_temperature(temperature)
     with rasters.reading():
         given, own = _open(dem, "dem", chunk), _open_layers(layers)
         altitude, geometry = prepare_dem(grid.join_at_seam(given), chunk)

@@ -18,7 +18,7 @@ from xfpl.core import calendar, chunks, declared, metadata, units, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
 from xfpl.core.types import UserData
-from xfpl.observations import model_output, time_axis
+from xfpl.observations import time_axis
 
 _UNNAMED = "unnamed_variable"
 _MOST_ZERO_RANGES = 0.01
@@ -262,7 +262,7 @@ class Observations:
         return names
 
     def _subtract_extremes(self, names: dict[str, Hashable]) -> xr.DataArray:
-        if any(dim in self.data.dims for dim in model_output.FORECAST_STEPS):
+        if any(dim in self.data.dims for dim in time_axis.FORECAST_STEPS):
             _refuse_sub_daily(self.data)
         low, high = (declared.decode(self.data[names[role]]) for role in variables.EXTREMES)
         check_same_axes(low, high)
@@ -383,7 +383,7 @@ def _warn_of_fault(block: NDArray[Any], axis: int, find_fault: Callable[..., Any
 
 def _refuse_sub_daily(data: xr.Dataset) -> None:
     with suppress(InputError):  # Forecasts that overlap can still be fitted step by step.
-        data = model_output.simplify_time(data)
+        data = time_axis.simplify_time(data)
     if any(calendar.is_sub_daily(data.indexes[dim]) for dim in calendar.dated_dimensions(data)):
         raise InputError(calendar.SUB_DAILY)
 

@@ -41,7 +41,7 @@ def unreadable(problem: str, remedy: str, *errors: type[Exception]) -> Iterator[
     except InputError:
         raise
     except errors as error:
-        cause = getattr(error, "strerror", None) or str(error).partition("\n")[0]
+        cause = getattr(error, "strerror", None) or str(error.__cause__ or error).partition("\n")[0]
         raise InputError(f"{problem} ({cause}); {remedy}") from error
 
 

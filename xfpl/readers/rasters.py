@@ -1,9 +1,8 @@
-"""DEMs, masks, layers and temperature grids from GeoTIFF, ESRI's ASCII grids, NetCDF or Zarr."""
+"""DEMs, masks and layers from GeoTIFF, ESRI's ASCII grids, NetCDF or Zarr."""
 
 import re
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
 import rasterio
@@ -12,12 +11,12 @@ import xarray as xr
 from rasterio.enums import ColorInterp
 from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOError
 
-from xfpl.core.errors import InputError, listing
-from xfpl.core.paths import PathLike, Paths, expand, single
+from xfpl.core.errors import InputError
+from xfpl.core.paths import PathLike, single
 from xfpl.core.seasons import Seasons
 from xfpl.core.types import Raster
 from xfpl.geography import grid
-from xfpl.readers.netcdf.files import chunked, is_netcdf, open_file, open_files
+from xfpl.readers.netcdf.files import chunked, is_netcdf, open_file
 from xfpl.readers.options import unreadable
 
 # How the files of each of GDAL's drivers begin. Other formats can point to other files and hosts.
@@ -34,25 +33,9 @@ def open_raster(path: PathLike, chunk: int | None = None) -> Raster:
     return data if chunk is None else data.chunk(dict.fromkeys(grid.dimensions(data) or (), chunk))
 
 
-@contextmanager
-def reading() -> Iterator[None]:
-    """Explain a damaged block of a GeoTIFF, which shows only when its values are read."""
-    try:
-        yield
-    except RasterioIOError as error:
-        cause = error.__cause__ or error
-        raise InputError(f"a GeoTIFF or ASCII grid is damaged ({cause}); fetch it again") from error
-
-
-def open_temperature(paths: Paths) -> xr.Dataset:
-    """Open the files of a temperature grid as one lazy Dataset."""
-    files = expand(paths)
-    if others := [path.name for path in files if not is_netcdf(path)]:
-        raise InputError(
-            f"{listing(others, 3)} is not NetCDF or Zarr; give daily mean temperatures, or "
-            "tas_mean and tas_sd by season, in one of those"
-        )
-    return open_files(files)
+def reading() -> AbstractContextManager[None]:
+    """Explain a damaged block of a raster, which shows only when its values are read."""
+    return unreadable("a GeoTIFF or ASCII grid is damaged", "fetch it again", RasterioIOError)
 
 
 def _open_with_gdal(path: Path) -> xr.DataArray:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from xfpl.core import calendar
 from xfpl.core.errors import InputError, listing, warn
-from xfpl.core.kernels.screening import RANGE_NOISE
+from xfpl.core.kernels.screening import RANGE_NOISE, count
 from xfpl.core.units import temperature_unit
 from xfpl.core.variables import EXTREMES
 from xfpl.observations.daily_extremes import INCOMPLETE, daily_extremes
@@ -64,8 +64,8 @@ class Records:
             values = temperature_scales.without_marks(stored)
         if flagged is not None:
             fate = "kept despite" if options.keep_flagged else "dropped for"
-            count = np.sum(flagged & ~np.isnan(values))
-            options.log.count(f"values {fate} their quality flags", count)
+            number = count(flagged & ~np.isnan(values))
+            options.log.count(f"values {fate} their quality flags", number)
             values = values if options.keep_flagged else np.where(flagged, np.nan, values)
         self.columns[name] = xr.Variable("time", values, {"units": unit} if unit else {})
 
@@ -116,7 +116,6 @@ def _varies_by_hour(series: pd.Series) -> bool:
 
 def assemble(files: list[Records], lists: Lists, options: ReadOptions) -> xr.Dataset:
     """Put all rows on sorted stations and an unbroken run of days, with their places."""
-    _join_spellings(files, options.log)
     _settle_stations(files, options.log)
     if sub_daily := [file for file in files if file.is_sub_daily]:
         files = [file for file in files if not file.is_sub_daily]
@@ -300,20 +299,20 @@ def _warn_of_odd_stations(data: xr.Dataset, log: ReadLog) -> None:
     if not set(EXTREMES) <= set(data):
         return
     stations = data["station"].values
+
+    def mostly(is_odd: NDArray[np.bool_], values: NDArray[Any]) -> NDArray[Any]:
+        return stations[count(is_odd) > np.maximum(count(~np.isnan(values)) / 2, 2)]
+
     if "dtr" not in data:  # The two files of one station may spell its identifier differently.
         has_low, has_high = (~np.isnan(data[role].values).all(axis=1) for role in EXTREMES)
         log.warn("stations that have only one of the two extremes", stations[has_low != has_high])
-        is_equal = data["tasmin"].values == data["tasmax"].values
-        days = np.count_nonzero(~np.isnan(data["tasmin"].values), axis=1)
-        is_flat = np.count_nonzero(is_equal, axis=1) > np.maximum(days / 2, 2)
-        log.warn("stations whose minimum mostly equals their maximum", stations[is_flat])
+        spans = np.subtract(*_extremes_like(data, "tasmin"))
+        log.warn("stations whose minimum mostly equals their maximum", mostly(spans == 0, spans))
     if "tas" in data:  # Tg is the mean in some countries, and the minimum on the ground in others.
         (low, high), mean = _extremes_like(data, "tas"), data["tas"].values
         excess = np.maximum(low - mean, mean - high)
-        days = np.count_nonzero(~np.isnan(excess), axis=1)
-        is_false = np.count_nonzero(excess > _ROUNDING, axis=1) > np.maximum(days / 2, 2)
         what = "stations whose tas is mostly outside the day's extremes"
-        log.warn(f"{what}; choose it with {naming('tas')}", stations[is_false])
+        log.warn(f"{what}; choose it with {naming('tas')}", mostly(excess > _ROUNDING, excess))
 
 
 def tell_apart(names: pd.Categorical, places: pd.DataFrame, log: ReadLog) -> pd.Categorical:
@@ -336,27 +335,9 @@ def _find_scattered(stations: pd.Categorical, places: pd.DataFrame) -> list[str]
     return list(spread.index[(spread > _SAME_SITE) & (spread < 360 - _SAME_SITE)])
 
 
-def _join_spellings(files: list[Records], log: ReadLog) -> None:
-    """Labels that differ only in case or spacing are one station, unless values or places clash."""
-    spellings: dict[str, set[str]] = {}
-    for label in (label for file in files for label in file.stations.categories):
-        spellings.setdefault(fold_name(label), set()).add(label)
-    for labels in (labels for labels in spellings.values() if len(labels) > 1):
-        own = [file for file in files if labels & set(file.stations.categories)]
-        rows = pd.concat(_as_frame(file, file.stations.isin(labels)) for file in own)
-        places = pd.concat(file.places[file.places.index.isin(labels)] for file in own)
-        usual = rows.pop("station").mode()[0]
-        clashes = (rows.groupby("time").nunique() > 1).any(axis="columns")
-        if clashes.mean() > 1 / 2 or _find_scattered(pd.Categorical([usual] * len(places)), places):
-            log.warn("stations that are kept apart, though spelled alike", sorted(map(str, labels)))
-            continue
-        log.remark("stations joined, being spelled in several ways", [usual])
-        for file in own:
-            file.relabel(dict.fromkeys(labels, usual))
-
-
 def _settle_stations(files: list[Records], log: ReadLog) -> None:
     """Join and part the stations of several files, by relabelling them."""
+    _join_spellings(files, log)
     placed = [file for file in files if set(_POSITION) <= set(file.places)]
     if len(placed) < 2:
         return
@@ -377,6 +358,25 @@ def warn_of_scattered(stations: pd.Categorical, places: pd.DataFrame, log: ReadL
         f"stations, name their identifiers with {naming('station')}",
         _find_scattered(stations, places),
     )
+
+
+def _join_spellings(files: list[Records], log: ReadLog) -> None:
+    """Labels that differ only in case or spacing are one station, unless values or places clash."""
+    spellings: dict[str, set[str]] = {}
+    for label in (label for file in files for label in file.stations.categories):
+        spellings.setdefault(fold_name(label), set()).add(label)
+    for labels in (labels for labels in spellings.values() if len(labels) > 1):
+        own = [file for file in files if labels & set(file.stations.categories)]
+        rows = pd.concat(_as_frame(file, file.stations.isin(labels)) for file in own)
+        places = pd.concat(file.places[file.places.index.isin(labels)] for file in own)
+        usual, values = rows.pop("station").mode()[0], rows.groupby("time")
+        clash = ((values.nunique() > 1).sum() > (values.count() > 1).sum() / 2).any()
+        if clash or _find_scattered(pd.Categorical([usual] * len(places)), places):
+            log.warn("stations that are kept apart, though spelled alike", sorted(map(str, labels)))
+            continue
+        log.remark("stations joined, being spelled in several ways", [usual])
+        for file in own:
+            file.relabel(dict.fromkeys(labels, usual))
 
 
 def _join_periods(files: list[Records], log: ReadLog) -> None:

@@ -11,7 +11,7 @@ from array_files import GRID, assert_range, grid, with_bounds
 from helpers import nothing_computed
 
 from xfpl.core.errors import InputError, XfplWarning
-from xfpl.readers.netcdf.files import open_files
+from xfpl.readers.netcdf.collection import open_temperature
 from xfpl.readers.open_observations import open_observations
 
 STATIONS = (
@@ -48,7 +48,7 @@ class TestAxes:
     def test_two_spellings_are_matched_in_temperature_grids(self, tmp_path):
         GRID.sel(time="2019").to_netcdf(tmp_path / "a.nc")
         GRID.sel(time="2020").rename(SPELLED).to_netcdf(tmp_path / "b.nc")
-        with open_files(tmp_path / "*.nc") as found:
+        with open_temperature(tmp_path / "*.nc") as found:
             xr.testing.assert_equal(found, GRID)
 
     @pytest.mark.parametrize("first", [GRID[["tasmin"]], GRID.sel(time="2019")], ids=list)
@@ -132,7 +132,7 @@ class TestValues:
         late.assign(tasmin=late["tasmin"].assign_attrs(valid_max=270.0)).to_netcdf(
             tmp_path / "b.nc"
         )
-        with open_files(tmp_path / "*.nc") as found:
+        with open_temperature(tmp_path / "*.nc") as found:
             assert found["tasmin"].isnull().sum() == (late["tasmin"] > 270).sum() > 0
 
     def test_a_range_outranks_the_extremes(self, open_either_way):

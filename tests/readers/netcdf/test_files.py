@@ -13,7 +13,7 @@ from made_up import assert_places, assert_values
 
 from xfpl.core.errors import InputError, XfplWarning
 from xfpl.readers.netcdf import collection
-from xfpl.readers.netcdf.files import open_files
+from xfpl.readers.netcdf.collection import open_temperature
 from xfpl.readers.open_observations import open_observations
 
 STATIONS = made_up.observations()
@@ -40,11 +40,11 @@ def test_large_station_files_stay_lazy(read, monkeypatch):
     assert_places(found, STATIONS)
 
 
-def test_open_files_joins_any_variables(tmp_path):
+def test_a_temperature_grid_joins_any_variables(tmp_path):
     for number, part in enumerate(by_variable_and_year(GRID)):
         part.to_netcdf(tmp_path / f"{number}.nc")
     with nothing_computed():
-        found = open_files(tmp_path / "*.nc")
+        found = open_temperature(tmp_path / "*.nc")
     with found:
         xr.testing.assert_equal(found, GRID)
 

@@ -1,7 +1,8 @@
 """The NetCDF, Zarr and GRIB files of one call: opened one by one, and joined without reading."""
 
+import itertools
 import re
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from copy import copy
 from pathlib import Path
@@ -12,16 +13,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import calendar, metadata
+from xfpl.core import calendar, declared, metadata, units, variables
 from xfpl.core.errors import InputError, XfplWarning, listing
 from xfpl.core.kernels.screening import MARKED
-from xfpl.core.paths import blaming
+from xfpl.core.paths import Paths, blaming, expand
 from xfpl.core.variables import EXTREMES
+from xfpl.observations import time_axis
 from xfpl.observations.daily_extremes import INCOMPLETE, summarise_series
 from xfpl.observations.time_axis import BOUNDS
-from xfpl.readers.netcdf import combine, grib
+from xfpl.readers.netcdf import grib
 from xfpl.readers.netcdf.arrange import arrange, to_records
-from xfpl.readers.netcdf.files import chunked, is_netcdf, open_file, reading
+from xfpl.readers.netcdf.files import chunked, closing_all, is_netcdf, open_file, reading
 from xfpl.readers.options import ReadLog, ReadOptions
 from xfpl.readers.records import Records
 from xfpl.readers.temperature_scales import TEMPERATURES, attributes, in_one_unit
@@ -34,6 +36,9 @@ _SAMPLE_DAYS, _SAMPLE_CELLS = 90, 16
 # The coordinates and attributes that name a file's ensemble member, and CMIP's way to name one.
 _MEMBER_KEYS = ("member", "member_id", "variant_label", "number", "realization", "ensemble_member")
 _VARIANT = re.compile(r"(?<![^\W_])r[0-9]+i[0-9]+p[0-9]+(f[0-9]+)?")
+
+# Coordinates that went through float32 differ by about this much, relatively.
+_ROUNDING = 1e-6
 
 
 def is_array_file(path: Path) -> bool:
@@ -112,7 +117,7 @@ class ArrayFiles:
                 if isinstance(window, xr.Dataset):
                     windows[name] = _on_distinct_stamps(window[sorted(roles & window.keys())])
                 lacking -= roles
-        sample = combine.side_by_side([*combine.on_one_grid(windows).values()]).drop_vars("time")
+        sample = _side_by_side([*_on_one_grid(windows).values()]).drop_vars("time")
         if "tas" in sample and "dtr" not in sample and not set(EXTREMES) <= sample.keys():
             return sample.assign(dict.fromkeys(EXTREMES, sample["tas"]))  # Readings stand in.
         return sample
@@ -144,7 +149,7 @@ class ArrayFiles:
         if self.options.day_starts == "solar" and any(map(_is_sub_daily, unplaced)):
             return False
         is_unique = "station" not in first.indexes or first.indexes["station"].is_unique
-        return is_unique and not any(combine.grid_differences(first, other) for other in others)
+        return is_unique and not any(_grid_differences(first, other) for other in others)
 
     def _counted(self, data: xr.Dataset) -> xr.Dataset:
         """Put the count of incomplete days in the history, or keep it if it is not yet known."""
@@ -157,6 +162,33 @@ class ArrayFiles:
                 "of all its intervals, unless max_gap= (--max-gap) allows longer gaps"
             )
         return data.drop_vars(INCOMPLETE)
+
+
+def open_temperature(paths: Paths) -> xr.Dataset:
+    """The files of a temperature grid, split by variable or in time, as one lazy Dataset."""
+    files = {str(path): _open_decoded(path) for path in expand(paths)}
+    if len(files) == 1:
+        return next(iter(files.values()))
+    groups: dict[frozenset[Hashable], dict[str, xr.Dataset]] = {}
+    for name, data in _on_one_grid(files).items():
+        groups.setdefault(frozenset(data.data_vars), {})[name] = data
+    with blaming(listing(files, 3)):
+        merged = _side_by_side([_end_to_end(group) for group in groups.values()])
+    return closing_all(merged, list(files.values()))
+
+
+def _open_decoded(path: Path) -> xr.Dataset:
+    """Joining keeps only the first file's declarations, so each file's are applied before."""
+    if not is_netcdf(path):
+        raise InputError(
+            f"{path.name} is not NetCDF or Zarr; give daily mean temperatures, or tas_mean and "
+            "tas_sd by season, in one of those"
+        )
+    file = chunked(open_file(path, is_read_once=True), path)
+    with blaming(path.name), reading():
+        data = time_axis.simplify_time(file)
+    fields = {name: declared.decode(x).variable for name, x in data.items() if x.ndim}
+    return closing_all(data.assign(fields), [file])
 
 
 def _window(file: xr.Dataset) -> xr.Dataset:
@@ -188,7 +220,7 @@ def _join_members(members: Mapping[Any, dict[str, xr.Dataset]], options: ReadOpt
     if len({frozenset(run) for run in runs.values()}) > 1:
         held = listing(f"{name} has {' and '.join(map(str, run))}" for name, run in runs.items())
         raise InputError(f"{held}; give each member the same variables")
-    parts = combine.in_one_calendar([*combine.on_one_grid(runs).values()])
+    parts = in_one_calendar([*_on_one_grid(runs).values()])
     rules: dict[str, Any] = {"coords": "minimal", "compat": "override", "join": "outer"}
     joined = xr.concat(parts, "member", data_vars="all", combine_attrs="drop_conflicts", **rules)
     return joined.assign_coords(member=list(members))
@@ -196,7 +228,7 @@ def _join_members(members: Mapping[Any, dict[str, xr.Dataset]], options: ReadOpt
 
 def _join(files: Mapping[str, xr.Dataset], options: ReadOptions) -> xr.Dataset:
     """The files as one Dataset of daily values."""
-    series, log = _series_by_name(combine.on_one_grid(files)), options.log
+    series, log = _series_by_name(_on_one_grid(files)), options.log
     sub_daily = {name: values for name, values in series.items() if _is_sub_daily(values)}
     daily = {name: _one_per_day(x, log) for name, x in series.items() if name not in sub_daily}
     if sub_daily:
@@ -208,7 +240,7 @@ def _join(files: Mapping[str, xr.Dataset], options: ReadOptions) -> xr.Dataset:
         log.warn("left out, since the extremes have more days", ["dtr"])
     if set(EXTREMES) <= daily.keys() and not _is_on_days_of(daily["tasmin"], daily["tasmax"]).any():
         raise InputError("the minima and the maxima share no day; pass the same years of both")
-    joined = combine.side_by_side([values.to_dataset(name=name) for name, values in daily.items()])
+    joined = _side_by_side([values.to_dataset(name=name) for name, values in daily.items()])
     first, name = next((data, name) for name in series for data in files.values() if name in data)
     mapping = {key: text for key, text in first[name].encoding.items() if key == "grid_mapping"}
     # Without what NetCDF cannot hold, and what described the storage of the input.
@@ -227,13 +259,13 @@ def _series_by_name(files: Mapping[str, xr.Dataset]) -> Series:
     series = {}
     for name in dict.fromkeys([*TEMPERATURES, *(name for data in files.values() for name in data)]):
         if having := {source: data[[name]] for source, data in files.items() if name in data}:
-            series[name] = _end_to_end(having, str(name))
-    combine.check_same_dimensions([[x for x in series.values() if "time" in x.dims]])
-    aligned = combine.in_one_calendar([x.to_dataset(name=name) for name, x in series.items()])
+            series[name] = _series_from_files(having, str(name))
+    _check_same_dimensions([[x for x in series.values() if "time" in x.dims]])
+    aligned = in_one_calendar([x.to_dataset(name=name) for name, x in series.items()])
     return {name: data[name] for name, data in zip(series, aligned, strict=True)}
 
 
-def _end_to_end(files: dict[str, xr.Dataset], name: str) -> xr.DataArray:
+def _series_from_files(files: dict[str, xr.Dataset], name: str) -> xr.DataArray:
     first = next(iter(files.values()))[name]
     if "time" not in first.dims:
         return first
@@ -249,7 +281,7 @@ def _end_to_end(files: dict[str, xr.Dataset], name: str) -> xr.DataArray:
     if name in TEMPERATURES:
         parts = in_one_unit(name, parts)
         files = {key: files[key].assign({name: x}) for key, x in zip(files, parts, strict=True)}
-    return combine.end_to_end(files)[name].drop_attrs(deep=False).assign_attrs(parts[0].attrs)
+    return _end_to_end(files)[name].drop_attrs(deep=False).assign_attrs(parts[0].attrs)
 
 
 def _is_sub_daily(values: xr.DataArray) -> bool:
@@ -298,3 +330,129 @@ def _storable(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
         return isinstance(value, str) or np.asarray(value).dtype.kind in "fiu"
 
     return {key: value for key, value in attrs.items() if is_plain(value)}
+
+
+def _on_one_grid(files: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+    """The files with the coordinates of the first, from which they may differ by rounding."""
+    (first_name, first), *rest = files.items()
+    others = {name: _with_axes_of(first, data) for name, data in rest}
+    for name, data in others.items():
+        if differing := _grid_differences(first, data):
+            raise InputError(
+                f"{name} and {first_name} differ in {listing(differing)}; "
+                "put them on one grid, or open them one by one"
+            )
+    return {first_name: first} | {
+        name: data.assign_coords({key: first[key].variable for key in _shared(first, data)})
+        for name, data in others.items()
+    }
+
+
+def _grid_differences(one: xr.Dataset, other: xr.Dataset) -> list[Hashable]:
+    """The dimensions and coordinates, time apart, in which two Datasets disagree."""
+    sized = [dim for dim in one.dims if dim in other.dims and not calendar.is_dated(one, dim)]
+    return [dim for dim in sized if one.sizes[dim] != other.sizes[dim]] or [
+        name for name in _shared(one, other) if not _agree(one[name], other[name])
+    ]
+
+
+def _end_to_end(files: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """Files on one grid and with the same variables, joined and sorted in time."""
+    parts = list(files.values())
+    dim = next((dim for dim in parts[0].dims if calendar.is_dated(parts[0], dim)), None)
+    if dim is None or not all(calendar.is_dated(part, dim) for part in parts):
+        if len(parts) == 1:
+            return parts[0]
+        raise InputError("they hold the same variables, but no dates to join them by; pass one")
+    _check_units(parts)
+    _check_same_dimensions([[part[name] for part in parts] for name in parts[0].data_vars])
+    parts = in_one_calendar(parts)
+    parts.sort(key=lambda part: list(part.indexes[dim][:1]))
+    options: dict[str, Any] = {"data_vars": "minimal", "coords": "minimal", "compat": "override"}
+    joined = xr.concat(parts, dim, join="exact", **options) if parts[1:] else parts[0]
+    return joined if joined.indexes[dim].is_monotonic_increasing else joined.sortby(dim)
+
+
+def _side_by_side(parts: list[xr.Dataset]) -> xr.Dataset:
+    """Datasets on one grid and with different variables, over all their days."""
+    parts = in_one_calendar(parts)
+    for one, other in itertools.combinations(parts, 2):
+        for name in one.data_vars.keys() & other.data_vars.keys():
+            if not all(
+                dim in other.dims and one[dim].equals(other[dim])
+                for dim in calendar.dated_dimensions(one[name])
+            ):
+                raise InputError(f"the files with {name} differ in their other variables")
+    try:
+        return xr.merge(parts, compat="override", join="outer", combine_attrs="override")
+    except ValueError as error:
+        raise InputError(f"they cannot be merged ({error}); open them one by one") from error
+
+
+def _check_same_dimensions(groups: Iterable[Sequence[xr.DataArray]]) -> None:
+    """Refuse to join arrays on different dimensions, since xarray would cross those."""
+    for first, *others in groups:
+        for other in others:
+            if set(other.dims) != set(first.dims):
+                raise InputError(
+                    f"{first.name} is on {listing(first.dims)} in one file, and {other.name} on "
+                    f"{listing(other.dims)} in another; give them the same dimensions"
+                )
+
+
+def in_one_calendar(parts: list[xr.Dataset]) -> list[xr.Dataset]:
+    """Datasets with one type of date. Years beyond 2262 are decoded to cftime, and others not."""
+    indexes = [part.indexes[dim] for part in parts for dim in calendar.dated_dimensions(part)]
+    kinds = {getattr(index, "calendar", None) for index in indexes}
+    if len(kinds) <= 1:
+        return parts
+    if not kinds <= {None, "standard", "proleptic_gregorian"}:
+        calendars = sorted({kind or "standard" for kind in kinds})
+        raise InputError(f"the calendars differ ({listing(calendars)}); convert to one")
+
+    def converted(part: xr.Dataset) -> xr.Dataset:
+        for dim in calendar.dated_dimensions(part):
+            part = part.convert_calendar("proleptic_gregorian", dim, use_cftime=True)
+        return part
+
+    return [converted(part) for part in parts]
+
+
+def _with_axes_of(first: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
+    """`data` with its longitude, latitude and time under the names that `first` uses."""
+    if set(data.dims) == set(first.dims):
+        return data
+    pairs = [(variables.find(data, role), variables.find(first, role)) for role in ("lon", "lat")]
+    pairs += zip(
+        calendar.dated_dimensions(data)[:1], calendar.dated_dimensions(first), strict=False
+    )
+    taken = {*data.variables, *data.dims}
+    return data.rename({old: new for old, new in pairs if old and new and new not in taken})
+
+
+def _shared(one: xr.Dataset, other: xr.Dataset) -> list[Hashable]:
+    """The coordinates of both that say where a value lies."""
+    return [
+        name
+        for name, values in one.coords.items()
+        if name in other.coords and values.ndim and not calendar.dated_dimensions(values)
+    ]
+
+
+def _agree(one: xr.DataArray, other: xr.DataArray) -> bool:
+    if one.sizes != other.sizes:
+        return False
+    if one.ndim > 1:
+        # The corners tell curvilinear grids apart, and reading all of each file's is slow.
+        corners = {dim: slice(None, None, max(size - 1, 1)) for dim, size in one.sizes.items()}
+        one, other = one[corners], other[corners].transpose(*one.dims)
+    if one.dtype.kind == "f" and other.dtype.kind in "fiu":
+        return np.allclose(one, other, rtol=_ROUNDING, atol=_ROUNDING, equal_nan=True)
+    return np.array_equal(one, other)
+
+
+def _check_units(parts: list[xr.Dataset]) -> None:
+    for name in parts[0].data_vars:
+        spellings = {str(part[name].attrs.get("units")) for part in parts}
+        if len({units.parse_temperature(text) or text for text in spellings}) > 1:
+            raise InputError(f"{name} is in {listing(sorted(spellings))}; convert to one unit")

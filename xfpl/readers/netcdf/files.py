@@ -10,6 +10,7 @@ import math
 import warnings
 from collections.abc import Hashable
 from contextlib import AbstractContextManager, ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
@@ -17,10 +18,8 @@ import xarray as xr
 from xarray.backends import CachingFileManager, NetCDF4DataStore
 
 from xfpl.core import calendar, declared
-from xfpl.core.errors import InputError, listing, require
-from xfpl.core.paths import Paths, blaming, expand, is_zarr
-from xfpl.observations import model_output
-from xfpl.readers.netcdf.combine import end_to_end, on_one_grid, side_by_side
+from xfpl.core.errors import InputError, require
+from xfpl.core.paths import is_zarr
 from xfpl.readers.options import unreadable
 
 CHUNK_BYTES = 64 * 2**20
@@ -37,19 +36,6 @@ LONGEST_AXIS = 50_000_000
 
 _TYPE_BYTES = dict(enumerate((1, 1, 2, 4, 4, 8, 1, 2, 4, 8, 8), start=1))
 _ZARR_METADATA = (".zmetadata", "zarr.json", ".zarray", "*/zarr.json", "*/.zarray")
-
-
-def open_files(paths: Paths) -> xr.Dataset:
-    """NetCDF or Zarr files, split by variable or in time, as one lazy Dataset."""
-    files = {str(path): _open_decoded(path) for path in expand(paths)}
-    if len(files) == 1:
-        return next(iter(files.values()))
-    groups: dict[frozenset[Hashable], dict[str, xr.Dataset]] = {}
-    for name, data in on_one_grid(files).items():
-        groups.setdefault(frozenset(data.data_vars), {})[name] = data
-    with blaming(listing(files, 3)):
-        merged = side_by_side([end_to_end(group) for group in groups.values()])
-    return closing_all(merged, list(files.values()))
 
 
 def is_netcdf(path: Path) -> bool:
@@ -99,25 +85,13 @@ def chunked(data: xr.Dataset, path: Path) -> xr.Dataset:
 
 def closing_all(data: xr.Dataset, sources: list[xr.Dataset]) -> xr.Dataset:
     """Make `close` release the files behind a derived Dataset."""
-    data.set_close(_Closer(sources))
+    data.set_close(partial(_close, sources))  # Unlike a closure, this can be pickled.
     return data
 
 
-class _Closer(list[xr.Dataset]):
-    """Unlike a closure, this can be pickled with its Dataset."""
-
-    def __call__(self) -> None:
-        for source in self:
-            source.close()
-
-
-def _open_decoded(path: Path) -> xr.Dataset:
-    """Joining keeps only the first file's declarations, so each file's are applied before."""
-    file = chunked(open_file(path, is_read_once=True), path)
-    with blaming(path.name), reading():
-        data = model_output.simplify_time(file)
-    fields = {name: declared.decode(x).variable for name, x in data.items() if x.ndim}
-    return closing_all(data.assign(fields), [file])
+def _close(sources: list[xr.Dataset]) -> None:
+    for source in sources:
+        source.close()
 
 
 def _open_zarr(path: Path) -> xr.Dataset:
@@ -198,13 +172,10 @@ def _check_complete(path: Path) -> None:
     with path.open("rb") as file:
         signature = file.read(4)
         try:
-            whole = (
-                signature not in _CLASSIC
-                or _end_of_values(file, signature[3]) <= path.stat().st_size
-            )
+            end: float = _end_of_values(file, signature[3]) if signature in _CLASSIC else 0
         except (EOFError, LookupError, OverflowError):
-            whole = False
-    if not whole:
+            end = math.inf
+    if end > path.stat().st_size:
         raise InputError(f"{path.name} is cut short or damaged; fetch it again")
 
 

@@ -71,10 +71,6 @@ class _RecordBlock:
         return self.header.roles if self.header else set()
 
     @property
-    def is_as_wide_as_header(self) -> bool:
-        return self.header is not None and len(self.header.cells) == len(self.record)
-
-    @property
     def is_certain(self) -> bool:
         has_dates = bool(self.dated or self.roles & _DATE_ROLES)
         return has_dates and bool(self.roles & {*TEMPERATURES})
@@ -104,7 +100,8 @@ def find_dated_table(document: Document, options: ReadOptions) -> Table | None:
     for separator in separators:
         if start is None:
             # A header that fits its rows at commas, say, is not split again at its spaces.
-            taken = {one.header.line for one in found if one.header and one.is_as_wide_as_header}
+            headers = ((one.header, len(one.record)) for one in found if one.header)
+            taken = {header.line for header, width in headers if len(header.cells) == width}
             blocks = _find_blocks(lines, separator, options)
             found += [one for one in blocks if not (one.header and one.header.line in taken)]
         else:

@@ -19,7 +19,7 @@ from xfpl.readers.providers import Provider
 from xfpl.readers.stations import latest
 from xfpl.readers.temperature_scales import TEMPERATURES, find_unit, parse_scale
 from xfpl.readers.text import dates, numbers
-from xfpl.readers.text.layout import Spread
+from xfpl.readers.text.parse import Spread
 from xfpl.readers.text.preamble import Preamble
 from xfpl.readers.text.split import Row, Table, matching
 from xfpl.readers.vocabulary import Roles, heading_role, parse_heading
@@ -315,16 +315,13 @@ def _station_columns(table: Table, roles: Roles, style: dates.DateStyle, log: Re
     def is_unused(at: int, heading: str) -> bool:
         if not heading:  # pandas and R write row numbers under an empty first heading.
             return at == 0 or not table.cells[at].str.strip().any()
-        if (part := heading_role(heading)) not in (*DATE_PARTS, "hour", "minute"):
+        if (part := str(heading_role(heading))) not in (*DATE_PARTS, "hour", "minute"):
             return False
         # A column "Mo" beside the dates may repeat their months, or be a station.
         stamps = pd.DatetimeIndex(dates.parse_days(table.cells, roles, style))
-        parts = (
-            stamps.day_of_year,
-            getattr(stamps, "day_of_year" if part == "dayofyear" else f"{part}"),
-        )
+        names = {"day_of_year", part} - {"dayofyear"}
         values = numbers.parse_numbers(table.cells[at], heading)
-        return any(np.array_equal(values, one) for one in parts)
+        return any(np.array_equal(values, getattr(stamps, name)) for name in names)
 
     others = [at for at in range(len(table.headings)) if at not in roles.values()]
     is_prose = dict(zip(others, numbers.holds_prose(table.cells[others].to_numpy()), strict=True))

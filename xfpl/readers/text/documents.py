@@ -81,9 +81,8 @@ def read_stations(options: ReadOptions) -> Lists:
 
 def _read(document: Document, options: ReadOptions) -> list[Records] | list[pd.DataFrame]:
     with _reading(document, options):
-        months = providers.read_dly(document.text, document.name, options)
-    if months is not None:
-        return months
+        if (months := providers.read_dly(document.text, document.name, options)) is not None:
+            return months
     with _reading(document, options, SEE_LAYOUT):
         return _read_table(document, options)
 

@@ -14,7 +14,7 @@ from xfpl.readers import providers, vocabulary
 from xfpl.readers.options import DATE_PARTS, PLACE_ROLES, UNUSED_COLUMNS, ReadOptions, naming
 from xfpl.readers.temperature_scales import TEMPERATURES, Scale, find_unit, parse_scale
 from xfpl.readers.text import columns, dates, numbers
-from xfpl.readers.text.layout import TableLayout, ValueColumn
+from xfpl.readers.text.parse import TableLayout, ValueColumn
 from xfpl.readers.text.preamble import Preamble
 from xfpl.readers.text.split import Table
 from xfpl.readers.vocabulary import kept_by_file, parse_heading, rank_heading, role_of_file
@@ -58,10 +58,8 @@ class _Guesser:
         if named and is_wide:
             self.spread, places = columns.spread_over_stations(table, roles, style, named, self.log)
         if self.spread:
-            label = self.spread.role.removesuffix("_name")
-            self.log.explain(
-                f"{label}s", listing(self.spread.labels, 4), "each has its own columns"
-            )
+            part = self.spread.role.removesuffix("_name") + "s"
+            self.log.explain(part, listing(self.spread.labels, 4), "each has its own columns")
         variables = self._variables(named)
         readings = self._readings(variables)
         last_used = max([*roles.values(), *(column.at for column in variables.values())])
@@ -80,7 +78,7 @@ class _Guesser:
             row_widths=self._row_widths(last_used),
             spread=self.spread,
             roles=roles,
-            dates=style,
+            date_style=style,
             local_clock=self._local_clock(),
             variables=variables,
             readings=readings,
@@ -322,12 +320,7 @@ class _Guesser:
             return "known of the provider"
         if role not in TEMPERATURES:
             return "its heading" if rank_heading(heading)[0] else "its cells"
-        if role in self.roles:
-            return (
-                "its heading" if rank_heading(heading)[0] == role else "the lines above the table"
-            )
-        return (
-            "its heading or element"
-            if at == self.roles.get("value")
-            else "the file's name or title"
-        )
+        if role not in self.roles:
+            is_element = at == self.roles.get("value")
+            return "its heading or element" if is_element else "the file's name or title"
+        return "its heading" if rank_heading(heading)[0] == role else "the lines above the table"

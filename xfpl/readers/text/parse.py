@@ -1,11 +1,12 @@
-"""Turn the cells of a table into rows of observations, as its layout says. Nothing is guessed.
+"""The layout of a table, and how its cells become rows of observations. Nothing is guessed here.
 
 A cell that does not fit the layout is an error, which gives its line.
 """
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,11 +21,57 @@ from xfpl.readers.records import Records, tell_apart, warn_of_scattered
 from xfpl.readers.stations import latest, look_up
 from xfpl.readers.temperature_scales import TEMPERATURES, Scale, parse_scale, to_degrees
 from xfpl.readers.text import dates, numbers
-from xfpl.readers.text.layout import Spread, TableLayout, ValueColumn
-from xfpl.readers.text.split import Table, distinct, matching, reject
+from xfpl.readers.text.split import Table, TableLines, distinct, matching, reject
 from xfpl.readers.vocabulary import station_of_file
 
 _HOURS_A_DAY = 24
+
+
+class ValueColumn(NamedTuple):
+    """Where the values of a variable are, and how they are stored."""
+
+    at: int
+    label: str  # Its heading or element, for messages.
+    elements: Sequence[str] = ()  # If variables share the column, the names of this one's rows.
+    unit: str | None = None
+    is_unit_implied: bool = False  # By the provider or the lines above, and not by its heading.
+    unit_column: int | None = None  # If each row gives its own unit.
+    flag_column: int | None = None
+
+
+class Spread(NamedTuple):
+    """Groups of columns that stand side by side, with a group for each station, day or month."""
+
+    role: str  # That of the labels.
+    labels: Sequence[str]
+    # For the first column of each variable, its column in each group; -1 where a group has none.
+    columns: Mapping[int, Sequence[int]]
+
+
+@dataclass(frozen=True)
+class TableLayout:
+    """How to read one table. Columns count from 0."""
+
+    form: str  # What `history` calls it.
+    lines: TableLines
+    row_widths: range  # How many cells a whole row may have.
+    spread: Spread | None
+    roles: Mapping[str, int]  # The columns that say when and where, and which variable.
+    date_style: dates.DateStyle
+    local_clock: str | None  # The heading of the times, if solar days need UTC and they are not.
+
+    variables: Mapping[str, ValueColumn]  # Temperatures by role, and kept variables by name.
+    readings: ValueColumn | None  # Headed only "temperature", which is of use in sub-daily rows.
+    missing_numbers: Sequence[float]
+    missing_words: Sequence[str]
+    cell_pattern: str | None  # If a value and its flag share a cell.
+    bad_flag: str
+
+    places: pd.DataFrame  # The stations that the lines around the header list.
+    site: Mapping[str, Any]  # What those lines say of the only station.
+    site_file: str  # The name of the file, as far as it may name that station.
+
+    reasons: Mapping[str, tuple[str, str]]  # For each part: what it is, in words, and why.
 
 
 def parse(table: Table, layout: TableLayout, options: ReadOptions) -> list[Records]:
@@ -159,7 +206,7 @@ class _RowParser:
         rows without values are therefore dropped, and only the others must be right.
         """
         try:
-            return dates.parse_days(self.table.cells, self.roles, self.layout.dates)
+            return dates.parse_days(self.table.cells, self.roles, self.layout.date_style)
         except InputError:
             is_valueless = np.ones(len(self.table.cells), bool)
             for column in self.layout.variables.values():
@@ -172,7 +219,7 @@ class _RowParser:
         self.table.keep(~is_valueless)
         what = "rows without values dropped, since some have no valid date"
         self.options.log.count(what, is_valueless.sum())
-        return dates.parse_days(self.table.cells, self.roles, self.layout.dates)
+        return dates.parse_days(self.table.cells, self.roles, self.layout.date_style)
 
     def _add_hours(self, days: dates.Dates) -> dates.Dates:
         if "hour" not in self.roles:

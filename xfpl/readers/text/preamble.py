@@ -24,16 +24,9 @@ from xfpl.readers.providers import Provider
 from xfpl.readers.stations import latest
 from xfpl.readers.temperature_scales import find_unit
 from xfpl.readers.text import numbers, split
-from xfpl.readers.text.numbers import (
-    SIDE_WORDS,
-    SIXTIETHS,
-)
+from xfpl.readers.text.numbers import SIDE_WORDS, SIXTIETHS
 from xfpl.readers.text.split import Row
-from xfpl.readers.vocabulary import (
-    Roles,
-    heading_role,
-    parse_heading,
-)
+from xfpl.readers.vocabulary import Roles, heading_role, parse_heading
 
 _LONGEST_LINE, _LONGEST_KEY_WORDS = 400, 5
 _MOST_FINDS = 30  # Of coordinates and of small tables. No one station needs more.
@@ -87,10 +80,8 @@ class Preamble:
         repeats, seen = Counter(names), Counter[str]()
         descriptions = []
         for name in names:
-            lines = legend.get(name, []) if name else []
-            descriptions.append(
-                lines[seen[name]] if len(lines) == repeats[name] else " ".join(lines)
-            )
+            own = legend.get(name, []) if name else []
+            descriptions.append(own[seen[name]] if len(own) == repeats[name] else " ".join(own))
             seen[name] += 1
         return descriptions
 
@@ -190,10 +181,8 @@ class Preamble:
                 continue
             key = match[1].strip()
             value = re.split(r"  |,(?! )|,$", match[2])[0].strip()
-            (role, rank), kinds = (
-                vocabulary.rank_heading(key),
-                vocabulary.kinds_of(parse_heading(key).name),
-            )
+            role, rank = vocabulary.rank_heading(key)
+            kinds = vocabulary.kinds_of(parse_heading(key).name)
             has_digits = any(map(str.isdigit, value))
             if role in ("lon", "lat") and value and not has_digits and not is_placed:
                 self._report(f"{key} is {value!r}")
@@ -258,11 +247,8 @@ def _table_at(
         found = vocabulary.columns_by_role(headings, {}, provider.columns)
         roles = {role: columns[0] for role, columns in found.items() if role in PLACE_ROLES}
         is_placed = {"lon", "lat"} <= roles.keys()
-        if (
-            len(roles) < 2
-            or (is_spaced and not is_placed)
-            or any(map(_QUANTITY.fullmatch, headings))
-        ):
+        names_enough = is_placed if is_spaced else len(roles) > 1
+        if not names_enough or any(map(_QUANTITY.fullmatch, headings)):
             continue
         numeric = [column for role, column in roles.items() if role != "station_name"]
         rows = []
