@@ -1,6 +1,7 @@
 """`Adjustment` on invented climates, whose truth is known."""
 
 import pickle
+from contextlib import nullcontext
 
 import cloudpickle
 import numpy as np
@@ -158,7 +159,8 @@ def test_a_series_with_few_days_in_a_long_run_is_still_adjusted(adjustment, hist
     run = historical.copy(deep=True)
     run["tasmin"][0, 20:] = np.nan
     run["tasmin"][1, 5], run["tasmax"][1, 6] = run["tasmax"][1, 5] + 1, -9999
-    adjusted = adjustment.adjust(run)
+    with pytest.warns(xfpl.XfplWarning, match="above the maximum|missing-value mark"):
+        adjusted = adjustment.adjust(run)
     is_known = run["tasmin"].notnull() & (run["tasmax"] > -99)
     np.testing.assert_array_equal(adjusted["tasmax"].notnull(), is_known)
     assert adjusted["tasmin"][1, 5] < adjusted["tas"][1, 5] < adjusted["tasmax"][1, 5]
@@ -199,7 +201,8 @@ def test_members_have_their_own_history_or_else_the_mean_one(observed):
     historical, run = ensemble({"r1": 0, "r2": 4}), ensemble({"r2": 4, "new": 3, "r1": 0})
     for pool, wanted in ((False, [8, 9, 8]), (True, [10, 9, 6])):
         adjustment = Adjustment.train(observed, historical, pool_members=pool)
-        adjusted = adjustment.adjust(run)
+        with nullcontext() if pool else pytest.warns(xfpl.XfplWarning, match="member new"):
+            adjusted = adjustment.adjust(run)
         means = (adjusted["tasmin"] + adjusted["tasmax"]).mean(["station", "time"]) / 2
         np.testing.assert_allclose(means, wanted, atol=0.15)
         xr.testing.assert_allclose(
@@ -291,14 +294,14 @@ def mapped(region):
     lon, lat = (
         np.linspace(min(stations[n].data) - 1, max(stations[n].data) + 1, 5) for n in ("lon", "lat")
     )
-    model = invent(4, seed=1, places={"lat": lat, "lon": lon}, units="K", **BIASED)
+    model = invent(4, 1991, seed=1, places={"lat": lat, "lon": lon}, units="K", **BIASED)
     model = model.transpose("time", ...).astype(np.float32)
     return Adjustment.train(stations, model, covariates=raster), model, raster
 
 
 def test_covariates_give_every_land_cell_its_own_climate(mapped, region, tmp_path):
     adjustment, model, raster = mapped
-    adjusted = adjustment.adjust(model, period=slice("1982", "1982")).compute()
+    adjusted = adjustment.adjust(model, period=slice("1992", "1992")).compute()
     assert adjusted["tasmin"].dims == ("time", "y", "x")
     is_land = raster["altitude"].notnull().to_numpy()
     np.testing.assert_array_equal(adjusted["status"] == 0, is_land)
@@ -306,21 +309,21 @@ def test_covariates_give_every_land_cell_its_own_climate(mapped, region, tmp_pat
     means = adjusted["tas"].mean("time").to_numpy()[is_land]
     assert stats.linregress(raster["altitude"].to_numpy()[is_land], means).slope < -0.003
     adjustment.save(tmp_path / "adjustment.nc")
-    again = Adjustment.load(tmp_path / "adjustment.nc").adjust(model, period=slice("1982", "1982"))
+    again = Adjustment.load(tmp_path / "adjustment.nc").adjust(model, period=slice("1992", "1992"))
     xr.testing.assert_allclose(again, adjusted, atol=1e-4)
     xfpl.write(again, tmp_path / "adjusted.nc")
 
 
 def test_the_edges_of_model_cells_do_not_show(mapped):
     adjustment, model, _ = mapped
-    values = adjustment.adjust(model, period=slice("1982", "1982"))["tasmax"]
+    values = adjustment.adjust(model, period=slice("1992", "1992"))["tasmax"]
     # The model's cells are unrelated, so taking the nearest would give steps of over 4 K.
     assert (values - values.mean("time")).diff("x").std("time").max() < 1.5
 
 
 def test_covariates_give_new_sites_a_climate(region):
     sites = region.stations.fpl.covariates(xfpl.raster_covariates(region.dem))
-    model = invent(6, seed=1, places={}, **BIASED)
+    model = invent(6, 1991, seed=1, places={}, **BIASED)
     adjusted = Adjustment.train(region.stations.isel(station=slice(5, None)), model, sites).adjust(
         model
     )
@@ -329,6 +332,7 @@ def test_covariates_give_new_sites_a_climate(region):
     assert abs(error[:5]).mean() < 0.5 * region.stations["tasmax"].mean("time").std()
 
 
+@pytest.mark.filterwarnings("ignore:.*a minimum above the maximum")
 def test_bad_calls_are_refused(adjustment, observed, historical):
     on_grid = invent(4, places=GRID)
     at_sites = Adjustment.train(at_stations([9.5], [60.0], years=4), on_grid)
@@ -357,7 +361,7 @@ def test_bad_calls_are_refused(adjustment, observed, historical):
 
 def test_a_cluster_gives_the_same_numbers(mapped, adjustment, historical):
     on_raster, model, _ = mapped
-    month = slice("1982-07", "1982-07")
+    month = slice("1992-07", "1992-07")
     lazy = (
         on_raster.adjust(model.chunk(time=400), period=month),
         adjustment.adjust(historical.chunk()),
@@ -521,3 +525,15 @@ def test_tiles_leave_no_trace(monkeypatch):
     tiled = adjustment.adjust(model.chunk())
     assert tiled["tasmin"].data.numblocks == (2, 3, 3)
     xr.testing.assert_allclose(tiled.compute(), whole, atol=1e-5)
+
+
+def test_runs_that_do_not_belong_together_are_named(tmp_path):
+    observed = at_stations([-100.0], [40.0], years=3)
+    model = invent(3, seed=1, places={}).assign_attrs(source_id="MIROC6")
+    with pytest.warns(xfpl.XfplWarning, match="km from the model's nearest series"):
+        Adjustment.train(observed, model.assign_coords(lon=0.0, lat=40.0))
+    with pytest.warns(xfpl.XfplWarning, match="2071–2073.*shares no year"):
+        Adjustment.train(observed, invent(3, 2071, places={}))
+    Adjustment.train(observed, model).save(tmp_path / "adjustment.nc")
+    with pytest.warns(xfpl.XfplWarning, match="CanESM5.*MIROC6"):
+        xfpl.load(tmp_path / "adjustment.nc").adjust(model.assign_attrs(source_id="CanESM5"))

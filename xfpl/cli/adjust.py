@@ -180,11 +180,6 @@ def _select_training_years(
     elif shared.size >= _FEWEST_SHARED_YEARS:
         period = slice(f"{shared[0]:04}", f"{shared[-1]:04}")
     else:
-        if not shared.size:
-            console.note(
-                "the observations and the historical run share no year, so any change of the "
-                "climate between them counts as bias"
-            )
         return observed, historical
     console.say(f"training on {period.start} to {period.stop}")
     days = (select_period(data.indexes["time"], period, name) for name, data in records.items())

@@ -22,7 +22,7 @@ from xfpl.core.status import Status
 from xfpl.core.types import Arrays, Integers
 from xfpl.downscaling.signal import SIGNAL, Timeline, apply_signal, extract_signal
 from xfpl.downscaling.training import AdjustmentParts
-from xfpl.geography import grid, pairing
+from xfpl.geography import grid, pairing, runs
 from xfpl.geography.pairing import CELL, Match
 from xfpl.geography.regridding import CellWeights
 from xfpl.observations import time_axis
@@ -46,11 +46,12 @@ def adjust_run(parts: AdjustmentParts, run: Observations, window: int, period: s
     scalars = [name for name, values in run.data.coords.items() if not values.ndim]
     added = [dim for dim in status.dims if is_matched and dim in scalars]
     run = run.apply(lambda data: data.expand_dims(added))
-    model = run.days(keep_crossed=True, with_position=True)
+    model = runs.watch_days(run).days(keep_crossed=True, with_position=True)
     if is_matched or not pairing.are_located(status, model):
         selected = pairing.find_selected(status, model)
         run, model = run.apply(lambda data: data.isel(selected)), model.isel(selected)
-    pairing.check_site(parts.site, pairing.describe_site(run.stamped, status, scalars_only=False))
+    runs.check_site(parts.site, runs.describe_site(run.stamped, status, scalars_only=False))
+    runs.check_same_model(parts.identity, runs.identify(run))
 
     dates = model.indexes[run.dim]
     wanted = select_period(dates, period, "the simulation")
@@ -111,19 +112,6 @@ def _warn_of_uncovered_days(days: Integers, covered: Integers) -> None:
         )
 
 
-def _historical_of_members(parts: AdjustmentParts, model: xr.Dataset) -> xr.Dataset:
-    """Each member gets its own historical climate if it has one, and otherwise the mean of all."""
-    historical = parts.historical
-    for dim in parts.member_dims:
-        mean = historical.mean([dim])
-        if dim in historical.indexes and dim in model.coords:
-            own = historical.reindex({dim: np.atleast_1d(model[dim].to_numpy())}).fillna(mean)
-            historical = own if dim in model.dims else own.squeeze(dim, drop=True)
-        elif model.sizes.get(dim) != historical.sizes[dim]:
-            historical = mean
-    return historical
-
-
 def _unlabelled(data: xr.Dataset) -> xr.Dataset:
     """For data that are paired already. xarray would align labels again, and dask hash them."""
     return data.drop_vars(list(data.coords))
@@ -149,7 +137,11 @@ def _adjust_matched(
             f"have the places of the historical run (on {listing(status.dims)}); use the same grid "
             "or stations for both"
         )
-    inputs = [match.select(model), _historical_of_members(parts, model), parts.observed()]
+    inputs = [
+        match.select(model),
+        runs.of_members(parts.historical, parts.member_dims, model),
+        parts.observed(),
+    ]
     if (~match.is_inside & (status.variable != Status.OUTSIDE_MODEL)).any():
         # The simulation is a part of the region, and so is the result.
         part = {dim: as_slice(np.flatnonzero(at >= 0)) for dim, at in match.positions.items()}
@@ -168,7 +160,7 @@ def _adjust_interpolated(
     is_good, corners = status.variable == Status.GOOD, table["cells"].variable.compute()
     tile = _choose_tile(is_good, days.sizes[CELL], days.sizes[_READ_DAY])
     places = _unlabelled(parts.observed(tile)).assign(_unlabelled(table[["weights", "gains"]]))
-    historical = _unlabelled(_historical_of_members(parts, model))
+    historical = _unlabelled(runs.of_members(parts.historical, parts.member_dims, model))
 
     edges = [[slice(i, i + n) for i in range(0, status.sizes[dim], n)] for dim, n in tile.items()]
     boxes = [dict(zip(tile, box, strict=True)) for box in itertools.product(*edges)]

@@ -12,7 +12,8 @@ from xfpl.core.public import public
 from xfpl.downscaling import validation
 from xfpl.downscaling.adjusting import adjust_run
 from xfpl.downscaling.signal import SHORTEST_WINDOW, WINDOW_YEARS
-from xfpl.downscaling.training import AdjustmentParts, settle_observed, settle_run, train_state
+from xfpl.downscaling.training import AdjustmentParts, settle_observed, train_state
+from xfpl.geography.runs import settle_run
 from xfpl.writers.trained import Trained
 
 

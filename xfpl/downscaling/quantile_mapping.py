@@ -19,11 +19,11 @@ from xfpl.core.seasons import Seasons, with_season_dimension
 from xfpl.core.types import Arrays, Floats
 from xfpl.distribution.estimators.estimator import Estimator
 from xfpl.distribution.fpl import FPL
-from xfpl.downscaling.training import settle_run
 from xfpl.fitting import seasonal
 from xfpl.geography import cells, grid, pairing, regridding, stations
 from xfpl.geography.grid import Grid
 from xfpl.geography.pairing import CELL
+from xfpl.geography.runs import settle_run
 from xfpl.observations import decomposition, settled
 from xfpl.observations.settled import DailySeries, Observations
 from xfpl.parameters import daily, dataset

@@ -19,7 +19,7 @@ from xfpl.climate.mapped import MappedClimate, map_climate
 from xfpl.core import calendar, metadata
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.status import STATUS_ATTRS, Status
-from xfpl.geography import grid, pairing, stations
+from xfpl.geography import grid, pairing, runs, stations
 from xfpl.geography.pairing import CELL, Interpolation, is_member_name
 from xfpl.geography.regridding import CORNERS
 from xfpl.observations.settled import Observations
@@ -48,6 +48,7 @@ class AdjustmentParts:
         self.site = dict(json.loads(state.attrs.get("historical_site", "{}")))
         # On its members, and on the places or on `CELL`.
         self.historical = _take_part(state, "historical_")[_FIELDS].reset_coords(drop=True)
+        self.identity = self.historical.attrs
         own = {*self.status.dims, CELL, *joint.DIMENSIONS}
         self.member_dims = [dim for dim in self.historical.dims if dim not in own]
         self.mapped = MappedClimate.find_in(state)
@@ -65,17 +66,9 @@ class AdjustmentParts:
         return self._observed or _predict(self.mapped, self.covariates, tile)[_FIELDS]
 
 
-def settle_run(data: object, what: str) -> Observations:
-    """A model's run, or any other record that is to be paired with one."""
-    run = Observations.settle(data, what=what).apply(grid.join_at_seam)
-    if not run.template.sizes[run.dim]:
-        raise InputError(f"{what} has no days; check the period that you selected")
-    return run
-
-
 def settle_observed(data: object) -> Observations:
     """The observations, with only those coordinates that may pass to a result."""
-    observed = settle_run(data, "observed")
+    observed = runs.settle_run(data, "observed")
     given, dims = observed.data, observed.template.dims
     # A file of one site may keep its lon and lat on a dimension that the temperatures lack.
     spare = [dim for dim, size in given.sizes.items() if size == 1 and dim not in dims]
@@ -88,9 +81,10 @@ def train_state(
     observed: Observations, run: Observations, covariates: Any, pool_members: bool
 ) -> xr.Dataset:
     """See `Adjustment.train`."""
-    model, days = run.days(keep_crossed=True), observed.days()
+    model, days = runs.watch_days(run).days(keep_crossed=True), observed.days()
     dates = days.indexes[observed.dim]
     covered = _find_covered_windows(dates, model.indexes[run.dim])
+    runs.check_years((min(dates.year), max(dates.year)), run)
     own = days["range"].isel({observed.dim: 0})
     if isinstance(covariates, xr.Dataset | xr.DataArray):
         pairing.check_size(covariates)
@@ -106,6 +100,7 @@ def train_state(
 
     selected = {} if pairing.are_located(places, model) else pairing.find_selected(places, model)
     model = model.isel(selected)
+    runs.check_nearby(places, model)
     model_dims = pairing.model_dimensions(model, places.dims)
     # New sites that share a label with one of the model's places need not lie there.
     by_position = covariates is not None and (stations.station_lonlat(model) or not model_dims)
@@ -130,9 +125,10 @@ def train_state(
     _warn_of_failures(status, places.to_numpy())
     # Places along a dimension are paired anew in each run, unless one series serves them all.
     serves_all = CELL in series.dims and all(model.sizes[dim] == 1 for dim in model_dims)
-    site = pairing.describe_site(run.stamped.isel(selected), status, scalars_only=not serves_all)
+    site = runs.describe_site(run.stamped.isel(selected), status, scalars_only=not serves_all)
     state = _join_parts(status, parts).assign(covered=("window", covered.astype(np.int8)))
     state.attrs |= describe_state("adjustment", _TITLE, dates, version=2)
+    state.attrs |= {f"historical_{role}": name for role, name in runs.identify(run).items()}
     return state.assign_attrs(historical_site=json.dumps(site)) if site else state
 
 

@@ -17,8 +17,9 @@ from xfpl.core.status import Status
 from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.downscaling.adjusting import adjust_run
 from xfpl.downscaling.signal import WINDOW_YEARS
-from xfpl.downscaling.training import AdjustmentParts, settle_observed, settle_run, train_state
+from xfpl.downscaling.training import AdjustmentParts, settle_observed, train_state
 from xfpl.geography import pairing
+from xfpl.geography.runs import settle_run
 from xfpl.observations.settled import Observations
 
 _LEVEL = "quantile_level"

@@ -21,7 +21,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from xfpl.core import alignment, calendar, chunks, variables
-from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.errors import InputError, listing
 from xfpl.core.types import Floats, Integers
 from xfpl.geography import grid, regridding
 from xfpl.geography.cells import flat_lonlat
@@ -33,12 +33,9 @@ from xfpl.geography.stations import station_lonlat
 CELL = "model_cell"
 # The weights of a place take about 200 bytes while they are worked out.
 MOST_PLACES = 10_000_000
-# The labels and the position that say which one place a model's series was taken from.
-Site = dict[str, str | float]
 
 # A cell of one run is a cell of another if they are this close, in km.
 _SAME_CELL = 1.0
-_SAME_PLACE_DEGREES = 0.01
 # Scattered points reach twice their widest spacing, and at least this many km.
 _LEAST_REACH = 50.0
 # So many days, spread over the run, tell which cells have data.
@@ -48,7 +45,6 @@ _MEMBER_NAMES = (
     "member members memberid realization realisation realizations ensemble ensemblemember ens "
     "run number model sourceid sim simulation scenario experiment experimentid variantlabel"
 ).split()
-_POSITION = ("lon", "lat")
 PLACE_NAMES = "station stationid stationname site location cell point x y rlon rlat".split()
 
 
@@ -309,57 +305,3 @@ def without_labels(model: xr.Dataset, dims: Sequence[Hashable]) -> xr.Dataset:
     return model.drop_vars(
         [n for n, v in model.coords.items() if not v.dims or {*v.dims} & {*dims}]
     )
-
-
-def describe_site(model: xr.Dataset, places: xr.DataArray, *, scalars_only: bool) -> Site:
-    """The model's coordinates of place that have one value. `places` are those of the result."""
-    site: Site = {}
-    for name, values in model.coords.variables.items():
-        if values.size != 1 or (scalars_only and values.ndim) or values.dtype.kind in "Mm":
-            continue
-        role = variables.role_by_attributes(values) or variables.role_by_name(name)
-        value = values.to_numpy().item()
-        if role in _POSITION and values.dtype.kind in "fiu":
-            site |= {role: float(value)} if np.isfinite(value) else {}
-        elif _is_label(name, values, places):
-            site[str(name)] = _as_text(value)
-    return site
-
-
-def check_site(historical: Site, simulation: Site) -> None:
-    """Refuse a simulation that says it is of another place than the historical run."""
-    shared = [name for name in historical if name in simulation]
-    differing = [name for name in shared if not _agree(historical[name], simulation[name])]
-    if not differing:
-        return
-    found, expected = (
-        ", ".join(f"{name} {site[name]}" for name in differing) for site in (simulation, historical)
-    )
-    if set(_POSITION) <= set(shared) - set(differing):
-        warn(f"the simulation has {found} and the historical run {expected}, at the same position")
-        return
-    raise InputError(
-        f"the simulation ({found}) is of another place than the historical run ({expected}); "
-        "select the same place in both, or drop these coordinates if you mean to do this"
-    )
-
-
-def _is_label(name: Hashable, values: xr.Variable, places: xr.DataArray) -> bool:
-    if variables.simplify(name) in PLACE_NAMES or values.attrs.get("cf_role") == "timeseries_id":
-        return True
-    # Any other name counts if the observations use it too. Measurements and the CRS do not.
-    is_crs = "grid_mapping_name" in values.attrs or "crs_wkt" in values.attrs
-    return name in places.coords and values.dtype.kind != "f" and not is_crs
-
-
-def _as_text(label: object) -> str:
-    """The same text for 7, 7.0 and "7", and for a number that went through float32."""
-    if isinstance(label, float):
-        return str(int(label)) if label.is_integer() else f"{label:.6g}"
-    return (label.decode(errors="replace") if isinstance(label, bytes) else str(label)).strip()
-
-
-def _agree(one: str | float, other: str | float) -> bool:
-    if isinstance(one, str) or isinstance(other, str):
-        return one == other
-    return abs((one - other + 180) % 360 - 180) <= _SAME_PLACE_DEGREES
