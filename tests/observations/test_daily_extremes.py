@@ -236,6 +236,16 @@ def test_stamps_that_are_a_little_off_lose_no_day(make, freq, seconds):
     xr.testing.assert_identical(daily_extremes(shaky, 0), daily_extremes(data, 0))
 
 
+def test_stations_on_one_axis_may_each_be_a_few_seconds_off():
+    data, random = readings(), np.random.default_rng(0)
+    stations = [
+        one.assign_coords(time=data.indexes["time"] + pd.to_timedelta(off, "s"))
+        for one, off in zip(data["tas"].T, random.integers(-2, 3, (6, 192)), strict=True)
+    ]
+    joined = xr.concat(stations, "station", join="outer", coords="all").T
+    xr.testing.assert_equal(daily_extremes(joined, 0), daily_extremes(data, 0))
+
+
 def test_reports_that_always_come_before_the_hour_keep_their_day():
     data = readings(start="2020-02-25 00:58")
     xr.testing.assert_equal(daily_extremes(data, 0)["tasmax"], data["tas"].resample(time="D").max())

@@ -74,7 +74,7 @@ def test_a_list_of_other_stations_is_named(tmp_path):
 
 
 @pytest.mark.parametrize("heading", ["station", "name"])
-@pytest.mark.parametrize("other", ["OSLO NORD", "oslo  nord"])
+@pytest.mark.parametrize("other", ["OSLO NORD", "oslo  nord", "Oslo Nord.", "Ｏslo Nord"])
 def test_letter_case_and_spacing_make_no_other_station(read, heading, other):
     rows = (
         f"{other if day < 3 else 'Oslo Nord'},2020-01-0{day},1,{day}.5,10,59" for day in range(1, 8)

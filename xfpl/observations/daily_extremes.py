@@ -45,7 +45,7 @@ _SINCE_LAST_OUTPUT = (201, 202)
 # Data in memory are summarised in blocks of about this many values, which bounds the copies.
 _VALUES_PER_BLOCK = 2**22
 # A stamp that is off by at most this share of a step is on schedule: five minutes of an hour.
-_MOST_JITTER = 1 / 12
+_MOST_JITTER, _FEW_SECONDS = 1 / 12, 10
 # A report in whole degrees is at most this far from one in tenths, even if it was cut short.
 _ROUNDING = 0.95
 
@@ -418,6 +418,9 @@ def _attributes(role: Hashable, series: Mapping[Hashable, xr.DataArray]) -> dict
 
 def _on_schedule(times: Integers) -> Integers:
     """Move stamps that are a little off to their usual minute, so that 23:59:58 is midnight."""
+    seconds = (times + 30) % 60 - 30
+    if abs(seconds).max() <= _FEW_SECONDS:  # Stations on one axis may each be off in their own way.
+        times = times - seconds
     distinct, of_stamp = np.unique(times, return_inverse=True)
     step = DAY // max(round(DAY / calendar.usual_step(distinct)), 1)
 

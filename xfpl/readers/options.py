@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, Literal, SupportsInt
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -281,5 +282,5 @@ def _match(wanted: Mapping[str, Any], names: Iterable[Any]) -> dict[str, Any]:
 
 
 def fold_name(name: Hashable) -> str:
-    """Return a name without what letter case and spacing add to it."""
-    return " ".join(str(name).split()).casefold()
+    """Return a name without what letter case, spacing, wide letters and a full stop add to it."""
+    return " ".join(normalize("NFKC", str(name)).split()).casefold().rstrip(".")

@@ -532,6 +532,7 @@ SIDE_BY_SIDE = FRAME.pivot(index="time", columns="station", values=["tasmin", "t
         FRAME,
         FRAME.sample(frac=1, random_state=0),
         FRAME.set_index(["station", "time"]),
+        FRAME.set_index("time", drop=False),
         FRAME.set_index("time").rename_axis(None),
         FRAME.astype({"tasmin": "float32", "tasmax": "Float64", "station": "category"}),
         FRAME.assign(time=FRAME["time"].dt.tz_localize("Asia/Tokyo")),
@@ -557,3 +558,8 @@ def test_a_dataframe_is_held_to_the_rules_of_a_table():
         open_observations(pd.DataFrame())
     found = open_observations(days, variables=names, units="degC")
     np.testing.assert_array_equal(found["tasmin"].sel(station="station"), [1.5, np.nan])
+
+
+def test_a_line_break_in_the_first_cell_makes_no_other_station(read):
+    with pytest.raises(InputError, match="line 3"):
+        read('station,date,tmin,tmax\n"Oslo\nNord",2020-01-01,1,5\nVik,2020-01-01,2,6\n')

@@ -333,6 +333,8 @@ def _rows_below(
         filled = [at for at, cell in enumerate(row) if cell]
         # Some files give the station once, below its heading, and then leave that column empty.
         has_places = all(heading_role(_cell(main, at)) in PLACE_ROLES for at in filled)
+        if line.startswith('"') and line.count('"') == 1:  # A row whose first cell has two lines.
+            return lower, facts, count
         if has_places and not any(_cell(record, at) for at in filled):
             facts += [f"{main[at]}: {row[at]}" for at in filled]
         elif _continues_header(row) and (_has_unit(row) or not is_filler(line)):

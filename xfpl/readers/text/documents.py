@@ -198,7 +198,8 @@ def _observations_as_text(frame: pd.DataFrame) -> str:
         level = int(any(heading_role(name) in TEMPERATURES for name in names))
         frame = frame.stack(level, future_stack=True).rename_axis([*frame.index.names, "station"])
     numbers_rows = frame.index.dtype.kind in "iu" and not frame.index.name
-    return frame.to_csv(index=not numbers_rows, lineterminator="\n")
+    is_spare = numbers_rows or frame.index.name in list(frame)
+    return frame.to_csv(index=not is_spare, lineterminator="\n")
 
 
 def _stations_as_text(stations: pd.DataFrame, options: ReadOptions) -> str:
