@@ -12,7 +12,6 @@ from helpers import PARAMETERS, coast, daily, on_grid, program
 from numpy.testing import assert_allclose, assert_array_equal
 
 import xfpl
-from xfpl.writers import csv
 
 CALENDARS = ["standard", "noleap", "360_day"]
 
@@ -142,7 +141,7 @@ def test_days_are_bands_of_a_geotiff(tmp_path, monkeypatch, most_bytes):
 def test_a_table_written_in_parts_is_the_same(tmp_path, monkeypatch):
     data = extremes().isel(time=slice(4)).drop_vars("lat")
     xfpl.write(data, tmp_path / "whole.csv")
-    monkeypatch.setattr(csv, "_ROWS_PER_PART", 20)
+    monkeypatch.setattr("xfpl.writers.write._ROWS_PER_PART", 20)
     xfpl.write(data, tmp_path / "parts.csv")
     assert (tmp_path / "parts.csv").read_text() == (tmp_path / "whole.csv").read_text()
     assert_allclose(

@@ -22,6 +22,7 @@ from xfpl.cli.console import Console
 from xfpl.cli.flags import reading_options
 from xfpl.cli.map_predict import make_covariates
 from xfpl.core import calendar, metadata, units
+from xfpl.core.calendar import DAY
 from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError, XfplWarning
 from xfpl.core.kernels import screening
@@ -36,7 +37,6 @@ from xfpl.observations import time_axis
 from xfpl.observations.period import select_period
 from xfpl.readers import rasters
 from xfpl.readers.netcdf import arrange
-from xfpl.readers.netcdf.collection import in_one_calendar
 from xfpl.readers.netcdf.files import is_netcdf, open_file
 from xfpl.readers.open_observations import open_observations
 from xfpl.readers.options import ReadOptions
@@ -278,24 +278,24 @@ def _with_stored_form(run: xr.Dataset, files: list[_StoredFile]) -> xr.Dataset:
 
 
 def _with_stored_times(run: xr.Dataset, files: list[_StoredFile]) -> xr.Dataset:
-    """The run with the files' own stamps, calendar and time bounds, in place of midnights."""
+    """The run with its first file's hour of the day, calendar and bounds, in place of midnights."""
     if not files:
         return run
-    first = files[0].time
-    encoding = {"calendar": "standard"} | {
-        key: first.encoding[key] for key in ("units", "calendar") if key in first.encoding
-    }
-    name = time_axis.bounds_name(first.variable)
-    axis = _join_axes(files, run.indexes["time"])
-    if axis is None:  # The days were made from hours, or some come from tables.
-        axis, encoding = run[["time"]], {"calendar": encoding["calendar"]}
-    elif "bounds" in axis:
-        encoding |= {"bounds": name, "dtype": "float64"}
-        run = run.assign_coords({name: axis["bounds"].variable})
-    else:
-        encoding |= {"dtype": "float64"}
+    first, stamps = files[0].time, run.indexes["time"]
+    encoding = {"calendar": first.encoding.get("calendar", "standard")}
+    if all(file.is_daily for file in files):
+        encoding |= {key: v for key, v in first.encoding.items() if key == "units"}
+        with catch_warnings(action="ignore", category=XfplWarning):  # The reader has given them.
+            bounds = time_axis.bounds_of(files[0].data, first)
+            to_day = time_axis.zone_offset(first) + time_axis.seconds_to_covered_day(bounds)
+        times = calendar.seconds(first.to_index())
+        stamps = time_axis.shift(stamps, (times - (times + to_day) // DAY * DAY)[0])
+        if bounds is not None:
+            encoding["bounds"] = name = time_axis.bounds_name(first.variable)
+            edges = np.stack([time_axis.shift(stamps, side[0]) for side in bounds], axis=1)
+            run = run.assign_coords({name: (("time", "bnds"), edges)})
     attrs = {key: v for key, v in metadata.inherited(first.attrs).items() if key != "bounds"}
-    return run.assign_coords(time=xr.Variable("time", axis["time"].to_numpy(), attrs, encoding))
+    return run.assign_coords(time=xr.Variable("time", stamps, attrs, encoding))
 
 
 def _with_stored_layout(run: xr.Dataset, file: _StoredFile) -> xr.Dataset:
@@ -326,28 +326,3 @@ def _like(values: xr.DataArray, stored: xr.DataArray) -> xr.DataArray:
         attrs["units"] = unit.name
     result = values.copy(data=data.astype(screening.float_type(stored.dtype)))
     return result.assign_attrs(attrs)
-
-
-def _join_axes(files: list[_StoredFile], days: Any) -> xr.Dataset | None:
-    """The stored `time` of each day, and its `bounds` if all files have them; None if unknown."""
-    if not all(file.is_daily for file in files):
-        return None
-    axes = in_one_calendar([_read_axis(file) for file in files])
-    if len({"bounds" in axis and axis["bounds"].dtype.kind for axis in axes}) > 1:
-        axes = [axis.drop_vars("bounds", errors="ignore") for axis in axes]
-    joined = xr.concat(axes, "time")
-    keys, positions = np.unique(joined["key"], return_index=True)
-    return joined.isel(time=positions) if np.array_equal(keys, calendar.date_keys(days)) else None
-
-
-def _read_axis(file: _StoredFile) -> xr.Dataset:
-    dim = file.time.name
-    with catch_warnings(action="ignore", category=XfplWarning):  # The reader has given them.
-        bounds = time_axis.bounds_of(file.data, file.time)
-        seconds = time_axis.zone_offset(file.time) + time_axis.seconds_to_covered_day(bounds)
-    keys = calendar.date_keys(time_axis.shift(file.data.indexes[dim], seconds))
-    axis = xr.Dataset({"key": ("time", keys)}, {"time": file.time.to_numpy()})
-    if bounds is not None:
-        edges = file.data.variables[time_axis.bounds_name(file.time.variable)].transpose(dim, ...)
-        axis["bounds"] = ("time", "bnds"), edges.to_numpy().reshape(-1, 2)
-    return axis

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xfpl.cli import execution, outputs
+from xfpl.cli import outputs
 from xfpl.cli.console import Console
 from xfpl.cli.map_predict import make_covariates
 from xfpl.core import calendar, chunks, metadata
@@ -18,8 +18,7 @@ from xfpl.geography.stations import station_labels
 from xfpl.observations.period import select_period
 from xfpl.weather.gap_filling import find_unlikely
 from xfpl.weather.training import check_size, train_state
-from xfpl.weather.validation import CONFIDENCE
-from xfpl.weather.weather import MOST_MEMBERS, Weather
+from xfpl.weather.weather import CONFIDENCE, MOST_MEMBERS, Weather
 
 _MOST_LISTED = 20
 # So many stations tell the error well enough, and keep the check quick in a large network.
@@ -79,7 +78,7 @@ def _load_stations(options: Namespace, console: Console) -> tuple[xr.Dataset, xr
         index = calendar.dates(data, "time")
         elapsed = calendar.day_numbers(index) - calendar.day_numbers(index[:1])
         check_size(data.sizes["station"], elapsed[-1] + 1)
-        with execution.on_this_machine():
+        with outputs.on_this_machine():
             data = data.compute()
     if elapsed[-1] >= elapsed.size:
         kind: Any = {"calendar": data["time"].dt.calendar, "use_cftime": index.dtype == object}
@@ -94,7 +93,7 @@ def _train_and_validate(data: xr.Dataset, raster: xr.Dataset | None, console: Co
     with console.progress("training"):
         weather = Weather(train_state(data, raster))
     try:
-        with execution.on_this_machine():
+        with outputs.on_this_machine():
             skill = weather.validate(data, max_stations=_VALIDATED_STATIONS)
     except InputError as error:
         console.note(f"there is no cross-validation: {error}")

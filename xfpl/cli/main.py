@@ -1,13 +1,27 @@
-"""The entry point: run a command, and turn what goes wrong into one line."""
+"""The entry point: where a command computes, how it stops, and what went wrong in one line."""
 
+import gc
+import os
 import pkgutil
 import shlex
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any, NoReturn
 
-from xfpl.cli import arguments, execution
+import dask
+
+from xfpl.cli import arguments
 from xfpl.cli.console import Console, complain
-from xfpl.core.errors import XfplError
+from xfpl.core.errors import InputError, XfplError, require
+from xfpl.writers import atomic
+
+# Seconds to wait for a scheduler, and for an interrupted run to unwind.
+_CONNECTING, _UNWINDING = 10, 2
+_OBJECTS_PER_COLLECTION = 50_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -17,16 +31,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     options.command_line = shlex.join(["xfpl", *argv])
     console = Console(options.quiet)
     try:
-        with (
-            execution.interruptible(),
-            execution.rare_garbage_collection(),
-            console.noting_warnings(),
-        ):
+        with interruptible(), _rare_garbage_collection(), console.noting_warnings():
             run = pkgutil.resolve_name(options.run)
-            with (
-                execution.scheduler(options.scheduler, options.workers),
-                execution.small_file_caches(),
-            ):
+            with _scheduler(options.scheduler, options.workers), _small_file_caches():
                 run(options, console)
     except XfplError as error:
         return complain(str(error))
@@ -36,3 +43,83 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         return complain("out of memory; use fewer --workers, or a smaller region")
     return 0
+
+
+@contextmanager
+def _scheduler(address: str | None, workers: int | None) -> Iterator[None]:
+    """Compute on the cluster at `address`, or else with so many threads on this machine."""
+    if address is None:
+        with dask.config.set({} if workers is None else {"num_workers": workers}):
+            yield
+        return
+    distributed = require("distributed", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=_CONNECTING)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"found no dask scheduler at {address}; check the address, as in tcp://HOST:8786"
+        ) from error
+    with client:
+        yield
+
+
+@contextmanager
+def _small_file_caches() -> Iterator[None]:
+    """netCDF keeps up to 64 MB of each open file, though a command reads each chunk once."""
+    import netCDF4
+
+    usual = netCDF4.get_chunk_cache()
+    netCDF4.set_chunk_cache(size=2**20)
+    try:
+        yield
+    finally:
+        netCDF4.set_chunk_cache(*usual)
+
+
+@contextmanager
+def _rare_garbage_collection() -> Iterator[None]:
+    """Importing and compiling make millions of objects that stay, so collecting often is wasted."""
+    usual = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """On a signal, remove what is unfinished and end without waiting for the threads."""
+    received: list[int] = []
+
+    def interrupt(number: Any, frame: object) -> None:
+        received.append(number)
+        if len(received) == 1:  # A second one must not stop earlier files from being put back.
+            # Unwinding can wait on a lock that the interruption left held.
+            threading.Timer(_UNWINDING, partial(_end, number)).start()
+            raise KeyboardInterrupt
+
+    is_main = threading.current_thread() is threading.main_thread()
+    earlier = {number: signal.signal(number, interrupt) for number in _signals() if is_main}
+    try:
+        yield
+    finally:
+        if received:
+            _end(received[-1])
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
+def _signals() -> list[signal.Signals]:
+    """Ctrl-C, a request to end, and a closed terminal unless nohup says to outlive that."""
+    signals = [signal.SIGINT, signal.SIGTERM]
+    if os.name == "posix" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signals.append(signal.SIGHUP)
+    return signals
+
+
+def _end(number: int) -> NoReturn:
+    atomic.discard_unfinished()
+    with suppress(OSError):  # the terminal may be gone
+        complain("interrupted; nothing unfinished was kept")
+    os._exit(128 + number)

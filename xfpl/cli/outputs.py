@@ -14,12 +14,12 @@ from argparse import Namespace
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
+from typing import Any
 
-import dask
+import dask.threaded
 import numpy as np
 import xarray as xr
 
-from xfpl.cli import execution
 from xfpl.cli.console import Console
 from xfpl.cli.flags import reading_options
 from xfpl.core.errors import InputError
@@ -46,6 +46,11 @@ def note_unkept(options: Namespace, console: Console) -> None:
     """For a command whose days are not the observed ones."""
     if options.keep:
         console.note("the result has no place for the variables of --keep")
+
+
+def on_this_machine() -> Any:
+    """For work on scratch files, which a cluster's workers may not see."""
+    return dask.config.set(scheduler=dask.threaded.get)
 
 
 class Delivery(dict[str, Path]):
@@ -83,7 +88,7 @@ class Delivery(dict[str, Path]):
         with self._console.progress(label), dask.config.set(temporary_directory=str(first.parent)):
             write(result.assign_attrs(history=history), first)
         with (
-            execution.on_this_machine(),
+            on_this_machine(),
             xr.open_dataset(first, engine="netcdf4", chunks={}) as written,
         ):
             values = written[next(iter(result))].data

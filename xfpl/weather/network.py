@@ -12,7 +12,7 @@ from xfpl.climate.kernels.harmonics import evaluate_cycle
 from xfpl.core.kernels import screening
 from xfpl.core.types import Floats, Integers
 from xfpl.mapping.kernels.design import one_blas_thread
-from xfpl.weather.dependence import spells
+from xfpl.weather.dependence import generator
 from xfpl.weather.dependence.correlation import Correlogram, QuarterCorrelations
 from xfpl.weather.dependence.days import MIDPOINT, QUARTERS, RANGE, Days, Scores
 from xfpl.weather.dependence.generator import Generator, QuarterGenerator, order_stations
@@ -80,8 +80,8 @@ def fit_dependence(
         own[np.isnan(scores[..., positions])] = np.nan
         pairs = QuarterCorrelations.from_scores(own, places)
         summed = sum(pairs.matrix[:, v, :, v] for v in (MIDPOINT, RANGE))
-        generator = QuarterGenerator.fit(own, own_days, pairs.matrix, order)
-        return pairs.correlograms, pairs.typical, *generator, summed
+        fitted = QuarterGenerator.fit(own, own_days, pairs.matrix, order)
+        return pairs.correlograms, pairs.typical, *fitted, summed
 
     # Most matrices are small, and on those the threads of BLAS cost more than they give.
     with one_blas_thread(), ThreadPoolExecutor(_QUARTERS_AT_ONCE) as pool:
@@ -91,7 +91,8 @@ def fit_dependence(
         closeness[:, np.isnan(scores[:, RANGE]).all(axis=1)] = -1
         prior = Prior(places, correlograms, np.array(typical))
         neighbours = NeighbourModel.fit(scores, days, closeness, prior)
-    longest = order[: spells.MOST_STATIONS]
+    longest = order[: generator.MOST_STATIONS]
+    strength = generator.fit_strength(scores[longest], days, np.array(spectra)[:, longest])
     arrays = {
         "places": places,
         "correlograms": correlograms,
@@ -103,7 +104,7 @@ def fit_dependence(
         "spectra": spectra,
         "parents": parents,
         "parent_weights": weights,
-        "spell_strength": spells.fit_strength(scores[longest], days, np.array(spectra)[:, longest]),
+        "spell_strength": strength,
     }
     return {
         name: xr.Variable(dims, np.asarray(arrays[name]), {"long_name": text})

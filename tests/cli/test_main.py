@@ -12,11 +12,11 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX sig
 STUCK = """
 import signal, sys
 from pathlib import Path
-from xfpl.cli import execution
+from xfpl.cli import main
 from xfpl.writers import atomic
 
 signal.signal(signal.SIGHUP, signal.{on_hangup})
-with execution.interruptible(), atomic.replacing(Path("params.nc")) as partial:
+with main.interruptible(), atomic.replacing(Path("params.nc")) as partial:
     partial.touch()
     while True:
         try:

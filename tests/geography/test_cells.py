@@ -6,7 +6,7 @@ from helpers import lonlat_of, on_grid
 from numpy.testing import assert_allclose
 from pyproj import Transformer
 
-from xfpl.geography import block_places
+from xfpl.geography import cells
 from xfpl.geography.grid import Grid
 from xfpl.geography.kernels import sphere
 
@@ -25,8 +25,8 @@ def test_places_are_exact_to_a_centimetre(name):
     grid, (lon, lat) = Grid.from_dataset(raster), lonlat_of(raster)
     rows, columns = np.arange(3, 40), np.arange(77)
     lon, lat = lon[3:, :77], lat[3:, :77]
-    points = block_places.point_function(grid)(rows, columns)
+    points = cells.point_function(grid)(rows, columns)
     assert_allclose(points, sphere.points(lon, lat, axis=0), rtol=0, atol=1e-5)
     metres = Transformer.from_crs(4326, grid.plane, always_xy=True).transform(lon, lat)
-    position = block_places.position_function(grid)(rows, columns)
+    position = cells.position_function(grid)(rows, columns)
     assert_allclose(position, np.array(metres) / 1000, rtol=0, atol=1e-5)

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from xfpl.weather.daily_fields import Kriging, Waves
 from xfpl.weather.dependence.correlation import Correlogram
 from xfpl.weather.dependence.days import Days
-from xfpl.weather.dependence.kriging import Kriging, Waves
 
 PLACES = np.random.default_rng(0).uniform(0, [400, 400, 0, 1], (14, 4))
 CORRELOGRAM = Correlogram(480.0, 3.0, 1.2, 0.1)
