@@ -105,3 +105,12 @@ def test_ctrl_c_does_not_cut_a_write_short(client, source):
     finally:
         signal.signal(signal.SIGINT, usual)
     assert disk.finished.is_set()
+
+
+def test_nothing_is_written_while_the_caller_may_hold_the_files_lock():
+    """xarray 2026.12 adds arrays under its lock, so a write from another thread would hang."""
+    target = np.zeros(3)
+    with streaming.BlockWriter() as writer:
+        writer.add(np.ones(3), target)
+        assert not target.any()
+    assert target.all()

@@ -42,6 +42,7 @@ class BlockWriter:
         self._scheduler = get_scheduler()
         self._sources: list[da.Array] = []
         self._targets: list[_Target] = []
+        self._in_memory: list[tuple[Any, tuple[slice, ...], Any]] = []
         self._threads, self._changed = ThreadPoolExecutor(CPU_COUNT), threading.Condition()
         self._is_open, self._writes_under_way = True, 0
 
@@ -51,6 +52,7 @@ class BlockWriter:
     def __exit__(self, error_type: object, *details: object) -> None:
         try:
             if error_type is None:
+                list(self._threads.map(lambda part: self._write(*part), self._in_memory))
                 self._write_lazy_arrays()
         finally:
             with self._changed:
@@ -59,17 +61,15 @@ class BlockWriter:
             self._threads.shutdown()
 
     def add(self, source: Any, target: Any, region: None = None) -> None:
-        """Write an array that is in memory, or keep a lazy one for the end."""
+        """Keep an array for the end. xarray may now hold the lock that our threads would need."""
         if isinstance(source, da.Array):
             self._sources.append(source)
             self._targets.append(_Target(partial(self._write, target)))
             return
         # Given several chunks at once, Zarr goes on with the others after one has failed.
         sizes = da.core.normalize_chunks(getattr(target, "chunks", -1), source.shape)
-        parts = da.core.slices_from_chunks(sizes)
-        list(
-            self._threads.map(lambda where: self._write(target, where, source[*where, ...]), parts)
-        )
+        for where in da.core.slices_from_chunks(sizes):
+            self._in_memory.append((target, where, source[*where, ...]))
 
     def _write(self, target: Any, where: tuple[slice, ...], block: Any) -> None:
         if threading.current_thread() is threading.main_thread():
