@@ -39,9 +39,9 @@ def test_namesakes_a_little_over_a_tenth_of_a_degree_apart_are_two(read, other):
 
 
 def test_stations_in_any_order_keep_their_own_places(read):
-    rows = ["Vik,6,61,2020-01-01,1,2", "Aas,7,62,2020-01-01,3,4", "Nes,8,63,2020-01-01,5,6"]
+    rows = ["Vik,6,61,2020-01-01,1,2", "Alv,7,62,2020-01-01,3,4", "Nes,8,63,2020-01-01,5,6"]
     found = read(lines("station,lon,lat,date,tmin,tmax", *rows))
-    assert found["lon"].to_series().to_dict() == {"Aas": 7, "Nes": 8, "Vik": 6}
+    assert found["lon"].to_series().to_dict() == {"Alv": 7, "Nes": 8, "Vik": 6}
 
 
 def test_a_station_that_moved_a_little_stays_one(tmp_path):

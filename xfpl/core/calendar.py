@@ -100,8 +100,9 @@ def seconds(index: Any) -> NDArray[np.int64]:
 
 def usual_step(times: NDArray[np.int64]) -> int:
     """The median of the steps between distinct `times` in seconds; a day if there is no step."""
-    steps = np.diff(np.unique(times))
-    return int(np.sort(steps)[(steps.size - 1) // 2]) if steps.size else DAY
+    steps = np.diff(np.sort(times))  # `np.unique` takes many times longer.
+    steps = np.sort(steps[steps > 0])
+    return int(steps[(steps.size - 1) // 2]) if steps.size else DAY
 
 
 def is_sub_daily(index: Any) -> bool:

@@ -100,10 +100,10 @@ class Readings:
 
     def spans(self, days: Integers, starts: Starts) -> NDArray[np.bool_]:
         """Whether each day may lie between the first and the last reading at some place."""
-        times = np.unique(self.clock.times)
+        times, steps = self.clock.times, np.diff(self.clock.times)
         # Of stations with different steps, one with a longer step may still fill the day.
-        step = max(np.quantile(np.diff(times), 0.75, method="lower"), HOUR) if times[1:].size else 0
-        step = max(step, self.max_gap or 0)
+        step = max(np.quantile(steps[steps > 0], 0.75, method="lower"), HOUR) if steps.any() else 0
+        step = max(step, int(self.max_gap or 0))
         beginnings = np.maximum(days * DAY + starts.earliest, times[0] - step + 1)
         return beginnings <= np.minimum(days * DAY + starts.latest, times[-1] + step - DAY)
 
