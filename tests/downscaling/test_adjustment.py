@@ -86,6 +86,14 @@ def adjustment(observed, historical):
     return Adjustment.train(observed, historical)
 
 
+def test_days_that_are_blanked_for_a_wild_minimum_give_a_warning(adjustment):
+    model = invent(**BIASED)
+    model["tasmin"].values[0, 100:3000:100] = -130
+    with pytest.warns(xfpl.XfplWarning):
+        adjusted = adjustment.adjust(model).load()
+    assert adjusted["tasmax"].isnull().sum() == 29
+
+
 @pytest.mark.parametrize("calendar", ["noleap", "360_day"])
 def test_unseen_years_get_the_true_climate_across_calendars_units_and_gaps(calendar):
     observed = invent(units="degF")
