@@ -90,7 +90,8 @@ def test_cdo_takes_monthly_means(tmp_path, calendar):
 
 @pytest.mark.parametrize("seasons", [["DJF", "JJAS"], {"våt": [11, 12], "a b": [6]}])
 def test_cdo_opens_seasonal_fields(tmp_path, seasons):
-    params = extremes().compute().fpl.fit(seasons=seasons)
+    height = (), 2.0, {"standard_name": "height", "units": "m", "axis": "Z", "positive": "up"}
+    params = extremes().compute().assign_coords(height=height).fpl.fit(seasons=seasons)
     xfpl.write(params, tmp_path / "fields.nc")
     printed, _ = cdo(tmp_path, "outputf,%.6f -fldmax -selname,location fields.nc")
     assert_allclose(np.array(printed.split(), float), params["location"].max(["lat", "lon"]), 1e-5)

@@ -162,9 +162,12 @@ def _assign_bounds(data: xr.Dataset, name: Hashable, ends: str, edges: xr.Variab
 def _auxiliary_coordinates(values: xr.DataArray) -> str | None:
     """The attribute `coordinates` without the grid mapping, about which cdo would warn.
 
-    xarray then names the mapping in a global attribute, so it still opens as a coordinate.
+    cdo also has only one axis of levels, which a scalar such as `height` would take from `season`.
+    xarray names what is left out in a global attribute, so that still opens as a coordinate.
     """
-    names = set(values.coords) - {*values.dims, values.attrs["grid_mapping"]}
+    has_levels = values.ndim - len(calendar.dated_dimensions(values)) > 2
+    names = {name for name, labels in values.coords.items() if labels.ndim or not has_levels}
+    names -= {*values.dims, values.attrs["grid_mapping"]}
     return " ".join(sorted(str(name) for name in names if " " not in str(name))) or None
 
 
