@@ -10,7 +10,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX sig
 
 # Unwinding can hang on a lock. This program never unwinds, so only the clean-up can help.
 STUCK = """
-import signal, sys
+import select, signal, sys
 from pathlib import Path
 from xfpl.cli import main
 from xfpl.writers import atomic
@@ -21,7 +21,9 @@ with main.interruptible(), atomic.replacing(Path("params.nc")) as partial:
     while True:
         try:
             print("working", flush=True)
-            sys.stdin.read()
+            # One endless wait would miss a signal that comes just before it begins.
+            while not select.select([sys.stdin], [], [], 0.05)[0]:
+                pass
             break
         except KeyboardInterrupt:
             pass
