@@ -31,13 +31,14 @@ def test_fits_and_scores(client):
         xr.testing.assert_identical(ours, eager)
 
 
-def test_cycles_trends_and_predictors(client):
+def test_cycles_trends_predictors_and_contrasts(client):
     def analyse(data):
         predictors = data[["tas"]]
         given = data.fpl.condition(predictors).predict(predictors.isel(time=slice(20)))
-        return data.fpl.fit(seasons="dayofyear"), data.fpl.trend(), given
+        change = data.isel(time=slice(1826, None)).fpl.contrast(data.isel(time=slice(1826)))
+        return data.fpl.fit(seasons="dayofyear"), data.fpl.trend(), given, change
 
-    data = daily(years=9, lat=2, lon=2)
+    data = daily(years=10, lat=2, lon=2)
     with dask.config.set(scheduler=client):
         found = dask.compute(*analyse(data.chunk(time=1000, lat=1)))
     for ours, eager in zip(found, analyse(data), strict=True):

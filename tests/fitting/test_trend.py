@@ -129,7 +129,7 @@ def test_a_change_of_precision_feigns_no_trend(var, decimals):
         var=var
     )
     assert (share_without_trend(trends) > 0.83).all()
-    assert abs(trends["slope"].mean(("station", "season"))).max() < 0.05
+    assert abs(trends["slope"].mean(("station", "season"))).max() < 0.03
 
 
 @pytest.mark.parametrize("last_day", [15, 25])

@@ -58,3 +58,44 @@ def rainy_ranges(years=12, stations=2, seed=0):
     mean = 14 + rain_effect((day_numbers(time) - 0.5) / 365.25) * rain
     ranges = as_ranges(generator.normal(mean, 2 - rain / 4), time)
     return xr.Dataset({"dtr": ranges, "rain": (ranges.dims, rain, {"units": "mm"})})
+
+
+def summer_networks(networks, stations=10, years=60, between_years=0.0, seed=0):
+    """Independent networks of summer ranges, on (member, station, time), without any change.
+
+    Stations correlate by 0.6 and days by 0.7. Each summer has its own swing, and the means of
+    consecutive summers correlate by about `between_years`.
+    """
+    generator, time = np.random.default_rng(seed), dates(years)
+    time = time[time.month.isin([6, 7, 8])]
+
+    def correlated(persistence, length):
+        shared = autoregression(generator, persistence, networks, length)[:, None]
+        own = autoregression(generator, persistence, networks * stations, length)
+        return 0.6**0.5 * shared + 0.4**0.5 * own.reshape(networks, stations, length)
+
+    # The swing makes 72% of the variance of a summer's mean.
+    swing = 0.4 * correlated(between_years / 0.72, years)[..., time.year - 1991]
+    z = (correlated(0.7, time.size) + swing) / np.hypot(1, 0.4)
+    coords = {"member": range(networks), "station": range(stations), "time": time}
+    return xr.DataArray(8 * np.exp(0.3 * z), coords, name="dtr", attrs={"units": "K"})
+
+
+def halves(data):
+    """The later half of the years, and the earlier."""
+    is_early = data["time.year"] < (data["time.year"].min() + data["time.year"].max() + 1) // 2
+    return data.sel(time=~is_early), data.sel(time=is_early)
+
+
+def faulty_models(ranges):
+    """The ranges along `model`: as they are, and with each of four faults."""
+    low, median, high = np.quantile(ranges, [0.05, 0.5, 0.95])
+    models = {
+        "right": ranges,
+        "shifted": ranges + 0.5,
+        "too narrow": median + 0.8 * (ranges - median),
+        "cut tail": ranges.clip(low),
+        "tripled tail": ranges + 2 * (ranges - high).clip(0),
+    }
+    joined = xr.concat(models.values(), xr.DataArray(list(models), dims="model"))
+    return joined.rename("dtr").assign_attrs(units="K")

@@ -6,8 +6,10 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xfpl.core.seasons import DEFAULT, Seasons, SeasonSpec
+from xfpl.fitting.options import DEFAULT_CONFIDENCE, TREND_LEVELS
 
 
 class ScoringMethods:
@@ -166,3 +168,57 @@ class ScoringMethods:
 
         series = Observations.settle(self._data, dim).series(var)
         return comparison.compare(series, Seasons.parse(seasons), models, min_obs)
+
+    def contrast(
+        self,
+        reference: xr.Dataset | xr.DataArray,
+        *,
+        var: Hashable = None,
+        levels: ArrayLike = TREND_LEVELS,
+        seasons: SeasonSpec = DEFAULT,
+        confidence: float = DEFAULT_CONFIDENCE,
+        seed: Any = 0,
+        pool_members: bool = False,
+        positive: bool | None = None,
+    ) -> xr.Dataset:
+        """How far these days are from those of `reference`, and whether that is more than chance.
+
+        Parameters
+        ----------
+        reference : xarray.Dataset or xarray.DataArray
+            An earlier period, or the observations, in any calendar. Each of its places gets the
+            data's own series there, or that of the nearest cell.
+        var, seasons, positive
+            As in `fit`.
+        levels, confidence
+            As in `trend`.
+        seed : int, default 0
+            Seeds the 999 permutations of whole years.
+        pool_members : bool, default False
+            Join an ensemble's members into one sample. By default each gets its own result.
+
+        Returns
+        -------
+        xarray.Dataset
+            On the reference's places, ``season`` and any members: ``distance`` (Wasserstein),
+            ``lower_tail_distance``, ``upper_tail_distance``, ``p_value``, ``q_value`` and
+            ``status``. Also on ``quantile``: the ``reference``, and the ``difference`` from it with
+            its bounds ``lower`` and ``upper``. ``field_p_value`` is for all places together.
+
+        Examples
+        --------
+        >>> import xfpl
+        >>> ds = xfpl.simulate_region(stations=3, years=10, cells=60).stations
+        >>> early, late = ds.sel(time=slice("1995")), ds.sel(time=slice("1996", None))
+        >>> dict(late.fpl.contrast(early, var="tasmax")["difference"].sizes)
+        {'station': 3, 'season': 4, 'quantile': 3}
+        """
+        from xfpl.geography.grid import join_at_seam
+        from xfpl.observations.settled import Observations
+        from xfpl.scoring.contrast import contrast
+
+        own, other = (
+            Observations.settle(given, what=what).apply(join_at_seam).series(var, positive)
+            for given, what in ((self._data, "the data"), (reference, "the reference"))
+        )
+        return contrast(own, other, levels, Seasons.parse(seasons), confidence, seed, pool_members)

@@ -8,7 +8,7 @@ from xfpl._version import __version__
 from xfpl.cli import flags
 from xfpl.cli.console import complain
 from xfpl.distribution.options import METHODS
-from xfpl.fitting.options import DEFAULT_MIN_OBS, DEFAULT_MIN_YEARS, TREND_LEVELS
+from xfpl.fitting.options import DEFAULT_MIN_OBS, DEFAULT_MIN_YEARS
 
 
 class _Parser(argparse.ArgumentParser):
@@ -29,6 +29,7 @@ def parser() -> argparse.ArgumentParser:
     _add_map(commands)
     _add_predict(commands)
     _add_trend(commands)
+    _add_contrast(commands)
     _add_fill(commands)
     _add_grid(commands)
     _add_adjust(commands)
@@ -126,11 +127,35 @@ def _add_trend(commands: Any) -> None:
     command = _add_command(commands, "trend", "fit_score", summary, example)
     flags.add_var(command)
     flags.add_results(command)
-    levels, text = ",".join(map(str, TREND_LEVELS)), "probability levels (default: %(default)s)"
-    command.add_argument("--levels", type=flags.parse_levels, default=levels, help=text)
+    flags.add_levels(command)
     flags.add_seasons(command)
     flags.add_confidence(command, "slope")
     flags.add_count(command, "--min-years", DEFAULT_MIN_YEARS, "the fewest years for a slope")
+    flags.add_observations(command)
+
+
+def _add_contrast(commands: Any) -> None:
+    summary = "Test whether two periods differ, or how far models are from observations."
+    example = "xfpl contrast stations.nc --periods 1961-1990 1991-2020 --output change"
+    command = _add_command(commands, "contrast", "contrast", summary, example)
+    add = command.add_argument
+    text = "what to contrast with, such as observations; the result is on its places"
+    add("--reference", metavar="FILE", nargs="+", action="extend", help=text)
+    text = "the years of the reference and of the data, as in 1961-1990 1991-2020"
+    add(
+        "--periods",
+        metavar="YEARS",
+        nargs=2,
+        type=flags.parse_years,
+        help=text,
+    )
+    add("--pool-members", action="store_true", help="join an ensemble's members into one sample")
+    add("--seed", type=int, default=0, help="of the permutations (default: 0)")
+    flags.add_var(command)
+    flags.add_results(command, "; or a folder. The figures go beside it")
+    flags.add_levels(command)
+    flags.add_seasons(command)
+    flags.add_confidence(command, "difference")
     flags.add_observations(command)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
 from xfpl.core.seasons import DEFAULT
 from xfpl.distribution.options import SHAPES
-from xfpl.fitting.options import DEFAULT_CONFIDENCE, DEFAULT_HARMONICS
+from xfpl.fitting.options import DEFAULT_CONFIDENCE, DEFAULT_HARMONICS, TREND_LEVELS
 from xfpl.readers.options import ReadOptions
 from xfpl.readers.providers import provider_names
 
@@ -21,10 +21,10 @@ _RESULT = "a .nc, .zarr, .tif or .csv file; repeat the flag for several formats"
 _LAYOUT_WORDS = {"separator=tab": "\t", "separator=space": " ", "header=none": None}
 
 
-def add_results(command: Any) -> None:
+def add_results(command: Any, more: str = "") -> None:
     """Add --output, for one or more result files."""
     options = {"type": Path, "action": "append", "required": True}
-    command.add_argument("-o", "--output", metavar="FILE", help=_RESULT, **options)
+    command.add_argument("-o", "--output", metavar="FILE", help=_RESULT + more, **options)
 
 
 def add_folder(command: Any, **options: Any) -> None:
@@ -48,6 +48,12 @@ def add_var(command: Any) -> None:
     """Add --var, which chooses the variable."""
     text = "the variable, such as tasmin or tasmax (default: the daily range)"
     command.add_argument("--var", metavar="NAME", help=text)
+
+
+def add_levels(command: Any) -> None:
+    """Add --levels, for the quantiles that are compared."""
+    levels, text = ",".join(map(str, TREND_LEVELS)), "probability levels (default: %(default)s)"
+    command.add_argument("--levels", type=parse_levels, default=levels, help=text)
 
 
 def add_count(command: Any, flag: str, default: int, text: str) -> None:
@@ -271,6 +277,13 @@ def parse_date(text: str) -> str:
     if not re.fullmatch(r"\d{4}(-(0[1-9]|1[0-2])(-(0[1-9]|[12]\d|3[01]))?)?", text):
         raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2018 or 2018-07-31")
     return text
+
+
+def parse_years(text: str) -> slice:
+    """Parse a period such as 1961-1990."""
+    if not (found := re.fullmatch(r"(\d{1,4})[-–:](\d{1,4})", text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a period such as 1961-1990")
+    return slice(int(found[1]), int(found[2]))
 
 
 def parse_levels(text: str) -> list[float]:

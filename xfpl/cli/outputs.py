@@ -31,13 +31,16 @@ from xfpl.writers.write import check_format, write
 
 # The options that name input files.
 _INPUTS = (
-    "observations stations params dem temperature sea saved_model simulation observed historical"
+    "observations stations params dem temperature sea saved_model simulation observed historical "
+    "reference"
 ).split()
 
 
-def read_observations(options: Namespace, console: Console) -> xr.Dataset:
+def read_observations(
+    options: Namespace, console: Console, paths: Iterable[str] = ()
+) -> xr.Dataset:
     """Open the observations that the command line names, and say what was read."""
-    data = open_observations(options.observations, **reading_options(options))
+    data = open_observations(paths or options.observations, **reading_options(options))
     console.say(*data.attrs["history"].splitlines())
     return data
 

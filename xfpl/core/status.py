@@ -21,6 +21,7 @@ class Status(IntEnum):
     TOO_FEW_DISTINCT = 7
     IMPLAUSIBLE = 8
     OUTSIDE_MODEL = 9
+    SHARED_DAYS = 10
 
 
 STATUS_ATTRS = {

@@ -2,7 +2,8 @@
 
 **Rounding.** Readings in whole degrees vary more than readings in tenths, and their quantiles stick
 to whole numbers. So each value is moved within a window, which is as wide as the coarsest step of
-the record. In a finer year it is wider still, by as much as gives all years the same noise.
+the record. In a finer year it is wider still, by as much as gives all years the same noise. A
+second move, alike in all years, smooths what is left of the steps.
 
 **Gaps.** A station that first reported only in summer, or only early in each month, would show its
 annual cycle as a change. Where gaps would do that, a year with large gaps is left out. One with
@@ -27,8 +28,8 @@ from xfpl.observations.settled import DailySeries, ScreeningRules
 
 # Steps differ if one is so many times the other. A degree Celsius is 1.8 degrees Fahrenheit.
 _OTHER_STEP = 1.7
-# Its multiples fill a window more evenly than random numbers do.
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
+# Their multiples fill a window more evenly than random numbers do.
+_IRRATIONALS = np.array([(5**0.5 - 1) / 2, 2**0.5])
 # A year is counted if it has this share of the days of the fullest year.
 _LEAST_SHARE_OF_DAYS = 0.25
 # Errors are judged year by year, so a level needs one value a year beyond it, within these limits.
@@ -54,15 +55,15 @@ class DayIndex:
     days_of_seasons: list[Integers]  # each on (position, year and pentad; day)
     days_of_years: Integers  # on (year, day), padded with −1
     years: Integers  # of each day
-    shifts: Floats  # of each day within its window, from −½ to ½
+    shifts: Floats  # two for each day, from −½ to ½
     record_of_year: Integers
 
     @classmethod
-    def from_series(cls, records: Sequence[DailySeries], seasons: Seasons, purpose: str) -> Self:
-        """`purpose` is named in the error for a record without dates."""
+    def from_series(cls, records: Sequence[DailySeries], seasons: Seasons) -> Self:
+        """The records must have dates."""
         keys, years, season_years, spans = [], [], [], [0]
         for series in records:
-            keys.append(calendar.date_keys(series.dates(purpose)))
+            keys.append(calendar.date_keys(calendar.dates(series.screened, series.dim)))
             own = keys[-1] // 10_000
             offset = sum(spans) + 1 - (own.min() if own.size else 0)
             numbers = seasons.years(series.screened, series.dim) + offset
@@ -70,7 +71,7 @@ class DayIndex:
                 np.where(seasons.membership(series.screened, series.dim), numbers, -1)
             )
             years.append(own + offset)
-            spans.append(years[-1].max(initial=0) + 1 - sum(spans))
+            spans.append(int(np.ptp(own)) + 2 if own.size else 1)
         key, year = np.concatenate(keys), np.concatenate(years)
         month, day = key // 100 % 100 - 1, key % 100 - 1
         pentads, days_of_seasons = 6 * month + np.minimum(day // 5, 5), []
@@ -80,7 +81,7 @@ class DayIndex:
         counts = np.bincount(year, minlength=sum(spans))
         padded = np.full((counts.size, counts.max()), -1)
         padded[np.arange(counts.max()) < counts[:, None]] = np.argsort(year, kind="stable")
-        shifts = _GOLDEN_RATIO * (372 * (key // 10_000) + 31 * month + day) % 1 - 0.5
+        shifts = _IRRATIONALS[:, None] * (372 * (key // 10_000) + 31 * month + day) % 1 - 0.5
         return cls(days_of_seasons, padded, year, shifts, np.repeat(range(len(records)), spans[1:]))
 
     def even_out_rounding(self, rows: NDArray[Any], rules: ScreeningRules, always: bool) -> Floats:
@@ -96,13 +97,13 @@ class DayIndex:
             if coarsest > _OTHER_STEP * finest:
                 own = np.fmin(steps, coarsest)
                 widths = np.sqrt(coarsest**2 + readings * (coarsest**2 - own**2))
-                row += widths[self.years] * self.shifts
+                row += widths[self.years] * self.shifts[0] + coarsest * self.shifts[1]
             elif always:
-                row += finest * self.shifts
+                row += finest * self.shifts[0]
         return values
 
     def sample(
-        self, values: Floats, axis: Floats, implausible: NDArray[np.bool_], noise: float
+        self, values: Floats, axis: Floats, noise: float
     ) -> tuple[NDArray[np.int8], list[tuple[tuple[int, int], SeasonSample]]]:
         """The status on (row, season), and the `SeasonSample` at each good one.
 
@@ -113,7 +114,6 @@ class DayIndex:
             of_season = values.take(positions, axis=1)
             ordered, sizes = estimator.sort_usable(of_season, positive=False)
             status[:, season] = estimator.triage(ordered, sizes, 1, noise)
-            status[implausible, season] = Status.IMPLAUSIBLE
             for row in np.flatnonzero(status[:, season] == Status.GOOD).tolist():
                 days, y, in_order = positions, of_season[row], ordered[row, : sizes[row]]
                 evened, counts = uneven_years.even_out_gaps(y, in_order, years, pentads, axis)

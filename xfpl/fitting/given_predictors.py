@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from xfpl.core import runner
 from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
 from xfpl.core.kernels import screening
+from xfpl.core.kernels.matrix import product
 from xfpl.core.runner import Output
 from xfpl.core.status import STATUS_ATTRS, Status
 from xfpl.core.types import Arrays, Floats
@@ -170,24 +171,16 @@ def _predict_quantiles(
     """On (date, level). Far out, straight lines give no distribution, so their effect is capped."""
     reach = _FARTHEST * (model.highest - model.lowest)
     given = np.clip(given, (model.lowest - reach)[:, None], (model.highest + reach)[:, None])
-    anomalies = given - _combine(model.usual, waves)
+    anomalies = given - product(model.usual, waves)
     products = anomalies[:, None] * waves[: model.effect.shape[-1]]
-    change = _combine(model.effect.reshape(LEVELS.size, -1), np.concatenate(products))
-    usual = np.sort(_combine(model.cycle, waves), axis=0)
+    change = product(model.effect.reshape(LEVELS.size, -1), np.concatenate(products))
+    usual = np.sort(product(model.cycle, waves), axis=0)
     share = _share_that_fits((1 - _LEAST_SHARE) * _spread(usual), -_spread(change))
     if rules.is_range:
         room = screening.WIDEST_RANGE - usual
         share = np.minimum(share, _share_that_fits(room, change).min(axis=0))
     quantiles = usual + share * change
     return (np.maximum(quantiles, _LEAST_SHARE * usual) if rules.positive else quantiles).T
-
-
-def _combine(coefficients: Floats, terms: Floats) -> Floats:
-    """A matrix product that gives each date the same digits, whatever the other dates are."""
-    total = np.zeros((len(coefficients), terms.shape[1]))
-    for weights, term in zip(coefficients.T, terms, strict=True):
-        total += weights[:, None] * term
-    return total
 
 
 def _spread(quantiles: Floats) -> Floats:

@@ -13,12 +13,11 @@ from xfpl.core.checks import check_confidence, check_count, validate_levels
 from xfpl.core.seasons import Seasons
 from xfpl.core.status import STATUS_ATTRS, Status
 from xfpl.core.types import Arrays, Floats
-from xfpl.fitting import significance, time_varying
 from xfpl.fitting.comparable import DayIndex, SeasonSample, count_years, has_enough_beyond
 from xfpl.fitting.kernels import smoothed_regression, yearly_errors
+from xfpl.fitting.significance import add_significance, label_result
 from xfpl.geography.pairing import is_member_name
 from xfpl.observations.settled import DailySeries, ScreeningRules
-from xfpl.parameters import dataset
 
 # What follows the units of a slope. UDUNITS has no decade, and CF no factor, so it is a deca-year.
 PER_DECADE = " dayr-1"
@@ -41,7 +40,8 @@ def fit_trends(
     chosen = validate_levels(np.atleast_1d(levels))
     check_confidence("confidence", confidence)
     check_count("min_years", min_years, least=_LEAST_MIN_YEARS)
-    days = DayIndex.from_series([series], seasons, "a trend")
+    first_year = min(series.dates("a trend").year, default=0)
+    days = DayIndex.from_series([series], seasons)
     middle = days.record_of_year.size // 2
     function = partial(
         _trend_rows,
@@ -53,22 +53,12 @@ def fit_trends(
         rules=series.rules,
     )
     sizes = {"season": len(seasons), "quantile": chosen.size}
-    middle_year = min(series.dates("a trend").year, default=0) - 1 + middle
-    outputs = _describe_outputs(series, sizes, int(middle_year))
+    outputs = _describe_outputs(series, sizes, int(first_year - 1 + middle))
     trends = runner.over_series(function, series.screened, series.dim, outputs)
     places = [dim for dim in trends.dims if dim not in sizes and not is_member_name(dim)]
-    trends["q_value"] = q_values = significance.q_values(trends["p_value"], places).variable
-    # Simes's test: the field has changed if any place passes the false discovery rate.
-    least = q_values.fillna(np.inf).min(places)
-    trends["field_p_value"] = least.dims, least.where(least <= 1).data, significance.FIELD_P_VALUE
-    trends = dataset.rename_clashes(
-        seasons.label(trends).assign_coords(quantile=time_varying.label_levels(chosen))
-    )
-    return (trends if np.ndim(levels) else trends.squeeze("quantile")).assign_attrs(
-        metadata.global_attributes("Trends of quantiles") | metadata.version_attributes("trend", 2),
-        confidence=float(confidence),
-        min_years=int(min_years),
-    )
+    trends = label_result(add_significance(trends, places), seasons, levels, "Trends of quantiles")
+    settings = {"confidence": float(confidence), "min_years": int(min_years)}
+    return trends.assign_attrs(metadata.version_attributes("trend", 2) | settings)
 
 
 def _describe_outputs(series: DailySeries, sizes: dict[str, int], year: int) -> runner.Outputs:
@@ -103,7 +93,10 @@ def _trend_rows(
 ) -> Arrays:
     """The outputs on (row, season, level). `years` count from that of the intercept."""
     values = days.even_out_rounding(rows, rules, always=False)
-    verdicts, samples = days.sample(values, years, rules.find_implausible(rows), rules.noise)
+    implausible = rules.find_implausible(rows)
+    values[implausible] = np.nan
+    verdicts, samples = days.sample(values, years, rules.noise)
+    verdicts[implausible] = Status.IMPLAUSIBLE
     status = np.repeat(verdicts[..., None], levels.size, axis=-1)
     status[status == Status.GOOD] = Status.TOO_FEW
     n_years = np.zeros(status.shape, np.int32)
@@ -142,11 +135,12 @@ def _regress_on_year(
     terms = np.ones((2, y.size))
     terms[1] = ((years - mean) / spread).repeat(counts)
     fit = smoothed_regression.regress_quantiles(y, terms, levels, 0.0, _SMOOTHING, sample.ordered)
-    lines, errors = [], []
-    for level, (centre, slope) in zip(levels.tolist(), fit.coefficients.tolist(), strict=True):
-        residuals = y - centre - slope * terms[1]
-        ordered = np.sort(residuals.astype(np.float32))
-        errors.append(yearly_errors.sum_errors_by_year(residuals, ordered, counts, level, fit.step))
-        slope = 0 if abs(slope) < _NEGLIGIBLE * fit.step else slope / spread
-        lines.append((centre - slope * mean, slope))
+    centres, slopes = fit.coefficients.T
+    residuals = (y - centres[:, None] - slopes[:, None] * terms[1]).astype(np.float32)
+    errors = [
+        yearly_errors.sum_errors_by_year(days, ordered, counts, level, fit.step)
+        for days, ordered, level in zip(residuals, np.sort(residuals), levels, strict=True)
+    ]
+    slopes = slopes * (abs(slopes) >= _NEGLIGIBLE * fit.step) / spread
+    lines = np.array([centres - slopes * mean, slopes]).T
     return lines, errors, Status.GOOD if fit.converged else Status.NOT_CONVERGED

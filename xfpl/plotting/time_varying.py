@@ -116,30 +116,15 @@ class TimePlots(Plots):
         >>> len(ds.fpl.trend().fpl.plot.trend().axes)
         4
         """
-        trends = _validate_trends(self._data)
-        places = by_place(trends["slope"], ["season", "quantile"], ax)
-        n_seasons = trends.sizes.get("season", 1)
-        columns = n_seasons if 1 < n_seasons <= 4 else 4
-        count = len(places) * n_seasons
-        size = (2.5, 2.5) if count > 1 else _panel_size(count)
-        panels = Panels.make(count, ax, columns, size, sharex=True, sharey=True)
-        bounds = trends[["slope", "lower", "upper"]].to_dataarray("part").compute()
-        parts = [
-            (name, season, part.transpose("part", ...).to_numpy())
-            for name, place in places
-            for season, part in by_step(bounds.isel(place)).items()
-        ]
+        trends = validate_result(self._data, "trend", "slope")
+        panels, parts = panels_of_levels(trends, ["slope", "lower", "upper"], ax)
         levels = trends["quantile"].to_numpy()
-        for axes, (name, season, (slope, lower, upper)) in zip(panels.axes, parts, strict=True):
+        for axes, (slope, lower, upper) in zip(panels.axes, parts, strict=True):
             axes.axhline(0, color=GREY, linewidth=0.8)
             bars = axes.vlines(levels, lower, upper, color=COLOURS[5], linewidth=3)
             (line,) = axes.plot(levels, slope, "o-", color=COLOURS[0], markersize=4, linewidth=1)
-            axes.set_xlim(0, 1)
-            set_title(axes, name, season)
         panels.label("probability level", with_units("change", _readable_rate(trends["slope"])))
-        confidence = trends.attrs.get("confidence")
-        interval = "interval" if confidence is None else f"{100 * confidence:g}% interval"
-        panels.legend({"slope": line, interval: bars})
+        panels.legend({"slope": line, name_interval(trends): bars})
         return panels.drawn
 
     def trend_map(self, level: float | None = None, *, ax: Axes | None = None) -> Drawn:
@@ -167,7 +152,7 @@ class TimePlots(Plots):
         >>> ds.fpl.trend().sel(season="JJA").fpl.plot.trend_map(0.95).get_title()
         'JJA'
         """
-        trends = _validate_trends(self._data)
+        trends = validate_result(self._data, "trend", "slope")
         slope = trends["slope"].assign_attrs(_readable_rate(trends["slope"]), long_name="change")
         return draw_changes(trends.assign(slope=slope), "slope", level, ax)
 
@@ -225,6 +210,30 @@ class TimePlots(Plots):
         return panels.drawn
 
 
+def panels_of_levels(
+    result: xr.Dataset, names: list[str], ax: Axes | None
+) -> tuple[Panels, list[Any]]:
+    """A titled panel for each place and season, and the named variables of each on its levels."""
+    places = by_place(result[names[0]], ["season", "quantile"], ax)
+    n_seasons = result.sizes.get("season", 1)
+    count, columns = len(places) * n_seasons, n_seasons if 1 < n_seasons <= 4 else 4
+    size = (2.5, 2.5) if count > 1 else _panel_size(count)
+    panels = Panels.make(count, ax, columns, size, sharex=True, sharey=True)
+    stacked, parts = result[names].to_dataarray("part").compute(), list[Any]()
+    for name, place in places:
+        for season, part in by_step(stacked.isel(place)).items():
+            panels.axes[len(parts)].set_xlim(0, 1)
+            set_title(panels.axes[len(parts)], name, season)
+            parts.append(part.transpose("part", ...).to_numpy())
+    return panels, parts
+
+
+def name_interval(result: xr.Dataset) -> str:
+    """Its entry in a legend."""
+    confidence = result.attrs.get("confidence")
+    return "interval" if confidence is None else f"{100 * confidence:g}% interval"
+
+
 def draw_changes(result: xr.Dataset, name: str, level: float | None, ax: Axes | None) -> Drawn:
     """Map a variable at one level, by default the median, and mark the places that have changed."""
     if level is None:
@@ -263,10 +272,11 @@ def _panel_size(count: int) -> tuple[float, float]:
     return (5.5, 3.4) if count == 1 else (3.3, 2.5)
 
 
-def _validate_trends(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
-    needed = {"slope", "lower", "upper", "quantile"}
+def validate_result(data: xr.Dataset | xr.DataArray, method: str, *names: str) -> xr.Dataset:
+    """The result of a `method` with these variables and their intervals, on `quantile`."""
+    needed = {*names, "lower", "upper", "quantile"}
     if not isinstance(data, xr.Dataset) or not needed <= data.variables.keys():
-        raise InputError("these are not trends; pass the whole result of ds.fpl.trend()")
+        raise InputError(f"these are not {method}s; pass the whole result of ds.fpl.{method}()")
     return data if "quantile" in data.dims else data.expand_dims("quantile")
 
 

@@ -11,7 +11,10 @@ gives intervals that are too narrow. So each ρ on a grid is weighed by its rest
 and the log of the slope's variance is averaged over the grid.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from xfpl.core.kernels.jit import inlined, reduction
 from xfpl.core.types import Floats, Integers
@@ -30,7 +33,7 @@ _TINY = 1e-300
 
 @reduction
 def sum_errors_by_year(
-    residuals: Floats, ordered: Floats, counts: Integers, level: float, step: float
+    residuals: NDArray[Any], ordered: NDArray[Any], counts: Integers, level: float, step: float
 ) -> Floats:
     """nₖ·eₖ, from the residuals in the order of their years, and in increasing order.
 
