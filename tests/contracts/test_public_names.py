@@ -50,9 +50,10 @@ def test_a_traceback_names_the_public_error():
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_help_shows_short_type_names(name):
-    signature = str(inspect.signature(FUNCTIONS[name]))
+    shown = pydoc.render_doc(FUNCTIONS[name], renderer=pydoc.plaintext)
+    # Newer Pythons break a long signature into lines.
+    signature = re.search(r"^\w+\(.*?\) -> .*?$", shown, re.S | re.M)[0]
     assert not re.search(r"(xarray|numpy|collections|typing|xfpl)\.\w+\.", signature)
-    assert signature in pydoc.render_doc(FUNCTIONS[name], renderer=pydoc.plaintext)
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

@@ -1,5 +1,7 @@
 """Real DEMs, temperature grids and model output, each against a plain reading."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 import rasterio
@@ -17,7 +19,9 @@ def test_sample_dems(data, name, tmp_path):
     path = data / "samples/dems" / name
     with xr.open_dataset(path, decode_times=False) as file:
         plain = file["elevation" if "elevation" in file else "altitude"].squeeze().values
-    found = xfpl.raster_covariates(path)
+    is_cut = "fenno" in name  # at the border
+    with pytest.warns(xfpl.XfplWarning, match="only a border") if is_cut else nullcontext():
+        found = xfpl.raster_covariates(path)
     assert_allclose(found["altitude"].values[plain > 0], plain[plain > 0], rtol=1e-6)
     assert found["altitude"].where(np.isnan(plain)).isnull().all()
     step = np.hypot(

@@ -92,6 +92,7 @@ def test_extrapolation_is_flagged_and_nonsense_has_no_parameters(region, raster)
         assert (absurd["status"] == status).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*only a border")  # Reprojecting leaves corners of nodata.
 def test_another_projection_and_other_units(model, region, raster):
     small = raster.thin(x=5, y=5)
     lon, lat = lonlat_of(small)

@@ -161,7 +161,7 @@ def test_grids_that_differ_by_rounding_are_one(read):
 
 
 def changed(change):
-    return GRID.map(lambda values: change(values).assign_attrs(units="degC"))
+    return GRID.map(lambda values: change(values).assign_attrs(units="degC"), keep_attrs=False)
 
 
 @pytest.mark.parametrize(
