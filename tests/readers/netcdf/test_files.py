@@ -161,7 +161,7 @@ def test_grids_that_differ_by_rounding_are_one(read):
 
 
 def changed(change):
-    return GRID.map(lambda values: change(values).assign_attrs(units="degC"), keep_attrs=False)
+    return GRID.assign({name: change(v).assign_attrs(units="K") for name, v in GRID.items()})
 
 
 @pytest.mark.parametrize(
