@@ -12,7 +12,7 @@ hooks: [docs/hooks/run_code.py, docs/hooks/formulae.py]
 nav:
   - Start: [index.md, tutorial.md, gallery.md, command.md]
   - Data: [input-files.md, gridded-and-hourly.md, covariates.md, grids-and-clusters.md]
-  - Guides: [maps.md, report.md, time.md, change.md, models.md, downscaling.md, weather.md]
+  - Guides: [maps.md, report.md, figures.md, time.md, change.md, models.md, downscaling.md, weather.md]
   - Background: [method.md, limits.md, paper.md, skill.md, performance.md]
   - Reference: [api.md, formats.md, upgrading.md, contributing.md]
 validation:

@@ -26,10 +26,10 @@ def test_names_are_not_read_as_mathematics(region):
 def test_what_cannot_be_drawn_is_refused(region, params):
     with pytest.raises(xfpl.InputError, match="120 panels"):
         region.stations.fpl.plot.histogram()
-    with pytest.raises(xfpl.InputError, match="ax is one"):
+    with pytest.raises(xfpl.InputError, match="ax has 1"):
         params.fpl.plot.stations(ax=plt.subplots()[1])
     with pytest.raises(xfpl.InputError, match="no raster"):
-        params.fpl.plot.map()
+        params.drop_vars("lon").fpl.plot.map()
     with pytest.raises(xfpl.InputError, match="coefficients=True"):
         params.fpl.plot.coefficients()
 
@@ -41,3 +41,28 @@ def test_names_in_any_script_are_drawn_without_warnings(region):
     figure.canvas.draw()
     assert figure.axes[3].get_title().startswith("4 Москва Ås")
     region.dem.assign_attrs(long_name="標高 ऊँचाई").fpl.plot.map().figure.canvas.draw()
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"col": "member"}, "panels can be over season"),
+        ({"col_wrap": 0}, "col_wrap is 0"),
+        ({"ax": "left"}, "other than Axes"),
+        ({"levels": 0.5}, "levels is 0.5"),
+        ({"vmin": 3, "vmax": 1}, "vmin < vmax"),
+        ({"var": "height"}, "choose from location"),
+    ],
+)
+def test_wrong_options_are_named(params, options, message):
+    with pytest.raises(xfpl.InputError, match=message):
+        params.fpl.plot.map(**options)
+
+
+def test_a_long_label_is_wrapped_and_keeps_its_units(region):
+    attrs = {"long_name": "the change " * 12, "units": "degC dayr-1"}
+    figure = region.dem.assign_attrs(attrs).fpl.plot.map().figure
+    figure.canvas.draw()
+    label = figure.axes[-1].yaxis.label
+    assert label.get_text().endswith("(°C per decade)")
+    assert all(figure.bbox.contains(*corner) for corner in label.get_window_extent().corners())

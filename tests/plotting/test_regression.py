@@ -12,3 +12,10 @@ def test_covariates_and_coefficients(region, raster):
     effects = held_out["coefficients"].sel(covariate="altitude", season="JJA")
     assert_allclose(effects.fpl.plot.coefficients().lines[1].get_ydata(), effects.median("fold"))
     assert len(held_out.sel(quantile=0.5).fpl.plot.coefficients().axes) == 6
+
+
+def test_covariates_against_a_temperature(region, raster):
+    days, altitude = region.stations, raster[["altitude"]]
+    axes = days.fpl.plot.covariates(altitude, var="tasmin", seasons=None)
+    assert axes.get_ylabel() == "tasmin: median (°C)"
+    assert_allclose(axes.lines[0].get_ydata(), days["tasmin"].median("time"), atol=0.06)

@@ -34,3 +34,11 @@ def test_a_days_map_shows_that_day_and_its_reports(region, raster):
     assert len(fields.isel(time=0).fpl.plot.day().axes) >= 3
     with pytest.raises(xfpl.InputError, match="1992-07-01"):
         fields.fpl.plot.day("1993-01-01")
+    data = data.copy(deep=True)
+    data["tasmax"].loc[day] = [-9999, *[40] * 7]
+    members = fields.expand_dims(member=2)
+    figure = members.fpl.plot.day("1992-07-15", "tasmax", col="member", vmax=30)
+    assert figure.axes[1].get_title() == "member 1\nmaximum, 1992-07-15"
+    assert figure.axes[1].images[0].norm.vmax == 30
+    axes = fields.fpl.plot.day("1992-07-15", "tasmax", stations=data)
+    assert axes.collections[-1].get_array().min() == 40

@@ -18,7 +18,7 @@ from xfpl.geography import grid
 from xfpl.geography.stations import station_lonlat
 from xfpl.observations.period import select_period
 from xfpl.parameters import tallies
-from xfpl.plotting.contrast import rank_members
+from xfpl.plotting.changes import rank_members
 from xfpl.report.rendering import render_picture
 from xfpl.writers.write import check_format
 

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import Colormap, ListedColormap
-from numpy.typing import NDArray
 
 from xfpl.core import metadata
 from xfpl.core.status import Status
@@ -80,15 +79,6 @@ class Frame:
             for position, edges in ((columns, self.x), (rows, self.y))
         ]
 
-    def trace_coast(self, land: NDArray[np.bool_]) -> tuple[Floats, Floats]:
-        """The x and y of a broken line along the cell edges that part land from sea."""
-        columns, first_row, last_row = _runs((land[:, 1:] != land[:, :-1]).T)
-        rows, first_column, last_column = _runs(land[1:] != land[:-1])
-        x = np.r_[self.x[np.c_[columns, columns] + 1], self.x[np.c_[first_column, last_column]]]
-        y = np.r_[self.y[np.c_[first_row, last_row]], self.y[np.c_[rows, rows] + 1]]
-        gaps = np.full(len(x), np.nan)
-        return np.c_[x, gaps].ravel(), np.c_[y, gaps].ravel()
-
 
 def prepare_raster(data: Data) -> Data:
     """A raster in one piece across the seam, with its places as coordinates."""
@@ -146,9 +136,3 @@ def _directions(geometry: Grid) -> tuple[bool, bool]:
     northward = bool(next_row[2] >= here[2])
     turns_left = bool(np.cross(next_column - here, next_row - here) @ here >= 0)
     return turns_left == northward, northward
-
-
-def _runs(marks: NDArray[np.bool_]) -> tuple[NDArray[np.intp], ...]:
-    """The row, the start and the end of each run of True along a row."""
-    rows, changes = np.nonzero(np.diff(marks, axis=1, prepend=False, append=False))
-    return rows[::2], changes[::2], changes[1::2]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -14,20 +13,18 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from xfpl.core import calendar, metadata, units, variables
 from xfpl.core.checks import check_choice
 from xfpl.core.errors import InputError, listing
-from xfpl.geography import grid
-from xfpl.geography.stations import station_labels
 from xfpl.observations.settled import Observations
-from xfpl.plotting import basemap
-from xfpl.plotting.maps import MapPlots
+from xfpl.plotting.maps import MapPlots, find_places
 from xfpl.plotting.panels import (
     COLOURS,
     GREY,
+    AnyAxes,
     Drawn,
     Panels,
-    Plots,
-    set_text,
+    describe,
+    set_label,
     set_title,
-    with_units,
+    split,
 )
 
 _NAMES = {"tasmax": "maximum", "tasmin": "minimum", "dtr": "range"}
@@ -37,10 +34,10 @@ _ON_SCALE = "temperature: on_scale"
 _BAND = [0.05, 0.95]
 
 
-class WeatherPlots(Plots):
+class WeatherPlots(MapPlots):
     """On the results of `xfpl.Weather`."""
 
-    def filled(self, var: str | None = None, *, ax: Axes | None = None) -> Drawn:
+    def filled(self, var: str | None = None, *, ax: AnyAxes = None) -> Drawn:
         """On one station of ``Weather.fill``: its series, with the filled days and their band.
 
         The range's band spans its outermost ``dtr_quantiles``. With members, each panel shows
@@ -50,13 +47,12 @@ class WeatherPlots(Plots):
         ----------
         var : {"tasmin", "tasmax", "dtr"}, optional
             Draw only this one. By default there is a panel for each.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw, if there is one panel.
+        ax
+            As in `map`.
 
         Returns
         -------
         matplotlib.axes.Axes or matplotlib.figure.Figure
-            The Axes if there is one panel, and otherwise the Figure.
 
         Examples
         --------
@@ -72,32 +68,28 @@ class WeatherPlots(Plots):
         others = [dim for dim in data["filled"].dims if dim != time_dim]
         if any(data.sizes[dim] != 1 for dim in others):
             raise InputError(f"a series is of one station; select one, as in .sel({others[0]}=...)")
-        title = _name_station(data, others)
-        data = data.squeeze(others).compute()
+        data = data.compute()
         series, names = _with_range(data), _choose(var, ("tasmax", "tasmin", "dtr"))
         height = 2.0 if len(names) > 1 else 3.0
         panels = Panels.make(len(names), ax, columns=1, size=(8.0, height), sharex=True)
-        days, is_filled = _time_axis(panels.axes[-1], data.indexes[time_dim]), data["filled"].values
+        set_title(panels.axes[0], *split(data, others)[0][0])
+        data, series = data.squeeze(others), series.squeeze(others)
+        is_filled = data["filled"].to_numpy().astype(bool)
         entries: dict[str, Any] = {}
         for axes, name in zip(panels.axes, names, strict=True):
-            values = series[name]
+            values, days = series[name], _time_axis(axes, data.indexes[time_dim])
             best = (values.median("member") if "member" in values.dims else values).to_numpy()
-            observed, estimated = (
-                np.where(is_filled == flag, best, np.nan) for flag in (False, True)
-            )
+            observed, guessed = np.where([~is_filled, is_filled], best, np.nan)
             axes.plot(days, best, color=_ESTIMATE, lw=0.7)
             (entries["observed"],) = axes.plot(days, observed, color=GREY, lw=0.9)
-            (entries["filled day"],) = axes.plot(
-                days, estimated, ".", color=_ESTIMATE, markersize=3
-            )
+            (entries["filled day"],) = axes.plot(days, guessed, ".", color=_ESTIMATE, markersize=3)
             if (band := _find_band(data, values)) is not None:
                 low, high = band["quantile"].values[[0, -1]]
                 # Observed days have no width, so the band of a lone gap is a diamond.
                 entries[f"{100 * low:g} to {100 * high:g}%"] = axes.fill_between(
                     days, *band.values[[0, -1]], color=_ESTIMATE, alpha=0.25, lw=0
                 )
-            set_text(axes.yaxis.label, with_units(_NAMES[name], values.attrs))
-        set_title(panels.axes[0], title)
+            set_label(axes.yaxis, describe(_NAMES[name], values.attrs))
         panels.legend(entries)
         return panels.drawn
 
@@ -107,7 +99,8 @@ class WeatherPlots(Plots):
         var: str | None = None,
         *,
         stations: xr.Dataset | None = None,
-        ax: Axes | None = None,
+        ax: AnyAxes = None,
+        **options: Any,
     ) -> Drawn:
         """On daily fields, as from ``Weather.interpolate``: one day's minimum, maximum and range.
 
@@ -119,13 +112,12 @@ class WeatherPlots(Plots):
             Map only this one. By default there is a panel for each.
         stations : xarray.Dataset, optional
             Observations. The stations that reported on that day are drawn in their own colours.
-        ax : matplotlib.axes.Axes, optional
-            Where to draw, if there is one panel.
+        ax, options
+            As in `map`. With `var`, there is a panel for each member.
 
         Returns
         -------
         matplotlib.axes.Axes or matplotlib.figure.Figure
-            The Axes if there is one panel, and otherwise the Figure.
 
         Examples
         --------
@@ -135,28 +127,23 @@ class WeatherPlots(Plots):
         >>> fields = ds.fpl.weather(raster).interpolate(ds.sel(time="1992-07"), raster)
         >>> figure = fields.fpl.plot.day("1992-07-15", stations=ds)
         """
-        day = _with_range(_select_day(Observations.settle(self._data), date))
-        dims = grid.dimensions(day)
-        if dims is None or set(day["tasmin"].dims) != set(dims):
-            raise InputError(
-                f"a day's map needs one raster, and this is on ({listing(day['tasmin'].dims)}); "
-                "select one member, or use plot.stations for sites"
-            )
-        stamp = str(day["time"].dt.strftime("%Y-%m-%d").item())
-        day, names = day.drop_vars("time").compute(), _choose(var, ("tasmin", "tasmax", "dtr"))
+        day, stamp = _select_day(self._data, date, "the data")
+        day, names = _with_range(day), _choose(var, ("tasmin", "tasmax", "dtr"))
+        if var is None:
+            tallness = find_places(day).tallness
+            width, layout = 4.2 / max(tallness, 1), {"subplot_kw": options.get("subplot_kws")}
+            size = width + 0.6, width * tallness
+            panels = Panels.make(3, ax, 3, size, layout="compressed", **layout)
+            for axes, name in zip(panels.axes, names, strict=True):
+                self.day(date, name, stations=stations, ax=axes, **options)
+            return panels.drawn
+        title = {"time": f"{_NAMES[var]}, {stamp}"}
         if stations is not None:
-            stations = _select_reports(stations, stamp, day)
-        tallness = np.clip(
-            basemap.Frame.from_dataset(basemap.prepare_raster(day)).tallness, 0.25, 2.5
-        )
-        width = (4.2 if len(names) > 1 else 6.0) / max(tallness, 1)
-        panels = Panels.make(len(names), ax, 3, (width + 0.6, width * tallness), "compressed")
-        for axes, name in zip(panels.axes, names, strict=True):
-            MapPlots(day).map(name, stations=stations, centred=False, ax=axes)
-            set_title(axes, f"{_NAMES[name]}, {stamp}")
-        for axes in panels.axes[1:]:
-            axes.set_ylabel("")
-        return panels.drawn
+            reports = _with_range(_select_day(stations, stamp, "stations")[0], like=day)
+            reports = reports.dropna(reports["dtr"].dims[0], how="all").assign_coords(title)
+            options["stations"] = reports if reports["dtr"].size else None
+        options.setdefault("centred", False)
+        return MapPlots(day.assign_coords(title)).map(var, ax=ax, **options)
 
 
 def _choose(var: str | None, names: tuple[str, ...]) -> tuple[str, ...]:
@@ -186,13 +173,6 @@ def _find_band(data: xr.Dataset, values: xr.DataArray) -> xr.DataArray | None:
     return values.quantile(_BAND, "member", skipna=False) if "member" in values.dims else None
 
 
-def _name_station(data: xr.Dataset, dims: list[Hashable]) -> str:
-    if dims:
-        return str(station_labels(data, dims[0])[0])
-    labels = (data[name].item() for name in ("station", "station_name") if name in data.coords)
-    return " ".join(dict.fromkeys(map(str, labels)))
-
-
 def _time_axis(axes: Axes, index: Any) -> Any:
     """The days' positions. Matplotlib knows only the standard calendar, so others are counted."""
     if not isinstance(index, xr.CFTimeIndex):
@@ -206,25 +186,15 @@ def _time_axis(axes: Axes, index: Any) -> Any:
     return numbers
 
 
-def _select_day(observed: Observations, date: Any) -> xr.Dataset:
-    extremes = {role: observed.stamped[observed.names[role]] for role in ("tasmin", "tasmax")}
-    data = xr.Dataset(extremes, attrs=observed.data.attrs).rename({observed.dim: "time"})
-    stamps = calendar.dates(data, "time").strftime("%Y-%m-%d")
+def _select_day(data: object, date: Any, what: str) -> tuple[xr.Dataset, str]:
+    """The screened extremes of one day, and its date."""
+    observed = Observations.settle(data, what=what)
+    stamps = calendar.dates(observed.stamped, observed.dim).strftime("%Y-%m-%d")
     found = np.arange(len(stamps)) if date is None else np.flatnonzero(stamps == str(date)[:10])
     if found.size != 1:
         raise InputError(
             f"date is {date!r}, and the data have the days {listing(stamps, 2)}; name one of "
             "them, as YYYY-MM-DD"
         )
-    return data.isel(time=found[0])
-
-
-def _select_reports(stations: xr.Dataset, stamp: str, day: xr.Dataset) -> xr.Dataset | None:
-    reports = (
-        _select_day(Observations.settle(stations, what="stations"), stamp)
-        .drop_vars("time")
-        .compute()
-    )
-    reports = _with_range(reports, like=day)
-    reports = reports.dropna(reports["dtr"].dims[0], how="all")
-    return reports if reports["dtr"].size else None
+    day = observed.apply(lambda days: days.isel({observed.dim: found})).extremes()
+    return day.isel({observed.dim: 0}, drop=True).compute(), stamps[found[0]]
