@@ -1,6 +1,7 @@
 """`xfpl adjust`, as its user runs it."""
 
 import re
+from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 from helpers import daily
 
 import xfpl
+from xfpl.cli.adjust import _judge
 
 COMMAND = "adjust future.nc --observed stations.nc --historical past.nc"
 
@@ -58,6 +60,47 @@ def test_stations_get_the_numbers_of_the_library_and_a_report(model, region, run
     assert page.count("data:image/png;base64,i") == 2
     assert "&lt;i&gt;" in page
     assert "<i>" not in page
+    assert page.index("The minimum is better: on years") < page.index("<table")
+    assert "<b>lower</b>" in page and "frost days" in page
+
+
+def test_the_report_names_what_got_worse(model, region, run):
+    """A perfect model, but for a January and a station that were wrong only in the early years."""
+    stations = region.stations[["tasmin", "tasmax"]].isel(station=slice(3))
+    is_odd = (stations["time.month"] == 1) | (stations["station"] == stations["station"][1])
+    past = stations + 9 + 30 * (is_odd & (stations["time.year"] < 1994))
+    in_kelvin(past + 273.15 - 5).to_netcdf("past.nc")
+    stations.to_netcdf("three.nc")
+    printed = run("adjust past.nc --observed three.nc --historical past.nc -o a.nc").out
+    worse = re.search("The maximum is no better.*got worse: (.*)", printed)[1]
+    assert "Jan" in worse
+    assert re.findall(r"station (\S+?)[ ,.]", worse) == [str(stations["station"].values[1])]
+
+
+def test_the_report_of_a_dem_has_a_map_and_the_stations_that_were_left_out(model, region, run):
+    region.stations.isel(station=slice(12)).to_netcdf("twelve.nc")
+    run(
+        "adjust future.nc --observed twelve.nc --historical past.nc --dem dem.tif --end 2071 -o out"
+    )
+    page = Path("out/report.html").read_text("utf-8")
+    assert "on stations that were left out" in page and "The mean adjusted minimum" in page
+    assert page.count('<th scope="row">station ') == 12
+    assert "dissimilarity" in xr.load_dataset("out/adjusted.nc")
+
+
+def test_judging_reads_each_run_once(model, region):
+    reads = []
+
+    def counted(block):
+        reads.append(block.shape)
+        return block
+
+    sample = region.stations[["tasmin", "tasmax"]].isel(station=slice(3))
+    lazy = in_kelvin(sample + 275).chunk(time=500)
+    lazy["tasmin"].data = lazy["tasmin"].data.map_blocks(counted, meta=lazy["tasmin"].data._meta)
+    trained, options = xfpl.Adjustment.train(sample, sample), Namespace(dem=None, window=30)
+    assert all(_judge(trained, sample, [lazy, lazy], options))
+    assert len(reads) == 2 * lazy["tasmin"].data.npartitions
 
 
 def test_a_region_of_a_dem_is_written(model, region, run):

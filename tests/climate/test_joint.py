@@ -38,7 +38,7 @@ def draw(days, places=1):
 def test_a_known_climate_is_found(missing):
     midpoints, ranges = draw(DAYS)
     ranges[:, np.random.default_rng(1).random(DAYS.size) < missing] = np.nan
-    climate, n_obs, status, _, _ = fit_climate(midpoints, ranges, DAYS)
+    climate, n_obs, status, _ = fit_climate(midpoints, ranges, DAYS)
     mean, spread, mean_range, rho = truth(YEAR)
     assert status[0] == xfpl.Status.GOOD
     np.testing.assert_allclose(n_obs, 61 * 60 * (1 - missing), rtol=0.05)

@@ -16,6 +16,10 @@ IMPROVED = {
     ("spatial_seasons", "uncertainty"): "each level is widened by its own error",
     ("spatial_cycle", "uncertainty"): "each level is widened by its own error",
     "cross_validate_uncertainty": "each level is widened by its own error",
+} | {
+    case: "each extreme and the daily mean are corrected, and short records get the common period"
+    for case in frozen.USES
+    if case[0].startswith("adjustment")
 }
 # The covariates are now weighed by their effect.
 CHANGED = ("dissimilarity",)

@@ -16,6 +16,7 @@ from scipy import signal, stats
 import xfpl
 from xfpl.downscaling.adjustment import Adjustment
 from xfpl.downscaling.signal import plan_windows
+from xfpl.geography.cells import flat_lonlat
 
 BIASED = {"mean": 11.0, "spread": 4.5, "span": 5.0, "rho": -0.2}
 GRID = {"lat": [59.0, 60.0, 61.0], "lon": [9.0, 10.0, 11.0]}
@@ -340,7 +341,7 @@ def test_covariates_give_new_sites_a_climate(region):
     assert abs(error[:5]).mean() < 0.5 * region.stations["tasmax"].mean("time").std()
 
 
-@pytest.mark.filterwarnings("ignore:.*a minimum above the maximum")
+@pytest.mark.filterwarnings("ignore:.*(a minimum above the maximum|counts as bias)")
 def test_bad_calls_are_refused(adjustment, observed, historical):
     on_grid = invent(4, places=GRID)
     at_sites = Adjustment.train(at_stations([9.5], [60.0], years=4), on_grid)
@@ -540,8 +541,109 @@ def test_runs_that_do_not_belong_together_are_named(tmp_path):
     model = invent(3, seed=1, places={}).assign_attrs(source_id="MIROC6")
     with pytest.warns(xfpl.XfplWarning, match="km from the model's nearest series"):
         Adjustment.train(observed, model.assign_coords(lon=0.0, lat=40.0))
-    with pytest.warns(xfpl.XfplWarning, match="2071–2073.*shares no year"):
+    with pytest.warns(xfpl.XfplWarning, match="2071–2073.*(shares no year|in between)") as caught:
         Adjustment.train(observed, invent(3, 2071, places={}))
+    assert "shares no year" in str(caught[0].message)
     Adjustment.train(observed, model).save(tmp_path / "adjustment.nc")
     with pytest.warns(xfpl.XfplWarning, match="CanESM5.*MIROC6"):
         xfpl.load(tmp_path / "adjustment.nc").adjust(model.assign_attrs(source_id="CanESM5"))
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+@pytest.mark.parametrize("places", [{"station": ["a", "b"]}, GRID])
+def test_a_place_that_the_simulation_lacks_is_not_called_good(places, is_lazy):
+    observed = at_stations([9.2, 10.8], [59.2, 60.8], years=3) if places is GRID else invent(3)
+    model = invent(3, seed=1, places=places)
+    adjustment = Adjustment.train(observed, model)
+    model["tasmin"][(0,) * len(places)] = np.nan
+    with pytest.warns(xfpl.XfplWarning, match="no days at some places"):
+        adjusted = adjustment.adjust(model.chunk(time=400) if is_lazy else model).compute()
+    assert adjusted["status"].values.tolist() == [xfpl.Status.NO_DATA, 0]
+    assert adjusted["tasmin"].count("time").values.tolist() == [0, 1095]
+
+
+@pytest.mark.parametrize("fault", ["swapped", "tenths"])
+def test_an_implausible_observed_station_is_called_so(fault):
+    places = {"station": ["a", "b", "c"]}
+    observed, model = invent(3, places=places), invent(3, seed=1, places=places)
+    low, high = (observed[name][0].values.copy() for name in ("tasmin", "tasmax"))
+    wrong = (high, low) if fault == "swapped" else (10 * low, 10 * high)
+    observed["tasmin"][0], observed["tasmax"][0] = wrong
+    with pytest.warns(xfpl.XfplWarning, match="1 of 3 places.*swapped or in wrong units: a"):
+        adjusted = Adjustment.train(observed, model).adjust(model)
+    assert adjusted["status"].values.tolist() == [xfpl.Status.IMPLAUSIBLE, 0, 0]
+    assert adjusted["tasmin"][0].isnull().all()
+
+
+def test_the_result_says_what_it_was_made_from(tmp_path):
+    observed = invent(3).assign_attrs(title="Hill stations")
+    model = invent(3, seed=1).assign_attrs(model_id="RCA4", driving_model_id="EC-EARTH")
+    Adjustment.train(observed, model).save(tmp_path / "adjustment.nc")
+    run = invent(3, 2071).assign_attrs(tracking_id="hdl:21.14100/abc", product="model-output")
+    attrs = xfpl.load(tmp_path / "adjustment.nc").adjust(run).attrs
+    assert (attrs["observations"], attrs["training_years"]) == (
+        "Hill stations; 2 series",
+        "1981–1983",
+    )
+    assert attrs["driving_model"] == "RCA4, driven by EC-EARTH"
+    assert attrs["product"] == "bias-adjusted-output"
+    assert "tracking_id" not in attrs
+
+
+@pytest.mark.parametrize("places", [GRID, {"lat": [59.2, 59.7], "lon": [9.1, 9.6]}])
+def test_a_lazy_training_waits_and_gives_the_same_numbers(places, tmp_path):
+    observed, model = invent(3, places=places), invent(3, seed=1, places=GRID, **BIASED)
+    observed["tasmin"][0, 0] = np.nan
+    # A model on another grid is probed for cells without data.
+    with nothing_computed():
+        run = model.chunk(time=400, lat=2) if places is GRID else model
+        lazy = Adjustment.train(observed.chunk(time=500, lon=1), run, compute=False)
+        adjusted = lazy.adjust(run)
+    wanted = Adjustment.train(observed, model).adjust(model)
+    xr.testing.assert_allclose(adjusted.compute(), wanted, atol=1e-5)
+    lazy.save(tmp_path / "adjustment.nc")
+    xr.testing.assert_allclose(
+        xfpl.load(tmp_path / "adjustment.nc").adjust(model), wanted, atol=1e-5
+    )
+
+
+def test_a_map_marks_unlike_cells_and_serves_other_sites(mapped, region):
+    adjustment, model, raster = mapped
+    july = slice("1992-07", "1992-07")
+    cells = adjustment.adjust(model, period=july).compute()
+    np.testing.assert_array_equal(cells["dissimilarity"].notnull(), raster["altitude"].notnull())
+    row, column = np.argwhere(cells["status"].values == 0)[700]
+    lon, lat = flat_lonlat(raster, ("y", "x")).reshape(2, *cells["status"].shape)[:, row, column]
+    cell, height = cells.isel(y=row, x=column), float(raster["altitude"][row, column])
+    sites = {"lon": [lon, lon, lon + 40], "lat": [lat] * 3, "alt": [height, height + 3000, 0]}
+    with pytest.warns(xfpl.XfplWarning, match="outside|1 of 3 places|contradict the DEM"):
+        own = adjustment.adjust(model, period=july, sites=sites).compute()
+    np.testing.assert_allclose(own["tasmax"].isel(site=0), cell["tasmax"], atol=0.05)
+    assert (own["tasmax"].isel(site=1) < cell["tasmax"] - 10).all()
+    assert own["dissimilarity"][1] > 1 + own["dissimilarity"][0]
+    assert own["status"][2] and own["tasmax"].isel(site=2).isnull().all()
+    part = raster.isel(y=slice(20, 24), x=slice(30, 35))
+    wanted = cells.isel(y=slice(20, 24), x=slice(30, 35))
+    xr.testing.assert_allclose(adjustment.adjust(model, period=july, sites=part), wanted, atol=1e-3)
+    with pytest.raises(xfpl.InputError, match="trained with covariates="):
+        Adjustment.train(region.stations, model).adjust(model, sites=sites)
+
+
+def test_validation_of_a_map_leaves_stations_out(mapped, region):
+    adjustment, model, _ = mapped
+    observed = region.stations.isel(station=slice(14)).copy(deep=True)
+    for name in ("tasmin", "tasmax", "tas"):
+        observed[name][{"station": 3}] -= 4  # a frost hollow, which no neighbour can foresee
+    skill = adjustment.validate(observed, model)
+    assert skill.left_out == "stations"
+    bias = skill["bias"].sel(quantity="tasmin").mean("month")
+    assert bias.sel(approach="xfpl")[3] == pytest.approx(4, abs=1.2)
+    errors = skill["error"].mean(["quantity", "month", "station"])
+    assert (
+        errors.sel(approach="xfpl") < errors.sel(approach="baseline") < errors.sel(approach="raw")
+    )
+    frost = skill.sel(indicator="frost_days", approach="xfpl").sum("month")
+    is_frost = (observed["tasmin"] < 0).where(observed["tasmin"].notnull())
+    counted = 365 * is_frost.groupby("time.month").mean().mean("month")
+    np.testing.assert_allclose(frost["observed_days"], counted, atol=3)
+    assert frost["days_bias"][3] < -15

@@ -104,3 +104,15 @@ def test_one_day_in_fahrenheit(on_raster, raster):
     found, usual = (weather.interpolate(given, raster).tasmin for given in (fahrenheit, day))
     assert (found.dims, found.units) == (("y", "x"), "degF")
     np.testing.assert_allclose(found, 1.8 * usual + 32, atol=1e-3)
+
+
+def test_plain_sites_get_their_days_and_say_how_unlike_they_are(on_raster, raster, region):
+    weather, days = on_raster
+    fields = weather.interpolate(days, raster)
+    np.testing.assert_array_equal(fields.dissimilarity.notnull(), raster.altitude.notnull())
+    assert fields.dissimilarity.max() > 1
+    sites = {name: region.stations[name].values[:3] for name in ("lon", "lat", "alt")}
+    found = weather.interpolate(days, raster, sites=sites)
+    assert (found.dissimilarity < 0.05).all()
+    wanted = weather.interpolate(days, region.stations.fpl.covariates(raster))
+    np.testing.assert_allclose(found.tasmax, wanted.tasmax[:3], atol=0.5)

@@ -92,27 +92,26 @@ def run_adjust(options: Namespace, console: Console) -> None:
         given = _with_stored_times(simulation, stored)
         result = adjustment.adjust(given, period=period, window=options.window)
         result = result if raster is None else result.isel(box)
-        if not (result["status"] == Status.GOOD).any():
-            raise InputError("no place has both a climate and the model's days; see the note above")
         remedy = "the simulation must have days where --historical has"
         with files.store(result, "adjusting", ["adjusted.nc"], remedy) as written:
-            console.say(*(summary := _describe_result(written)))
+            summary, means = _describe_result(written)
+            console.say(*summary)
         if "adjustment.nc" in files:
             adjustment.save(files["adjustment.nc"])
         if not options.no_report:
-            until_end = simulation.isel(time=slice(wanted.max() + 1))
-            with console.progress("judging"):
-                errors, change = _judge(adjustment, observed, historical, until_end, options.window)
-            if errors:
-                console.say(
-                    f"trained on {errors.training_years} only, against {errors.judged_years}:"
+            years = np.asarray(simulation.indexes["time"].year)[: wanted.max() + 1]
+            last = {"time": slice((years > years[-1] - options.window).argmax(), years.size)}
+            with console.progress("judging"), catch_warnings(action="ignore", category=XfplWarning):
+                errors, change = _judge(
+                    adjustment, observed, [historical, simulation[last]], options
                 )
+            console.say(*report.conclude(errors, change))
+            if errors:
                 console.table(report.tabulate_errors(errors))
             if change:
-                console.say(f"the change from {change.start} to {change.end}:")
                 console.table(report.tabulate_change(change))
             page = report.render_report(
-                errors, change, summary, console.notes, options.command_line, raster is not None
+                errors, change, summary, console.notes, options.command_line, means
             )
             files["report.html"].write_text(page, "utf-8")
 
@@ -203,41 +202,47 @@ def _find_region(values: xr.DataArray, region: Sequence[float]) -> dict[Any, Any
     return {dim: np.unique(positions) for dim, positions in zip(dims, found, strict=True)}
 
 
-def _describe_result(result: xr.Dataset) -> list[str]:
+def _describe_result(result: xr.Dataset) -> tuple[list[str], xr.Dataset | None]:
+    """Two lines of text and, if the result is a map, its mean minimum and its dissimilarity."""
     low, high = (units.to_celsius(result[name]) for name in ("tasmin", "tasmax"))
-    known, crossed = (int(count) for count in dask.compute(low.count(), (low > high).sum()))
     status, dates = result["status"], result.indexes["time"][[0, -1]].strftime("%Y-%m-%d")
+    means = None
+    if "dissimilarity" in result:
+        means = result[["dissimilarity"]].assign(tasmin=low.mean(set(low.dims) - set(status.dims)))
+    known, crossed, means = dask.compute(low.count(), (low > high).sum(), means)
     return [
         f"adjusted {int((status == Status.GOOD).sum()):,} of {status.size:,} places, "
         f"from {dates[0]} to {dates[1]}",
-        f"crossed days, with the minimum above the maximum: {crossed:,} of {known:,}",
-    ]
+        f"crossed days, with the minimum above the maximum: {int(crossed):,} of {int(known):,}",
+    ], means
 
 
 def _judge(
-    adjustment: Adjustment, observed: xr.Dataset, past: xr.Dataset, future: xr.Dataset, window: int
+    adjustment: Adjustment, observed: xr.Dataset, runs: list[xr.Dataset], options: Namespace
 ) -> tuple[xr.Dataset | None, xr.Dataset | None]:
     """The errors and the change at some of the places. Either is None if the days are too few."""
     sizes = {dim: size for dim, size in observed["tasmin"].sizes.items() if dim != "time"}
     # Evenly spaced places, so that a grid stays a grid. netCDF reads a stepped slice slowly.
     most = _JUDGED_PLACES ** (1 / max(len(sizes), 1))
-    steps = {dim: math.ceil(size / most) for dim, size in sizes.items()}
-    sample = observed.isel({d: np.arange(n // 2, sizes[d], n) for d, n in steps.items()}).compute()
-    past, future = (_first_member(run, list(sizes)) for run in (past, future))
-    errors = change = None
+    steps = {dim: 1 if options.dem else math.ceil(size / most) for dim, size in sizes.items()}
+    chosen = {dim: np.arange(step // 2, sizes[dim], step) for dim, step in steps.items()}
+    sample, errors, change = observed[["tasmin", "tasmax"]].isel(chosen).compute(), None, None
     with suppress(InputError):  # the model may also cover a DEM, but none of the stations
+        past, last = (_read_nearest(sample, run) for run in runs)
+        change = compare_changes(sample, past, last, options.window).compute()
         errors = adjustment.validate(sample, past).compute()
-    with suppress(InputError):
-        change = compare_changes(sample, past, future, window).compute()
     return (
         errors if errors and errors["error"].notnull().any() else None,
         change if change and change["adjusted"].notnull().any() else None,
     )
 
 
-def _first_member(run: xr.Dataset, place_dims: Sequence[Hashable]) -> xr.Dataset:
-    own = {"time", *pairing.model_dimensions(run[["tasmin"]], place_dims)}
-    return run.isel({dim: 0 for dim in run["tasmin"].dims if dim not in own})
+def _read_nearest(sample: xr.Dataset, run: xr.Dataset) -> xr.Dataset:
+    """The first member's series at each place. It is read once, for all that is judged."""
+    places, run = sample["tasmin"].notnull().any("time"), run[["tasmin", "tasmax"]]
+    own = {"time", *pairing.model_dimensions(run, places.dims)}
+    first = run.isel({dim: 0 for dim in run.dims if dim not in own})
+    return pairing.series_at(places, first).compute()
 
 
 def _model_reading_options(options: Namespace) -> dict[str, Any]:

@@ -27,6 +27,7 @@ from xfpl.climate.kernels.margins import (
     Margin,
     Margins,
     remove_correlation,
+    sum_products,
 )
 from xfpl.core import calendar, chunks, runner
 from xfpl.core.calendar import DAYS_PER_YEAR
@@ -34,7 +35,7 @@ from xfpl.core.kernels import screening
 from xfpl.core.runner import Output
 from xfpl.core.status import STATUS_ATTRS, Status
 from xfpl.core.types import Arrays, Floats, Integers
-from xfpl.distribution.estimators.estimator import STATUS, Estimator, sort_usable
+from xfpl.distribution.estimators.estimator import STATUS, Estimator
 from xfpl.distribution.estimators.steady import ShapePrior
 from xfpl.distribution.options import PARAMETERS
 
@@ -71,7 +72,7 @@ _RANGE_ESTIMATOR = Estimator(shapes="steady")
 _WILDEST_ANOMALY = 8.0
 _STRONGEST_CORRELATION = 0.95
 # A fit makes many arrays of a batch's size, so its batches are smaller than the runner's.
-_VALUES_PER_BATCH = 2**17
+_VALUES_PER_BATCH = 2**18
 # The least range, as a share of the mean range. The FPL is only sure to be positive above 10⁻⁴.
 _LEAST_SHARE = 1e-3
 
@@ -119,22 +120,20 @@ class JointFit(NamedTuple):
     climate: JointClimate
     n_obs: Integers  # on (place, window)
     status: Floats
-    midpoint_scores: Floats  # the normal scores of the fitted days, on (place, day)
-    range_scores: Floats
+    scores: tuple[Floats, Floats]  # the normal scores of midpoint and range, on (place, day)
 
 
-def fit_series(days: xr.Dataset, dim: Hashable, scored: slice | None = None) -> xr.Dataset:
+def fit_series(days: xr.Dataset, dim: Hashable, with_scores: bool = False) -> xr.Dataset:
     """The climate of each series of `Observations.days`. It is lazy if they are.
 
-    `scored` adds the `SCORES` of those days, in half precision and along ``scored_day``.
+    `with_scores` adds the `SCORES` of each day, along ``scored_day``.
     """
     of_year, outputs = calendar.day_of_year(calendar.dates(days, dim)), OUTPUTS
-    if scored:
-        scores = Output({"scored_day": of_year[scored].size}, dtype=np.float16)
-        outputs = outputs | dict.fromkeys(SCORES, scores)
+    if with_scores:
+        outputs = outputs | dict.fromkeys(SCORES, Output({"scored_day": of_year.size}, dtype="f4"))
     days = days.drop_vars([name for name, values in days.coords.items() if dim in values.dims])
     ranges = days["range"].rename({dim: chunks.STEP})
-    function = partial(_fit_rows, days=of_year, scored=scored)
+    function = partial(_fit_rows, days=of_year, with_scores=with_scores)
     rows = max(_VALUES_PER_BATCH // of_year.size, 1)
     climate = runner.over_series(
         function, days["midpoint"], dim, outputs, ranges, rows_per_batch=rows
@@ -145,15 +144,15 @@ def fit_series(days: xr.Dataset, dim: Hashable, scored: slice | None = None) -> 
     )
 
 
-def _fit_rows(midpoints: Floats, ranges: Floats, days: Integers, scored: slice | None) -> Arrays:
+def _fit_rows(midpoints: Floats, ranges: Floats, days: Integers, with_scores: bool) -> Arrays:
+    is_implausible = screening.implausible(ranges)
+    midpoints[is_implausible] = np.nan
     fit = fit_climate(midpoints, ranges, days)
-    rows = fit.climate._asdict() | {"n_obs": fit.n_obs, "status": fit.status}
-    if scored:
-        margins = fit.climate.on_days(days[scored])
-        first = margins.midpoint.to_scores(midpoints[:, scored])
-        second = margins.range.to_scores(ranges[:, scored])  # which is low on a crossed day
-        independent = remove_correlation(first, second, fit.climate.correlation(days[scored]))
-        rows |= zip(SCORES, (first, independent), strict=True)
+    status = np.where(is_implausible, Status.IMPLAUSIBLE, fit.status)
+    rows = fit.climate._asdict() | {"n_obs": fit.n_obs, "status": status}
+    if with_scores:
+        independent = remove_correlation(*fit.scores, fit.climate.correlation(days))
+        rows |= zip(SCORES, (fit.scores[0], independent), strict=True)
     return rows
 
 
@@ -169,7 +168,7 @@ def fit_climate(midpoints: Floats, ranges: Floats, days: Integers) -> JointFit:
     mean = harmonics.fit_cycle(midpoints, days, MEAN_HARMONICS)
     anomalies = midpoints - evaluate_cycle(mean, days)
     log_spread = _fit_log_spread(anomalies, days)
-    log_mean_range = harmonics.fit_log_cycle(ranges, days, MEAN_HARMONICS)
+    log_mean_range = harmonics.fit_cycle(ranges, days, MEAN_HARMONICS, is_log=True)
     standard_midpoints = anomalies / evaluate_cycle(log_spread, days, np.exp)
     standard_ranges = ranges / evaluate_cycle(log_mean_range, days, np.exp)
     # A series that never varies would be all rounding error, or all cycle, once standardised.
@@ -190,10 +189,10 @@ def fit_climate(midpoints: Floats, ranges: Floats, days: Integers) -> JointFit:
     climate = JointClimate(mean, log_spread, log_mean_range, midpoint_fpl, range_fpl, correlation)
     margins = climate.on_days(days)
     scores = margins.midpoint.to_scores(midpoints), margins.range.to_scores(ranges)
-    correlation[:] = _fit_correlation(*scores, days)
+    correlation[:] = _fit_correlation(scores, days)
     for cycle in (mean, log_spread, log_mean_range, correlation):
         cycle[(window_status != Status.GOOD).all(axis=1)] = np.nan
-    return JointFit(climate, counts, status, *scores)
+    return JointFit(climate, counts, status, scores)
 
 
 def _is_constant(values: Floats) -> NDArray[np.bool_]:
@@ -206,7 +205,7 @@ def _fit_log_spread(anomalies: Floats, days: Integers) -> Floats:
     sums, counts = harmonics.sum_by_bin(squares, days - 1, DAYS_PER_YEAR)
     variance = sums.sum(axis=1) / np.maximum(counts.sum(axis=1), 1)
     np.minimum(squares, _WILDEST_ANOMALY**2 * variance[:, None], out=squares)
-    return harmonics.fit_log_cycle(squares, days, SPREAD_HARMONICS) / 2
+    return harmonics.fit_cycle(squares, days, SPREAD_HARMONICS, is_log=True) / 2
 
 
 def days_in_windows(days: Integers) -> Integers:
@@ -225,23 +224,20 @@ def _fit_windows(
 ) -> tuple[Floats, Integers]:
     """The estimator's columns on (place, window, column), and the number of days in each window."""
     # Single precision is ample for standardised values, and sorts twice as fast.
-    padded = np.full((len(values), values.shape[1] + 1), np.nan, np.float32)
-    padded[:, :-1] = values
-    samples = padded.take(members, axis=1).reshape(-1, members.shape[1])
-    ordered, counts = sort_usable(samples, estimator.positive)
-    fits = estimator.fit_sorted(ordered, counts, MIN_OBS)
+    padded = np.full((len(values), values.shape[1] + 1), np.inf, np.float32)
+    np.fmin(values, np.inf, out=padded[:, :-1])  # gaps come last
+    ordered = padded.take(members, axis=1).reshape(-1, members.shape[1])
+    ordered.sort()
+    counts = screening.count(ordered < np.inf)
+    fits = estimator.fit_sorted(ordered.astype(float), counts, MIN_OBS)
     return fits.reshape(-1, WINDOWS, fits.shape[1]), counts.reshape(-1, WINDOWS)
 
 
-def _fit_correlation(midpoint_scores: Floats, range_scores: Floats, days: Integers) -> Floats:
+def _fit_correlation(scores: tuple[Floats, Floats], days: Integers) -> Floats:
     """The cycle of Fisher's transform, fitted to the correlations of twelve parts of the year."""
-    x, y = (z.clip(-WIDEST_SCORE, WIDEST_SCORE) for z in (midpoint_scores, range_scores))
-    parts = WINDOW_OF_DAY[days - 1]
-    xy, counts = harmonics.sum_by_bin(x * y, parts, WINDOWS)
-    xx, yy = (harmonics.sum_by_bin(z * z, parts, WINDOWS)[0] for z in (x, y))
+    xy, xx, yy, counts = sum_products(*scores, WINDOW_OF_DAY[days - 1], WIDEST_SCORE)
     correlation = xy / np.maximum(np.sqrt(xx * yy), np.finfo(float).tiny)
     fisher = np.arctanh(correlation.clip(-_STRONGEST_CORRELATION, _STRONGEST_CORRELATION))
     weights = (counts / np.bincount(WINDOW_OF_DAY))[:, WINDOW_OF_DAY]
-    return harmonics.fit_cycle_to_sums(
-        fisher[:, WINDOW_OF_DAY] * weights, weights, SPREAD_HARMONICS
-    )
+    sums = fisher[:, WINDOW_OF_DAY] * weights
+    return harmonics.fit_cycle_to_sums(sums, weights, SPREAD_HARMONICS)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Self
+from typing import Any, Self
 
 import xarray as xr
 
@@ -11,9 +11,10 @@ from xfpl.core.errors import listing
 from xfpl.core.public import public
 from xfpl.downscaling import validation
 from xfpl.downscaling.adjusting import adjust_run
+from xfpl.downscaling.parts import AdjustmentParts
 from xfpl.downscaling.signal import SHORTEST_WINDOW, WINDOW_YEARS
-from xfpl.downscaling.training import AdjustmentParts, settle_observed, train_state
-from xfpl.geography.runs import settle_run
+from xfpl.downscaling.training import move_to_sites, settle_observed, train_state
+from xfpl.geography.runs import identify, settle_run
 from xfpl.writers.trained import Trained
 
 
@@ -38,7 +39,7 @@ class Adjustment(Trained):
     _USES = "adjust(simulation), validate(observed, historical)"
 
     def _read(self, state: xr.Dataset) -> None:
-        self._parts = AdjustmentParts(state)
+        self._parts = AdjustmentParts.from_dataset(state)
 
     def _summary(self) -> str:
         status, mapped = self._parts.status, self._parts.mapped
@@ -54,14 +55,16 @@ class Adjustment(Trained):
         covariates: xr.Dataset | None = None,
         *,
         pool_members: bool = False,
+        compute: bool = True,
     ) -> Self:
-        """Learn how a model's climate differs from the observed one. This reads the data.
+        """Learn how a model's climate differs from the observed one.
 
         Parameters
         ----------
         observed : xarray.Dataset
             Daily ``tasmin`` and ``tasmax`` at stations or on a grid, with or without gaps. It sets
-            the places of the result.
+            the places of the result. If both records have ``tas``, that is corrected too. Stations
+            with short records are brought to the period of their complete neighbours.
         historical : xarray.Dataset
             The model's run for about the same years, in any calendar and units. It is on any
             grid, at stations, or a single series. Further dimensions count ensemble members.
@@ -72,6 +75,10 @@ class Adjustment(Trained):
         pool_members : bool, default False
             Correct all members by the bias of their mean climate. By default each member of
             `historical` has its own correction, and only other members get that of the mean.
+        compute : bool, default True
+            With False, chunked inputs stay lazy until `save`, `compute` or the adjusted days need
+            them, and only ``status`` tells of places that fail. Stations that are to be mapped are
+            read at once, and so are a few days of a model on another grid.
 
         Returns
         -------
@@ -88,10 +95,15 @@ class Adjustment(Trained):
           use adjust(simulation), validate(observed, historical), save(path)>
         """
         records = settle_observed(observed), settle_run(historical, "historical")
-        return cls(train_state(*records, covariates, pool_members))
+        return cls(train_state(*records, covariates, pool_members, compute))
 
     def adjust(
-        self, simulation: xr.Dataset, *, period: slice | None = None, window: int = WINDOW_YEARS
+        self,
+        simulation: xr.Dataset,
+        *,
+        period: slice | None = None,
+        window: int = WINDOW_YEARS,
+        sites: Any = None,
     ) -> xr.Dataset:
         """Adjust any run of the model.
 
@@ -105,14 +117,20 @@ class Adjustment(Trained):
             whole run, but only the years that they depend on are read.
         window : int, default 30
             The years in each of the moving windows that give the simulation's own climate.
+        sites : xarray.Dataset, pandas.DataFrame or dict, optional
+            Other places for a mapped adjustment: sites with ``lon``, ``lat`` and perhaps ``alt``
+            within its raster, or a Dataset with its covariates. Each gets its own climate, and the
+            model's weather of the nearest place that was trained on.
 
         Returns
         -------
         xarray.Dataset
             ``tasmin``, ``tasmax`` and maybe ``tas``, with the simulation's units, dtype, order of
-            dimensions, calendar and attributes. A place whose ``status`` is not zero is NaN. The
+            dimensions, calendar and attributes. A place whose ``status`` is not zero is NaN. A
+            mapped result has ``dissimilarity``, which is above 1 where no station is alike. The
             result is lazy if the simulation or the covariates are, or if it is interpolated and has
-            more than about 130 million values.
+            more than about 130 million values. The attributes ``observations``,
+            ``training_years`` and ``driving_model`` say what it was made from.
 
         Examples
         --------
@@ -124,12 +142,22 @@ class Adjustment(Trained):
         """
         check_count("window", window, least=SHORTEST_WINDOW)
         run = settle_run(simulation, "simulation")
-        return adjust_run(self._parts, run, window, slice(None) if period is None else period)
+        parts = self._parts if sites is None else move_to_sites(self._parts, sites)
+        result = adjust_run(parts, run, window, slice(None) if period is None else period)
+        trained, models = self._state.attrs, parts.historical.attrs | identify(run)
+        names = (models[role] for role in ("model", "driving_model") if role in models)
+        return result.assign_attrs(
+            product="bias-adjusted-output",
+            observations=trained.get("observations", "unknown"),
+            training_years=trained.get("training_years", "unknown"),
+            driving_model=", driven by ".join(names) or "unknown",
+        )
 
     def validate(self, observed: xr.Dataset, historical: xr.Dataset) -> xr.Dataset:
-        """Train again on the first half of the years, and judge the result on the second.
+        """Train again without some of the data, and judge the result on those.
 
-        It judges the observed places. With covariates, the error between those comes on top.
+        It leaves out the second half of the years. With covariates it leaves out a tenth of the
+        stations at a time instead, since the error between stations is the largest.
 
         Parameters
         ----------
@@ -142,8 +170,11 @@ class Adjustment(Trained):
             In K: ``error``, the Wasserstein distance from the observed distribution;
             ``tail_error``, the error of the 1% and 99% quantiles; and ``bias``. They are on
             ``approach``, ``quantity`` (tasmin, tasmax, dtr), ``month``, the places and any members.
-            The approaches are "xfpl", the "raw" model, and a "baseline" that takes each month's
-            mean bias off it. ``status`` says why a place is NaN. Lazy if an input is.
+            ``observed_days`` counts frost days and the like in each month, on ``indicator``, and
+            ``days_bias`` is how many more an approach has. The approaches are "xfpl", the "raw"
+            model, and a "baseline" that is moved to each month's observed mean: that of the first
+            years, or of the nearest station with 6.5 K/km. ``status`` says why a place is NaN.
+            Without covariates, it is lazy if an input is.
 
         Examples
         --------
@@ -156,4 +187,4 @@ class Adjustment(Trained):
         True
         """
         records = settle_observed(observed), settle_run(historical, "historical")
-        return validation.validate(*records, pool_members=not self._parts.member_dims)
+        return validation.validate(*records, self._parts)

@@ -26,6 +26,7 @@ from xfpl.climate.kernels.margins import (
     WINDOW_OF_DAY,
     WINDOWS,
     add_correlation,
+    between_knots,
     between_windows,
     remove_correlation,
 )
@@ -34,6 +35,7 @@ from xfpl.core.calendar import DAYS_PER_YEAR
 from xfpl.core.chunks import as_slice
 from xfpl.core.kernels import screening
 from xfpl.core.types import Arrays, Floats, Integers
+from xfpl.downscaling.corrections import KNOTS
 
 WINDOW_YEARS = 30
 # A shorter window of years would take the swings from year to year for climate change.
@@ -120,8 +122,7 @@ def plan_windows(years: Floats, length: int) -> list[YearWindow]:
 def extract_signal(simulated: Arrays, before: Arrays, timeline: Timeline) -> Arrays:
     """The signal of the wanted days, from `Observations.days` and the historical climate."""
     historical, midpoints = JointClimate.of(before), simulated["midpoint"].astype(float)
-    # A day on which the model's own extremes meet or cross is a day with a very narrow range.
-    ranges = np.maximum(simulated["range"], screening.RANGE_NOISE, dtype=float)
+    ranges = _replace_crossed(simulated["range"].astype(float))
     totals = np.zeros((len(_DayScores._fields), *midpoints.shape))
     for window in timeline.windows:
         fitted, used = as_slice(window.fitted), as_slice(window.used)
@@ -149,21 +150,44 @@ def extract_signal(simulated: Arrays, before: Arrays, timeline: Timeline) -> Arr
     return signal
 
 
-def apply_signal(signal: Arrays, observed: JointClimate, days: Integers) -> Arrays:
-    """The ``tasmin``, ``tasmax`` and maybe ``tas`` that the signal gives in an observed climate."""
+def apply_signal(signal: Arrays, places: Arrays, days: Integers) -> Arrays:
+    """The days that the signal gives at places with a climate, and maybe with `corrections`.
+
+    They come as ``tasmin``, ``tasmax`` and ``tas``, and in the form of `Observations.days`. A
+    signal of `SCORES` alone has no change.
+    """
+    observed, signal = JointClimate.of(places), dict.fromkeys(SIGNAL, np.zeros(1)) | signal
     margins, midpoint_score = observed.on_days(days), signal["midpoint_score"]
     correlation = _add_correlations(observed.correlation(days), signal["correlation_change"])
     range_score = add_correlation(midpoint_score, signal["independent_score"], correlation)
     midpoints = margins.midpoint.from_scores(midpoint_score)
-    midpoints += signal["midpoint_shift"] + signal["midpoint_slope"] * midpoint_score
-    range_change = signal["range_shift"] + signal["range_slope"] * range_score
-    ranges = _change_range(margins.range.from_scores(range_score), range_change)
+    ranges = margins.range.from_scores(range_score)
+    warming = signal["midpoint_shift"] + signal["midpoint_slope"] * midpoint_score
+    widening = signal["range_shift"] + signal["range_slope"] * range_score
+    if "extreme_correction" in places:
+        tables = places["extreme_correction"].reshape(len(ranges), 2, -1)
+        low = between_knots(tables[:, 0], KNOTS, midpoints - ranges / 2)
+        high = between_knots(tables[:, 1], KNOTS, midpoints + ranges / 2)
+        warming += (low + high) / 2
+        widening += high - low
+    midpoints, ranges = midpoints + warming, _change_range(ranges, widening)
     lowest = midpoints - ranges / 2
-    result = {"tasmin": lowest, "tasmax": lowest + ranges}
+    result = {"midpoint": midpoints, "range": ranges, "tasmin": lowest, "tasmax": lowest + ranges}
     if "position" in signal:
-        # The weights of an interpolation add up to one only within rounding.
-        result["tas"] = lowest + signal["position"].clip(0, 1) * ranges
+        shifts = places.get("position_correction", np.zeros((len(ranges), WINDOWS)))
+        positions = signal["position"] + between_windows(shifts.reshape(-1, WINDOWS), days)
+        result["position"] = positions.clip(0, 1)
+        result["tas"] = lowest + result["position"] * ranges
     return result
+
+
+def _replace_crossed(ranges: Floats) -> Floats:
+    """A day whose extremes meet or cross has no range, and takes that of the last day with one."""
+    if not (is_crossed := ranges <= 0).any():
+        return ranges
+    last = np.maximum.accumulate(np.where(ranges > 0, np.arange(ranges.shape[1]), 0), axis=1)
+    donors = np.take_along_axis(ranges, np.maximum(last, (ranges > 0).argmax(axis=1)[:, None]), 1)
+    return np.where(is_crossed, screening.blank_unusable(donors, positive=True), ranges)
 
 
 def _score_years(
@@ -179,12 +203,12 @@ def _score_years(
     margins = zip(fit.climate.on_days(YEAR), historical.on_days(YEAR), strict=True)
     slopes = (now.slope(0, step=1) - before.slope(0, step=1) for now, before in margins)
     scores = _DayScores(
-        _centre_each_month(fit.midpoint_scores, days),
-        _centre_each_month(fit.range_scores, days),
+        _centre_each_month(fit.scores[0], days),
+        _centre_each_month(fit.scores[1], days),
         fit.climate.correlation(days),
         *(slope.take(days - 1, axis=1) for slope in slopes),
     )
-    failed = (np.isnan(fit.midpoint_scores) & ~np.isnan(midpoints)).any(axis=1)
+    failed = (np.isnan(fit.scores[0]) & ~np.isnan(midpoints)).any(axis=1)
     if failed.any():
         before = historical.take(failed)
         moved = _score_in_moved_climate(midpoints[failed], ranges[failed], days, before)

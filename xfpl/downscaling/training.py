@@ -1,69 +1,55 @@
-"""Learn the observed climate and the model's historical climate, and where each place lies.
+"""Learn the observed climate, the model's historical climate, and where each place lies."""
 
-The state of an adjustment is one Dataset. It has the ``status`` of the places, and parts whose
-variables start with ``observed_``, ``historical_`` and so on. Climates are in single precision.
-"""
-
-import itertools
 import json
-from collections.abc import Collection, Hashable
+import warnings
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
+from dask.graph_manipulation import bind
 from numpy.typing import NDArray
 
 from xfpl.climate import joint
-from xfpl.climate.joint import MIN_OBS, SCORES, WINDOW_DAYS, JointClimate
+from xfpl.climate.joint import MIN_OBS, SCORES, WINDOW_DAYS
 from xfpl.climate.mapped import MappedClimate, map_climate
-from xfpl.core import calendar, metadata
-from xfpl.core.errors import InputError, listing, warn
-from xfpl.core.status import STATUS_ATTRS, Status
+from xfpl.core import calendar, chunks, metadata, units
+from xfpl.core.calendar import DAYS_PER_YEAR
+from xfpl.core.errors import InputError, XfplWarning, listing, warn
+from xfpl.core.kernels import screening
+from xfpl.core.status import Status
+from xfpl.core.types import Floats, Integers
+from xfpl.downscaling import corrections
+from xfpl.downscaling.adjusting import adjust_days, along_day, in_whole_series
+from xfpl.downscaling.corrections import DAY
+from xfpl.downscaling.parts import FIELDS, AdjustmentParts, label_status, predict
 from xfpl.geography import grid, pairing, runs, stations
+from xfpl.geography.cells import flat_lonlat
 from xfpl.geography.pairing import CELL, Interpolation, is_member_name
-from xfpl.geography.regridding import CORNERS
+from xfpl.geography.regridding import CORNERS, CellWeights
+from xfpl.mapping.places import at_sites
+from xfpl.mapping.stations import plan_period
 from xfpl.observations.settled import Observations
 from xfpl.writers.trained import describe_state
 
 _TITLE = "Adjustment of daily minimum and maximum temperature"
-_FIELDS = list(JointClimate._fields)
 # So many days of the historical run tell how well neighbouring cells agree.
 _SAMPLED_DAYS = 1024
-_PAIRS_PER_BATCH = 4096
-_RASTER_CHUNK = 128
+_PLACES_PER_BATCH = 1024
+# A network of up to so many values is held in memory, to bring it to a common period.
+_LARGEST_NETWORK = 2**25
+# In so many years, today's climate warms by about 0.2 K.
+_LONGEST_SHIFT = 7
 _REASONS = {
     Status.OUTSIDE_MODEL: "outside the model's grid",
     Status.NO_DATA: "without data",
+    Status.IMPLAUSIBLE: "swapped or in wrong units",
     Status.TOO_FEW: f"with too few days (under {MIN_OBS} in some {WINDOW_DAYS} days of the year)",
 }
-
-
-class AdjustmentParts:
-    """The parts of a state. Those that grow with the places stay lazy if they are."""
-
-    def __init__(self, state: xr.Dataset) -> None:
-        self.state = state = metadata.with_places_as_coordinates(state)
-        self.status = _read_status(state)
-        self.covered = state["covered"]  # the windows of the year for which both records have days
-        self.site = dict(json.loads(state.attrs.get("historical_site", "{}")))
-        # On its members, and on the places or on `CELL`.
-        self.historical = _take_part(state, "historical_")[_FIELDS].reset_coords(drop=True)
-        self.identity = self.historical.attrs
-        own = {*self.status.dims, CELL, *joint.DIMENSIONS}
-        self.member_dims = [dim for dim in self.historical.dims if dim not in own]
-        self.mapped = MappedClimate.find_in(state)
-        self.covariates = _take_part(state, "covariate_")
-        self._observed = None if self.mapped else _take_part(state, "observed_")[_FIELDS]
-        self.interpolation = None  # if the model has the places itself
-        if table := _take_part(state, "interpolation_"):
-            cells = table["cells"]
-            if not (cells.chunks or 0 <= cells.min() <= cells.max() < table.sizes[CELL]):
-                raise IndexError("the interpolation names a cell that the file lacks")
-            self.interpolation = Interpolation(table)
-
-    def observed(self, tile: dict[Hashable, int] | None = None) -> xr.Dataset:
-        """The climate of the places. A mapped one is lazy, in chunks of the size `tile`."""
-        return self._observed or _predict(self.mapped, self.covariates, tile)[_FIELDS]
 
 
 def settle_observed(data: object) -> Observations:
@@ -78,144 +64,266 @@ def settle_observed(data: object) -> Observations:
 
 
 def train_state(
-    observed: Observations, run: Observations, covariates: Any, pool_members: bool
+    observed: Observations, run: Observations, covariates: Any, pool_members: bool, compute: bool
 ) -> xr.Dataset:
     """See `Adjustment.train`."""
-    model, days = runs.watch_days(run).days(keep_crossed=True), observed.days()
-    dates = days.indexes[observed.dim]
-    covered = _find_covered_windows(dates, model.indexes[run.dim])
-    runs.check_years((min(dates.year), max(dates.year)), run)
-    own = days["range"].isel({observed.dim: 0})
-    if isinstance(covariates, xr.Dataset | xr.DataArray):
+    if isinstance(covariates, xr.DataArray):
+        covariates = covariates.to_dataset(name=covariates.name or "altitude")
+    if isinstance(covariates, xr.Dataset):
         pairing.check_size(covariates)
-    elif own.size > pairing.MOST_PLACES and not pairing.Match.find(own, model):
-        pairing.check_size(own)
-    climate = joint.fit_series(days, observed.dim)
+    days, model, selected = pair_days(observed, run)
     if covariates is None:
-        climate = _judge(climate, covered).compute()
-        parts, status = [_name_part(climate, "observed_")], climate["status"]
+        parts, state = learn(days, model, pool_members, compute), xr.Dataset()
     else:
-        parts, status = _map_climate(observed, climate.compute(), covariates)
-    places = status != Status.NO_DATA
+        _, state = learn_map(observed, days, model, covariates)
+        mapped = MappedClimate.find_in(state, corrections.OUTPUTS)
+        assert mapped is not None
+        covariates = metadata.with_places_as_coordinates(covariates)
+        status = predict(mapped, covariates)["status"].compute()
+        parts = AdjustmentParts(status, _find_covered_windows(days, model), covariates, mapped)
+        parts, _ = _learn_model(parts, model)
+        parts = _pool(parts) if pool_members else parts
 
-    selected = {} if pairing.are_located(places, model) else pairing.find_selected(places, model)
-    model = model.isel(selected)
-    runs.check_nearby(places, model)
-    model_dims = pairing.model_dimensions(model, places.dims)
-    # New sites that share a label with one of the model's places need not lie there.
-    by_position = covariates is not None and (stations.station_lonlat(model) or not model_dims)
-    paired = Interpolation.plan(places, model) if by_position else pairing.pair(places, model)
-    series, members = paired.select(model), list(set(model.dims) - {run.dim, *model_dims})
-    if isinstance(paired, Interpolation):
-        scored = slice(None, None, max(model.sizes[run.dim] // _SAMPLED_DAYS, 1))
-        historical = _judge(joint.fit_series(series, run.dim, scored), covered).compute()
-        gains = _estimate_gains(paired.table, historical.isel(dict.fromkeys(members, 0)))
-        parts.append(_name_part(paired.table.assign(gains=gains), "interpolation_"))
-        of_model = historical["status"].min(members)[paired.table["cells"]].max("corner")
-    else:
-        historical = _judge(joint.fit_series(series, run.dim), covered).compute()
-        historical = _keep_where(paired.is_inside, historical)
-        of_model = historical["status"].min(members)
-    historical = historical[list(joint.OUTPUTS)].reset_coords(drop=True)
-    historical = _pool(historical, members) if pool_members else historical
-    parts.append(_name_part(historical, "historical_"))
-
-    status = status.where(status != Status.GOOD, of_model.variable)
-    status = status.where(paired.is_inside | ~places.variable, Status.OUTSIDE_MODEL)
-    _warn_of_failures(status, places.to_numpy())
     # Places along a dimension are paired anew in each run, unless one series serves them all.
-    serves_all = CELL in series.dims and all(model.sizes[dim] == 1 for dim in model_dims)
-    site = runs.describe_site(run.stamped.isel(selected), status, scalars_only=not serves_all)
-    state = _join_parts(status, parts).assign(covered=("window", covered.astype(np.int8)))
-    state.attrs |= describe_state("adjustment", _TITLE, dates, version=2)
+    model_dims = pairing.model_dimensions(model, parts.status.dims)
+    serves_all = CELL in parts.historical.dims and all(model.sizes[d] == 1 for d in model_dims)
+    site = runs.describe_site(run.stamped.isel(selected), parts.status, scalars_only=not serves_all)
+    state = parts.to_dataset().assign(state.variables)
+    state.attrs |= describe_state("adjustment", _TITLE, days.indexes[DAY], version=3)
     state.attrs |= {f"historical_{role}": name for role, name in runs.identify(run).items()}
-    return state.assign_attrs(historical_site=json.dumps(site)) if site else state
+    state.attrs |= {"historical_site": json.dumps(site), "observations": _name(observed, days)}
+    if compute or not (chunks.is_lazy(days) or chunks.is_lazy(model)):
+        # A raster stays lazy, and with it the adjusted days.
+        learnt = state[[name for name in state if not str(name).startswith("covariate_")]]
+        state = state.assign(learnt.compute().data_vars.variables)
+        _warn_of_failures(state["status"], state.get("observed_status", state["status"]))
+    return state
 
 
-def _find_covered_windows(*records: Any) -> NDArray[np.bool_]:
-    is_inside = (joint.days_in_windows(calendar.day_of_year(r)) < len(r) for r in records)
+def pair_days(observed: Observations, run: Observations) -> tuple[xr.Dataset, xr.Dataset, Any]:
+    """The observed days as whole series, the model's days, and what was selected of the model."""
+    form = {"keep_crossed": True, "with_position": _has_mean(observed) and _has_mean(run)}
+    # Impossible ranges stay, since they tell of a series in the wrong units.
+    days = observed.days(**form).assign(range=observed.ranges_of_extremes().screened.variable)
+    days = in_whole_series(along_day(days, observed.dim))
+    model = along_day(runs.watch_days(run).days(**form), run.dim)
+    places, dates = days["range"].isel({DAY: 0}, drop=True), days.indexes[DAY]
+    selected = {} if pairing.are_located(places, model) else pairing.find_selected(places, model)
+    runs.check_years((dates.min().year, dates.max().year), run)
+    is_network = places.ndim == 1 and days["range"].size <= _LARGEST_NETWORK
+    labels = places.coords.to_dataset().compute() if is_network else None
+    dims, names = [*places.dims, DAY] if is_network else [DAY], ["midpoint", "range"]
+    corrected = xr.apply_ufunc(
+        partial(_in_common_period, labels=labels, dates=dates, historical=model.indexes[DAY].year),
+        *(chunks.in_one_chunk(days[name], *dims).variable for name in names),
+        input_core_dims=[dims] * 2,
+        output_core_dims=[dims] * 2,
+        dask="parallelized",
+        output_dtypes=[days[name].dtype for name in names],
+    )
+    days = days.assign(dict(zip(names, corrected, strict=True))).unify_chunks()
+    return days, model.isel(selected), selected
+
+
+def _has_mean(record: Observations) -> bool:
+    if "tas" not in record.names:
+        return False
+    mean = record.data[record.names["tas"]]
+    has_unit = units.parse_temperature(mean.attrs.get("units")) is not None
+    return has_unit and set(mean.dims) == set(record.template.dims)
+
+
+def _in_common_period(
+    midpoints: Floats, ranges: Floats, labels: xr.Dataset | None, dates: Any, historical: Integers
+) -> tuple[Floats, Floats]:
+    """Correct the short records of a network with `labels`. Warn of what that cannot mend."""
+    has_value: Any = screening.usable(ranges, positive=True)
+    months, month_of_day = np.unique(12 * dates.year + dates.month - 1, return_inverse=True)
+    counts = np.apply_along_axis(partial(np.bincount, month_of_day), -1, has_value)
+    # Scattered gaps bias nothing, so a station lacks only the months in which it has no day.
+    period = None if labels is None else plan_period(labels, (counts > 0)[:, month_of_day], dates)
+    if period and period.neighbours:
+        halves = np.where(has_value, ranges / 2, np.nan)
+        # Readings move by whole tenths, so that as many of them as before are exactly 0.0.
+        extremes = midpoints - halves, midpoints + halves
+        low, high = (x + (period.correct(x) - x).round(1) for x in extremes)
+        midpoints = np.where(has_value, (low + high) / 2, midpoints).astype(midpoints.dtype)
+        ranges = np.where(has_value, np.maximum(high - low, halves), ranges).astype(ranges.dtype)
+    counts, years = counts if labels is None else counts.max(axis=0), np.asarray(months) // 12
+    shifts = counts @ (years - np.mean(historical)) / counts.sum(axis=-1).clip(DAYS_PER_YEAR)
+    if (abs(shifts) > _LONGEST_SHIFT).any():
+        warn(
+            f"the observed days of some places lie on average over {_LONGEST_SHIFT} years from the "
+            f"historical run's ({min(historical)}–{max(historical)}), so the warming in between "
+            "counts as bias; select the same years of both"
+        )
+    return midpoints, ranges
+
+
+def learn(
+    days: xr.Dataset, model: xr.Dataset, pool: bool, compute: bool = False
+) -> AdjustmentParts:
+    """At the observed places, from the records of `pair_days`. It is lazy if they are."""
+    own = days["range"].isel({DAY: 0})
+    if own.size > pairing.MOST_PLACES and not pairing.Match.find(own, model):
+        pairing.check_size(own)
+    covered, months = _find_covered_windows(days, model), corrections.find_months(days, model)
+    climate, summary = _fit(days, covered), corrections.summarise(days, months)
+    if compute:  # The model's cells at sea are then known to be needless.
+        climate, summary = dask.compute(climate, summary)
+    parts, scores = _learn_model(AdjustmentParts(climate["status"], covered, climate), model)
+    found = corrections.learn(in_whole_series(adjust_days(parts, scores)), summary, months)
+    parts = replace(parts, historical=parts.historical.assign(found.data_vars.variables))
+    return _pool(parts) if pool else parts
+
+
+def learn_map(
+    observed: Observations, days: xr.Dataset, model: xr.Dataset, covariates: Any
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """The stations' climates with their corrections, and the state of the map of those."""
+    if days["range"].ndim != 2:
+        raise InputError(
+            f"observed is on {listing(observed.template.dims)}, and covariates= needs stations "
+            "along one dimension; leave covariates= out to adjust to a grid of observations"
+        )
+    days = days.compute()
+    climate = _fit(days, _find_covered_windows(days, model))
+    # The model may cover the covariates and none of the stations, which then correct nothing.
+    with suppress(InputError), warnings.catch_warnings(action="ignore", category=XfplWarning):
+        found = learn(days, model, pool=True).historical[list(corrections.OUTPUTS)].compute()
+        # A station without a daily mean gets the correction of the others.
+        shifts = found["position_correction"].where(found["position_correction"] != 0)
+        found["position_correction"] = shifts.fillna(shifts.mean(shifts.dims[:1])).fillna(0)
+        climate = climate.assign(found.data_vars.variables)
+    extras = [name for name in corrections.OUTPUTS if name in climate]
+    return climate, map_climate(observed, climate, covariates, extras)
+
+
+def _learn_model(parts: AdjustmentParts, model: xr.Dataset) -> tuple[AdjustmentParts, xr.Dataset]:
+    """Pair the places with the model, and fit its climate there. It also gives its days' scores."""
+    status = parts.status
+    wanted = status != Status.NO_DATA
+    wanted = wanted.copy(data=np.ones(wanted.shape, bool)) if wanted.chunks else wanted
+    runs.check_nearby(wanted, model)
+    model_dims = pairing.model_dimensions(model, status.dims)
+    # New sites that share a label with one of the model's places need not lie there.
+    by_position = parts.mapped and (stations.station_lonlat(model) or not model_dims)
+    paired = Interpolation.plan(wanted, model) if by_position else pairing.pair(wanted, model)
+    series = in_whole_series(paired.select(model))
+    members = list(set(model.dims) - {DAY, *model_dims})
+    historical = _fit(series, parts.covered, with_scores=True)
+    scores = series.drop_vars(["midpoint", "range"])
+    scores = scores.assign(historical[list(SCORES)].rename(scored_day=DAY).data_vars.variables)
+    if isinstance(paired, Interpolation):
+        sample = {DAY: slice(None, None, max(model.sizes[DAY] // _SAMPLED_DAYS, 1))}
+        gains = _estimate_gains(paired.table, scores.isel(dict.fromkeys(members, 0) | sample))
+        paired = Interpolation(paired.table.assign(gains=gains))
+        # The gains need all cells. Their scores are made again, or all would wait in memory.
+        scores = bind(scores, gains) if scores.chunks else scores
+    of_model = paired.largest(historical["status"].variable.min(members))
+    of_model = of_model.where(paired.is_inside, np.int8(Status.OUTSIDE_MODEL))
+    is_outside = ~paired.is_inside & (status.variable != Status.NO_DATA)
+    status = status.where((status != Status.GOOD) & ~is_outside, of_model)
+    historical = historical[list(joint.OUTPUTS)].reset_coords(drop=True)
+    if isinstance(paired, pairing.Match):
+        historical = historical.assign(historical[FIELDS].where(paired.is_inside))
+    return replace(parts, status=label_status(status), historical=historical, paired=paired), scores
+
+
+def move_to_sites(parts: AdjustmentParts, sites: Any) -> AdjustmentParts:
+    """The sites get their own mapped climate, and the weather of the nearest trained place."""
+    if parts.mapped is None or not isinstance(parts.paired, Interpolation):
+        raise InputError(
+            "sites= needs an adjustment that was trained with covariates=, and a model "
+            "that has lon and lat or is a single series"
+        )
+    has_covariates = isinstance(sites, xr.Dataset) and set(parts.mapped.space.names) <= set(sites)
+    covariates = sites if has_covariates else at_sites(parts.places, sites)
+    covariates = metadata.with_places_as_coordinates(covariates)
+    status, trained = predict(parts.mapped, covariates)["status"].compute(), parts.status.compute()
+    cells = pairing.ModelCells(trained == Status.GOOD).weigh(*flat_lonlat(status, status.dims))
+    indices = np.unravel_index(cells.cells[:, 0].reshape(status.shape), trained.shape)
+    nearest = {dim: xr.Variable(status.dims, indices[at]) for at, dim in enumerate(trained.dims)}
+    is_near = cells.weights.any(axis=1).reshape(status.shape)
+    of_nearest = trained.variable[nearest].where(is_near, Status.OUTSIDE_MODEL)
+    status = label_status(status.where(status != Status.GOOD, of_nearest))
+    table = pairing.without_labels(parts.paired.table, trained.dims).isel(nearest)
+    _warn_of_failures(status, status)
+    return replace(parts, status=status, places=covariates, paired=Interpolation(table))
+
+
+def _find_covered_windows(*records: xr.Dataset) -> xr.Variable:
+    dates = [days.indexes[DAY] for days in records]
+    is_inside = (joint.days_in_windows(calendar.day_of_year(each)) < len(each) for each in dates)
     covered = np.min([days.sum(axis=1) for days in is_inside], axis=0) >= MIN_OBS
     if not (covered & np.roll(covered, 1)).any():
         raise InputError(
-            f"observed ({len(records[0])} days) and historical ({len(records[1])} days) share too "
+            f"observed ({len(dates[0])} days) and historical ({len(dates[1])} days) share too "
             "little of the year to learn from; give each at least one year, and better twenty"
         )
-    return covered
+    return xr.Variable("window", covered.astype(np.int8))
 
 
-def _judge(climate: xr.Dataset, covered: NDArray[np.bool_]) -> xr.Dataset:
+def _fit(days: xr.Dataset, covered: xr.Variable, with_scores: bool = False) -> xr.Dataset:
     """A climate is good if it has all the `covered` windows of the year. Any other is blanked."""
-    is_whole = climate["midpoint_fpl"].isel(window=covered).notnull().all(["window", "parameter"])
-    status = climate["status"].where(~is_whole, np.int8(Status.GOOD)).variable
-    return _keep_where(is_whole.variable, climate).assign(status=status)
+    climate = joint.fit_series(days, DAY, with_scores)
+    is_missing = climate["midpoint_fpl"].variable.isnull() & (covered == 1)
+    is_whole = ~is_missing.any(["window", "parameter"])
+    fields = {name: climate.variables[name].astype(np.float32).where(is_whole) for name in FIELDS}
+    status = climate.variables["status"].where(~is_whole, np.int8(Status.GOOD))
+    return climate.assign(fields).assign(status=status)
 
 
-def _keep_where(is_kept: xr.Variable, climate: xr.Dataset) -> xr.Dataset:
-    fields = {name: climate.variables[name].astype(np.float32) for name in _FIELDS}
-    return climate.assign({name: values.where(is_kept) for name, values in fields.items()})
-
-
-def _pool(climate: xr.Dataset, members: list[Hashable]) -> xr.Dataset:
-    """The mean climate of those members that have one."""
+def _pool(parts: AdjustmentParts) -> AdjustmentParts:
+    """With the mean climate of those members that have one."""
+    climate, members = parts.historical, parts.member_dims
     status = climate["status"].min(members, keep_attrs=True)
     n_obs = climate["n_obs"].sum(members, dtype=np.int32, keep_attrs=True)
-    return climate[_FIELDS].mean(members, keep_attrs=True).assign(n_obs=n_obs, status=status)
+    pooled = climate.mean(members, keep_attrs=True).assign(n_obs=n_obs, status=status)
+    return replace(parts, historical=pooled)
 
 
-def _map_climate(
-    observed: Observations, climate: xr.Dataset, covariates: Any
-) -> tuple[list[xr.Dataset], xr.DataArray]:
-    """The parts of the state that give the places their climate, and the places' status."""
-    if climate["status"].ndim != 1:
-        raise InputError(
-            f"observed is on {listing(climate['status'].dims)}, and covariates= needs stations "
-            "along one dimension; leave covariates= out to adjust to a grid of observations"
-        )
-    if isinstance(covariates, xr.DataArray):
-        covariates = covariates.to_dataset(name=covariates.name or "altitude")
-    state = map_climate(observed, climate, covariates)
-    covariates = metadata.with_places_as_coordinates(covariates)
-    status = _predict(MappedClimate.find_in(state), covariates)["status"].compute()
-    return [_name_part(covariates, "covariate_"), state], status
-
-
-def _predict(mapped: Any, covariates: xr.Dataset, tile: Any = None) -> xr.Dataset:
-    sizes = tile or dict.fromkeys(grid.dimensions(covariates) or (), _RASTER_CHUNK)
-    return mapped.predict(covariates.chunk(sizes))
-
-
-def _estimate_gains(table: xr.Dataset, historical: xr.Dataset) -> xr.Variable:
+def _estimate_gains(table: xr.Dataset, sample: xr.Dataset) -> xr.DataArray:
     """For each place, the factors that give the interpolated `SCORES` their full spread again.
 
     A weighted mean of normal scores varies less than each of them, the more so the less they agree.
     """
-    scores = np.stack([historical[name].transpose(CELL, ...) for name in SCORES], axis=1)
-    cells, weights = (table[name].to_numpy().reshape(-1, CORNERS) for name in ("cells", "weights"))
-    variance = np.repeat((weights * weights).sum(axis=1, keepdims=True), len(SCORES), axis=1)
-    for one, other in itertools.combinations(range(CORNERS), 2):
-        # Many places share a pair of cells, so each pair gets a number and is correlated once.
-        numbers = cells[:, one].astype(np.int64) * len(scores) + cells[:, other]
-        pairs, pair_of_place = np.unique(numbers, return_inverse=True)
-        correlations = [
-            _correlate(scores[batch // len(scores)], scores[batch % len(scores)])
-            for batch in np.split(pairs, range(_PAIRS_PER_BATCH, pairs.size, _PAIRS_PER_BATCH))
-        ]
-        products = weights[:, one] * weights[:, other]
-        variance += 2 * products[:, None] * np.concatenate(correlations)[pair_of_place]
-    gains = 1 / np.sqrt(np.where(variance > 0, variance, 1))
-    places = table["cells"].isel(corner=0)
-    return xr.Variable((*places.dims, "score"), gains.reshape(*places.shape, -1))
+    scores = sample[list(SCORES)].reset_coords(drop=True).to_dataarray("score").drop_vars("score")
+    return xr.apply_ufunc(
+        _gains_of_places,
+        table["cells"],
+        table["weights"],
+        chunks.in_one_chunk(scores.astype(np.float16), "score", CELL),
+        input_core_dims=[["corner"], ["corner"], ["score", CELL, DAY]],
+        output_core_dims=[["score"]],
+        dask="parallelized",
+        output_dtypes=[np.float32],
+    )
 
 
-def _correlate(one: NDArray[Any], other: NDArray[Any]) -> NDArray[np.float32]:
-    one, other = (np.nan_to_num(scores.astype(np.float32)) for scores in (one, other))
-    spread = np.sqrt(np.vecdot(one, one) * np.vecdot(other, other))
-    return (np.vecdot(one, other) / np.where(spread > 0, spread, 1)).clip(0, 1)
+def _gains_of_places(cells: Integers, weights: Floats, scores: NDArray[Any]) -> NDArray[Any]:
+    gains = np.ones((cells.size // CORNERS, len(scores)), np.float32)
+    for start in range(0, len(gains), _PLACES_PER_BATCH):
+        batch = slice(start, start + _PLACES_PER_BATCH)
+        used, local = np.unique(cells.reshape(-1, CORNERS)[batch], return_inverse=True)
+        own = np.nan_to_num(scores[:, used].astype(np.float32)).swapaxes(0, 1)
+        own /= np.linalg.norm(own, axis=-1, keepdims=True).clip(1e-6)
+        mixed = CellWeights(local, weights.reshape(-1, CORNERS)[batch]).apply(own)
+        gains[batch] /= np.fmax(np.linalg.norm(mixed, axis=-1), 1 / CORNERS)
+    return gains.reshape(*cells.shape[:-1], -1)
 
 
-def _warn_of_failures(status: xr.DataArray, has_own_data: NDArray[np.bool_]) -> None:
+def _name(observed: Observations, days: xr.Dataset) -> str:
+    """What the observations say of themselves, and how many places they have."""
+    attrs, path = observed.data.attrs, observed.data.encoding.get("source", "")
+    names = [attrs.get(key, "") for key in ("title", "source_id", "source", "history")]
+    lines = (str(name).partition("\n")[0] for name in (*names, Path(path).name) if str(name))
+    return "; ".join([*lines, f"{days['range'].size // days.sizes[DAY]:,} series"])
+
+
+def _warn_of_failures(status: xr.DataArray, own: xr.DataArray) -> None:
     """One warning for all places without a result. The sea of a raster is not among them."""
-    counted = has_own_data if grid.dimensions(status) else np.ones(status.shape, bool)
+    counted = (own != Status.NO_DATA).to_numpy() | (not grid.dimensions(status))
     found = np.where(counted, status, Status.GOOD)
     parts = []
     for code in map(Status, np.unique(found[found != Status.GOOD])):
@@ -229,39 +337,3 @@ def _warn_of_failures(status: xr.DataArray, has_own_data: NDArray[np.bool_]) -> 
             f"{np.count_nonzero(found):,} of {np.sum(counted):,} places are left as NaN "
             f"({'; '.join(parts)}); see the variable status"
         )
-
-
-def _name_part(part: xr.Dataset, prefix: str) -> xr.Dataset:
-    named = part.rename({name: f"{prefix}{name}" for name in part}).drop_attrs(deep=False)
-    return named.assign_attrs({f"{prefix}{key}": value for key, value in part.attrs.items()})
-
-
-def _take_part(state: xr.Dataset, prefix: str) -> xr.Dataset:
-    """Undo `_name_part`."""
-
-    def own(names: Collection[Any]) -> dict[str, str]:
-        return {name: name.removeprefix(prefix) for name in names if name.startswith(prefix)}
-
-    part = state[list(own(state))].rename(own(state)).drop_attrs(deep=False)
-    return part.assign_attrs({new: state.attrs[old] for old, new in own(state.attrs).items()})
-
-
-def _join_parts(status: xr.DataArray, parts: list[xr.Dataset]) -> xr.Dataset:
-    flags = STATUS_ATTRS | {"long_name": "status of the adjustment"}
-    status = metadata.with_attrs(status.astype(np.int8), "status", **flags)
-    state = xr.merge([status, *parts], compat="override", join="exact")
-    # Writing adds coordinates and attributes for other programs, which results must not gain.
-    own = {str(name): list(values.attrs) for name, values in status.coords.items()}
-    state.attrs = {key: value for part in parts for key, value in part.attrs.items()}
-    return state.assign_attrs(place_coordinates=json.dumps(own))
-
-
-def _read_status(state: xr.Dataset) -> xr.DataArray:
-    """The status with the coordinates that it had in training."""
-    own = json.loads(state.attrs["place_coordinates"])
-    status = state["status"].drop_vars(state["status"].coords.keys() - own).copy()
-    for name, values in status.coords.variables.items():
-        values.encoding = metadata.only_kept_bounds(values)
-        values.attrs = {key: value for key, value in values.attrs.items() if key in own[name]}
-    flags = {key: value for key, value in status.attrs.items() if key != "grid_mapping"}
-    return metadata.with_attrs(status, "status", **flags)

@@ -1,144 +1,189 @@
-"""Judge an adjustment: on years that it has not seen, and by the change that it keeps.
+"""Judge an adjustment: on years or stations that it has not seen, and by the change that it keeps.
 
-Both compare *tables*: the quantiles of the minimum, the maximum and the range in each month.
+All compare *tables*: the quantiles of the minimum, the maximum and the range in each month.
 """
 
-import warnings
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
-from xfpl.core import calendar, chunks, metadata, runner, units
-from xfpl.core.errors import InputError, XfplWarning
-from xfpl.core.kernels.screening import known_quantiles
+from xfpl.climate.mapped import MappedClimate
+from xfpl.core import chunks, metadata, runner, units
+from xfpl.core.errors import InputError
+from xfpl.core.kernels.screening import RANGE_NOISE, blank_unusable, known_quantiles
 from xfpl.core.status import Status
-from xfpl.core.types import Arrays, Floats, Integers
-from xfpl.downscaling.adjusting import adjust_run
-from xfpl.downscaling.signal import WINDOW_YEARS
-from xfpl.downscaling.training import AdjustmentParts, settle_observed, train_state
+from xfpl.core.types import Arrays, Data, Integers
+from xfpl.downscaling import corrections
+from xfpl.downscaling.adjusting import adjust_days, along_day, in_whole_series
+from xfpl.downscaling.corrections import DAY, FEWEST_DAYS
+from xfpl.downscaling.parts import FIELDS, AdjustmentParts
+from xfpl.downscaling.training import learn, learn_map, pair_days, settle_observed
 from xfpl.geography import pairing
 from xfpl.geography.runs import settle_run
+from xfpl.mapping.space import LAPSE_RATE
 from xfpl.observations.settled import Observations
 
 _LEVEL = "quantile_level"
 # The mean over the even levels stands for the mean over all days.
-_EVEN, _TAILS = (np.arange(200) + 0.5) / 200, [0.01, 0.99]
-_OF_CHANGE = [0.05, 0.25, 0.5, 0.75, 0.95]
+_EVEN = (np.arange(200) + 0.5) / 200
+_TAILS, _OF_CHANGE = [0.01, 0.99], [0.05, 0.25, 0.5, 0.75, 0.95]
 _LEVELS = np.concatenate([_EVEN, _TAILS, _OF_CHANGE])
-_TABLE = {"month": np.arange(1, 13), _LEVEL: _LEVELS}
-# A place needs so many days in a month of the year for that month to be judged.
-_FEWEST_DAYS = 25
+_MONTH_LENGTHS = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
+_TABLE: dict[str, Any] = {
+    "quantity": ["tasmin", "tasmax", "dtr"],
+    "month": np.arange(1, 13),
+    _LEVEL: _LEVELS,
+}
+# The extreme, its threshold in °C, and whether days above (1) or below (−1) that count.
+_COUNTS = {
+    "frost_days": ("tasmin", 0, -1),
+    "ice_days": ("tasmax", 0, -1),
+    "summer_days": ("tasmax", 25, 1),
+    "tropical_nights": ("tasmin", 20, 1),
+}
 
 
-def validate(observed: Observations, run: Observations, pool_members: bool) -> xr.Dataset:
+def validate(observed: Observations, run: Observations, trained: AdjustmentParts) -> xr.Dataset:
     """See `Adjustment.validate`."""
-    (seen, unseen), (before, later) = _split_in_halves(observed), _split_in_halves(run)
-    with warnings.catch_warnings(action="ignore", category=XfplWarning):  # the status tells
-        parts = AdjustmentParts(train_state(seen, before, None, pool_members))
-        adjusted, raw = _tabulate_run(parts, later, WINDOW_YEARS)
-        bias = _tabulate_raw(parts, before) - _tabulate(seen.days(), seen)
-        truth = _tabulate(unseen.days(), unseen)
-    shifted = raw - bias.sel({_LEVEL: _EVEN}).mean(_LEVEL)
-    tables = xr.Dataset({"xfpl": adjusted, "baseline": shifted, "raw": raw}).to_dataarray(
-        "approach"
-    )
-    errors = (tables - truth).where(adjusted.notnull())
+    days, model, _ = pair_days(observed, run)
+    if trained.mapped:
+        parts, usual = _leave_stations_out(observed, days, model, trained)
+        attrs = {"left_out": "stations", "judged_years": _describe_years(days)}
+        truth, raw = _tabulate(days), _tabulate_raw(parts, model)
+        bias = _mean(raw) - usual
+    else:
+        (seen, days), (before, model) = _halve(days, observed.what), _halve(model, run.what)
+        parts = learn(seen, before, pool=not trained.member_dims)
+        attrs = {"left_out": "years", "judged_years": _describe_years(days)}
+        attrs["training_years"] = _describe_years(seen)
+        truth, raw = _tabulate(days), _tabulate_raw(parts, model)
+        bias = _mean(_tabulate_raw(parts, before) - _tabulate(seen))
+    adjusted = _tabulate_adjusted(parts, model)
+    approaches = xr.Dataset({"xfpl": adjusted, "baseline": raw - bias, "raw": raw})
+    tables = approaches.to_dataarray("approach").where(adjusted.notnull())
+    errors, kelvins, counted = tables - truth, units.DIFFERENCE, {"units": "1"}
+    tails = abs(errors).sel({_LEVEL: _TAILS}).mean(_LEVEL)
     measures = {
-        "error": (abs(errors), _EVEN, "Wasserstein distance from the observed distribution"),
-        "tail_error": (abs(errors), _TAILS, "absolute error of the 1% and 99% quantiles"),
-        "bias": (errors, _EVEN, "error of the mean"),
+        "error": (
+            _mean(abs(errors)),
+            kelvins,
+            "Wasserstein distance from the observed distribution",
+        ),
+        "tail_error": (tails, kelvins, "absolute error of the 1% and 99% quantiles"),
+        "bias": (_mean(errors), kelvins, "error of the mean"),
+        "observed_days": (_count(truth), counted, "observed number of days in the month"),
+        "days_bias": (_count(tables) - _count(truth), counted, "error of the number of days"),
     }
-    result = parts.status.to_dataset()
-    for name, (values, levels, text) in measures.items():
-        mean = (
-            values.sel({_LEVEL: levels})
-            .mean(_LEVEL)
-            .transpose("approach", "quantity", "month", ...)
-        )
-        result[name] = mean.assign_attrs(
-            units.DIFFERENCE, long_name=text, **metadata.crs_link(parts.status)
-        )
-    result.attrs = metadata.global_attributes("Errors of an adjustment on years that were left out")
-    years = {"training_years": _describe_years(seen), "judged_years": _describe_years(unseen)}
-    result.attrs |= {"left_out": "years", **years}
+    result, order = parts.status.to_dataset(), ("approach", "quantity", "indicator", "month", ...)
+    for name, (values, unit, text) in measures.items():
+        values = values.transpose(*order, missing_dims="ignore")
+        result[name] = values.assign_attrs(unit, long_name=text, **metadata.crs_link(parts.status))
+    title = f"Errors of an adjustment on {attrs['left_out']} that were left out"
+    result.attrs = metadata.global_attributes(title) | attrs
     return chunks.compute_if_small(result, observed.data, run.data)
 
 
 def compare_changes(
     observed: xr.Dataset, historical: xr.Dataset, simulation: xr.Dataset, window: int
 ) -> xr.Dataset:
-    """The change from the historical run to the simulation's last `window` of years, in K.
+    """The change from the historical run to a simulation at the same places, in K.
 
     ``model`` and ``adjusted`` are those of the mean, on (quantity, month) and the places.
     ``mean_error`` is their distance, and ``quantile_error`` the same for the 5 to 95% quantiles.
     """
-    past, future = settle_run(historical, "historical"), settle_run(simulation, "simulation")
-    last = _select_days(future, _years(future) > _years(future).max() - window)
-    with warnings.catch_warnings(action="ignore", category=XfplWarning):
-        parts = AdjustmentParts(
-            train_state(settle_observed(observed), past, None, pool_members=False)
-        )
-        early, late = (_tabulate_run(parts, run, window) for run in (past, last))
-    kept, model = (after - before for before, after in zip(early, late, strict=True))
-    means = xr.Dataset({"model": model.where(kept.notnull()), "adjusted": kept})
-    means = means.sel({_LEVEL: _EVEN}).mean(_LEVEL)
+    days, past, _ = pair_days(settle_observed(observed), settle_run(historical, "historical"))
+    future = settle_run(simulation, "simulation")
+    last = along_day(future.days(keep_crossed=True), future.dim)
+    parts = learn(days, past, pool=False)
+    early, late = (_tabulate_adjusted(parts, run, window) for run in (past, last))
+    kept, model = late - early, _tabulate_raw(parts, last) - _tabulate_raw(parts, past)
+    means = _mean(xr.Dataset({"model": model.where(kept.notnull()), "adjusted": kept}))
     return means.assign(
         mean_error=abs(means["adjusted"] - means["model"]),
         quantile_error=abs(kept - model).sel({_LEVEL: _OF_CHANGE}).mean(_LEVEL),
     ).assign_attrs(start=_describe_years(past), end=_describe_years(last))
 
 
-def _years(record: Observations) -> Integers:
-    return np.asarray(calendar.dates(record.data, record.dim).year)
+def _leave_stations_out(
+    observed: Observations, days: xr.Dataset, model: xr.Dataset, trained: AdjustmentParts
+) -> tuple[AdjustmentParts, xr.Variable]:
+    """The adjustment of each station by a map of others, and the baseline's monthly means."""
+    parts = learn(days, model, pool=not trained.member_dims, compute=True)
+    climate, state = learn_map(observed, days, model, trained.places)
+    mapped, (dim,) = MappedClimate.find_in(state, corrections.OUTPUTS), parts.status.dims
+    assert mapped is not None
+    folds = (found.assign_coords({dim: fold}) for fold, found in mapped.leave_out(climate, dim))
+    places = xr.concat(folds, dim).reindex({dim: np.arange(parts.status.size)}).drop_vars([dim])
+    # The baseline takes the nearest other station, moved to this one's altitude.
+    points, altitudes = mapped.stations.points, mapped.space.altitudes(mapped.stations.values)
+    other = KDTree(points).query(points, k=2)[1][:, 1]
+    nearest, lapse = np.zeros(parts.status.size, int), np.zeros((parts.status.size, 3))
+    nearest[mapped.positions] = mapped.positions[other]
+    lapse[mapped.positions, :2] = LAPSE_RATE * (altitudes[other] - altitudes)[:, None]
+    usual = _mean(_tabulate(days)).variable[{dim: nearest}] + xr.Variable((dim, "quantity"), lapse)
+    is_left = (parts.status != Status.GOOD) | (places["status"].variable == Status.GOOD)
+    status = parts.status.where(is_left, np.int8(Status.NO_DATA))
+    return replace(parts, status=status, places=places, historical=parts.historical[FIELDS]), usual
 
 
-def _describe_years(record: Observations) -> str:
-    return f"{_years(record).min()}–{_years(record).max()}"
+def _years(days: xr.Dataset) -> Integers:
+    return np.asarray(days.indexes[DAY].year)
 
 
-def _select_days(record: Observations, is_wanted: NDArray[np.bool_]) -> Observations:
-    chosen = {record.dim: chunks.as_slice(np.flatnonzero(is_wanted))}
-    return record.apply(lambda data: data.isel(chosen))
+def _describe_years(days: xr.Dataset) -> str:
+    return f"{_years(days).min()}–{_years(days).max()}"
 
 
-def _split_in_halves(record: Observations) -> tuple[Observations, Observations]:
-    distinct = np.unique(_years(record))
+def _halve(days: xr.Dataset, what: str) -> list[xr.Dataset]:
+    distinct = np.unique(years := _years(days))
     if distinct.size < 2:
-        raise InputError(f"{record.what} has only one year, so none can be left out; pass more")
-    is_early = _years(record) < distinct[distinct.size // 2]
-    return _select_days(record, is_early), _select_days(record, ~is_early)
+        raise InputError(f"{what} has only one year, so none can be left out; pass more")
+    is_early = years < distinct[distinct.size // 2]
+    return [days[{DAY: chunks.as_slice(np.flatnonzero(half))}] for half in (is_early, ~is_early)]
 
 
-def _tabulate_run(parts: AdjustmentParts, run: Observations, window: int) -> list[xr.DataArray]:
-    """The tables of a model's run at the places: adjusted, and raw."""
-    adjusted = Observations.settle(adjust_run(parts, run, window, slice(None)))
-    return [_tabulate(adjusted.days(), adjusted), _tabulate_raw(parts, run)]
+def _mean(tables: Data) -> Data:
+    return tables.sel({_LEVEL: _EVEN}).mean(_LEVEL)
 
 
-def _tabulate_raw(parts: AdjustmentParts, run: Observations) -> xr.DataArray:
-    places = parts.status != Status.NO_DATA
-    return _tabulate(pairing.series_at(places, run.days(keep_crossed=True)), run)
+def _count(tables: xr.DataArray) -> xr.DataArray:
+    """The days in each month, on ``indicator``."""
+    shares = {}
+    for name, (quantity, threshold, sign) in _COUNTS.items():
+        values = tables.sel(quantity=quantity, drop=True)
+        shares[name] = _mean((sign * (values - threshold) > RANGE_NOISE).where(values.notnull()))
+    return xr.Dataset(shares).to_dataarray("indicator") * xr.Variable("month", _MONTH_LENGTHS)
 
 
-def _tabulate(days: xr.Dataset, record: Observations) -> xr.DataArray:
-    """The tables of the `days` of a record, lazily. They have the labels of dimensions alone."""
-    months = np.asarray(days.indexes[record.dim].month)
-    midpoints, ranges = days["midpoint"], days["range"]
-    quantities = {"tasmin": midpoints - ranges / 2, "tasmax": midpoints + ranges / 2, "dtr": ranges}
-    values = xr.Dataset(quantities).reset_coords(drop=True).to_dataarray("quantity")
+def _tabulate_adjusted(parts: AdjustmentParts, model: xr.Dataset, *window: int) -> xr.DataArray:
+    assert parts.paired is not None
+    return _tabulate(adjust_days(parts, parts.paired.select(model), *window))
+
+
+def _tabulate_raw(parts: AdjustmentParts, model: xr.Dataset) -> xr.DataArray:
+    assert parts.paired is not None
+    return _tabulate(pairing.nearest_series(parts.paired, model))
+
+
+def _tabulate(days: xr.Dataset) -> xr.DataArray:
+    """Lazily, and without the labels of the places."""
+    function = partial(_tabulate_rows, months=np.asarray(days.indexes[DAY].month))
     outputs = {"table": runner.Output({dim: len(labels) for dim, labels in _TABLE.items()})}
-    if not values.chunks:
-        values = chunks.split_for_result(values, record.dim, runner.count_bytes(outputs))
-    function = partial(_monthly_quantiles, months=months)
-    return runner.over_series(function, values, record.dim, outputs)["table"].assign_coords(_TABLE)
+    days = days[["midpoint", "range"]].reset_coords(drop=True).chunk()
+    days = in_whole_series(days, runner.count_bytes(outputs))
+    return runner.over_places(function, [days], [DAY], outputs)["table"].assign_coords(_TABLE)
 
 
-def _monthly_quantiles(rows: Floats, months: Integers) -> Arrays:
-    tables = np.full((len(rows), 12, _LEVELS.size), np.nan)
+def _tabulate_rows(days: Arrays, months: Integers) -> Arrays:
+    midpoints, ranges = days["midpoint"], blank_unusable(days["range"], positive=True)
+    rows = np.stack([midpoints - ranges / 2, midpoints + ranges / 2, ranges], axis=1)
+    tables = np.full((*rows.shape[:2], 12, _LEVELS.size), np.nan)
     for month in range(12):
-        days = rows[:, months == month + 1]
-        is_judged = np.isfinite(days).sum(axis=1) >= _FEWEST_DAYS
-        tables[is_judged, month] = known_quantiles(days[is_judged], _LEVELS)
+        own = rows[..., months == month + 1]
+        is_judged = np.isfinite(own).sum(axis=-1) >= FEWEST_DAYS
+        tables[is_judged, month] = known_quantiles(own[is_judged], _LEVELS)
     return {"table": tables}

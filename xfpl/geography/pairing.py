@@ -38,8 +38,8 @@ MOST_PLACES = 10_000_000
 _SAME_CELL = 1.0
 # Scattered points reach twice their widest spacing, and at least this many km.
 _LEAST_REACH = 50.0
-# So many days, spread over the run, tell which cells have data.
-_PROBED_DAYS = 32
+# So many days at the start, middle and end of a run tell which cells have data.
+_PROBED_DAYS = 10
 _NEGLIGIBLE_WEIGHT = 1e-4
 _MEMBER_NAMES = (
     "member members memberid realization realisation realizations ensemble ensemblemember ens "
@@ -66,11 +66,15 @@ def check_size(places: xr.Dataset | xr.DataArray) -> None:
 def series_at(places: xr.DataArray, model: xr.Dataset) -> xr.Dataset:
     """The model's own series at each place, from the nearest cell. It is NaN outside the model."""
     model = model if are_located(places, model) else model.isel(find_selected(places, model))
-    paired = pair(places, model)
+    return nearest_series(pair(places, model), model).assign_coords(places.coords)
+
+
+def nearest_series(paired: "Match | Interpolation", model: xr.Dataset) -> xr.Dataset:
+    """As `series_at`, for a pairing that is known, and without the places' labels."""
     series = paired.select(model)
     if isinstance(paired, Interpolation):
         series = series.isel({CELL: paired.table["cells"].variable[..., 0]})
-    return series.where(paired.is_inside).assign_coords(places.coords)
+    return series.where(paired.is_inside)
 
 
 def model_dimensions(model: xr.Dataset, place_dims: Sequence[Hashable]) -> tuple[Hashable, ...]:
@@ -174,6 +178,10 @@ class Match:
             found = found & xr.Variable(dim, positions >= 0)
         return found
 
+    def largest(self, values: xr.Variable) -> xr.Variable:
+        """As for an `Interpolation`. Each place has one series."""
+        return values
+
     def select(self, model: xr.Dataset) -> xr.Dataset:
         """The series on the places' dimensions, unlabelled. A place outside gets another's."""
         series = without_labels(model, list(self.model_dims.values()))
@@ -223,6 +231,17 @@ class Interpolation:
     def is_inside(self) -> xr.Variable:
         """Whether the model reaches each place."""
         return self.table["weights"].variable.any("corner")
+
+    def largest(self, values: xr.Variable) -> xr.Variable:
+        """For each place, the largest of the values along `CELL` among its cells."""
+        return xr.apply_ufunc(
+            lambda values, cells: values[cells].max(axis=-1),
+            values.chunk({CELL: -1}) if values.chunks else values,
+            self.table["cells"].variable,
+            input_core_dims=[[CELL], ["corner"]],
+            dask="parallelized",
+            output_dtypes=[values.dtype],
+        )
 
     def select(self, model: xr.Dataset) -> xr.Dataset:
         """The series along `CELL`, unlabelled. Any run will do that has those cells."""
@@ -296,7 +315,8 @@ def crop_around(model: xr.Dataset, lon: Floats, lat: Floats) -> xr.Dataset:
 def _probe(model: xr.Dataset, dims: Sequence[Hashable]) -> xr.DataArray:
     """Whether each of the model's places has data on some of a few days."""
     values, time = next(iter(model.values())), calendar.time_dimension(model)
-    days = np.unique(np.linspace(0, model.sizes[time] - 1, _PROBED_DAYS).astype(int))
+    starts = np.linspace(0, model.sizes[time] - _PROBED_DAYS, 3, dtype=int)
+    days = np.unique((starts[:, None] + np.arange(_PROBED_DAYS)) % model.sizes[time])
     return values.isel({time: days}).notnull().any(set(values.dims) - set(dims)).transpose(*dims)
 
 

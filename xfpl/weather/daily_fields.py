@@ -89,6 +89,7 @@ def interpolate(
     labels = metadata.describe_days(labels, given.extremes.attrs)
     labels.attrs["title"] = "Daily temperatures interpolated from stations"
     result = label_answer(found, labels, sites["status"].variable, question, given.spellings)
+    result["dissimilarity"] = sites["dissimilarity"].variable
     result = result if grid.dimensions(result) else result.transpose(..., time)
     return given.without_added_dims(result, time)
 

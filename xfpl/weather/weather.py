@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -14,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.distance import cdist
 
 from xfpl.climate.joint import JointClimate
-from xfpl.climate.mapped import ERRORS, LAPSE_RATE, OUTPUTS, MappedClimate
+from xfpl.climate.mapped import LAPSE_RATE, MappedClimate
 from xfpl.core import calendar, chunks, metadata, units
 from xfpl.core.checks import check_choice, check_count, validate_levels
 from xfpl.core.errors import InputError, listing
@@ -23,7 +22,7 @@ from xfpl.core.public import public
 from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.core.variables import EXTREMES
 from xfpl.geography import grid
-from xfpl.mapping.space import Places
+from xfpl.mapping.places import at_sites
 from xfpl.weather import daily_fields, gap_filling, training
 from xfpl.weather.dependence.days import MIDPOINT, RANGE, Days
 from xfpl.weather.network import Network, check_positions, fit_dependence
@@ -47,7 +46,6 @@ _REPLACED = (
 
 CONFIDENCE = 0.9
 _QUESTION = Question(np.array([1 - CONFIDENCE, 1 + CONFIDENCE]) / 2)
-_FOLDS = 10
 # One in so many of a station's years is hidden, if it has enough of them to spare one.
 _YEARS_PER_HIDDEN, _FEWEST_YEARS, _DAYS_OF_A_YEAR = 8, 3, 180
 # The baseline takes the first few neighbours that report on a day, of so many candidates.
@@ -152,6 +150,7 @@ class Weather(Trained):
         data: xr.Dataset,
         covariates: xr.Dataset,
         *,
+        sites: Any = None,
         levels: ArrayLike | None = None,
         members: int | None = None,
         seed: Any = 0,
@@ -167,6 +166,8 @@ class Weather(Trained):
             ``tasmin`` and ``tasmax`` of all or some of the model's stations, on the wanted days.
         covariates : xarray.Dataset
             The model's covariates, on any grid or sites, as for `Regression.predict`.
+        sites : xarray.Dataset, pandas.DataFrame or dict, optional
+            Plain sites with ``lon``, ``lat`` and perhaps ``alt``, within the raster `covariates`.
         levels, quantiles : list of float, optional
             Add ``dtr_quantiles``, the quantiles of each day's range at these levels. They include
             the error of the mapped climate. The second name is the older one.
@@ -179,7 +180,8 @@ class Weather(Trained):
         Returns
         -------
         xarray.Dataset
-            ``tasmin`` and ``tasmax`` in the units of `data`, and each place's ``status``. It is
+            ``tasmin`` and ``tasmax`` in the units of `data`, and each place's ``status`` and
+            ``dissimilarity`` from the stations, above 1 where the result is unchecked. It is
             lazy on a raster, if an input is lazy, or if it is large.
 
         Examples
@@ -192,6 +194,7 @@ class Weather(Trained):
         (31, 60, 60)
         """
         mapped, (given, reports) = self._require_mapped(), self._match(data)
+        covariates = covariates if sites is None else at_sites(covariates, sites)
         run = partial(daily_fields.interpolate, mapped, covariates, given, reports)
         result = _answer(run, levels, quantiles, members, seed)
         if grid.dimensions(covariates):
@@ -401,19 +404,16 @@ def _leave_stations_out(reports: Reports, mapped: MappedClimate, most: int) -> I
     network, positions, whole = reports.network, reports.positions, reports.of_all_stations()
     points, altitudes = np.hsplit(network.prior.places, [3])
     at_sea_level = whole + LAPSE_RATE * altitudes
-    order = np.random.default_rng(0).permutation(mapped.positions.size)
-    folds = np.array_split(order, min(order.size, _FOLDS))
-    for fold in folds[: math.ceil(most / folds[0].size)]:
-        without = mapped.only_from(np.setdiff1d(order, fold), network.climate)
-        stations, others = mapped.positions[fold], without.positions
-        rows = without.predict_rows(Places(*(part[fold] for part in mapped.stations)), True)
-        outputs = (OUTPUTS | ERRORS).items()
-        sites = xr.Dataset({name: ((STATION, *o.sizes), rows[name]) for name, o in outputs})
+    judged = 0
+    for stations, sites in mapped.leave_out(network.climate._asdict(), STATION):
+        others = np.setdiff1d(mapped.positions, stations)
         shown = reports._replace(positions=np.where(np.isin(positions, stations), -1, positions))
         found = daily_fields.estimate_fields(shown, others, sites, _QUESTION)
         nearest = others[cdist(points[stations], points[others]).argsort()[:, :_CANDIDATES]]
         baseline = _mean_of_neighbours(at_sea_level, nearest) - LAPSE_RATE * altitudes[stations]
         yield _Trial(stations, whole[:, stations], found, baseline)
+        if (judged := judged + stations.size) >= most:
+            return
 
 
 def _mean_of_neighbours(values: Floats, candidates: Integers) -> Floats:

@@ -11,7 +11,6 @@ from functools import cache
 import numpy as np
 
 from xfpl.core.calendar import DAYS_PER_YEAR, YEAR_FRACTIONS, harmonic_basis
-from xfpl.core.kernels import screening
 from xfpl.core.kernels.jit import kernel
 from xfpl.core.types import Floats, Integers
 
@@ -34,50 +33,43 @@ def evaluate_cycle(
     coefficients: Floats, days: Integers, link: Callable[[Floats], Floats] = np.asarray
 ) -> Floats:
     """On (place, day), for days of the year. A `link` such as `np.exp` undoes a logarithm."""
-    distinct, slot_of_day = distinct_days(days)
-    basis = _basis(coefficients.shape[-1] // 2)[distinct - 1]
-    return link(_multiply_rows(coefficients, basis.T)).take(slot_of_day, axis=1)
+    basis = _basis(coefficients.shape[-1] // 2)
+    if days.size <= DAYS_PER_YEAR:
+        return link(_multiply_rows(coefficients, basis[days - 1].T))
+    return link(_multiply_rows(coefficients, basis.T)).take(days - 1, axis=1)
 
 
-def distinct_days(days: Integers) -> tuple[Integers, Integers]:
-    """The days of the year that occur, and the position of each day among those."""
-    is_used = np.bincount(days, minlength=DAYS_PER_YEAR + 1) > 0
-    return np.flatnonzero(is_used), (np.cumsum(is_used) - 1)[days]
+def fit_cycle(values: Floats, days: Integers, harmonics: int, is_log: bool = False) -> Floats:
+    """The cycle of the mean, by least squares.
 
-
-def fit_cycle(values: Floats, days: Integers, harmonics: int) -> Floats:
-    """The cycle of the mean, by least squares."""
+    With `is_log` it is the logarithm of the mean of positive values, which keeps the mean positive.
+    """
     sums, counts = sum_by_bin(values, days - 1, DAYS_PER_YEAR)
-    cycle = fit_cycle_to_sums(sums, counts, harmonics)
+    solve, gram = _gamma_regression if is_log else _least_squares, _gram(counts, harmonics)
+    inverse = _invert(gram, penalty := _penalty(harmonics))
+    cycle = solve(sums, counts, penalty, inverse)
     if harmonics <= _SURE_HARMONICS:
         return cycle
-    penalty = _penalty_on_noise(cycle, values - evaluate_cycle(cycle, days), counts)
-    return _least_squares(sums, counts, penalty)
+    means = evaluate_cycle(cycle, YEAR, np.exp if is_log else np.asarray)
+    factors = 1 / means if is_log else np.ones(means.shape)
+    moments = _lagged_moments(np.ascontiguousarray(values, float), means, factors, days - 1)
+    penalty = _penalty_on_noise(cycle, _long_run_variance(moments), inverse)
+    return solve(sums, counts, penalty, _invert(gram, penalty))
 
 
 def fit_cycle_to_sums(sums: Floats, counts: Floats, harmonics: int) -> Floats:
     """Least squares from the sum and the number of the values on each of the 365 days."""
-    return _least_squares(sums, counts, _penalty(harmonics))
+    penalty = _penalty(harmonics)
+    return _least_squares(sums, counts, penalty, _invert(_gram(counts, harmonics), penalty))
 
 
-def fit_log_cycle(values: Floats, days: Integers, harmonics: int) -> Floats:
-    """The cycle of the logarithm of the mean of positive values, which keeps the mean positive."""
-    sums, counts = sum_by_bin(values, days - 1, DAYS_PER_YEAR)
-    cycle = _gamma_regression(sums, counts, _penalty(harmonics))
-    if harmonics <= _SURE_HARMONICS:
-        return cycle
-    residuals = values / evaluate_cycle(cycle, days, np.exp) - 1
-    return _gamma_regression(sums, counts, _penalty_on_noise(cycle, residuals, counts))
+def _least_squares(sums: Floats, counts: Floats, penalty: Floats, inverse: Floats) -> Floats:
+    return _multiply_rows(_multiply_rows(sums, _basis(penalty.shape[-1] // 2)), inverse)
 
 
-def _least_squares(sums: Floats, counts: Floats, penalty: Floats) -> Floats:
-    basis = _basis(penalty.shape[-1] // 2)
-    return _multiply_rows(_multiply_rows(sums, basis), _inverse_gram(counts, penalty))
-
-
-def _gamma_regression(sums: Floats, counts: Floats, penalty: Floats) -> Floats:
+def _gamma_regression(sums: Floats, counts: Floats, penalty: Floats, inverse: Floats) -> Floats:
     """With a log link, Fisher scoring uses the same matrix in every step."""
-    basis, inverse = _basis(penalty.shape[-1] // 2), _inverse_gram(counts, penalty)
+    basis = _basis(penalty.shape[-1] // 2)
     cycle = np.zeros((len(sums), basis.shape[1]))
     cycle[:, 0] = np.log(sums.sum(axis=1) / np.maximum(counts.sum(axis=1), 1) + _TINY)
     for _ in range(_SCORING_STEPS):
@@ -87,11 +79,10 @@ def _gamma_regression(sums: Floats, counts: Floats, penalty: Floats) -> Floats:
     return cycle
 
 
-def _penalty_on_noise(cycle: Floats, residuals: Floats, counts: Floats) -> Floats:
+def _penalty_on_noise(cycle: Floats, weather: Floats, inverse: Floats) -> Floats:
     """On (place, term): a ridge that removes the higher harmonics that weather alone explains."""
     penalty = np.tile(_penalty(cycle.shape[1] // 2), (len(cycle), 1))
-    weather = _long_run_variance(residuals)[:, None]
-    noise = weather * np.diagonal(_inverse_gram(counts, penalty), axis1=1, axis2=2)
+    noise = weather * np.diagonal(inverse, axis1=1, axis2=2)
     first = 2 * _SURE_HARMONICS + 1
     excess = (cycle**2 - _LEAST_SIGNAL_TO_NOISE * noise)[:, first:]
     signal = np.repeat((excess[:, ::2] + excess[:, 1::2]) / 2, 2, axis=1)
@@ -99,18 +90,36 @@ def _penalty_on_noise(cycle: Floats, residuals: Floats, counts: Floats) -> Float
     return penalty
 
 
-def _long_run_variance(residuals: Floats) -> Floats:
+def _long_run_variance(moments: Floats) -> Floats:
     """n times the variance of the mean of n days, if each day follows on from the one before."""
-    squares = np.nan_to_num(screening.known_mean(residuals * residuals))
-    lagged = np.nan_to_num(screening.known_mean(residuals[:, 1:] * residuals[:, :-1]))
+    squares, lagged = np.hsplit(moments, 2)
     persistence = np.clip(lagged / (squares + _TINY), 0, _STRONGEST_PERSISTENCE)
     return squares * (1 + persistence) / (1 - persistence)
+
+
+@kernel
+def _lagged_moments(values: Floats, means: Floats, factors: Floats, slots: Integers) -> Floats:
+    """On (place, 2): the residuals' mean square, and their mean product with the day before's."""
+    moments = np.empty((len(values), 2))
+    for place in range(len(values)):
+        squares = products = days = pairs = 0.0
+        before = math.nan
+        for day in range(values.shape[1]):
+            slot = np.uint64(slots[day])
+            residual = (values[place, day] - means[place, slot]) * factors[place, slot]
+            if not math.isnan(residual):
+                squares, days = squares + residual * residual, days + 1
+            if not math.isnan(residual * before):
+                products, pairs = products + residual * before, pairs + 1
+            before = residual
+        moments[place] = squares / max(days, 1), products / max(pairs, 1)
+    return moments
 
 
 def sum_by_bin(values: Floats, bins: Integers, size: int) -> tuple[Floats, Floats]:
     """The sum and the number of the values that are not NaN, on (place, bin)."""
     sums, counts = np.zeros((2, len(values), size))
-    _sum_by_bin(np.ascontiguousarray(values, float), np.array(bins, np.int64), sums, counts)
+    _sum_by_bin(np.ascontiguousarray(values, float), np.array(bins, np.uint64), sums, counts)
     return sums, counts
 
 
@@ -138,14 +147,11 @@ def _penalty(harmonics: int) -> Floats:
     return _STIFFNESS * np.minimum(order, _SURE_HARMONICS + 1) ** 4 + _TINY
 
 
-@cache
-def _basis_products(harmonics: int) -> Floats:
+def _gram(counts: Floats, harmonics: int) -> Floats:
     basis = _basis(harmonics)
-    return (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
+    return (counts[:, None] * basis.T) @ basis
 
 
-def _inverse_gram(counts: Floats, penalty: Floats) -> Floats:
-    terms = penalty.shape[-1]
-    gram = _multiply_rows(counts, _basis_products(terms // 2))
-    gram[:, :: terms + 1] += penalty
-    return np.linalg.inv(gram.reshape(-1, terms, terms)).astype(float, copy=False)
+def _invert(gram: Floats, penalty: Floats) -> Floats:
+    ridge = penalty[..., None] * np.eye(gram.shape[1])
+    return np.linalg.inv(gram + ridge).astype(float, copy=False)

@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from xfpl.climate.kernels.harmonics import distinct_days, evaluate_cycle
+from xfpl.climate.kernels.harmonics import evaluate_cycle
 from xfpl.core.calendar import DAYS_PER_YEAR
 from xfpl.core.kernels.jit import inlined, kernel
 from xfpl.core.types import Floats, Integers
@@ -31,9 +31,8 @@ WINDOW_OF_DAY = np.arange(DAYS_PER_YEAR) * WINDOWS // DAYS_PER_YEAR
 # A day is never rarer than about one in 30,000.
 _LARGEST_SCORE = 4.0
 _SCORES = np.linspace(-_LARGEST_SCORE, _LARGEST_SCORE, 41)
-_INTERVALS = _SCORES.size - 1
+_INTERVALS, _STRIDE = _SCORES.size - 1, 5
 _SCORE_STEP = 2 * _LARGEST_SCORE / _INTERVALS
-_BISECTIONS = math.ceil(math.log2(_INTERVALS))
 # The levels of the table, and then the quartiles, from which the FPL takes its median and scale.
 _LEVELS = np.append(special.ndtr(_SCORES), [0.25, 0.5, 0.75])
 _LOG_LEVELS = np.array([np.log(_LEVELS), np.log1p(-_LEVELS)])
@@ -112,6 +111,16 @@ def between_windows(values: Floats, days: Integers) -> Floats:
     return (earlier + blend.weight * (later - earlier)).take(blend.slot_of_day, axis=-1)
 
 
+def between_knots(tables: Floats, knots: Floats, values: Floats) -> Floats:
+    """`np.interp` for each place: of tables on (place, knot), at values on (place, day).
+
+    The knots are evenly spaced. A missing value gets the first entry of its table.
+    """
+    positions = (values - knots[0]) / (knots[1] - knots[0])
+    _read_knots(positions, np.array(tables, float, order="C"))
+    return positions
+
+
 def remove_correlation(midpoint_scores: Floats, range_scores: Floats, rho: Floats) -> Floats:
     """The part of the range's normal score that is independent of the midpoint's."""
     return (range_scores - rho * midpoint_scores) / np.sqrt(1 - rho * rho)
@@ -122,9 +131,24 @@ def add_correlation(midpoint_scores: Floats, independent: Floats, rho: Floats) -
     return rho * midpoint_scores + np.sqrt(1 - rho * rho) * independent
 
 
+@kernel
+def sum_products(one: Floats, other: Floats, windows: Integers, widest: float) -> Floats:
+    """The sums of xy, x², y² and 1 on (4, place, window), for scores held within ±`widest`."""
+    sums = np.zeros((len(one), WINDOWS, 4))
+    for place in range(len(one)):
+        for day in range(one.shape[1]):
+            if not math.isnan(one[place, day] + other[place, day]):
+                x = min(max(one[place, day], -widest), widest)
+                y = min(max(other[place, day], -widest), widest)
+                for kind, term in enumerate((x * y, x * x, y * y, 1.0)):
+                    sums[place, np.uint64(windows[day]), kind] += term
+    return sums.transpose(2, 0, 1)
+
+
 def _blend_windows(days: Integers) -> tuple[Integers, Integers, _Blend]:
     """The distinct days, the windows that they need, and where they lie between those windows."""
-    distinct, slot_of_day = distinct_days(days)
+    is_used = np.bincount(days, minlength=DAYS_PER_YEAR + 1) > 0
+    distinct, slot_of_day = np.flatnonzero(is_used), (np.cumsum(is_used) - 1).take(days)
     position = (distinct - WINDOW_CENTRES[0]) * WINDOWS / DAYS_PER_YEAR
     earlier = np.floor(position).astype(np.int64)
     windows, pairs = np.unique(np.array([earlier, earlier + 1]) % WINDOWS, return_inverse=True)
@@ -152,6 +176,17 @@ def _fill_tables(parameters: Floats, log_levels: Floats, tables: Floats) -> None
         middle, stretch = curve[-2], iqr / (curve[-1] - curve[-3])
         for i in range(tables.shape[1]):
             tables[row, i] = median + stretch * (curve[i] - middle)
+
+
+@kernel
+def _read_knots(positions: Floats, tables: Floats) -> None:
+    last = tables.shape[1] - 1
+    for place in range(positions.shape[0]):
+        for day in range(positions.shape[1]):
+            position = min(positions[place, day], last) if positions[place, day] > 0 else 0.0
+            entry = min(int(position), last - 1)
+            below, above = tables[place, np.uint64(entry)], tables[place, np.uint64(entry + 1)]
+            positions[place, day] = below + (position - entry) * (above - below)
 
 
 @inlined
@@ -183,17 +218,22 @@ def _read_values(scores: Floats, daily: _DailyTables, out: Floats) -> None:
 def _read_scores(values: Floats, daily: _DailyTables, out: Floats) -> None:
     """Fill `out` with the normal score of each value on (place, day)."""
     tables, centre, scale, blend = daily
+    own = np.empty((blend.weight.size, tables.shape[2]))
     for place in range(values.shape[0]):
+        for slot in range(len(own)):
+            for entry in range(own.shape[1]):
+                standard = _blended(tables, place, blend, np.uint64(slot), entry)
+                own[slot, entry] = centre[place, slot] + scale[place, slot] * standard
         for day in range(values.shape[1]):
-            slot = np.uint64(blend.slot_of_day[day])
-            standard = (values[place, day] - centre[place, slot]) / scale[place, slot]
-            entry = 0
-            for power in range(_BISECTIONS - 1, -1, -1):
-                # No branch: the processor could not foresee it.
-                trial = min(entry + (1 << power), _INTERVALS - 1)
-                entry += (trial - entry) * (_blended(tables, place, blend, slot, trial) <= standard)
-            below = _blended(tables, place, blend, slot, entry)
-            above = _blended(tables, place, blend, slot, entry + 1)
-            share = (standard - below) / (above - below + 1e-300)
+            value, row = values[place, day], np.uint64(blend.slot_of_day[day])
+            # Counting in strides and then in steps is quicker than bisection, whose steps wait.
+            start = steps = 0
+            for trial in range(_STRIDE, _INTERVALS, _STRIDE):
+                start += _STRIDE * (own[row, trial] <= value)
+            for trial in range(1, _STRIDE):
+                steps += own[row, np.uint64(start + trial)] <= value
+            entry = start + steps
+            below, above = own[row, np.uint64(entry)], own[row, np.uint64(entry + 1)]
+            share = (value - below) / (above - below + 1e-300)
             share = 0.0 if share < 0 else 1.0 if share > 1 else share  # NaN stays NaN
             out[place, day] = (entry + share) * _SCORE_STEP - _LARGEST_SCORE
