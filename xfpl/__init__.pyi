@@ -1,4 +1,5 @@
 from ._version import __version__ as __version__
+from .climate.climate import Climate as Climate
 from .core.errors import InputError as InputError
 from .core.errors import MissingDependencyError as MissingDependencyError
 from .core.errors import XfplError as XfplError

@@ -74,6 +74,7 @@ def public_api():
         "Regression": xfpl.Regression,
         "Adjustment": xfpl.Adjustment,
         "Conditional": xfpl.Conditional,
+        "Climate": xfpl.Climate,
         "Weather": xfpl.Weather,
         "fpl": type(accessor),
         "fpl.plot": type(accessor.plot),

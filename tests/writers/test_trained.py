@@ -14,6 +14,10 @@ KINDS = {
         lambda ds, x: ds.fpl.condition(ds[["tas"]]),
         lambda m, ds, x: m.predict(ds.isel(time=slice(5))),
     ),
+    "Climate": (
+        lambda ds, x: ds.fpl.climate(x),
+        lambda m, ds, x: m.indicators(x, confidence=0.9),
+    ),
     "Weather": (
         lambda ds, x: ds.fpl.weather(x),
         lambda m, ds, x: m.interpolate(ds.isel(time=slice(5)), x),

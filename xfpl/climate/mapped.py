@@ -110,7 +110,7 @@ class MappedClimate:
             points, days = self.stations.points[rest], self._state["n_obs"].to_numpy()[rest]
             trained = StationMap.train_at(space, points, xr.Dataset(), days, groups)
             without = type(self)(_to_state(*trained, groups, positions), self._extras)
-            rows = without.predict_rows(Places(*(part[fold] for part in self.stations)), True)
+            rows = without.predict_rows(self.stations.take(fold), True)
             outputs = (self.outputs | ERRORS).items()
             found = {name: ((dim, *o.sizes), rows[name], o.attrs) for name, o in outputs}
             yield self.positions[fold], xr.Dataset(found)

@@ -109,7 +109,8 @@ def elementwise(
 
 def in_one_chunk(values: xr.DataArray, *dims: Hashable) -> xr.DataArray:
     """Join the chunks along short dimensions, and leave data in memory as they are."""
-    return values.chunk(dict.fromkeys(dims, -1)) if values.chunks else values
+    is_cut = any(_is_sliced(values, dim) for dim in dims)
+    return values.chunk(dict.fromkeys(dims, -1)) if is_cut else values
 
 
 def uniform_noise(

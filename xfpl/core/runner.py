@@ -50,6 +50,7 @@ def over_places(
     outputs: Outputs,
     *,
     steps: xr.Variable | None = None,
+    shared: Mapping[str, xr.Variable] | None = None,
     rows_per_batch: int = 0,
 ) -> xr.Dataset:
     """Apply a row function to inputs that are paired already.
@@ -59,9 +60,15 @@ def over_places(
 
     `steps` number the days, or the like, of work that can be cut in time. The function then gets
     one chunk of them as its keyword ``steps``. Their axis follows the place, in its results and in
-    those inputs that have it.
+    those inputs that have it. It gets each of the `shared` arrays whole, as a keyword.
     """
     arrays = [array for given in inputs for array in _arrays_of(given)]
+    arrays = [
+        chunks.in_one_chunk(array, *(dim for dim in core if dim in array.dims)) for array in arrays
+    ]
+    # Under other names, their dimensions cannot be mistaken for those of the places.
+    whole = [xr.Variable([f"shared {d}" for d in x.dims], x.data) for x in (shared or {}).values()]
+    whole = [values.chunk(-1) if values.chunks else values for values in whole]
     held = [[dim for dim in dict.fromkeys(core) if dim in array.dims] for array in arrays]
     task = _Task(
         function,
@@ -70,6 +77,7 @@ def over_places(
         None if steps is None else [steps.dims[0] in array.dims for array in arrays],
         {name: output.dtype for name, output in outputs.items()},
         rows_per_batch,
+        list(shared or ()),
     )
     # Listed first, the steps lie along the first axis of each block that has them.
     leading = [] if steps is None else [steps]
@@ -79,7 +87,8 @@ def over_places(
         task.run,
         *leading,
         *arrays,
-        input_core_dims=[[]] * len(leading) + held,
+        *whole,
+        input_core_dims=[[]] * len(leading) + held + [list(values.dims) for values in whole],
         output_core_dims=[list(output.sizes) for output in outputs.values()],
         dask="parallelized",
         output_dtypes=list(task.dtypes.values()),
@@ -207,13 +216,15 @@ class _Task:
     has_steps: list[bool] | None  # for each array, if there are steps
     dtypes: Mapping[str, Any]
     rows_per_batch: int
+    shared: list[str]  # the keywords of the last arrays
 
     def run(self, *blocks: Any) -> Any:
         arrays, core_counts = [np.asarray(block) for block in blocks], self.core_counts
+        options = {name: arrays.pop() for name in reversed(self.shared)}
         if self.has_steps is None:
-            results = self._by_batches(arrays, core_counts, {})
+            results = self._by_batches(arrays, core_counts, options)
         else:
-            options = {"steps": arrays.pop(0).ravel()}
+            options["steps"] = arrays.pop(0).ravel()
             for index in np.flatnonzero(self.has_steps):
                 arrays[index] = np.moveaxis(arrays[index], 0, -1 - core_counts[index])
             core_counts = [sum(pair) for pair in zip(core_counts, self.has_steps, strict=True)]

@@ -81,6 +81,11 @@ class Seasons:
     def labels(self) -> list[str]:
         return list(self.months)
 
+    @property
+    def has_month(self) -> NDArray[np.bool_]:
+        """On (season, month)."""
+        return np.array([np.isin(_WHOLE_YEAR, group) for group in self.months.values()])
+
     def label(self, data: _Data) -> _Data:
         """Finish a result whose `season` dimension follows these seasons."""
         if self.pooled:
@@ -92,8 +97,7 @@ class Seasons:
         """On (season, day): whether the day lies in the season."""
         if self.pooled:
             return np.ones((1, data.sizes[dim]), dtype=bool)
-        month = np.asarray(calendar.dates(data, dim).month)
-        return np.array([np.isin(month, group) for group in self.months.values()])
+        return self.has_month.take(np.asarray(calendar.dates(data, dim).month) - 1, axis=1)
 
     def of_each_day(self, data: xr.DataArray, dim: Hashable) -> NDArray[np.int8]:
         """The position of each day's season, or −1."""

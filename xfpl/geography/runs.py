@@ -34,7 +34,7 @@ _IDENTITY = {
 }
 # No place lies farther than this many km from the centre of its cell, in the coarsest global model.
 _FARTHEST = 400.0
-_SAME_PLACE_DEGREES = 0.01
+SAME_PLACE_DEGREES = 0.01
 _POSITION = ("lon", "lat")
 
 
@@ -205,4 +205,4 @@ def _as_text(label: object) -> str:
 def _agree(one: str | float, other: str | float) -> bool:
     if isinstance(one, str) or isinstance(other, str):
         return one == other
-    return abs((one - other + 180) % 360 - 180) <= _SAME_PLACE_DEGREES
+    return abs((one - other + 180) % 360 - 180) <= SAME_PLACE_DEGREES

@@ -35,9 +35,14 @@ def assign_folds(
     if folds is None:
         return groups
     check_count("folds", folds, least=2, most=count)
-    # The largest blocks are dealt first, each to the smallest fold so far.
-    sizes, totals, fold_of_group = np.bincount(groups), np.zeros(int(folds)), np.empty(count, int)
-    shuffled = np.random.default_rng(chunks.random_key(seed, "folds")).permutation(count)
+    return deal_folds(groups, int(folds), seed)
+
+
+def deal_folds(groups: NDArray[Any], folds: int, seed: Any) -> NDArray[Any]:
+    """The largest groups of stations are dealt first, each to the smallest fold so far."""
+    sizes, totals = np.bincount(groups), np.zeros(folds)
+    fold_of_group = np.empty(sizes.size, int)
+    shuffled = np.random.default_rng(chunks.random_key(seed, "folds")).permutation(sizes.size)
     for group in shuffled[np.argsort(-sizes[shuffled], kind="stable")]:
         fold_of_group[group] = totals.argmin()
         totals[totals.argmin()] += sizes[group]

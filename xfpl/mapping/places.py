@@ -1,5 +1,6 @@
 """The places to map: a user's covariates, in the units, projection and seasons of a model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Self
@@ -35,6 +36,7 @@ class Targets:
     space: CovariateSpace
     seasons: Seasons  # those of the model that the covariates allow
     needs_points: bool
+    needs_lonlat: bool
 
     @classmethod
     def prepare(
@@ -46,13 +48,14 @@ class Targets:
         *,
         needs_points: bool = True,
         needs_all_seasons: bool = True,
+        needs_lonlat: bool = False,
     ) -> Self:
         """`trained_at` has the stations' lon and lat, by which projections are checked."""
         if not isinstance(covariates, xr.Dataset):
             raise InputError(NOT_COVARIATES)
         covariates = covariates if sites is None else at_sites(covariates, sites)
         table, seasons = _convert_to_model_units(covariates, space, trained_at, needs_all_seasons)
-        return cls(covariates, table, space, seasons, needs_points)
+        return cls(covariates, table, space, seasons, needs_points, needs_lonlat)
 
     @property
     def slots(self) -> list[int]:
@@ -64,17 +67,23 @@ class Targets:
         function: runner.RowFunction,
         outputs: runner.Outputs,
         steps: xr.Variable | None = None,
+        shared: Mapping[str, xr.Variable] | None = None,
     ) -> xr.Dataset:
         """The function's outputs, lazy if the covariates are. See `runner.over_places`."""
         arrays = [self.table[name] for name in self.space.names]  # one may be a coordinate
-        if self.needs_points and self.space.position is None:
+        if self.needs_lonlat or (self.needs_points and self.space.position is None):
             arrays += cells.lonlat(self.table)
-        arrays = [chunks.in_one_chunk(a, "season") if "season" in a.dims else a for a in arrays]
         if steps is not None:
             arrays = [array.drop_vars(steps.dims, errors="ignore") for array in arrays]
         on_rows = partial(_call_on_places, function, self.space, self.slots, self.needs_points)
         return runner.over_places(
-            on_rows, arrays, ["season"], outputs, steps=steps, rows_per_batch=_CELLS_PER_BATCH
+            on_rows,
+            arrays,
+            ["season"],
+            outputs,
+            steps=steps,
+            shared=shared,
+            rows_per_batch=_CELLS_PER_BATCH,
         )
 
     def mark_land(self, fields: xr.Dataset) -> xr.Dataset:
@@ -110,7 +119,8 @@ def at_sites(raster: xr.Dataset, sites: object) -> xr.Dataset:
     given = given.set_coords(list(given))
     # Numbers stand in for the labels, which may repeat or lack. Messages still give the names.
     numbers, names = np.arange(given.sizes[dim]), stations.station_labels(given, dim)
-    numbered = given[list(found)].assign_coords({dim: numbers, "station_name": (dim, names)})
+    bare = [name.removeprefix(f"{number} ") for number, name in enumerate(names)]
+    numbered = given[list(found)].assign_coords({dim: numbers, "station_name": (dim, bare)})
     table = at_stations.covariates_at_stations(numbered, raster).reindex({dim: numbers})
     return table.drop_vars([dim, "station_name", *found]).assign_coords(given.coords)
 
@@ -134,7 +144,7 @@ def _call_on_places(
         values = np.full(shape, np.nan)
         values[:, slots] = given
     points = space.points(values, columns[count:]) if needs_points else np.empty((len(values), 0))
-    return function(Places(values, points), **options)
+    return function(Places(values, points, columns[count:]), **options)
 
 
 def _convert_to_model_units(

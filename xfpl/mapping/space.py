@@ -19,6 +19,7 @@ from xfpl.mapping.kernels.design import Scaling
 POSITION = ("easting", "northing")
 # In K per km, as in the standard atmosphere. A map of a temperature learns the departures from it.
 LAPSE_RATE = 6.5
+_LEAST_METRES, _LEAST_LAND_FRACTION = 100, 0.1
 # The attributes that say how a covariate was measured.
 _KEPT = {"long_name", "units", "units_metadata", *provenance.ATTRIBUTES}
 
@@ -28,6 +29,13 @@ class Places(NamedTuple):
 
     values: Floats  # of the covariates, on (place, season, covariate)
     points: Floats  # in km, on (place, axis); without an axis where none is needed
+    lonlat: tuple[Floats, ...] = ()  # if they were asked for
+
+    def take(self, chosen: Any) -> Self:
+        """Some of the places."""
+        return type(self)(
+            self.values[chosen], self.points[chosen], tuple(x[chosen] for x in self.lonlat)
+        )
 
 
 @dataclass(frozen=True)
@@ -128,8 +136,8 @@ class CovariateSpace:
         """Of each place in km, or zero if no covariate is the altitude. A mark gives NaN."""
         if (column := self.altitude_column) is None:
             return np.zeros(len(values))
-        unit = units.parse_length(self.attrs[self.names[column]].get("units") or "m") or 1
-        metres, (lowest, highest) = values[:, 0, column] * unit, variables.POSSIBLE_ALTITUDES
+        metres = values[:, 0, column] * self._metres_per_unit(column)
+        lowest, highest = variables.POSSIBLE_ALTITUDES
         return np.where((metres > lowest) & (metres < highest), metres / 1000, np.nan)
 
     def points(self, values: Floats, lonlat: Sequence[Floats] = ()) -> Floats:
@@ -151,10 +159,20 @@ class CovariateSpace:
                 terms |= {f"{name} {label} anomaly": column for label in self.seasons.labels}
         return terms
 
-    def yearly_scaling(self) -> Scaling:
-        """How the `yearly_terms` are standardised."""
-        sizes = self.sizes[list(self.name_yearly_terms().values())]
-        return Scaling.of(self.yearly_terms(self.station_values), sizes)
+    def yearly_scaling(self, floored: bool = False) -> Scaling:
+        """How the `yearly_terms` are standardised.
+
+        If `floored`, a few metres between the stations of a plain do not pass for mountains.
+        """
+        columns = list(self.name_yearly_terms().values())
+        centre, spread = Scaling.of(self.yearly_terms(self.station_values), self.sizes[columns])
+        least = np.array([_LEAST_LAND_FRACTION * n.startswith("land_fraction") for n in self.names])
+        if (column := self.altitude_column) is not None:
+            least[column] = _LEAST_METRES / self._metres_per_unit(column)
+        return Scaling(centre, np.hypot(spread, least[columns]) if floored else spread)
+
+    def _metres_per_unit(self, column: int) -> float:
+        return units.parse_length(self.attrs[self.names[column]].get("units") or "m") or 1
 
     def yearly_terms(self, values: Floats) -> Floats:
         """Terms on (place, term), with a seasonal covariate as its yearly mean and anomalies.

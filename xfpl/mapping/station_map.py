@@ -53,24 +53,25 @@ class StationMap:
         trained_at: xr.Dataset,
         counts: Floats,
         groups: Mapping[str, Group],
+        floored: bool = False,
     ) -> tuple[Self, dict[str, Floats]]:
         """As `train`, from what a map keeps of its stations. So it can be made without some."""
         sites, mappers, errors = Sites(space.yearly_terms(space.station_values), points), {}, {}
         for name, (columns, judged, emphasis) in groups.items():
             mappers[name], errors[name] = ProcessMapper.train(
-                sites, space.yearly_scaling(), columns, counts, judged, emphasis
+                sites, space.yearly_scaling(floored), columns, counts, judged, emphasis
             )
         return cls(space, mappers, trained_at), errors
 
     @classmethod
-    def from_dataset(cls, state: xr.Dataset, names: list[str]) -> Self:
+    def from_dataset(cls, state: xr.Dataset, names: list[str], floored: bool = False) -> Self:
         """Read what `to_dataset` gave, once `without_prefix` has found it."""
         space = CovariateSpace.from_dataset(state)
         sites = Sites(space.yearly_terms(space.station_values), state["points"].values)
         mappers = {
             name: ProcessMapper.restore(
                 sites,
-                space.yearly_scaling(),
+                space.yearly_scaling(floored),
                 state[f"{name}_coefficients"].values,
                 state["n_obs"].values,
                 state[f"{name}_hyperparameters"].values,
@@ -103,14 +104,14 @@ class StationMap:
                 yield name, prediction
 
 
-def with_prefix(state: xr.Dataset) -> xr.Dataset:
+def with_prefix(state: xr.Dataset, prefix: str = PREFIX) -> xr.Dataset:
     """A map's variables under names that clash with no others."""
     names = {*state.variables, *state.dims}
-    return state.rename({name: f"{PREFIX}{name}" for name in names}).reset_coords()
+    return state.rename({name: f"{prefix}{name}" for name in names}).reset_coords()
 
 
-def without_prefix(state: xr.Dataset) -> xr.Dataset | None:
+def without_prefix(state: xr.Dataset, prefix: str = PREFIX) -> xr.Dataset | None:
     """The variables of the map within a trained object's state, or None if it has none."""
-    state = state.drop_vars([name for name in state.variables if not str(name).startswith(PREFIX)])
-    names = {name: str(name).removeprefix(PREFIX) for name in {*state.variables, *state.dims}}
+    state = state.drop_vars([name for name in state.variables if not str(name).startswith(prefix)])
+    names = {name: str(name).removeprefix(prefix) for name in {*state.variables, *state.dims}}
     return state.rename(names) if names else None

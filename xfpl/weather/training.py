@@ -128,8 +128,8 @@ def _locate_stations(stations: xr.Dataset, count: int, mapped: MappedClimate | N
     if mapped is not None:
         # Kriging must measure distances between stations as it does to the new places. A station
         # that the map lacks keeps its own coordinates, as far as they are of the same kind.
-        used, (covariates, their_points) = mapped.positions, mapped.stations
-        their_altitudes = mapped.space.altitudes(covariates)
+        used, their_points = mapped.positions, mapped.stations.points
+        their_altitudes = mapped.space.altitudes(mapped.stations.values)
         if not (np.linalg.norm(points[used] - their_points, axis=1) < _SAME_SPACE_KM).any():
             points[:] = np.nan
         if not their_altitudes.any():

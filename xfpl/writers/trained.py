@@ -20,7 +20,7 @@ from xfpl.writers import atomic
 from xfpl.writers.netcdf import write_netcdf
 
 # Each is the name of a public class, in lower case.
-_CONTENTS = ("regression", "conditional", "adjustment", "weather")
+_CONTENTS = ("regression", "conditional", "climate", "adjustment", "weather")
 
 
 class Trained(ABC):
@@ -184,7 +184,7 @@ def load(path: PathLike) -> Any:
 
     Returns
     -------
-    Regression, Conditional, Adjustment or Weather
+    Regression, Conditional, Climate, Adjustment or Weather
         Whichever the file holds.
 
     Examples
