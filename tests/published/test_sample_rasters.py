@@ -64,10 +64,8 @@ def test_a_map_straight_from_eklima_files(data, tmp_path, capsys):
     coarse = xfpl.raster_covariates(data / "norway/dem.tif")["altitude"].thin(x=6, y=4).fillna(0)
     xfpl.write(coarse, tmp_path / "dem.tif")
     files = str(data / "norway/eklima/*.txt")
-    assert (
-        main(["map", files, "--dem", str(tmp_path / "dem.tif"), "--output", str(tmp_path / "maps")])
-        == 0
-    )
+    paths = ["--dem", str(tmp_path / "dem.tif"), "--output", str(tmp_path / "maps")]
+    assert main(["map", files, *paths, "--model", "linear"]) == 0
     assert "kept 32 of 46 stations, with 190,090 days" in capsys.readouterr().out
     with rasterio.open(f"netcdf:{tmp_path / 'maps/fields.nc'}:location") as fields:
         assert fields.crs.to_epsg() == 4326

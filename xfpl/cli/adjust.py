@@ -5,7 +5,6 @@ must look like the run that was given, so the run then gets the form of its file
 """
 
 import math
-import re
 from argparse import Namespace
 from collections.abc import Hashable, Sequence
 from contextlib import AbstractContextManager, ExitStack, suppress
@@ -17,9 +16,8 @@ import dask
 import numpy as np
 import xarray as xr
 
-from xfpl.cli import outputs
+from xfpl.cli import outputs, records
 from xfpl.cli.console import Console
-from xfpl.cli.flags import reading_options
 from xfpl.cli.map_predict import make_covariates
 from xfpl.core import calendar, metadata, units
 from xfpl.core.calendar import DAY
@@ -38,18 +36,12 @@ from xfpl.observations.period import select_period
 from xfpl.readers import rasters
 from xfpl.readers.netcdf import arrange
 from xfpl.readers.netcdf.files import is_netcdf, open_file
-from xfpl.readers.open_observations import open_observations
 from xfpl.readers.options import ReadOptions
 from xfpl.report import adjustment as report
 from xfpl.writers.write import check_format
 
 _IN_FOLDER = ("adjusted.nc", "adjustment.nc", "report.html")
-# With fewer shared years, the noise of so short a record does more harm than a shift in time.
-_FEWEST_SHARED_YEARS = 10
 _JUDGED_PLACES = 64
-
-_FLAG_WITH_TWIN = re.compile(r"(?<=[ (])--(?=units\b|variable\b)")
-_FLAG_WITHOUT_TWIN = re.compile(r"--(?:stations|date-order|encoding|layout)\b")
 
 
 class _StoredFile(NamedTuple):
@@ -71,14 +63,16 @@ def run_adjust(options: Namespace, console: Console) -> None:
     """Train, adjust and write, and then judge the adjustment for the report."""
     _check_options(options)
     with _deliver(options, console) as files, ExitStack() as stack:
-        outputs.note_unkept(options, console)
-        observed = stack.enter_context(_read(options.observed, console, **reading_options(options)))
+        observed = stack.enter_context(records.read_extremes(options, console, options.observed))
         historical, _ = _read_model(options.historical, options, console, stack)
         simulation, stored = _read_model(options.simulation, options, console, stack)
         period = slice(options.start, options.end)
         wanted = select_period(simulation.indexes["time"], period, "the simulation")
-        observed, historical = _select_training_years(observed, historical, options, console)
-        raster = make_covariates(options, console, terrain=True) if options.dem else None
+        if training := records.find_training_period(options, observed, historical):
+            console.say(f"training on {training.start} to {training.stop}")
+        observed = records.within(observed, training, "--observed")
+        historical = records.within(historical, training, "--historical")
+        raster = make_covariates(options, console, terrain=True)
         places = observed["tasmin"] if raster is None else raster["altitude"]
         box = _find_region(places, options.region) if options.region else {}
         files.check(places.isel(box), wanted.size, ["adjusted.nc"])
@@ -118,8 +112,6 @@ def run_adjust(options: Namespace, console: Console) -> None:
 
 def _check_options(options: Namespace) -> None:
     check_count("--window", options.window, least=SHORTEST_WINDOW)
-    if not options.dem and (options.temperature or options.sea or options.layer):
-        raise InputError("--temperature, --sea and --layer describe a DEM; pass --dem too")
     if options.dem:
         with rasters.reading(), rasters.open_raster(options.dem) as dem:
             pairing.check_size(dem)
@@ -144,46 +136,12 @@ def _deliver(options: Namespace, console: Console) -> AbstractContextManager[out
     return outputs.to_paths(options, console, targets)
 
 
-def _read(paths: Sequence[str], console: Console, **reading: Any) -> xr.Dataset:
-    data = open_observations(paths, **reading)
-    console.say(*data.attrs["history"].splitlines())
-    if "tasmin" not in data or "tasmax" not in data:
-        raise InputError(f"{paths[0]} has only the range; pass daily minima and maxima")
-    return data
-
-
 def _read_model(
     paths: Sequence[str], options: Namespace, console: Console, stack: ExitStack
 ) -> tuple[xr.Dataset, list[_StoredFile]]:
-    try:
-        run = stack.enter_context(_read(paths, console, **_model_reading_options(options)))
-    except InputError as error:  # It must name the flags that apply to the model's files.
-        message = _FLAG_WITH_TWIN.sub("--model-", str(error))
-        if flag := _FLAG_WITHOUT_TWIN.search(message):
-            message += (
-                f". But {flag[0]} applies only to --observed, so read the model's files with "
-                "xfpl.open_observations, and save them as NetCDF"
-            )
-        raise InputError(message) from error
+    run = stack.enter_context(records.read_run(options, console, paths))
     stored = _open_stored(paths, options, stack)
     return _with_stored_form(run, stored), stored
-
-
-def _select_training_years(
-    observed: xr.Dataset, historical: xr.Dataset, options: Namespace, console: Console
-) -> tuple[xr.Dataset, xr.Dataset]:
-    records = {"--observed": observed, "--historical": historical}
-    shared = np.intersect1d(*(calendar.dates(data, "time").year for data in records.values()))
-    if options.training_period:
-        period = slice(*options.training_period)
-    elif shared.size >= _FEWEST_SHARED_YEARS:
-        period = slice(f"{shared[0]:04}", f"{shared[-1]:04}")
-    else:
-        return observed, historical
-    console.say(f"training on {period.start} to {period.stop}")
-    days = (select_period(data.indexes["time"], period, name) for name, data in records.items())
-    first, second = ({"time": slice(each.min(), each.max() + 1)} for each in days)
-    return observed.isel(first), historical.isel(second)
 
 
 def _find_region(values: xr.DataArray, region: Sequence[float]) -> dict[Any, Any]:
@@ -245,18 +203,9 @@ def _read_nearest(sample: xr.Dataset, run: xr.Dataset) -> xr.Dataset:
     return pairing.series_at(places, first).compute()
 
 
-def _model_reading_options(options: Namespace) -> dict[str, Any]:
-    """Return the keyword arguments of `open_observations` for the model's files."""
-    return {
-        "units": options.model_units,
-        "variables": dict(options.model_variable),
-        "day_starts": options.day_starts,
-    }
-
-
 def _open_stored(paths: Sequence[str], options: Namespace, stack: ExitStack) -> list[_StoredFile]:
     """The NetCDF and Zarr files with temperatures, in the given order. `stack` closes them."""
-    request, files = ReadOptions(**_model_reading_options(options)), []
+    request, files = ReadOptions(**records.model_reading_options(options)), []
     for path in filter(is_netcdf, expand(paths)):
         data = stack.enter_context(open_file(path))
         # Lazily, since this may rearrange the values.

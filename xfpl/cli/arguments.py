@@ -24,6 +24,7 @@ def parser() -> argparse.ArgumentParser:
     top.add_argument("--version", action="version", version=f"xfpl {__version__}")
     commands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
     _add_demo(commands)
+    _add_climate(commands)
     _add_fit(commands)
     _add_score(commands)
     _add_map(commands)
@@ -61,6 +62,26 @@ def _add_demo(commands: Any) -> None:
     command = _add_command(commands, "demo", "demo", summary, "xfpl demo --output my-demo")
     flags.add_folder(command, default=Path("xfpl-demo"), help="the folder (default: xfpl-demo)")
     command.add_argument("--seed", type=int, default=0, help="of the simulation (default: 0)")
+
+
+def _add_climate(commands: Any) -> None:
+    summary = "Map frost days and other indicators, today and with a climate model's change."
+    example = "xfpl climate stations.nc --dem dem.tif --historical past.nc --future ssp.nc -o maps"
+    command = _add_command(commands, "climate", "climate", summary, example)
+    add, files = command.add_argument, {"metavar": "FILE", "nargs": "+", "action": "extend"}
+    flags.add_rasters(command, required=False)
+    flags.add_folder(command, required=True, help="the folder for the maps and report.html")
+    text = 'a condition to add, such as "tasmax > 30"; or a name, such as frost_days, to keep'
+    add("--indicator", metavar="WHICH", action="append", default=[], help=text)
+    add("--sites", metavar="FILE", help="a table of name, lon, lat and alt, to give sites.csv")
+    add("--historical", help="a model's run, or an ensemble's, in the observed years", **files)
+    add("--future", help="the same model's run in later years", **files)
+    text = "years of --future, such as 2071-2100; repeat the flag for several (default: all)"
+    add("--period", metavar="YEARS", type=flags.parse_years, action="append", help=text)
+    flags.add_model_reading(command)
+    flags.add_seasons(command, default="none")
+    flags.add_confidence(command, "value")
+    flags.add_observations(command)
 
 
 def _add_fit(commands: Any) -> None:
@@ -209,13 +230,6 @@ def _add_adjust(commands: Any) -> None:
         help="write only the places within these longitudes and latitudes",
     )
     add(
-        "--training-period",
-        metavar=("START", "END"),
-        nargs=2,
-        help="the dates to train on (default: the years that both records have, if they are ten "
-        "or more, and otherwise all)",
-    )
-    add(
         "--window",
         metavar="YEARS",
         type=flags.parse_count,
@@ -227,15 +241,7 @@ def _add_adjust(commands: Any) -> None:
         action="store_true",
         help="correct all members of an ensemble by the bias of their mean climate",
     )
-    add("--model-units", metavar="UNITS", help="as --units, for the simulation and --historical")
-    add(
-        "--model-variable",
-        metavar="ROLE=NAME",
-        type=flags.parse_role,
-        action="append",
-        default=[],
-        help="as --variable, for the simulation and --historical",
-    )
+    flags.add_model_reading(command)
     flags.add_rasters(command, required=False)
     flags.add_reading(command)
 

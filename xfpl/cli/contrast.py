@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xfpl.cli import outputs
+from xfpl.cli import outputs, records
 from xfpl.cli.console import Console
 from xfpl.core import metadata
-from xfpl.core.chunks import as_slice, is_lazy
+from xfpl.core.chunks import is_lazy
 from xfpl.core.errors import InputError
 from xfpl.core.seasons import Seasons, with_season_dimension
 from xfpl.geography import grid
 from xfpl.geography.stations import station_lonlat
-from xfpl.observations.period import select_period
 from xfpl.parameters import tallies
 from xfpl.plotting.changes import rank_members
 from xfpl.report.rendering import render_picture
@@ -36,14 +35,14 @@ def run_contrast(options: Namespace, console: Console) -> None:
     tables = {str(path.resolve()): path for path in paths}
     figures = {name: paths[0].with_name(f"{paths[0].stem}_{name}.png") for name in _FIGURES}
     with outputs.to_paths(options, console, tables | figures) as files, ExitStack() as stack:
-        records = [
-            stack.enter_context(outputs.read_observations(options, console, given))
+        opened = [
+            stack.enter_context(records.read_observations(options, console, given))
             for given in filter(None, (options.reference, options.observations))
         ]
-        periods = options.periods or [slice(None)] * 2
+        periods = options.periods or [None] * 2
         reference, data = (
-            record.isel(time=as_slice(select_period(record.indexes["time"], period, "the record")))
-            for record, period in zip((records[0], records[-1]), periods, strict=True)
+            records.within(record, period, "the record")
+            for record, period in zip((opened[0], opened[-1]), periods, strict=True)
         )
         data = data.chunk() if options.scheduler and not is_lazy(data) else data
         contrast = partial(data.fpl.contrast, **{name: getattr(options, name) for name in _OPTIONS})

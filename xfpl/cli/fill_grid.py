@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xfpl.cli import outputs
+from xfpl.cli import outputs, records
 from xfpl.cli.console import Console
 from xfpl.cli.map_predict import make_covariates
 from xfpl.core import calendar, chunks, metadata
@@ -51,7 +51,7 @@ def run_grid(options: Namespace, console: Console) -> None:
     """Train on the stations, say how well new places are estimated, and map the days."""
     with outputs.to_files(options, console) as files:
         data, wanted = _load_stations(options, console)
-        outputs.note_unkept(options, console)
+        records.note_unkept(options, console)
         raster = make_covariates(options, console, terrain=True)
         files.check(raster["altitude"], wanted.sizes["time"] * (options.members or 1))
         weather = _train_and_validate(data, raster, console)
@@ -67,7 +67,7 @@ def _load_stations(options: Namespace, console: Console) -> tuple[xr.Dataset, xr
     """The stations in memory, on a time axis that lacks no day; and those of the wanted period."""
     chunks.random_key(options.seed, "check")  # refuses a bad seed before the work
     check_count("--members", options.members or 1, most=MOST_MEMBERS)
-    with outputs.read_observations(options, console) as opened:
+    with records.read_observations(options, console) as opened:
         if "station" not in opened.dims:
             raise InputError("the observations are a grid, and this command needs stations")
         if "tasmin" not in opened or "tasmax" not in opened:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from xfpl.cli import outputs
+from xfpl.cli import outputs, records
 from xfpl.cli.console import Console
 from xfpl.core import metadata
 from xfpl.core.calendar import DAY_OF_YEAR
@@ -73,7 +73,7 @@ def run_trend(options: Namespace, console: Console) -> None:
 @contextmanager
 def _read(options: Namespace, console: Console, files: outputs.Delivery) -> Iterator[xr.Dataset]:
     """The observations, for a result at their own places. A cluster gets them as lazy data."""
-    with outputs.read_observations(options, console) as data:
+    with records.read_observations(options, console) as data:
         files.check(next(iter(data.values())))
         is_lazy = any(values.chunks for values in data.values())
         yield data.chunk() if options.scheduler and not is_lazy else data

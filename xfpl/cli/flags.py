@@ -155,6 +155,27 @@ def add_reading(command: Any) -> None:
     )
 
 
+def add_model_reading(command: Any) -> None:
+    """Add the flags that say how to read a climate model's runs."""
+    add = command.add_argument
+    add(
+        "--training-period",
+        metavar=("START", "END"),
+        nargs=2,
+        help="the dates to learn from (default: the years that the observations and --historical "
+        "share, if they are ten or more, and otherwise all)",
+    )
+    add("--model-units", metavar="UNITS", help="as --units, for the model's files")
+    add(
+        "--model-variable",
+        metavar="ROLE=NAME",
+        type=parse_role,
+        action="append",
+        default=[],
+        help="as --variable, for the model's files",
+    )
+
+
 def reading_options(options: argparse.Namespace) -> dict[str, Any]:
     """Return the keyword arguments of `open_observations` that the flags give."""
     marks = [value for part, value in options.layout if part == "missing"]

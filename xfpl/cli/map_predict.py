@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from xfpl import report
-from xfpl.cli import outputs
+from xfpl.cli import outputs, records
 from xfpl.cli.console import Console
 from xfpl.cli.flags import MOST_CELLS_FOR_ALL_DAYS
 from xfpl.core import metadata
@@ -51,7 +51,7 @@ def make_map(
     """Write the `RESULTS`. `comment` goes on each of them."""
     forced = _forced_model(options)
     _check_days(options, is_annual_cycle(options.seasons))
-    with outputs.read_observations(options, console) as data:
+    with records.read_observations(options, console) as data:
         if "station" not in data.dims:
             raise InputError(
                 "the observations are a grid, and xfpl map needs stations; see xfpl fit"
@@ -162,8 +162,12 @@ def _layers(options: Namespace) -> dict[str, str]:
     return dict(options.layer or ())
 
 
-def make_covariates(options: Namespace, console: Console, **settings: Any) -> xr.Dataset:
-    """The covariates of the flags of `add_rasters`. `settings` go to `raster_covariates`."""
+def make_covariates(options: Namespace, console: Console, **settings: Any) -> Any:
+    """The covariates of `flags.add_rasters`, or None. `settings` go to `raster_covariates`."""
+    if not options.dem:
+        if options.temperature or options.sea or options.layer:
+            raise InputError("--temperature, --sea and --layer describe a DEM; pass --dem too")
+        return None
     if layers := _layers(options):
         settings["layers"] = layers
     raster = raster_covariates(

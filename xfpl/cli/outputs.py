@@ -1,4 +1,4 @@
-"""A command's inputs, and the one way in which it delivers its files.
+"""The one way in which a command delivers its files.
 
     with outputs.to_folder(options, console, ["fields.nc", "model.nc"]) as delivery:
         model.save(delivery["model.nc"])
@@ -21,34 +21,17 @@ import numpy as np
 import xarray as xr
 
 from xfpl.cli.console import Console
-from xfpl.cli.flags import reading_options
 from xfpl.core.errors import InputError
 from xfpl.core.paths import expand
 from xfpl.parameters import tallies
-from xfpl.readers.open_observations import open_observations
 from xfpl.writers import atomic
 from xfpl.writers.write import check_format, write
 
 # The options that name input files.
 _INPUTS = (
     "observations stations params dem temperature sea saved_model simulation observed historical "
-    "reference"
+    "reference future sites"
 ).split()
-
-
-def read_observations(
-    options: Namespace, console: Console, paths: Iterable[str] = ()
-) -> xr.Dataset:
-    """Open the observations that the command line names, and say what was read."""
-    data = open_observations(paths or options.observations, **reading_options(options))
-    console.say(*data.attrs["history"].splitlines())
-    return data
-
-
-def note_unkept(options: Namespace, console: Console) -> None:
-    """For a command whose days are not the observed ones."""
-    if options.keep:
-        console.note("the result has no place for the variables of --keep")
 
 
 def on_this_machine() -> Any:

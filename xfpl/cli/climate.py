@@ -1,0 +1,144 @@
+"""`xfpl climate`."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from xfpl.cli import outputs, records
+from xfpl.cli.console import Console
+from xfpl.cli.map_predict import make_covariates
+from xfpl.climate import summaries
+from xfpl.climate.climate import Climate
+from xfpl.climate.indicators import INDICATORS, choose
+from xfpl.core.chunks import CHUNK_BYTES
+from xfpl.core.errors import InputError
+from xfpl.core.seasons import Seasons
+from xfpl.geography import grid
+from xfpl.readers.options import ReadOptions
+from xfpl.readers.text.documents import read_stations
+from xfpl.writers.write import check_format, write
+
+_FIELDS = ("indicators", "future", "changes")
+RESULTS = (
+    *(f"{name}.{suffix}" for name in _FIELDS for suffix in ("nc", "tif", "csv")),
+    *("sites.csv", "climate.nc", "validation.csv", "report.html"),
+)
+
+
+def run_climate(options: Namespace, console: Console) -> None:
+    """Train, validate, map and project."""
+    with outputs.to_folder(options, console, RESULTS) as files:
+        make_climate(options, console, files)
+
+
+def make_climate(options: Namespace, console: Console, files: outputs.Delivery) -> None:
+    """Write the `RESULTS`."""
+    which, sites = _check_options(options), _read_sites(options)
+    with ExitStack() as stack:
+        data = stack.enter_context(records.read_extremes(options, console, options.observations))
+        runs = [
+            stack.enter_context(records.read_run(options, console, paths))
+            for paths in filter(None, (options.historical, options.future))
+        ]
+        raster = make_covariates(options, console, terrain=True)
+        if options.training_period:
+            data = records.within(data, slice(*options.training_period), "the record")
+        climate = data.fpl.climate(raster)
+        # The tables of a large grid are made anew for each use, since they may not fit in memory.
+        climate = climate.compute() if climate._state.nbytes < 4 * CHUNK_BYTES else climate
+        futures = _project(climate, data, runs, options, console) if runs else {}
+        validation = _validate(climate, data, which, options, console)
+        climate.save(files["climate.nc"])
+        if validation is not None:
+            write(validation, files["validation.csv"])
+
+        ask: dict[str, Any] = {"covariates": raster, "which": which, "seasons": options.seasons}
+        ask["confidence"] = None if raster is None else options.confidence
+        store = partial(_store, files)
+        today = stack.enter_context(store("indicators", climate.indicators(**ask)))
+        console.table(_tabulate(summaries.average(today, which, validation)))
+        if futures:
+            future = stack.enter_context(store("future", summaries.join_periods(futures, **ask)))
+            with outputs.on_this_machine():
+                changes = stack.enter_context(store("changes", summaries.subtract(future, today)))
+                console.table(_tabulate(summaries.average_changes(changes, which)))
+        if sites is not None:
+            write(summaries.at_sites(climate, futures, sites=sites, **ask), files["sites.csv"])
+
+
+def _check_options(options: Namespace) -> list[str]:
+    """Give the indicators: named ones replace the default ones, and conditions add to them."""
+    Seasons.parse(options.seasons)
+    if bool(options.historical) != bool(options.future):
+        raise InputError("a change needs two runs of the model; pass --historical and --future")
+    if (options.period or options.training_period) and not options.future:
+        raise InputError("a period selects years of a model; pass --historical and --future too")
+    if options.sites and not options.dem:
+        raise InputError("--sites takes its covariates from a DEM; pass --dem too")
+    given: list[str] = options.indicator
+    which = given if set(given) & set(INDICATORS) else [*INDICATORS, *given]
+    choose(which)
+    return which
+
+
+def _read_sites(options: Namespace) -> xr.Dataset | None:
+    if not options.sites:
+        return None
+    lists = read_stations(ReadOptions(stations=options.sites, encoding=options.encoding))
+    table = pd.concat([listed for _, listed in lists]).dropna(axis=1, how="all")
+    return xr.Dataset(coords={name: ("site", x.to_numpy()) for name, x in table.items()})
+
+
+def _project(
+    climate: Climate, data: xr.Dataset, runs: list[xr.Dataset], options: Namespace, console: Console
+) -> dict[str, Climate]:
+    """The climate of each period, by its years."""
+    past = records.within(
+        runs[0], records.find_training_period(options, data, runs[0]), "--historical"
+    )
+    console.say(f"the change is from {summaries.name_years(past)} of the historical run")
+    futures = {}
+    for period in options.period or [None]:
+        simulation = records.within(runs[1], period, "--future")
+        years = summaries.name_years(simulation)
+        if period and years != f"{period.start}-{period.stop}":
+            console.note(f"--future has only {years} of the period {period.start}-{period.stop}")
+        with console.progress(f"reading {years}"):
+            future = climate.project(past, simulation)
+            futures[years] = future if climate._state.chunks else future.compute()
+    return futures
+
+
+def _validate(
+    climate: Climate, data: xr.Dataset, which: list[str], options: Namespace, console: Console
+) -> xr.Dataset | None:
+    console.say(f"validating on {'stations' if options.dem else 'years'} that are left out")
+    try:
+        judged = climate.validate(data, which=which, confidence=options.confidence)
+    except InputError as error:
+        console.note(f"nothing is validated, since {error}")
+        return None
+    with console.progress("validating"):
+        return judged.mean(grid.dimensions(judged) or [], keep_attrs=True).compute()
+
+
+@contextmanager
+def _store(files: outputs.Delivery, name: str, result: xr.Dataset) -> Iterator[xr.Dataset]:
+    """As NetCDF, and as a table for stations or as GeoTIFF for a grid that fits in one."""
+    names, other = [f"{name}.nc"], f"{name}.{'tif' if grid.dimensions(result) else 'csv'}"
+    with suppress(InputError):
+        check_format(files[other], result)
+        names.append(other)
+    remedy = "a month needs 15 days, and all rasters and models must cover the places"
+    with files.store(result, f"writing the {name}", names, remedy) as written:
+        yield written
+
+
+def _tabulate(table: pd.DataFrame) -> list[list[str]]:
+    rows = ([str(name), *(f"{x:.1f}" for x in row)] for name, row in table.iterrows())
+    return [["", *table.columns], *rows]
