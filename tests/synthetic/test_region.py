@@ -23,3 +23,16 @@ def test_the_weather_persists_and_is_as_coherent_as_asked(coherence):
 def test_a_negative_coherence_is_refused():
     with pytest.raises(xfpl.InputError, match="coherence"):
         xfpl.simulate_region(coherence=-1)
+
+
+def test_the_model_covers_the_region_and_warms_most_inland_in_winter(region):
+    past, later = region.simulate_model(1991, 2010), region.simulate_model(2091, 2110)
+    for name in ("lon", "lat"):
+        assert past[name].min() < region.stations[name].min()
+        assert past[name].max() > region.stations[name].max()
+    assert (later["tasmax"] > later["tasmin"]).all()
+    before, after = (run["tasmin"].groupby("time.season").mean() for run in (past, later))
+    warming = after - before
+    assert float(warming.mean()) == pytest.approx(4, abs=0.2)
+    assert (warming.sel(season="DJF") > warming.sel(season="JJA")).all()
+    assert (warming.diff("lon") > 0).all()

@@ -29,6 +29,7 @@ _SEASONS = Seasons.parse(DEFAULT)
 # Open ocean in fact, so that nobody takes the region for a real one.
 _CRS, _SOUTH_WEST = "EPSG:32626", (400_000.0, 5_600_000.0)
 _SIDE_KM, _COARSE_CELLS, _SUMMIT = 200.0, 14, 1700.0
+_MODEL_GRID = {"lat": np.arange(50.0, 54), "lon": np.arange(-29.0, -24)}
 _LAG_ONE_CORRELATION = 0.4
 _SIMULATED = {"comment": "Simulated by xfpl. These are not observations."}
 
@@ -51,6 +52,27 @@ class Region(NamedTuple):
     dem: xr.DataArray
     temperature: xr.Dataset
     truth: xr.Dataset
+
+    @staticmethod
+    def simulate_model(first_year: int, last_year: int, seed: Any = 0) -> xr.Dataset:
+        """A climate model's daily ``tasmin`` and ``tasmax`` around the region, on a 1° grid.
+
+        It has no mountains and too narrow a range. It warms by about 4 K in a century, and most
+        inland and in winter.
+        """
+        check_count("the number of years", last_year - first_year + 1, most=200)
+        generator = np.random.default_rng(chunks.random_key(seed, f"model of {first_year}"))
+        time = xr.date_range(f"{first_year:04}", f"{last_year:04}-12-31", calendar="noleap")
+        run = xr.Dataset(coords={"time": time, **_MODEL_GRID}, attrs=_SIMULATED)
+        winter = np.cos(2 * np.pi * (run["time"].dt.dayofyear - 20) / 365)
+        inland = (run["lon"] - run["lon"].min()) / np.ptp(run["lon"].values)
+        warming = (run["time"].dt.year - 2000) / 100 * (3 + 2 * inland + 0.8 * winter)
+        weather = winter.copy(data=generator.normal(0, 3, time.size))
+        low = 278 - (5 + 4 * inland) * winter - 0.6 * (run["lat"] - 51) + warming + weather
+        high = low + winter.copy(data=generator.gamma(6, 0.7, time.size))
+        for name, values in (("tasmin", low), ("tasmax", high)):
+            run[name] = values.drop_attrs().assign_attrs(units="K")
+        return run.transpose("time", "lat", "lon").astype(np.float32)
 
 
 @public
@@ -85,7 +107,8 @@ def simulate_region(
     tuple
         With the named fields ``stations`` (autocorrelated daily ``tasmin``, ``tas`` and
         ``tasmax``, rounded to 0.1 °C, with gaps), ``dem``, ``temperature`` (seasonal statistics
-        on a coarse grid) and ``truth`` (the true parameters on the DEM's grid).
+        on a coarse grid) and ``truth`` (the true parameters on the DEM's grid). Its method
+        ``simulate_model(first_year, last_year)`` gives a coarse climate model's run.
 
     Examples
     --------
