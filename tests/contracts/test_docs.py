@@ -48,6 +48,8 @@ def example(name, monkeypatch, *argv):
     [
         ("netcdf_analysis.py", [], "mean CRPS"),
         ("station_map.py", [], "explore.html"),
+        ("frost_days.py", [], "frost-days.png"),
+        ("districts.py", [], "Coast"),
         ("cycle_and_trend.py", [], "slope"),
         ("adjust_model.py", [], "above the maximum: 0"),
         ("fill_gaps.py", [], "filled maxima"),

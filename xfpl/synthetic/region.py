@@ -67,9 +67,9 @@ class Region(NamedTuple):
         winter = np.cos(2 * np.pi * (run["time"].dt.dayofyear - 20) / 365)
         inland = (run["lon"] - run["lon"].min()) / np.ptp(run["lon"].values)
         warming = (run["time"].dt.year - 2000) / 100 * (3 + 2 * inland + 0.8 * winter)
-        weather = winter.copy(data=generator.normal(0, 3, time.size))
+        weather = xr.Variable("time", generator.normal(0, 3, time.size))
         low = 278 - (5 + 4 * inland) * winter - 0.6 * (run["lat"] - 51) + warming + weather
-        high = low + winter.copy(data=generator.gamma(6, 0.7, time.size))
+        high = low + xr.Variable("time", generator.gamma(6, 0.7, time.size))
         for name, values in (("tasmin", low), ("tasmax", high)):
             run[name] = values.drop_attrs().assign_attrs(units="K")
         return run.transpose("time", "lat", "lon").astype(np.float32)
