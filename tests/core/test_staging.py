@@ -12,6 +12,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
 from helpers import nothing_computed
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -42,6 +43,23 @@ def peak_bytes(lazy):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak
+
+
+def most_bytes_waiting(lazy):
+    """In arrays, between tasks. Unlike `peak_bytes`, it leaves out a graph of many tiny tasks."""
+    totals = []
+
+    def size(held):
+        if isinstance(held, tuple | list):
+            return sum(map(size, held))
+        return held.nbytes if isinstance(held, np.ndarray) else 0
+
+    def add_up(key, result, graph, state, worker):
+        totals.append(size(list(state["cache"].values())))
+
+    with Callback(posttask=add_up):
+        lazy.compute(scheduler="synchronous")
+    return max(totals)
 
 
 @settings(max_examples=12)
@@ -117,8 +135,7 @@ def test_adjusting_holds_no_variable_while_another_is_written(monkeypatch):
     early = run.isel(time=slice(730)).compute()
     with pytest.warns(xfpl.XfplWarning, match="without data"):
         adjustment = xfpl.Adjustment.train(early, early)
-    adjustment.adjust(early)  # loads the kernels
-    assert peak_bytes(adjustment.adjust(run)["tasmin"].mean()) < run["tasmin"].nbytes / 2
+    assert most_bytes_waiting(adjustment.adjust(run)["tasmin"].mean()) < run["tasmin"].nbytes / 4
 
 
 def test_interpolating_takes_each_tile_from_the_disk_in_one_piece(monkeypatch):
