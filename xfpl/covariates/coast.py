@@ -144,7 +144,10 @@ def _search(cells: Floats, wanted: Mask, points: Floats, limit: float, result: F
     if count * points.shape[1] <= _PAIRS or count == 1:
         result[wanted] = _compare_all(cells[:, wanted] - centre, points - centre)
         return
-    for half in _halves(*wanted.shape):
+    axis = int(np.argmax(wanted.shape))
+    middle = wanted.shape[axis] // 2
+    for part in (np.s_[:middle], np.s_[middle:]):
+        half = (slice(None), part) if axis else (part,)
         _search(cells[:, *half], wanted[half], points, limit, result[half])
 
 
@@ -166,9 +169,3 @@ def _compare_all(cells: Floats, points: Floats) -> Floats:
     closeness -= np.einsum("ij,ij->j", points, points) / 2
     apart = cells - points.take(closeness.argmax(axis=1), axis=1)
     return np.sqrt(np.einsum("ij,ij->j", apart, apart))
-
-
-def _halves(height: int, width: int) -> list[tuple[slice, slice]]:
-    if height >= width:
-        return [np.s_[: height // 2, :], np.s_[height // 2 :, :]]
-    return [np.s_[:, : width // 2], np.s_[:, width // 2 :]]

@@ -1,8 +1,8 @@
 """From a DEM as users bring it to plain altitudes in metres, and to its land and sea."""
 
 import zlib
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -15,8 +15,8 @@ from xfpl.core.errors import InputError, listing
 from xfpl.core.types import Raster
 from xfpl.covariates import coast
 from xfpl.covariates.coast import Mask
-from xfpl.geography import declared_crs, georeference, grid
-from xfpl.geography.grid import Grid
+from xfpl.geography import cells, georeference, grid, projection
+from xfpl.geography.grid import Grid, Indices
 
 # Finding the sea takes masks of the whole DEM at once, at about 10 bytes a cell.
 MOST_CELLS = 400_000_000
@@ -64,7 +64,7 @@ def altitude_name(data: Raster, dims: tuple[Hashable, ...]) -> Hashable | None:
     return variables.find(xr.Dataset(on_grid), "alt") or next(others, None)
 
 
-def decode_altitude(values: xr.DataArray, dims: tuple[Hashable, Hashable]) -> xr.DataArray:
+def decode_altitude(values: xr.DataArray, dims: grid.Axes) -> xr.DataArray:
     """Altitudes in metres on `dims`, as float32, with NaN for every kind of nodata."""
     times = [dim for dim in values.dims if calendar.is_dated(values, dim)]
     values = only_on(values.isel(dict.fromkeys(times, 0), drop=True), dims, "the DEM")
@@ -83,9 +83,9 @@ def with_marks(values: xr.DataArray, marks: tuple[float, ...]) -> xr.DataArray:
     return values.assign_attrs(nodata=[*(own if own.dtype.kind in "fiu" else []), *marks])
 
 
-def _metres_upward(values: xr.DataArray, dims: tuple[Hashable, Hashable]) -> float:
+def _metres_upward(values: xr.DataArray, dims: grid.Axes) -> float:
     """The altitude that a value of 1 stands for. It is negative where the values are depths."""
-    attrs, by_crs = values.attrs, declared_crs.vertical_metres(values, dims)
+    attrs, by_crs = values.attrs, projection.vertical_metres(values, dims)
     if variables.simplify(attrs.get("units")) == "m2s2":
         return 1 / _GRAVITY
     metres = units.metres_per_unit(values) if attrs.get("units") else abs(by_crs)
@@ -130,38 +130,57 @@ def only_on(values: xr.DataArray, dims: Sequence[Hashable], what: str) -> xr.Dat
     return values.squeeze(others, drop=True).transpose(*dims, missing_dims="ignore")
 
 
-def find_surface(
-    altitude: xr.DataArray, geometry: Grid, sea: Raster | None
-) -> tuple[Mask, Mask, Any]:
-    """The land, the sea, and the high cells beside nodata that was taken for sea; in one pass.
+class Block(NamedTuple):
+    """A chunk of a DEM that has some land."""
 
-    A lake is neither land nor sea.
-    """
-    high = _COASTAL_METRES * (1 + np.sqrt(geometry.cell_sizes()[0]))
-    levels = elementwise(coast.classify, altitude, high=high, dtype=np.int8).to_numpy()
-    if sea is None:
-        land, water = coast.land_and_sea(levels)
-    else:
-        water = _read_mask(_on_grid_of(altitude, sea))
-        _check_marks_sea(water, levels <= coast.ABOVE)
-        land = ~water & (levels != coast.NODATA)
+    rows: Indices
+    columns: Indices
+    altitude: NDArray[Any]
+    land: Mask
+
+
+class Surface:
+    """The land and the sea of a DEM, which is read once to find them. A lake is neither."""
+
+    def __init__(self, dem: xr.DataArray, geometry: Grid, mask: Raster | None) -> None:
+        self.grid, self.coords = geometry, dem.coords
+        high = _COASTAL_METRES * (1 + np.sqrt(geometry.cell_sizes()[0]))
+        levels = elementwise(coast.classify, dem, high=high, dtype=np.int8).to_numpy()
+        if mask is None:
+            self.land, self.sea = coast.land_and_sea(levels)
+        else:
+            self.sea = _read_mask(_on_grid_of(dem, mask))
+            _check_marks_sea(self.sea, levels <= coast.ABOVE)
+            self.land = ~self.sea & (levels != coast.NODATA)
+        if not self.land.any():
+            raise InputError("the DEM has no land above 0 m; check its values, or pass a sea mask")
+        # The high cells beside nodata that was taken for sea.
+        unknown = self.sea & (levels == coast.NODATA) & (mask is None)
+        self.cliffs = np.nonzero(coast.border(~unknown) & (levels == coast.HIGH))
+        self.altitude = _keep_land(dem.data, self.land)
+
+    def map(self, function: Callable[[Block], Any], layers: int, dtype: Any) -> da.Array:
+        """A function's values on (layer, y, x), lazily. Chunks without land are NaN."""
+        given = self.altitude, function, np.full((layers, 1, 1), np.nan, dtype)
+        return cells.map_cells(_of_block, self.altitude.chunks, *given, layers=layers, dtype=dtype)
+
+
+def _of_block(rows: Indices, columns: Indices, altitude: Any, function: Any, blank: Any) -> Any:
+    land = ~np.isnan(altitude)
     if not land.any():
-        raise InputError("the DEM has no land above 0 m; check its values, or pass a sea mask")
-    unknown = water & (levels == coast.NODATA) & (sea is None)
-    return land, water, np.nonzero(coast.border(~unknown) & (levels == coast.HIGH))
+        return np.tile(blank, land.shape)
+    return function(Block(rows, columns, altitude, land)).astype(blank.dtype, copy=False)
 
 
-def keep_land(altitude: da.Array, land: Mask) -> da.Array:
+def _keep_land(altitude: da.Array, land: Mask) -> da.Array:
     """The altitudes, with NaN off the land. The mask travels in the graph compressed."""
     blocks = (land[where] for where in da.core.slices_from_chunks(altitude.chunks))
     packed = np.array([zlib.compress(np.packbits(block).tobytes()) for block in blocks], object)
     masks = da.from_array(packed.reshape(altitude.numblocks), chunks=1)
-    return altitude.map_blocks(
-        _keep_land_of_block, masks, chunks=altitude.chunks, meta=altitude._meta
-    )
+    return altitude.map_blocks(_blank_water, masks, chunks=altitude.chunks, meta=altitude._meta)
 
 
-def _keep_land_of_block(altitude: NDArray[Any], packed: NDArray[np.object_]) -> NDArray[Any]:
+def _blank_water(altitude: NDArray[Any], packed: NDArray[np.object_]) -> NDArray[Any]:
     bits = np.frombuffer(zlib.decompress(packed.item()), np.uint8)
     land = np.unpackbits(bits, count=altitude.size).reshape(altitude.shape).view(bool)
     return np.where(land, altitude, np.nan)
@@ -186,10 +205,7 @@ def _read_mask(sea: xr.DataArray) -> Mask:
     shares = declared.decode(sea)
     classes = elementwise(_classify_mask, shares / 100 if is_percent else shares, dtype=np.int8)
     values = classes.to_numpy()
-    has_ones, has_others, has_255 = (
-        (values == kind).any() for kind in (_UP_TO_ONE, _ABOVE_ONE, _FULL_BYTE)
-    )
-    if has_ones and has_255 and not has_others:
+    if _UP_TO_ONE in values and _FULL_BYTE in values and _ABOVE_ONE not in values:
         raise InputError(
             "the sea mask holds both 1 and 255, and declares no nodata; declare it, or pass "
             "mask == 1"

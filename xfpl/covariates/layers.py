@@ -9,8 +9,7 @@ that are coarser than the DEM, finer, or one of each by axis.
 import math
 import re
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -64,29 +63,26 @@ def check_names(names: Iterable[object], taken: Iterable[Hashable]) -> None:
 
 
 def layer_covariate(
-    name: str,
-    given: Raster,
-    altitude: xr.DataArray,
-    target: Grid,
-    land: coast.Mask,
-    seasons: Seasons,
+    name: str, given: Raster, surface: dem.Surface, seasons: Seasons
 ) -> tuple[xr.Variable, float]:
     """A lazy layer on (y, x) or (season, y, x), and the share of the land that lies outside it."""
+    target, altitude = surface.grid, surface.altitude
     with blaming(f"layer {name!r}"):
         data = grid.join_at_seam(metadata.with_places_as_coordinates(given))
-        source = target if _shares_axes(data, altitude) else Grid.from_dataset(data)
+        source = target if _shares_axes(data, surface) else Grid.from_dataset(data)
         values = dem.choose_variable(data, source.dims, name, "it")
         _check_quantity(values)
         values = _select_seasons(values, seasons, source.dims)
-        outside = _share_outside(source, target, land)
+        outside = _share_outside(source, target, surface.land)
     if not values.chunks:
         values = values.chunk(dict.fromkeys(source.dims, _CHUNK))
     stack = declared.decode(dem.with_marks(values, _NODATA_MARKS)).data
     stack = stack.map_blocks(_blank_huge, dtype=np.float32).reshape(-1, *source.shape)
-    resampling = _Resampling.from_grids(source, target)
-    on_grid = resampling.resample(stack, land).rechunk((-1, *altitude.data.chunks))
-    on_land = da.where(da.isnan(altitude.data), np.float32(np.nan), on_grid)
-    attrs = {"long_name": name, provenance.LAYER: resampling.method}
+    resampling = _Resampling(source, target)
+    on_grid = resampling.resample(stack, surface.land).rechunk((-1, *altitude.chunks))
+    on_land = da.where(da.isnan(altitude), np.float32(np.nan), on_grid)
+    method = "averaged" if resampling.sides.prod() > 1 else "interpolated"
+    attrs = {"long_name": name, provenance.LAYER: "copied" if resampling.is_aligned else method}
     attrs |= {
         key: text for key in _KEPT_ATTRIBUTES if isinstance(text := values.attrs.get(key), str)
     }
@@ -110,12 +106,12 @@ def report_gaps(shares: Mapping[str, float]) -> None:
             warn(f"layer {name!r} misses {amount} of the DEM's land, which gets NaN")
 
 
-def _shares_axes(data: Raster, altitude: xr.DataArray) -> bool:
+def _shares_axes(data: Raster, surface: dem.Surface) -> bool:
     """Whether a raster says nothing of its place, except that it has the DEM's own axes."""
     has_place = metadata.grid_mapping(data) is not None or variables.find(data, "lon") is not None
-    return not has_place and all(
-        dim in data.dims and np.array_equal(data[dim], altitude[dim]) for dim in altitude.dims
-    )
+    if has_place or not set(surface.grid.dims) <= set(data.dims):
+        return False
+    return all(np.array_equal(data[dim], surface.coords[dim]) for dim in surface.grid.dims)
 
 
 def _check_quantity(values: xr.DataArray) -> None:
@@ -129,9 +125,7 @@ def _check_quantity(values: xr.DataArray) -> None:
         )
 
 
-def _select_seasons(
-    values: xr.DataArray, seasons: Seasons, dims: tuple[Hashable, Hashable]
-) -> xr.DataArray:
+def _select_seasons(values: xr.DataArray, seasons: Seasons, dims: grid.Axes) -> xr.DataArray:
     """The layer on (y, x), or on (season, y, x) with the wanted seasons in their order."""
     values = dem.only_on(values, ("season", *dims), "it")
     if "season" in values.dims:
@@ -155,34 +149,22 @@ def _blank_huge(values: NDArray[Any]) -> NDArray[np.float32]:
     return np.where(abs(values) < _HUGE, values, np.nan).astype(np.float32, copy=False)
 
 
-@dataclass(frozen=True)
 class _Resampling:
     """How the cells of the grid `target` lie on the grid `source`."""
 
-    source: Grid
-    target: Grid
-    sides: Floats  # the usual height and width of a target cell, in source cells
-    is_aligned: bool  # whether each target cell is a source cell, to within rounding
-
-    @classmethod
-    def from_grids(cls, source: Grid, target: Grid) -> Self:
+    def __init__(self, source: Grid, target: Grid) -> None:
         """Measure the target's cells where they lie on the source, or else wherever they can be."""
+        self.source, self.target = source, target
         rows, columns = regridding.probes(target)
-        centres = _locate(source, target, rows, columns)
-        sides = _measure_sides(source, target, rows, columns, centres)
+        centres = self._locate(rows, columns)
+        sides = self._measure_sides(rows, columns, centres)
         inside = source.contains(centres[0], centres[1], regridding.MARGIN)
         measured = np.isfinite(sides).all(axis=0) & (inside | ~inside.any())
-        usual = np.median(sides[:, measured], axis=1) if measured.any() else np.ones(2)
-        misfits = (centres - np.rint(centres))[:, inside], usual - 1
-        is_aligned = all((abs(misfit) <= regridding.ROUNDING).all() for misfit in misfits)
-        return cls(source, target, usual, is_aligned)
-
-    @property
-    def method(self) -> str:
-        """The word that a layer's attributes record."""
-        if self.is_aligned:
-            return "copied"
-        return "averaged" if self.sides.prod() > 1 else "interpolated"
+        # The usual height and width of a target cell, in source cells.
+        self.sides = np.median(sides[:, measured], axis=1) if measured.any() else np.ones(2)
+        misfits = (centres - np.rint(centres))[:, inside], self.sides - 1
+        # Whether each target cell is a source cell, to within rounding.
+        self.is_aligned = all((abs(misfit) <= regridding.ROUNDING).all() for misfit in misfits)
 
     def resample(self, values: da.Array, land: Mask) -> da.Array:
         """From (layer, y, x) on the source to float32 on the target. Tiles of sea read nothing."""
@@ -190,7 +172,7 @@ class _Resampling:
         side = math.sqrt(_SOURCE_CELLS_PER_TILE / np.maximum(self.sides, 1).prod())
         side = min(max(int(side), 1), _TILE)
         bands, strips = (np.split(np.arange(n), range(side, n, side)) for n in self.target.shape)
-        shared = cells.share_constant(self)
+        shared, meta = cells.share_constant(self), values._meta
 
         def make_tile(rows: Indices, columns: Indices) -> da.Array:
             shape = len(values), rows.size, columns.size
@@ -200,15 +182,15 @@ class _Resampling:
                 return da.full(shape, np.nan, dtype=np.float32, chunks=-1)
             down, across = window
             part = _take_columns(values[:, down.start : down.stop], across).rechunk(-1)
-            where = shared, rows, columns, down.start, across.start
-            return part.map_blocks(_resample_tile, *where, chunks=shape, meta=part._meta)
+            where = rows, columns, down.start, across.start
+            return da.map_blocks(_Resampling._tile, shared, part, *where, chunks=shape, meta=meta)
 
         return da.block([[make_tile(rows, columns) for columns in strips] for rows in bands])
 
     def _find_window(self, rows: Indices, columns: Indices) -> tuple[range, range] | None:
         """The source's rows and columns that a tile needs. Columns may run round the globe."""
         spread = (np.linspace(a[0], a[-1], _PROBES_PER_AXIS).astype(int) for a in (rows, columns))
-        centres = _locate(self.source, self.target, *np.ix_(*spread))
+        centres = self._locate(*np.ix_(*spread))
         if not np.isfinite(centres).any():
             return None
         height, width = self.source.shape
@@ -217,9 +199,8 @@ class _Resampling:
         spans = []
         for positions, side in zip(centres, self.sides, strict=True):
             # Between two probes, no cell strays farther than those are apart.
-            stray = max(
-                np.fmax.reduce(abs(np.diff(positions, axis=i)), None, initial=0) for i in (0, 1)
-            )
+            steps = (abs(np.diff(positions, axis=axis)) for axis in (0, 1))
+            stray = max(np.fmax.reduce(step, None, initial=0) for step in steps)
             border = stray + 2 * side + regridding.GAP_CELLS + 2
             low, high = np.nanmin(positions) - border, np.nanmax(positions) + border
             spans.append((int(low), int(high) + 1))
@@ -231,62 +212,53 @@ class _Resampling:
             across = range(max(left, 0), min(right, width))
         return (down, across) if down and across else None
 
+    def _tile(self, values: Any, rows: Indices, columns: Indices, top: int, left: int) -> Any:
+        """One tile, from a window of the source whose first row and column are `top` and `left`."""
+        source, rows = self.source, rows[:, None]
+        centres = self._locate(rows, columns)
+        is_coarser = self.sides.prod() * _COARSER < 1
+        sides = np.ones(centres.shape)
+        if self.is_aligned:
+            centres = np.rint(centres)
+        elif self.sides.max() > 1 / 2:  # in a much coarser source, every box is one cell
+            # Near a pole a cell spans any number of longitudes, so its box has a limit.
+            largest = np.maximum(4 * self.sides, 1)[:, None, None]
+            sides = np.fmin(np.fmax(self._measure_sides(rows, columns, centres), 1), largest)
+        if is_coarser:
+            values = _fill_from_nearest(values, regridding.GAP_CELLS)
 
-def _resample_tile(
-    values: NDArray[Any], how: _Resampling, rows: Indices, columns: Indices, top: int, left: int
-) -> NDArray[np.float32]:
-    """One tile, from a window of the source whose first row and column are `top` and `left`."""
-    source, target, rows = how.source, how.target, rows[:, None]
-    centres = _locate(source, target, rows, columns)
-    is_coarser = how.sides.prod() * _COARSER < 1
-    sides = np.ones(centres.shape)
-    if how.is_aligned:
-        centres = np.rint(centres)
-    elif how.sides.max() > 1 / 2:  # in a much coarser source, every box is one cell
-        # Near a pole a cell spans any number of longitudes, so its box has a limit.
-        largest = np.maximum(4 * how.sides, 1)[:, None, None]
-        measured = _measure_sides(source, target, rows, columns, centres)
-        sides = np.fmin(np.fmax(measured, 1), largest)
-    if is_coarser:
-        values = _fill_from_nearest(values, regridding.GAP_CELLS)
+        inside = source.contains(centres[0], centres[1], regridding.MARGIN if is_coarser else 0)
+        down, across = centres[:, inside]
+        down = down.clip(0, source.shape[0] - 1)
+        if source.is_periodic:
+            across = _unwrap(across, left + values.shape[2] / 2, source.shape[1])
+        else:
+            across = across.clip(0, source.shape[1] - 1)
+        result = np.full((len(values), *inside.shape), np.nan, np.float32)
+        in_window = np.array([down - top, across - left])
+        result[:, inside] = _box_means(values, in_window, sides[:, inside])
+        return result
 
-    inside = source.contains(centres[0], centres[1], regridding.MARGIN if is_coarser else 0)
-    down, across = centres[:, inside]
-    down = down.clip(0, source.shape[0] - 1)
-    if source.is_periodic:
-        across = _unwrap(across, left + values.shape[2] / 2, source.shape[1])
-    else:
-        across = across.clip(0, source.shape[1] - 1)
-    result = np.full((len(values), *inside.shape), np.nan, np.float32)
-    result[:, inside] = _box_means(values, np.array([down - top, across - left]), sides[:, inside])
-    return result
+    def _locate(self, rows: Indices, columns: Indices) -> Floats:
+        """The fractional rows and columns on the source of some target cells, stacked."""
+        source, target = self.source, self.target
+        if source is target:
+            return np.array(np.broadcast_arrays(rows, columns), dtype=float)
+        if source.wkt is not None and source.wkt == target.wkt:
+            positions = source.locate_in_crs(target.x[columns], target.y[rows])
+            return np.array(np.broadcast_arrays(*positions))
+        return np.array(source.locate(*target.lonlat(rows, columns)))
 
-
-def _locate(source: Grid, target: Grid, rows: Indices, columns: Indices) -> Floats:
-    """The fractional rows and columns on the source of some target cells, stacked."""
-    if source is target:
-        return np.array(np.broadcast_arrays(rows, columns), dtype=float)
-    if source.wkt is not None and source.wkt == target.wkt:
-        positions = source.locate_in_crs(target.x[columns], target.y[rows])
-        return np.array(np.broadcast_arrays(*positions))
-    return np.array(source.locate(*target.lonlat(rows, columns)))
-
-
-def _measure_sides(
-    source: Grid, target: Grid, rows: Indices, columns: Indices, centres: Floats
-) -> Floats:
-    """The height and width, in source cells, of a box that spreads as each target cell does."""
-    next_row, next_column = (
-        np.where(index + 1 < size, index + 1, max(size - 2, 0))
-        for index, size in zip((rows, columns), target.shape, strict=True)
-    )
-    steps = [
-        _locate(source, target, *neighbour) - centres
-        for neighbour in ((next_row, columns), (rows, next_column))
-    ]
-    for step in steps if source.is_periodic else []:
-        step[1] = _unwrap(step[1], 0, source.shape[1])
-    return np.hypot(*steps)
+    def _measure_sides(self, rows: Indices, columns: Indices, centres: Floats) -> Floats:
+        """The height and width, in source cells, of a box that spreads as each target cell does."""
+        next_row, next_column = (
+            np.where(index + 1 < size, index + 1, max(size - 2, 0))
+            for index, size in zip((rows, columns), self.target.shape, strict=True)
+        )
+        steps = self._locate(next_row, columns) - centres, self._locate(rows, next_column) - centres
+        for step in steps if self.source.is_periodic else []:
+            step[1] = _unwrap(step[1], 0, self.source.shape[1])
+        return np.hypot(*steps)
 
 
 def _unwrap(columns: Floats, near: float, width: int) -> Floats:
@@ -297,11 +269,8 @@ def _unwrap(columns: Floats, near: float, width: int) -> Floats:
 def _take_columns(values: da.Array, columns: range) -> da.Array:
     """Columns that may start before the first one or end after the last, on a global grid."""
     width = values.shape[2]
-    turns = range(columns.start // width, (columns.stop - 1) // width + 1)
-    parts = [
-        values[:, :, max(columns.start - turn * width, 0) : columns.stop - turn * width]
-        for turn in turns
-    ]
+    starts = range(columns.start // width * width, columns.stop, width)
+    parts = [values[:, :, max(columns.start - at, 0) : columns.stop - at] for at in starts]
     return da.concatenate(parts, axis=2)
 
 
@@ -312,7 +281,7 @@ def _box_means(values: NDArray[Any], centres: Floats, sides: Floats) -> Floats:
     """
     rows, row_weights = _overlaps(centres[0], sides[0], values.shape[1])
     columns, column_weights = _overlaps(centres[1], sides[1], values.shape[2])
-    total, cover = np.zeros((2, len(values), centres.shape[1]))
+    total, cover = np.zeros((2, len(values), sides.shape[1]))
     for row, row_weight in zip(rows, row_weights, strict=True):
         cells = row * values.shape[2] + columns
         weights = row_weight * column_weights

@@ -84,7 +84,13 @@ def describe_differences(
         before, now = trained[name], given[name]
         for option in (OPEN_SEA_RADIUS, LAPSE_RATE):
             if option in before and option in now and before[option] != now[option]:
-                messages.setdefault(option, _other_option(name, option, before, now))
+                message = (
+                    f"{name} was made with {option}={before[option]} in training, and now with "
+                    f"{now[option]}; pass {option}={before[option]} to xfpl.raster_covariates"
+                )
+                if option == LAPSE_RATE and not now[option]:
+                    message += ", with a temperature grid that holds its own altitude (orog)"
+                messages.setdefault(option, message)
         # A mask only corrects the DEM's own coast, so one that is new does no harm.
         if (before.get(SEA_FROM), now.get(SEA_FROM)) == (SEA_FROM_MASK, SEA_FROM_DEM):
             messages.setdefault(
@@ -93,13 +99,3 @@ def describe_differences(
                 "(--sea) if the DEM has nodata that is not sea",
             )
     return list(messages.values())
-
-
-def _other_option(name: str, option: str, before: Attributes, now: Attributes) -> str:
-    remedy = f"pass {option}={before[option]} to xfpl.raster_covariates"
-    if option == LAPSE_RATE and not now[option]:
-        remedy += ", with a temperature grid that holds its own altitude (orog)"
-    return (
-        f"{name} was made with {option}={before[option]} in training, and now with "
-        f"{now[option]}; {remedy}"
-    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -28,29 +29,23 @@ from xfpl.core.seasons import (
 from xfpl.core.types import Floats, Raster
 from xfpl.covariates import coast, provenance
 from xfpl.covariates import layers as user_layers
-from xfpl.covariates.coast import Mask, distance_to_nearest
-from xfpl.covariates.dem import (
-    altitude_name,
-    decode_altitude,
-    find_surface,
-    keep_land,
-    only_on,
-    prepare_dem,
-)
+from xfpl.covariates.coast import distance_to_nearest
+from xfpl.covariates.dem import Block, Surface, altitude_name, decode_altitude, only_on, prepare_dem
 from xfpl.covariates.terrain import KINDS, RELATIVE_ALTITUDE, parse_scales, terrain_covariates
 from xfpl.geography import cells, georeference, grid, projection, regridding
 from xfpl.geography.cells import BlockFunction
-from xfpl.geography.grid import Grid, Indices
+from xfpl.geography.grid import Grid
 from xfpl.geography.kernels import sphere
+from xfpl.geography.regridding import CellWeights
 from xfpl.observations import statistics
 from xfpl.observations.settled import Observations
 from xfpl.readers import rasters
 from xfpl.readers.netcdf.collection import open_temperature
 
 _CHUNK = 512
-# The covariates of a DEM are computed at once, up to this size.
 # A real coast has a smaller share of high cells.
 _MOST_CLIFFS = 0.05
+# The covariates of a DEM are computed at once, up to this size.
 _MOST_EAGER_CELLS = 4_000_000
 _ALTITUDE_ATTRS = {"standard_name": "surface_altitude", "long_name": "altitude", "units": "m"}
 
@@ -130,11 +125,12 @@ def raster_covariates(
     """
     chunk = _CHUNK if chunks is None else chunks
     check_count("chunks", chunk)
-    _check_options(open_sea_radius, lapse_rate)
-    scales, months = (
-        parse_scales(terrain),
-        Seasons.parse(DEFAULT if is_annual_cycle(seasons) else seasons),
-    )
+    if not (isinstance(open_sea_radius, Real) and 0 <= open_sea_radius < np.inf):
+        raise InputError(f"open_sea_radius is {open_sea_radius!r}; use kilometres, zero or more")
+    if not (isinstance(lapse_rate, Real) and (lapse_rate == 0 or 0.1 <= abs(lapse_rate) <= 30)):
+        raise InputError(f"lapse_rate is {lapse_rate!r}; use the fall in K per km, such as 6.5")
+    scales = parse_scales(terrain)
+    months = Seasons.parse(DEFAULT if is_annual_cycle(seasons) else seasons)
     is_lazy = chunks is not None or (isinstance(dem, Raster) and bool(dem.chunks))
     if not (temperature is None or isinstance(temperature, Raster)):
         temperature = open_temperature(temperature)
@@ -142,38 +138,32 @@ def raster_covariates(
         given, own = _open(dem, "dem", chunk), _open_layers(layers)
         altitude, geometry = prepare_dem(grid.join_at_seam(given), chunk)
         user_layers.check_names(own, [*altitude.dims, *altitude.coords])
-        mask = None if sea is None else _open(sea, "sea")
-        land, water, cliffs = find_surface(altitude, geometry, mask)
-        altitude.data = keep_land(altitude.data, land)
+        surface = Surface(altitude, geometry, None if sea is None else _open(sea, "sea"))
         around: Variables = {}
         if scales:
-            kinds = KINDS if water.any() else (RELATIVE_ALTITUDE,)
-            altitude.data, around = terrain_covariates(altitude.data, geometry, kinds, scales)
-        distance = _distance_to_sea(altitude.data, geometry, water, cliffs, open_sea_radius)
+            kinds = KINDS if surface.sea.any() else (RELATIVE_ALTITUDE,)
+            surface.altitude, around = terrain_covariates(surface.altitude, geometry, kinds, scales)
+        distance = _distance_to_sea(surface, open_sea_radius)
         sea_from = provenance.SEA_FROM_DEM if sea is None else provenance.SEA_FROM_MASK
         for values in (distance | around).values():
             values.attrs[provenance.SEA_FROM] = sea_from
 
-        found = _position(altitude.data, geometry) | distance
-        found["altitude"] = xr.Variable(geometry.dims, altitude.data, _ALTITUDE_ATTRS)
+        found = _position(surface) | distance
+        found["altitude"] = xr.Variable(geometry.dims, surface.altitude, _ALTITUDE_ATTRS)
         if temperature is not None:
-            found |= _temperature_covariates(
-                temperature, altitude, geometry, land, months, lapse_rate
-            )
+            found |= _temperature_covariates(temperature, surface, months, lapse_rate)
         if scales and distance:
             found["log_distance_to_sea"] = _logarithm(distance["distance_to_sea"])
         found |= around
         gaps = {}
         for name, layer in own.items():
-            found[name], gaps[name] = user_layers.layer_covariate(
-                name, layer, altitude, geometry, land, months
-            )
+            found[name], gaps[name] = user_layers.layer_covariate(name, layer, surface, months)
 
-        result = _assemble(found, altitude, geometry, months)
+        result = _assemble(found, surface, months)
         x = geometry.dims[1]
         if x in given.indexes and not given.indexes[x].equals(result.indexes[x]):
             result = result.sel({x: given.indexes[x]})  # as it was before `join_at_seam`
-        if not is_lazy and land.size <= _MOST_EAGER_CELLS:
+        if not is_lazy and altitude.size <= _MOST_EAGER_CELLS:
             result = result.compute()
             gaps = {n: user_layers.share_without_value(result[n], result["altitude"]) for n in own}
     user_layers.report_gaps(gaps)
@@ -200,40 +190,27 @@ def _open(given: object, what: str, chunk: int | None = None) -> Raster:
     return given
 
 
-def _check_options(open_sea_radius: float, lapse_rate: float) -> None:
-    if not (isinstance(open_sea_radius, Real) and 0 <= open_sea_radius < np.inf):
-        raise InputError(f"open_sea_radius is {open_sea_radius!r}; use kilometres, zero or more")
-    if not (isinstance(lapse_rate, Real) and (lapse_rate == 0 or 0.1 <= abs(lapse_rate) <= 30)):
-        raise InputError(f"lapse_rate is {lapse_rate!r}; use the fall in K per km, such as 6.5")
-
-
-def _assemble(
-    found: Variables, altitude: xr.DataArray, geometry: Grid, seasons: Seasons
-) -> xr.Dataset:
-    result = xr.Dataset(found, altitude.coords, metadata.global_attributes("Covariates"))
+def _assemble(found: Variables, surface: Surface, seasons: Seasons) -> xr.Dataset:
+    result = xr.Dataset(found, surface.coords, metadata.global_attributes("Covariates"))
     if any(provenance.change_per_metre(name, values.attrs) for name, values in found.items()):
         attrs = {"long_name": "altitude of the DEM's cell", "units": "m"}
-        result.coords[provenance.CELL_ALTITUDE] = geometry.dims, altitude.data, attrs
+        result.coords[provenance.CELL_ALTITUDE] = surface.grid.dims, surface.altitude, attrs
     if "season" in result.dims:
         result = seasons.label(result)
-    return georeference.add_georeference(result, geometry)
+    return georeference.add_georeference(result, surface.grid)
 
 
-def _position(altitude: da.Array, geometry: Grid) -> Variables:
-    function = cells.share_constant(cells.position_function(geometry))
-    both = cells.map_cells(
-        _position_of_block, geometry, altitude.chunks, altitude, function, layers=2, dtype=float
-    )
-    attrs = {"units": "km", projection.ATTRIBUTE: geometry.plane}
+def _position(surface: Surface) -> Variables:
+    both = surface.map(partial(_position_of_block, cells.position_function(surface.grid)), 2, float)
+    attrs = {"units": "km", projection.ATTRIBUTE: surface.grid.plane}
     return {
-        name: xr.Variable(geometry.dims, values, {"long_name": name} | attrs)
+        name: xr.Variable(surface.grid.dims, values, {"long_name": name} | attrs)
         for name, values in zip(("easting", "northing"), both, strict=True)
     }
 
 
-def _distance_to_sea(
-    altitude: da.Array, geometry: Grid, sea: coast.Mask, cliffs: coast.Cells, radius: float
-) -> Variables:
+def _distance_to_sea(surface: Surface, radius: float) -> Variables:
+    geometry, sea = surface.grid, surface.sea
     points = cells.point_function(geometry)
     places = coast.CellPoints(geometry.points, points)
     open_sea = coast.open_sea(sea, places, radius)
@@ -245,13 +222,12 @@ def _distance_to_sea(
     # On a coarse DEM, even a fjord that is one cell wide is open sea.
     offshore = open_sea & ~coast.border(open_sea)
     coastline = coast.border(~offshore & ~coast.border(~offshore)) & ~sea
-    if (share := coastline[cliffs].sum() / max(coastline.sum(), 1)) > _MOST_CLIFFS:
+    if (share := coastline[surface.cliffs].sum() / max(coastline.sum(), 1)) > _MOST_CLIFFS:
         warn(
             f"on {share:.0%} of the DEM's coast, high land meets nodata, so that may be only a "
             "border; give a mask of the real sea with sea= (--sea)"
         )
-    shared = cells.share_constant(points), cells.share_constant(shore)
-    distance = cells.map_cells(_distance_of_block, geometry, altitude.chunks, altitude, *shared)
+    (distance,) = surface.map(partial(_distance_of_block, points, shore), 1, np.float32)
     attrs = {
         "long_name": "distance to the open sea",
         "units": "km",
@@ -265,41 +241,21 @@ def _logarithm(distance: xr.Variable) -> xr.Variable:
     return xr.Variable(distance.dims, da.log1p(distance.data), attrs)
 
 
-def _position_of_block(
-    geometry: Grid, rows: Indices, columns: Indices, altitude: NDArray[Any], position: BlockFunction
-) -> Floats:
-    land = ~np.isnan(altitude)
-    if not land.any():
-        return np.full((2, *land.shape), np.nan)
-    return np.where(land, position(rows, columns), np.nan)
+def _position_of_block(position: BlockFunction, block: Block) -> Floats:
+    return np.where(block.land, position(block.rows, block.columns), np.nan)
 
 
-def _distance_of_block(
-    geometry: Grid,
-    rows: Indices,
-    columns: Indices,
-    altitude: NDArray[Any],
-    points: BlockFunction,
-    shore: Floats,
-) -> NDArray[np.float32]:
-    land = ~np.isnan(altitude)
-    if not land.any():
-        return np.full(land.shape, np.nan, np.float32)
-    chords = distance_to_nearest(points(rows, columns), land, shore)
-    return np.where(np.isfinite(chords), sphere.arc(chords), np.nan).astype(np.float32)
+def _distance_of_block(points: BlockFunction, shore: Floats, block: Block) -> Floats:
+    chords = distance_to_nearest(points(block.rows, block.columns), block.land, shore)
+    return np.where(np.isfinite(chords), sphere.arc(chords), np.nan)[None]
 
 
 def _temperature_covariates(
-    given: xr.Dataset | xr.DataArray,
-    altitude: xr.DataArray,
-    target: Grid,
-    land: Mask,
-    seasons: Seasons,
-    lapse_rate: float,
-) -> dict[str, xr.Variable]:
+    given: Raster, surface: Surface, seasons: Seasons, lapse_rate: float
+) -> Variables:
     """The lazy covariates `tas_mean` and `tas_sd`, on (season, y, x)."""
     data = grid.join_at_seam(metadata.with_places_as_coordinates(given))
-    probes = regridding.probes(target)
+    target, probes = surface.grid, regridding.probes(surface.grid)
     lon, lat = target.lonlat(*probes)
     data = regridding.crop_around(data, lon, lat, "the temperature grid")
     source = Grid.from_dataset(data)
@@ -311,14 +267,13 @@ def _temperature_covariates(
     if name is not None:
         # Interpolated at sea level, the field is free of the coarse grid's mountains.
         mean = mean + rate * decode_altitude(data[name], source.dims).to_numpy().clip(0)
-    layers = np.array([regridding.fill_gaps(layer, source) for layer in (*mean, *sd)])
-    _check_coverage(
-        regridding.bilinear(layers, source, lon[land[probes]], lat[land[probes]]), seasons
-    )
+    filled = [x.take(regridding.nearest_with_value(np.isfinite(x), source)) for x in (*mean, *sd)]
+    layers, land = np.reshape(filled, (len(filled), -1)).T, surface.land[probes]
+    _check_coverage(CellWeights.bilinear(source, lon[land], lat[land]).apply(layers).T, seasons)
 
     rates = np.repeat([rate, 0], len(seasons))
-    arguments = altitude.data, cells.share_constant(source), cells.share_constant(layers), rates
-    both = cells.map_cells(_on_block, target, altitude.data.chunks, *arguments, layers=len(layers))
+    of_block = partial(_temperature_of_block, source, target, layers, rates)
+    both = surface.map(of_block, len(rates), np.float32)
     halves = both[: len(seasons)], both[len(seasons) :]
     return {
         name: xr.Variable(("season", *target.dims), half, attrs[name])
@@ -326,7 +281,7 @@ def _temperature_covariates(
     }
 
 
-def _statistics(data: xr.Dataset | xr.DataArray, seasons: Seasons, source: Grid) -> NDArray[Any]:
+def _statistics(data: Raster, seasons: Seasons, source: Grid) -> NDArray[Any]:
     """The mean in °C and the standard deviation in K, each on (season, y, x)."""
     if isinstance(data, xr.Dataset) and {"tas_mean", "tas_sd"} <= set(data):
         mean = units.to_celsius(declared.decode(data["tas_mean"]))
@@ -343,7 +298,7 @@ def _statistics(data: xr.Dataset | xr.DataArray, seasons: Seasons, source: Grid)
     return np.reshape(both, (2, len(seasons), *source.shape))
 
 
-def _from_days(data: xr.Dataset | xr.DataArray, seasons: Seasons) -> xr.Dataset:
+def _from_days(data: Raster, seasons: Seasons) -> xr.Dataset:
     with blaming("the temperature grid"):
         found = statistics.seasonal_statistics(Observations.settle(data), seasons).compute()
     if calendar.is_dated(data, dim := calendar.time_dimension(data)):
@@ -355,7 +310,7 @@ def _from_days(data: xr.Dataset | xr.DataArray, seasons: Seasons) -> xr.Dataset:
     return found
 
 
-def _daily(data: xr.Dataset | xr.DataArray) -> xr.Dataset | xr.DataArray:
+def _daily(data: Raster) -> Raster:
     """A file's only temperature is taken for the daily mean, unless it says that it is not."""
     if isinstance(data, xr.DataArray) or variables.find(data, "tas") is not None:
         return data
@@ -380,18 +335,12 @@ def _check_coverage(at_probes: NDArray[Any], seasons: Seasons) -> None:
         warn(f"the temperature grid misses about {share:.1%} of the DEM's land, which gets NaN")
 
 
-def _on_block(
-    target: Grid,
-    rows: Indices,
-    columns: Indices,
-    altitude: NDArray[Any],
-    source: Grid,
-    layers: NDArray[Any],
-    rates: NDArray[Any],
+def _temperature_of_block(
+    source: Grid, target: Grid, layers: Floats, rates: Floats, block: Block
 ) -> NDArray[np.float32]:
-    land, lon, lat = cells.land_places(target, rows, columns, altitude)
-    result = np.full((len(layers), *altitude.shape), np.nan, np.float32)
-    result[:, land] = (
-        regridding.bilinear(layers, source, lon, lat) - rates[:, None] * altitude[land]
-    )
+    """`layers` are on (cell, layer), and each falls with the altitude at its rate."""
+    down, across = np.nonzero(block.land)
+    weights = CellWeights.bilinear(source, *target.lonlat(block.rows[down], block.columns[across]))
+    result = np.full((len(rates), *block.land.shape), np.nan, np.float32)
+    result[:, block.land] = weights.apply(layers).T - rates[:, None] * block.altitude[block.land]
     return result

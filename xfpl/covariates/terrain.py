@@ -36,6 +36,8 @@ _SMALLEST_CELL = 1e-9
 # Rounding here removes the noise of the transform, so that a flat surface stays exactly flat.
 _DECIMALS = 7
 
+CellSizes = tuple[float, Floats]  # the height of the cells and each row's width, in km
+
 
 class TerrainWindow(NamedTuple):
     """One of `KINDS`, under a Gaussian window whose standard deviation is `scale` km."""
@@ -62,14 +64,6 @@ def parse(covariate: Hashable) -> TerrainWindow | None:
     return TerrainWindow(match[1], float(match[2])) if match else None
 
 
-class _Band(NamedTuple):
-    """Whole rows of a DEM, with the rows around them that the widest window needs."""
-
-    altitude: da.Array  # in one chunk, and NaN off the land
-    own: slice  # the rows that are not border
-    sizes: tuple[float, Floats]  # the height of the cells and each row's width, in km
-
-
 def terrain_covariates(
     altitude: da.Array, grid: Grid, kinds: Sequence[str], scales: Sequence[float]
 ) -> tuple[da.Array, dict[str, xr.Variable]]:
@@ -78,47 +72,36 @@ def terrain_covariates(
     Dask computes what it can as soon as it can. Other covariates that start from these altitudes
     are not made before their band's terrain, and so do not pile up in memory.
     """
-    bands, found = _cut_into_bands(altitude, grid, max(scales)), {}
-    stacks = [da.concatenate([_smooth(band, kinds, s) for band in bands], axis=1) for s in scales]
-    stacks = [stack.rechunk((-1, *altitude.chunks)) for stack in stacks]
+    (height, widths), (count, columns) = grid.cell_sizes(), grid.shape
+    # On a fine DEM a window is wider than any chunk, so bands of whole rows take their place. Each
+    # has a border for the widest window.
+    border = reach(max(scales), height, count)
+    # Taller bands would take more memory, and lower ones would smooth more border.
+    step = max(_BAND, border // 2)
+    from_bands, smoothed, meta = [], [], np.empty((0, 0, 0), np.float32)
+    for top in range(0, count, step):
+        around = slice(max(top - border, 0), top + step + border)
+        own = slice(top - around.start, min(top + step, count) - around.start)
+        band, shape = altitude[around].rechunk(-1), (len(kinds), own.stop - own.start, columns)
+        function = partial(_of_band, kinds=kinds, sizes=(height, widths[around]), rows=own)
+        smooth = partial(band.map_blocks, function, new_axis=0, chunks=shape, meta=meta)
+        smoothed.append([smooth(scale=scale) for scale in scales])
+        from_bands.append(band[own])
+    by_scale, found = zip(*smoothed, strict=True), {}
+    stacks = [da.concatenate(bands, axis=1).rechunk((-1, *altitude.chunks)) for bands in by_scale]
     for position, kind in enumerate(kinds):
         for scale, stack in zip(scales, stacks, strict=True):
             name = f"{kind}_{np.format_float_positional(scale, trim='-')}km"
             found[name] = xr.Variable(grid.dims, stack[position], _attributes(kind, scale))
-    from_bands = da.concatenate([band.altitude[band.own] for band in bands])
-    return from_bands.rechunk(altitude.chunks), found
-
-
-def _cut_into_bands(altitude: da.Array, grid: Grid, widest: float) -> list[_Band]:
-    """On a fine DEM a window is wider than any chunk, so the bands do not follow the chunks."""
-    (height, widths), count, bands = grid.cell_sizes(), grid.shape[0], []
-    border = reach(widest, height, count)
-    # Taller bands would take more memory, and lower ones would smooth more border.
-    step = max(_BAND, border // 2)
-    for top in range(0, count, step):
-        around = slice(max(top - border, 0), top + step + border)
-        own = slice(top - around.start, min(top + step, count) - around.start)
-        bands.append(_Band(altitude[around].rechunk(-1), own, (height, widths[around])))
-    return bands
-
-
-def _smooth(band: _Band, kinds: Sequence[str], scale: float) -> da.Array:
-    function = partial(_of_band, kinds=kinds, scale=scale, sizes=band.sizes, rows=band.own)
-    shape = len(kinds), band.own.stop - band.own.start, band.altitude.shape[1]
-    meta = np.empty((0, 0, 0), np.float32)
-    return band.altitude.map_blocks(function, new_axis=0, chunks=shape, meta=meta)
+    return da.concatenate(from_bands).rechunk(altitude.chunks), found
 
 
 def window_means(
-    altitude: NDArray[Any],
-    kinds: Sequence[str],
-    scale: float,
-    sizes: tuple[float, Floats],
-    rows: slice,
+    altitude: NDArray[Any], kinds: Sequence[str], scale: float, sizes: CellSizes, rows: slice
 ) -> NDArray[np.float32]:
     """By kind, the mean around each cell of `rows`: of the land mask, or of the altitude.
 
-    The sea counts as 0 m. `sizes` are the cells' height and each row's width, in km.
+    The sea counts as 0 m.
     """
     height, widths = sizes
     border = reach(scale, height, len(altitude))
@@ -138,11 +121,7 @@ def _attributes(kind: str, scale: float) -> dict[str, str]:
 
 
 def _of_band(
-    altitude: NDArray[Any],
-    kinds: Sequence[str],
-    scale: float,
-    sizes: tuple[float, Floats],
-    rows: slice,
+    altitude: NDArray[Any], kinds: Sequence[str], scale: float, sizes: CellSizes, rows: slice
 ) -> NDArray[np.float32]:
     result, own = window_means(altitude, kinds, scale, sizes, rows), altitude[rows]
     for kind, mean in zip(kinds, result, strict=True):

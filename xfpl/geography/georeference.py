@@ -7,7 +7,7 @@ from affine import Affine
 
 from xfpl.core import metadata
 from xfpl.core.types import Data
-from xfpl.geography import declared_crs, projection, regridding
+from xfpl.geography import projection, regridding
 from xfpl.geography.grid import Grid
 
 
@@ -23,7 +23,7 @@ def transform(grid: Grid) -> Affine | None:
 
 def add_georeference(data: Data, grid: Grid) -> Data:
     """Make the grid's CRS and transform the only grid mapping, and give the axes CF attributes."""
-    crs, old = grid.crs, declared_crs.mapping_name(data, grid.dims)
+    crs, old = grid.crs, projection.mapping_name(data, grid.dims)
     stored = None if old is None else data[old].attrs.get("GeoTransform")
     result = data.drop_vars(metadata.grid_mappings(data.coords)).copy(deep=False)
     if crs is not None:

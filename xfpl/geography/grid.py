@@ -12,11 +12,12 @@ from pyproj import CRS
 
 from xfpl.core import variables
 from xfpl.core.errors import InputError, listing
-from xfpl.core.types import Data, Floats
-from xfpl.geography import declared_crs, projection
+from xfpl.core.types import Data, Floats, Raster
+from xfpl.geography import projection
 from xfpl.geography.kernels import sphere
 
 Indices = NDArray[np.integer[Any]]
+Axes = tuple[Hashable, Hashable]  # the dimensions y and x
 
 _AXIS_NAMES = {
     "Y": "y lat latitude rlat northing yc projectionycoordinate gridlatitude",
@@ -34,7 +35,7 @@ _NO_CRS = (
 class Grid:
     """A raster's geometry: axes in a CRS or, if `wkt` is None, each cell's `lon` and `lat`."""
 
-    dims: tuple[Hashable, Hashable]
+    dims: Axes
     y: Floats
     x: Floats
     wkt: str | None
@@ -42,7 +43,7 @@ class Grid:
     lat: Floats | None = None
 
     @classmethod
-    def from_dataset(cls, data: xr.Dataset | xr.DataArray) -> Self:
+    def from_dataset(cls, data: Raster) -> Self:
         """The grid of a raster. Its axes are used unless its longitudes and latitudes disagree."""
         dims = dimensions(data)
         if dims is None:
@@ -70,10 +71,8 @@ class Grid:
         return cls(dims, rows, columns, None, lon, lat)
 
     @classmethod
-    def _by_axes(
-        cls, data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, Hashable]
-    ) -> Self | None:
-        crs = declared_crs.horizontal_crs(data, dims)
+    def _by_axes(cls, data: Raster, dims: Axes) -> Self | None:
+        crs = projection.horizontal_crs(data, dims)
         if crs is None or not all(dim in data.coords for dim in dims):
             return None
         y = _read_axis(data[dims[0]], is_longitude=False)
@@ -95,6 +94,11 @@ class Grid:
         """The CRS of the axes, or None if only the place of each cell is known."""
         return None if self.wkt is None else projection.parse(self.wkt)
 
+    @property
+    def is_geographic(self) -> bool:
+        """Whether the axes are longitude and latitude, with or without a rotated pole."""
+        return self.crs is not None and self.crs.is_geographic
+
     @cached_property
     def steps(self) -> tuple[float, float]:
         """The mean step of y and of x. An axis of one cell borrows the other's."""
@@ -104,10 +108,8 @@ class Grid:
     @cached_property
     def is_periodic(self) -> bool:
         """Whether the last column borders on the first."""
-        is_geographic = self.crs is not None and self.crs.is_geographic
-        return (
-            is_geographic and abs(abs(self.steps[1]) * self.x.size - 360) < abs(self.steps[1]) / 2
-        )
+        step = abs(self.steps[1])
+        return self.is_geographic and abs(step * self.x.size - 360) < step / 2
 
     @cached_property
     def plane(self) -> str:
@@ -138,23 +140,21 @@ class Grid:
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
         """The fractional rows and columns of places. They go on beyond the edges."""
         if self.wkt is None:
-            return self._finder.locate(sphere.points(lon, lat))
+            return self._locate_among_cells(sphere.points(lon, lat))
         return self.locate_in_crs(*projection.from_lonlat(self.wkt, lon, lat))
 
     def locate_in_crs(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """The fractional rows of some `y`, and columns of some `x`, in the grid's own CRS."""
-        if self.crs is not None and self.crs.is_geographic:
+        if self.is_geographic:
             west = (self.x[0] + self.x[-1]) / 2 - 180
             x = (x - west) % 360 + west
         return _position(y, self.y, self.steps[0]), _position(x, self.x, self.steps[1])
 
     def contains(self, rows: Floats, columns: Floats, margin: float = 0) -> NDArray[np.bool_]:
         """Whether fractional positions lie in a cell, or within `margin` cells of one."""
-        down, across = (
-            abs(position - (size - 1) / 2) <= size / 2 + margin + 1e-6
-            for position, size in zip((rows, columns), self.shape, strict=True)
-        )
-        return down & across
+        (height, width), reach = self.shape, margin + 1e-6
+        is_in_rows = abs(rows - (height - 1) / 2) <= height / 2 + reach
+        return is_in_rows & (abs(columns - (width - 1) / 2) <= width / 2 + reach)
 
     def nearest(self, rows: Floats, columns: Floats) -> tuple[Indices, Indices]:
         """The cells nearest to fractional rows and columns."""
@@ -165,19 +165,38 @@ class Grid:
         return row, column
 
     def _agrees_with(self, lon: xr.DataArray, lat: xr.DataArray) -> bool:
-        ends = dict.fromkeys(self.dims, slice(None, None, max(min(self.shape) - 1, 1)))
-        rows, columns = self.locate(lon[ends].values, lat[ends].values)
-        expected = np.ix_(
-            *(np.arange(n)[ends[dim]] for dim, n in zip(self.dims, self.shape, strict=True))
-        )
-        return not (np.hypot(rows - expected[0], columns - expected[1]) > 1).any()
+        ends = np.s_[:: max(min(self.shape) - 1, 1)]
+        rows, columns = self.locate(lon[ends, ends].values, lat[ends, ends].values)
+        down, across = np.ix_(*(np.arange(size)[ends] for size in self.shape))
+        return not (np.hypot(rows - down, columns - across) > 1).any()
 
     @cached_property
-    def _finder(self) -> "_CellFinder":
-        return _CellFinder(sphere.points(np.asarray(self.lon), np.asarray(self.lat)))
+    def _tree(self) -> Any:
+        from scipy.spatial import KDTree  # slow to import, and most grids need none
+
+        return KDTree(sphere.points(np.asarray(self.lon), np.asarray(self.lat)).reshape(-1, 3))
+
+    def _locate_among_cells(self, places: Floats) -> tuple[Floats, Floats]:
+        """For a grid without axes: the nearest cell, plus the offset towards its neighbours."""
+        cells, (height, width) = self._tree.data.reshape(*self.shape, 3), self.shape
+        row, column = np.unravel_index(self._tree.query(np.nan_to_num(places))[1], self.shape)
+        here = cells[row, column]
+        down, across = np.where(row > 0, -1, 1), np.where(column > 0, -1, 1)
+        # The offset is written as rows·u + columns·v, by least squares.
+        u = (cells[(row + down) % height, column] - here) * down[..., None]
+        v = (cells[row, (column + across) % width] - here) * across[..., None]
+        offset = places - here
+        uu, uv, vv = np.vecdot(u, u), np.vecdot(u, v), np.vecdot(v, v)
+        uo, vo = np.vecdot(u, offset), np.vecdot(v, offset)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            rows, columns = np.array([vv * uo - uv * vo, uu * vo - uv * uo]) / (uu * vv - uv**2)
+        # A place on the far side of the earth lies straight below some cell.
+        along = np.linalg.norm(rows[..., None] * u + columns[..., None] * v, axis=-1)
+        is_near = np.linalg.norm(offset, axis=-1) < 2 * along + np.sqrt(uu)
+        return np.where(is_near, row + rows, np.nan), np.where(is_near, column + columns, np.nan)
 
 
-def dimensions(data: xr.Dataset | xr.DataArray) -> tuple[Hashable, Hashable] | None:
+def dimensions(data: Raster) -> Axes | None:
     """The y and x dimensions, or None if this is not a raster."""
     found = {_axis(data, dim): dim for dim in data.dims}
     if "Y" in found and "X" in found:
@@ -200,21 +219,18 @@ def join_at_seam(data: Data) -> Data:
     return data
 
 
-def _has_longitude_axis(data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, Hashable]) -> bool:
+def _has_longitude_axis(data: Raster, dims: Axes) -> bool:
     try:
-        crs = declared_crs.horizontal_crs(data, dims)
+        crs = projection.horizontal_crs(data, dims)
     except InputError:  # only a projection's axes can be at fault
         return False
     return crs is not None and crs.is_geographic and dims[1] in data.coords
 
 
-def _axis(data: xr.Dataset | xr.DataArray, dim: Hashable) -> str | None:
+def _axis(data: Raster, dim: Hashable) -> str | None:
     attrs = data[dim].attrs if dim in data.coords else {}
     role = variables.role_by_attributes(data[dim].variable) if attrs else None
-    clues = {
-        variables.simplify(clue)
-        for clue in (dim, attrs.get("axis"), attrs.get("standard_name"), role)
-    }
+    clues = set(map(variables.simplify, (dim, attrs.get("axis"), attrs.get("standard_name"), role)))
     return next((axis for axis, names in _AXIS_NAMES.items() if clues & set(names.split())), None)
 
 
@@ -235,9 +251,7 @@ def _read_axis(axis: xr.DataArray, is_longitude: bool) -> Floats:
     return values
 
 
-def _places_of_cells(
-    data: xr.Dataset | xr.DataArray, dims: tuple[Hashable, Hashable]
-) -> tuple[xr.DataArray, xr.DataArray] | None:
+def _places_of_cells(data: Raster, dims: Axes) -> tuple[xr.DataArray, xr.DataArray] | None:
     beyond_axes = data.drop_vars(list(dims), errors="ignore")
     lon, lat = (variables.find(beyond_axes, role) for role in ("lon", "lat"))
     if lon is None or lat is None or not set(data[lon].dims) == set(data[lat].dims) == set(dims):
@@ -249,33 +263,3 @@ def _position(values: Floats, axis: Floats, step: float) -> Floats:
     sign = np.sign(step)
     inside = np.interp(sign * values, sign * axis, np.arange(axis.size))
     return inside + (values - np.clip(values, axis.min(), axis.max())) / step
-
-
-class _CellFinder:
-    """Finds places on a grid that is known only by its `sphere.points` on (row, column, 3)."""
-
-    def __init__(self, cells: Floats) -> None:
-        from scipy.spatial import KDTree  # slow to import, and most grids need none
-
-        self._cells, self._tree = cells, KDTree(cells.reshape(-1, 3))
-
-    def locate(self, places: Floats) -> tuple[Floats, Floats]:
-        """Fractional rows and columns: the nearest cell, plus the offset towards its neighbours."""
-        cells = self._cells
-        height, width, _ = cells.shape
-        row, column = np.unravel_index(self._tree.query(np.nan_to_num(places))[1], (height, width))
-        here = cells[row, column]
-        down, across = np.where(row > 0, -1, 1), np.where(column > 0, -1, 1)
-        # The offset is written as rows·u + columns·v, by least squares.
-        u = (cells[(row + down) % height, column] - here) * down[..., None]
-        v = (cells[row, (column + across) % width] - here) * across[..., None]
-        offset = places - here
-        uu, uv, vv, uo, vo = (
-            np.vecdot(*pair) for pair in ((u, u), (u, v), (v, v), (u, offset), (v, offset))
-        )
-        with np.errstate(invalid="ignore", divide="ignore"):
-            rows, columns = np.array([vv * uo - uv * vo, uu * vo - uv * uo]) / (uu * vv - uv**2)
-        # A place on the far side of the earth lies straight below some cell.
-        along = np.linalg.norm(rows[..., None] * u + columns[..., None] * v, axis=-1)
-        is_near = np.linalg.norm(offset, axis=-1) < 2 * along + np.sqrt(uu)
-        return np.where(is_near, row + rows, np.nan), np.where(is_near, column + columns, np.nan)

@@ -152,21 +152,18 @@ class Match:
         rows, columns = (np.arange(size) for size in target.shape)
         down = model.locate(*target.lonlat(*np.ix_(rows, columns[[0, -1]])))
         across = model.locate(*target.lonlat(*np.ix_(rows[[0, -1]], columns)))
-        model_rows, model_columns = np.rint(down[0][:, 0]), np.rint(across[1][0])
+        at_rows, at_columns = np.rint(down[0][:, 0]), np.rint(across[1][0])
         offsets = (
-            down[0] - model_rows[:, None],
-            down[1] - model_columns[[0, -1]],
-            across[0] - model_rows[[0, -1], None],
-            across[1] - model_columns,
+            down[0] - at_rows[:, None],
+            down[1] - at_columns[[0, -1]],
+            across[0] - at_rows[[0, -1], None],
+            across[1] - at_columns,
         )
         if not all((abs(offset) <= regridding.ROUNDING).all() for offset in offsets):
             return None
-        positions = {
-            dim: np.where((at >= 0) & (at < size), at, -1).astype(np.int64)
-            for dim, at, size in zip(
-                target.dims, (model_rows, model_columns), model.shape, strict=True
-            )
-        }
+        positions = {}
+        for dim, at, size in zip(target.dims, (at_rows, at_columns), model.shape, strict=True):
+            positions[dim] = np.where((at >= 0) & (at < size), at, -1).astype(np.int64)
         match = cls(dict(zip(target.dims, model.dims, strict=True)), positions)
         return match if match.is_inside.any() else None
 
@@ -322,6 +319,5 @@ def _probe(model: xr.Dataset, dims: Sequence[Hashable]) -> xr.DataArray:
 
 def without_labels(model: xr.Dataset, dims: Sequence[Hashable]) -> xr.Dataset:
     """Without the coordinates that say where the model's series lie."""
-    return model.drop_vars(
-        [n for n, v in model.coords.items() if not v.dims or {*v.dims} & {*dims}]
-    )
+    labels = [name for name, x in model.coords.items() if not x.dims or {*x.dims} & {*dims}]
+    return model.drop_vars(labels)

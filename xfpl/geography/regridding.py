@@ -79,19 +79,16 @@ def crop_around(data: Data, lon: Floats, lat: Floats, what: str) -> Data:
     rows, columns = source.locate(lon, lat)
     height, widths = source.cell_sizes()
     border = 2 + int(longest_gap(source) / min(height, np.median(widths)))
-    down, across = (
-        np.unique(np.rint(position[inside]).astype(int)) for position in (rows, columns)
-    )
-    window: dict[Any, Any] = {source.dims[0]: _span(down, border)}
+    down, across = (np.unique(np.rint(at[inside]).astype(int)) for at in (rows, columns))
+    spans = [slice(max(at[0] - border, 0), at[-1] + border + 1) for at in (down, across)]
     if not source.is_periodic:
-        return data.isel(window | {source.dims[1]: _span(across, border)})
+        return data.isel(dict(zip(source.dims, spans, strict=True)))
     # The region starts after the widest stretch of longitudes that it does not touch.
     size = source.shape[1]
     across = np.roll(across, -1 - np.diff(across, append=across[0] + size).argmax())
     count = (across[-1] - across[0]) % size + 2 * border + 1
-    if count < size:
-        window[source.dims[1]] = (across[0] - border + np.arange(count)) % size
-    return data.isel(window)
+    around = (across[0] - border + np.arange(count)) % size if count < size else slice(None)
+    return data.isel({source.dims[0]: spans[0], source.dims[1]: around})
 
 
 def nearest_with_value(has_value: NDArray[np.bool_], grid: Grid) -> Indices:
@@ -109,24 +106,10 @@ def nearest_with_value(has_value: NDArray[np.bool_], grid: Grid) -> Indices:
     return own
 
 
-def fill_gaps(layer: NDArray[Any], grid: Grid) -> NDArray[Any]:
-    """A layer on (y, x) in which each gap has the nearest value, if one is near enough."""
-    return layer.ravel()[nearest_with_value(np.isfinite(layer), grid)]
-
-
-def bilinear(layers: NDArray[Any], grid: Grid, lon: Floats, lat: Floats) -> Floats:
-    """Values on (layer, place) from layers on (layer, y, x); NaN well outside the grid."""
-    return CellWeights.bilinear(grid, lon, lat).apply(layers.reshape(len(layers), -1).T).T
-
-
 def longest_gap(grid: Grid) -> float:
     """The distance in km over which a gap in a grid is filled."""
     height, widths = grid.cell_sizes()
     return max(GAP_CELLS * height, GAP_CELLS * widths.max(), _GAP_KILOMETRES)
-
-
-def _span(indices: Indices, border: int) -> slice:
-    return slice(max(indices[0] - border, 0), indices[-1] + border + 1)
 
 
 def _two_nearest(positions: Floats) -> list[tuple[Indices, Floats]]:
