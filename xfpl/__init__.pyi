@@ -19,6 +19,7 @@ from .regression.regression import Regression as Regression
 from .scoring.comparison import permutation_test as permutation_test
 from .synthetic.estimator_study import simulation_study as simulation_study
 from .synthetic.region import simulate_region as simulate_region
+from .synthetic.rehearsal import compile as compile
 from .weather.weather import Weather as Weather
 from .writers.trained import load as load
 from .writers.write import write as write

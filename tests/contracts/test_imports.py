@@ -19,7 +19,7 @@ ORDER = (
     "covariates mapping regression climate weather downscaling synthetic plotting report "
     "accessor cli"
 ).split()
-KERNEL_LIBRARIES = {"numpy", "scipy", "numba", "llvmlite", "nlopt", "threadpoolctl"}
+KERNEL_LIBRARIES = {"numpy", "scipy", "numba", "llvmlite", "locket", "nlopt", "threadpoolctl"}
 WORK_WITH_FILES = {"readers", "writers", "covariates", "report", "cli"}
 # What the modules that save or load a model may take from the readers and writers.
 FOR_MODELS = {"xfpl.writers.trained", "xfpl.core.paths"}

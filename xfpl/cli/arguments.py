@@ -37,6 +37,7 @@ def parser() -> argparse.ArgumentParser:
     for command in commands.choices.values():
         flags.add_running(command)
     _add_inspect(commands)
+    _add_compile(commands)
     return top
 
 
@@ -253,3 +254,12 @@ def _add_inspect(commands: Any) -> None:
     command = _add_command(commands, "inspect", "inspect", summary, example)
     command.set_defaults(quiet=False, scheduler=None, workers=None)
     flags.add_observations(command)
+
+
+def _add_compile(commands: Any) -> None:
+    summary = "Compile all solvers now, so that no later run waits. For images and clusters."
+    command = _add_command(commands, "compile", "compile", summary, "xfpl compile")
+    text = "processes that compile (default: all cores)"
+    command.add_argument("--workers", metavar="N", type=flags.parse_count, help=text)
+    command.add_argument("-q", "--quiet", action="store_true", help="print only errors")
+    command.set_defaults(scheduler=None)

@@ -1,6 +1,6 @@
 """The entry point: where a command computes, how it stops, and what went wrong in one line."""
 
-import gc
+import logging
 import os
 import pkgutil
 import shlex
@@ -17,11 +17,11 @@ import dask
 from xfpl.cli import arguments
 from xfpl.cli.console import Console, complain
 from xfpl.core.errors import InputError, XfplError, require
+from xfpl.core.kernels import compiling
 from xfpl.writers import atomic
 
 # Seconds to wait for a scheduler, and for an interrupted run to unwind.
 _CONNECTING, _UNWINDING = 10, 2
-_OBJECTS_PER_COLLECTION = 50_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -31,7 +31,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     options.command_line = shlex.join(["xfpl", *argv])
     console = Console(options.quiet)
     try:
-        with interruptible(), _rare_garbage_collection(), console.noting_warnings():
+        with (
+            interruptible(),
+            compiling.rare_garbage_collection(),
+            console.noting_warnings(),
+            _logging(options.quiet),
+        ):
             run = pkgutil.resolve_name(options.run)
             with _scheduler(options.scheduler, options.workers), _small_file_caches():
                 run(options, console)
@@ -77,14 +82,13 @@ def _small_file_caches() -> Iterator[None]:
 
 
 @contextmanager
-def _rare_garbage_collection() -> Iterator[None]:
-    """Importing and compiling make millions of objects that stay, so collecting often is wasted."""
-    usual = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_PER_COLLECTION)
+def _logging(quiet: bool) -> Iterator[None]:
+    usual = compiling.LOG.level
+    compiling.LOG.setLevel(logging.ERROR if quiet else usual)
     try:
         yield
     finally:
-        gc.set_threshold(*usual)
+        compiling.LOG.setLevel(usual)
 
 
 @contextmanager

@@ -6,9 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import locket
 import pytest
 
 import xfpl
+from xfpl.core.kernels.compiling import COMPILING, NOT_KEPT
 
 CALLER = """
 from xfpl.core.kernels.jit import kernel
@@ -44,11 +46,70 @@ def kernels(tmp_path):
     return package / "core" / "kernels"
 
 
-def run(folder, before=""):
+def start(folder, before=""):
     settings = {"NUMBA_CACHE_DIR": str(folder / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
-    return subprocess.check_output(
-        [sys.executable, "-c", before + PROGRAM], cwd=folder, env=os.environ | settings, text=True
-    ).strip()
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-c", before + PROGRAM]
+    return subprocess.Popen(command, cwd=folder, env=os.environ | settings, **pipes)
+
+
+def finish(process):
+    printed, said = process.communicate()
+    assert process.returncode == 0, said
+    return printed.strip(), said.splitlines()
+
+
+def run(folder, before=""):
+    return finish(start(folder, before))[0]
+
+
+def test_only_the_first_compilation_is_announced(kernels, tmp_path):
+    another = "from xfpl.core.kernels.middle import relay; relay()"
+    assert finish(start(tmp_path, another)) == ("1 compiled", [COMPILING])
+    assert finish(start(tmp_path, another)) == ("1 cached", [])
+
+
+def test_logging_makes_it_quiet(kernels, tmp_path):
+    quiet = "import logging; logging.getLogger('xfpl').setLevel(logging.ERROR)"
+    assert finish(start(tmp_path, quiet)) == ("1 compiled", [])
+
+
+def test_processes_that_share_a_cache_compile_a_kernel_once(kernels, tmp_path):
+    # Each has found the cache empty by the time that it announces it, and then waits for all.
+    together = """
+import os, pathlib, time
+from xfpl.core.kernels import compiling
+def meet(message):
+    pathlib.Path(f"{os.getpid()}.here").touch()
+    for _ in range(6000):
+        time.sleep(0.01 * (len(list(pathlib.Path().glob("*.here"))) < 3))
+compiling.say_once = meet
+"""
+    processes = [start(tmp_path, together) for _ in range(3)]
+    assert sorted(finish(one)[0] for one in processes) == ["1 cached", "1 cached", "1 compiled"]
+
+
+def test_a_lock_that_is_never_freed_only_costs_a_wait(kernels, tmp_path):
+    run(tmp_path)
+    (kernels / "helper.py").write_text("VALUE = 2")
+    with locket.lock_file(next(tmp_path.rglob("caller.answer.lock"))):
+        impatient = "from xfpl.core.kernels import cache; cache._LONGEST_WAIT = 0.1"
+        assert run(tmp_path, impatient) == "2 compiled"
+
+
+def test_a_prepared_image_may_be_read_only_and_have_other_times(kernels, tmp_path):
+    run(tmp_path)
+    os.utime(kernels / "caller.py", (1, 1))
+    # This is how numba tries a folder. Permissions would not stop a test that runs as root.
+    read_only = """
+import tempfile
+def refuse(**options):
+    raise PermissionError
+tempfile.TemporaryFile = refuse
+"""
+    assert finish(start(tmp_path, read_only)) == ("1 cached", [])
+    (kernels / "helper.py").write_text("VALUE = 2")
+    assert finish(start(tmp_path, read_only)) == ("2 compiled", [COMPILING, NOT_KEPT])
 
 
 def test_an_upgrade_does_not_run_the_earlier_kernels(kernels, tmp_path):

@@ -6,7 +6,6 @@ and in those that load it from the cache. `multiply_add` fuses them where that m
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -19,15 +18,13 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def _compile(function: _Function, **options: Any) -> _Function:
     # Left unset, `fastmath` is taken from whichever caller happens to be compiled first.
     options.setdefault("fastmath", False)
-    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled = numba.njit(**options)(function)
-    # Every process compiles for itself if there is no writable folder or no source file, or if
-    # numba has changed the private classes that the cache is built on.
-    with suppress(RuntimeError, OSError, ImportError, AttributeError, TypeError):
-        from xfpl.core.kernels.cache import KernelCache
+    options |= {"nopython": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        from xfpl.core.kernels.cache import CompiledKernel
 
-        compiled._cache = KernelCache(function)
-    return cast(_Function, compiled)
+        return cast(_Function, CompiledKernel(function, options))
+    except (ImportError, AttributeError, TypeError):  # numba has changed its private classes
+        return cast(_Function, numba.jit(**options)(function))
 
 
 def kernel(function: _Function) -> _Function:
