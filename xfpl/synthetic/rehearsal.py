@@ -92,6 +92,7 @@ def _fit_in_time(stations: xr.Dataset, raster: xr.Dataset) -> None:
     one.fpl.fit(seasons="dayofyear")
     one.fpl.fit(shapes="steady")
     one.fpl.trend(min_years=4)
+    one.fpl.condition(one[["tas"]])
 
 
 def _map(stations: xr.Dataset, raster: xr.Dataset) -> None:

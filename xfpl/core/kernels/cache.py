@@ -41,7 +41,7 @@ class CompiledKernel(registry.CPUDispatcher):
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         is_tested = numba.version_info.short <= _NEWEST_TESTED_NUMBA
         pipeline = _InnerCompiler if is_tested else compiler.Compiler
-        inner_options = options | {"no_cpython_wrapper": True, "pipeline_class": pipeline}
+        inner_options: Any = options | {"no_cpython_wrapper": True, "pipeline_class": pipeline}
         self._inner = numba.jit(**inner_options)(function)
         super().__init__(function, {}, options)
         with suppress(RuntimeError, OSError):  # there is no writable folder, or no source file
