@@ -6,6 +6,7 @@ from networks import LAPSE_RATE, make_network, site_covariates
 import xfpl
 from xfpl.climate.joint import JointClimate, fit_series
 from xfpl.climate.mapped import MappedClimate, map_climate
+from xfpl.mapping.station_map import with_prefix
 from xfpl.observations.settled import Observations
 
 YEAR = np.arange(1, 366)
@@ -21,7 +22,7 @@ def fit(data):
 
 
 def train(data, covariates):
-    return MappedClimate.find_in(map_climate(Observations.settle(data), fit(data), covariates))
+    return map_climate(Observations.settle(data), fit(data), covariates)
 
 
 def column_of_sites(altitudes, units="m"):
@@ -55,11 +56,10 @@ def test_the_midpoint_falls_far_above_the_highest_station(summit):
 
 
 def test_the_state_survives_inside_another_file(region, raster, tmp_path):
-    state = map_climate(Observations.settle(region.stations), fit(region.stations), raster)
-    mapped = MappedClimate.find_in(state)
+    mapped = train(region.stations, raster)
     other = xr.Dataset({"lon": ("station", [1.0]), "n_obs": ("window", [3])})
     assert MappedClimate.find_in(other) is None
-    other.merge(state).to_netcdf(tmp_path / "state.nc")
+    other.merge(with_prefix(mapped.state)).to_netcdf(tmp_path / "state.nc")
     loaded = MappedClimate.find_in(xr.load_dataset(tmp_path / "state.nc"))
     assert loaded.predict(raster.chunk()).midpoint_mean.chunks
     xr.testing.assert_identical(loaded.predict(raster).compute(), mapped.predict(raster).compute())

@@ -10,7 +10,7 @@ from stamped import DAY, STAMPINGS, restamp, with_time_bounds
 import xfpl
 from xfpl.observations.settled import Observations
 from xfpl.weather.dependence.days import Days
-from xfpl.weather.station_days import Reports, over_blocks
+from xfpl.weather.station_days import Reports
 
 
 def test_weekly_extremes_are_refused(weather, gappy):
@@ -73,5 +73,5 @@ def test_a_block_does_not_reach_across_absent_years():
         days = reports.days
         yield {"count": np.full((1, days.size), np.ptp(days.numbers) + 1)}
 
-    found = over_blocks(count_days, Reports([0], days, np.zeros(4), [0]), None, ["count"], 1)
+    found = Reports([0], days, np.zeros(4), [0]).over_blocks(count_days, None, ["count"], 1)
     assert_array_equal(found["count"], 2)

@@ -17,8 +17,9 @@ from xfpl.core.variables import EXTREMES
 from xfpl.geography.stations import station_labels
 from xfpl.observations.period import select_period
 from xfpl.weather.gap_filling import find_unlikely
+from xfpl.weather.station_days import MOST_MEMBERS
 from xfpl.weather.training import check_size, train_state
-from xfpl.weather.weather import CONFIDENCE, MOST_MEMBERS, Weather
+from xfpl.weather.weather import CONFIDENCE, Weather
 
 _MOST_LISTED = 20
 # So many stations tell the error well enough, and keep the check quick in a large network.

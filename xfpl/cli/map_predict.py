@@ -21,7 +21,7 @@ from xfpl.fitting.from_quantiles import check_enough_levels
 from xfpl.geography import grid
 from xfpl.mapping.space import CovariateSpace
 from xfpl.parameters import tallies
-from xfpl.regression.prediction import Predictor, predict
+from xfpl.regression.prediction import Predictor
 from xfpl.regression.regression import Regression
 from xfpl.regression.validation import ModelComparison
 from xfpl.writers.write import write
@@ -192,8 +192,8 @@ def _predict(
             "only the 15th of each month is written, since the DEM is large; the model holds "
             "every day, and xfpl predict --days writes others or all"
         )
-    predictor = Predictor(trained, options.shapes, options.uncertainty)
-    return predict(predictor, model._targets(raster), days, _DAYS_PER_CHUNK)
+    predictor = Predictor(trained, options.shapes, options.uncertainty, days, _DAYS_PER_CHUNK)
+    return predictor.predict(model._targets(raster))
 
 
 def _describe_fields(fields: xr.Dataset) -> list[str]:

@@ -27,9 +27,9 @@ from xfpl.core.types import Arrays, Floats
 from xfpl.distribution.estimators.estimator import COLUMNS, Estimator, fit_quantile_rows
 from xfpl.fitting.time_varying import LEVELS
 from xfpl.geography import runs
+from xfpl.mapping.common_period import CommonPeriod
 from xfpl.mapping.kernels.widening import widen_each_level
-from xfpl.mapping.station_map import with_prefix, without_prefix
-from xfpl.mapping.stations import plan_period
+from xfpl.mapping.station_map import with_prefix
 from xfpl.observations.settled import Observations
 from xfpl.parameters import dataset
 from xfpl.parameters.dataset import Quantity
@@ -63,9 +63,7 @@ class Climate(Trained):
         self._places = tables.places_of(self._own)
         self._month_days = state["month_days"].to_numpy()
         self._spellings = {role: state.attrs[f"{role}_units"] for role in variables.EXTREMES}
-        mapped = without_prefix(state)
-        self._map = None if mapped is None else TableMap.from_dataset(mapped.compute())
-        self._change = Change.find_in(state)
+        self._map, self._change = TableMap.find_in(state), Change.find_in(state)
 
     def _summary(self) -> str:
         parts = [f"{self._places.size:,} place{'s' * (self._places.size != 1)}"]
@@ -204,10 +202,8 @@ class Climate(Trained):
         first, last = map(int, self._state.attrs["training_years"].split("–"))
         runs.check_years((first, last), past)
         runs.check_same_model(runs.identify(past), runs.identify(future))
-        sites = [
-            runs.describe_site(x.stamped, self._places, scalars_only=True) for x in (past, future)
-        ]
-        runs.check_site(*sites)
+        site_of = partial(runs.describe_site, places=self._places, scalars_only=True)
+        runs.check_site(site_of(past.stamped), site_of(future.stamped))
         change = find_change(self._places, self._map.region if self._map else None, past, future)
         years = np.asarray(future.data.indexes[future.dim].year)
         attrs = {f"driving_{key}": name for key, name in runs.identify(future).items()}
@@ -249,10 +245,8 @@ class Climate(Trained):
         ('approach', 'quantity')
         """
         self._require_observed("validate")
-        observed, survey = (
-            Observations.settle(data),
-            self._survey(which, Seasons.parse(None), confidence),
-        )
+        observed = Observations.settle(data)
+        survey = self._survey(which, Seasons.parse(None), confidence)
         if self._map is None:
             return validation.leave_out_years(observed, survey)
         return validation.leave_out_stations(observed, survey, self._map, self._places)
@@ -321,7 +315,7 @@ def _in_common_period(own: xr.Dataset, days: xr.Dataset, dates: Any) -> xr.Datas
     pairs = tables.usable_pairs(days, tables.scales_of(days))
     has_all_months = (own["status"] == Status.GOOD).all("month").to_numpy()
     has_value = ~np.isnan(pairs[0]) & has_all_months[:, None]
-    period = plan_period(tables.places_of(own).coords.to_dataset(), has_value, dates)
+    period = CommonPeriod.plan(tables.places_of(own).coords.to_dataset(), has_value, dates)
     offsets = np.stack([period.offsets(rows, ndtr(OWN_SCORES)) for rows in pairs], axis=1)
     corrected = own["quantiles"].data - offsets[:, None].astype(np.float32)
     return own.assign(quantiles=own["quantiles"].copy(data=corrected))

@@ -145,10 +145,8 @@ class Survey:
         return list(dict.fromkeys(shares)), list(dict.fromkeys(sums))
 
     def _combine(self, indicator: Indicator, answers: Mapping[Any, Floats]) -> Floats:
-        (_, variable, relation, threshold), length = (
-            indicator,
-            self.days.sum(axis=1, dtype=np.float32)[:, None],
-        )
+        _, variable, relation, threshold = indicator
+        length = self.days.sum(axis=1, dtype=np.float32)[:, None]
         if variable == "dtr":
             span = np.maximum(answers["tasmax"] - answers["tasmin"], 0) / length
             return span / self._unit("tasmax").kelvins
@@ -183,9 +181,8 @@ class Survey:
         if variable == "both":
             return attrs | {"condition": f"tasmin < {threshold:g} degC < tasmax"}
         if variable == "midpoint":
-            name = (
-                f"integral_wrt_time_of_air_temperature_{'excess' if relation == '>' else 'deficit'}"
-            )
+            side = "excess" if relation == ">" else "deficit"
+            name = f"integral_wrt_time_of_air_temperature_{side}"
             return attrs | units.DIFFERENCE | {"standard_name": name, "units": "K d"}
         side = "above" if ">" in relation else "below"
         return attrs | {"standard_name": f"number_of_days_with_air_temperature_{side}_threshold"}

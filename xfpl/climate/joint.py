@@ -132,12 +132,10 @@ def fit_series(days: xr.Dataset, dim: Hashable, with_scores: bool = False) -> xr
     if with_scores:
         outputs = outputs | dict.fromkeys(SCORES, Output({"scored_day": of_year.size}, dtype="f4"))
     days = days.drop_vars([name for name, values in days.coords.items() if dim in values.dims])
-    ranges = days["range"].rename({dim: chunks.STEP})
+    midpoints, ranges = days["midpoint"], days["range"].rename({dim: chunks.STEP})
     function = partial(_fit_rows, days=of_year, with_scores=with_scores)
     rows = max(_VALUES_PER_BATCH // of_year.size, 1)
-    climate = runner.over_series(
-        function, days["midpoint"], dim, outputs, ranges, rows_per_batch=rows
-    )
+    climate = runner.over_series(function, midpoints, dim, outputs, ranges, rows_per_batch=rows)
     return climate.transpose(..., *DIMENSIONS).assign_coords(
         window=("window", WINDOW_CENTRES, {"long_name": "day of the year at the window's centre"}),
         parameter=list(PARAMETERS),

@@ -70,15 +70,15 @@ def on_map(
         dims = grid.dimensions(covariates) or ()
         large = [dim for dim in dims if max(covariates.chunksizes.get(dim, [0])) > _RASTER_CHUNK]
         covariates = covariates.chunk(dict.fromkeys(large, _RASTER_CHUNK))
-    space, trained_at = table_map.space, table_map.station_map.trained_at
+    targets = Targets(covariates, table_map.space, table_map.state, sites)
     needs_lonlat = change is not None and change.cells.size > 1
-    targets = Targets.prepare(covariates, space, trained_at, sites, needs_lonlat=needs_lonlat)
     work = _Work(request, change.members, change.cells) if change else _Work(request, {}, None)
     # Without `extrapolated`, which is boolean, one result can be subtracted from another.
-    trust = describe_trust(space.names, {}, np.float32)
+    trust = describe_trust(table_map.space.names, {}, np.float32)
     outputs = work.outputs | {name: trust[name] for name in ("dissimilarity", "most_unlike")}
     shared = {"change": change.values.variable} if change else {}
-    result = targets.apply(partial(work.on_mapped, table_map, with_errors), outputs, shared=shared)
+    function = partial(work.on_mapped, table_map, with_errors)
+    result = targets.apply(function, outputs, shared=shared, needs_lonlat=needs_lonlat)
     return _label(result, request.seasons, change)
 
 

@@ -5,9 +5,8 @@ errors of the tables at left-out stations give a mapped place its intervals: eac
 subtracted, at the scale of that place's own variance.
 """
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,15 +17,14 @@ from xfpl.climate.tables import MAP_SCORES, OWN_SCORES, Tables
 from xfpl.core.chunks import as_slice
 from xfpl.core.seasons import DEFAULT, Seasons
 from xfpl.core.status import Status
-from xfpl.core.types import Arrays, Floats, Integers, Raster
+from xfpl.core.types import Floats, Integers
 from xfpl.core.variables import EXTREMES
 from xfpl.geography import grid
 from xfpl.geography.grid import Grid
-from xfpl.geography.stations import station_lonlat
-from xfpl.mapping.dissimilarity import Familiarity, weigh_covariates
-from xfpl.mapping.mappers import optimism
+from xfpl.mapping.dissimilarity import weigh_covariates
+from xfpl.mapping.mappers import Group, optimism
 from xfpl.mapping.space import LAPSE_RATE, CovariateSpace, Places
-from xfpl.mapping.station_map import Group, StationMap
+from xfpl.mapping.station_map import StationMap, describe_stations, train_groups
 from xfpl.mapping.stations import Stations
 from xfpl.observations.settled import Observations
 
@@ -44,80 +42,39 @@ _MARGIN_DEGREES = 1.0
 _TABLE = ("extreme", "month", "score")
 
 
-@dataclass(frozen=True)
-class TableMap:
-    """The processes, and the `state` that holds them with the stations' tables."""
+class TableMap(StationMap):
+    """Gives the tables of any place from its covariates. The state has the stations' tables too."""
 
-    station_map: StationMap
-    state: xr.Dataset
+    def __init__(self, state: xr.Dataset) -> None:
+        super().__init__(state, _GROUPS, state["covariate_weight"], floored=True)
+        # Longitudes and latitudes that outline where the map will be used, if they are known.
+        self.region = state["region"].to_numpy() if "region" in state else None
+        self._half_step = float(state["half_step"].to_numpy().mean())
+        self._coherence = state["coherence"].to_numpy().mean(axis=0)
 
-    @classmethod
-    def train(cls, space: CovariateSpace, stations: xr.Dataset) -> Self:
-        """`stations` have the variables that `train_map` gathers."""
-        altitudes = space.altitudes(space.station_values)
-        at_sea_level = stations["tables"].to_numpy() + LAPSE_RATE * altitudes[:, None, None, None]
-        groups = {}
-        for name, (extreme, months) in _GROUPS.items():
-            columns = at_sea_level[:, extreme, months].reshape(altitudes.size, -1)
-            groups[name] = Group(columns, columns, _EMPHASIS)
-        points, counts = stations["points"].to_numpy(), stations["n_obs"].to_numpy()
-        station_map, found = StationMap.train_at(
-            space, points, xr.Dataset(), counts, groups, floored=True
-        )
-        errors = np.empty(at_sea_level.shape, np.float32)
-        for name, (extreme, months) in _GROUPS.items():
-            errors[:, extreme, months] = found[name].reshape(altitudes.size, months.size, -1)
-        weights = weigh_covariates(space, station_map.mappers.values(), LAPSE_RATE)
-        state = station_map.to_dataset().assign(stations.data_vars.variables)
-        state["errors"] = ("station", *_TABLE), errors
-        return cls(station_map, state.assign(covariate_weight=("input", weights)))
-
-    @classmethod
-    def from_dataset(cls, state: xr.Dataset) -> Self:
-        """Read the `state`."""
-        return cls(StationMap.from_dataset(state, list(_GROUPS), floored=True), state)
-
-    @property
-    def space(self) -> CovariateSpace:
-        """The covariates of the stations."""
-        return self.station_map.space
-
-    @property
-    def region(self) -> Floats | None:
-        """Longitudes and latitudes that outline where the map will be used, if they are known."""
-        return self.state["region"].to_numpy() if "region" in self.state else None
-
-    def only_from(self, chosen: Integers) -> Self:
+    def only_from(self, chosen: Integers) -> "TableMap":
         """The map that some of the stations alone give."""
-        kept = ["tables", "half_step", "coherence", "points", "n_obs"]
-        return self.train(self.space.take(chosen), self.state[kept].isel(station=chosen))
+        kept = self.state[["tables", "half_step", "coherence", "points", "n_obs", "position"]]
+        return TableMap(_train(self.space.take(chosen), kept.isel(station=chosen)))
 
     def predict(self, places: Places, with_errors: bool) -> Tables:
         """NaN where a covariate lacks. The two sides are as far apart as at the stations."""
         count, cooling = len(places.values), LAPSE_RATE * self.space.altitudes(places.values)
         middle = np.full((count, 1, 2, 12, MAP_SCORES.size), np.nan, np.float32)
         scales = np.zeros((count, 2, 12), np.float32)
-        for name, found in self.station_map.predict(places, with_errors):
+        for name, found in self.predict_groups(places, with_errors):
             (extreme, months), rows = _GROUPS[name], as_slice(found.rows)
-            columns = (found.columns - cooling[rows, None]).reshape(
-                -1, months.size, MAP_SCORES.size
-            )
-            for position, month in enumerate(months):
-                middle[rows, 0, extreme, month] = columns[:, position]
+            by_month = np.hsplit(found.columns - cooling[rows, None], months.size)
+            for month, columns in zip(months, by_month, strict=True):
+                middle[rows, 0, extreme, month] = columns
                 scales[rows, extreme, month] = 0 if found.variance is None else found.variance**0.5
-        half_step, coherence = self._usual
-        return Tables(
-            middle, MAP_SCORES, np.broadcast_to(coherence, (count, 12)), scales, half_step
-        )
+        coherence = np.broadcast_to(self._coherence, (count, 12))
+        return Tables(middle, MAP_SCORES, coherence, scales, self._half_step)
 
     def level_variances(self, scores: Floats) -> Floats:
         """What widens the quantiles at these scores, on (extreme, month, level)."""
         squares = (self.state["errors"].to_numpy().astype(float) ** 2).mean(axis=0)
         return tables.at_scores(squares, MAP_SCORES, scores)
-
-    def assess(self, places: Places) -> Arrays:
-        """How unlike the stations the places are."""
-        return self._familiarity.assess(places.values.mean(axis=1))
 
     @cached_property
     def errors(self) -> Floats:
@@ -129,25 +86,13 @@ class TableMap:
         both_signs = np.concatenate([chosen, -chosen]) * np.exp(optimism(by_size.size))
         return np.moveaxis(both_signs, 0, -1)
 
-    @cached_property
-    def _usual(self) -> tuple[float, Floats]:
-        half_step, coherence = (self.state[name].to_numpy() for name in ("half_step", "coherence"))
-        return float(half_step.mean()), coherence.mean(axis=0)
-
-    @cached_property
-    def _familiarity(self) -> Familiarity:
-        weights = self.state["covariate_weight"].to_numpy()
-        return Familiarity(self.space.station_values.mean(axis=1), weights)
-
 
 def train_map(observed: Observations, covariates: object, own: xr.Dataset) -> xr.Dataset:
     """The state of a `TableMap`, from the stations' `own` tables in the common period."""
-    seasons = Seasons.from_dataset(covariates if isinstance(covariates, Raster) else xr.Dataset())
     # A cell of the map has no mean temperature of its own, so no station may use one.
     extremes = [observed.names[role] for role in EXTREMES]
     observed = observed.apply(lambda data: data[extremes])
-    series = observed.series(extremes[0])
-    stations = Stations.gather(observed, series, covariates, seasons, None)
+    stations = Stations.gather(observed, observed.series(extremes[0]), covariates, None, None)
     stations = stations.with_possible_altitudes()
     is_partial = (own["status"] != Status.GOOD).any("month").to_numpy()[stations.positions]
     stations = stations.without(is_partial, "lacking days in some month", "add a whole year")
@@ -155,26 +100,33 @@ def train_map(observed: Observations, covariates: object, own: xr.Dataset) -> xr
     below, above = np.moveaxis(own["quantiles"].to_numpy().astype(float), 1, 0)
     middle = tables.at_scores((below + above) / 2, OWN_SCORES, MAP_SCORES)
     steps = np.average(below - above, -1, np.gradient(ndtr(OWN_SCORES))).mean(axis=(1, 2))
-    gathered = xr.Dataset(
-        {
-            "tables": (("station", *_TABLE), middle),
-            "half_step": ("station", steps / 2),
-            "coherence": (("station", "month"), own["coherence"].data),
-            "n_obs": ("station", own["n_obs"].sum("month").data / len(DEFAULT)),
-            "points": (("station", "axis"), stations.points),
-            "position": ("station", stations.positions),
-        }
-    )
-    if located := station_lonlat(stations.labels):
-        lon, lat = (values.to_numpy() for values in located)
-        gathered = gathered.assign(lon=("station", lon), lat=("station", lat))
-        gathered["region"] = ("lon_and_lat", "probe"), _outline_region(lon, lat, covariates)
-    return TableMap.train(stations.space, gathered).state
+    kept = describe_stations(stations, own["n_obs"].sum("month").data / len(DEFAULT))
+    kept["tables"], kept["half_step"] = (("station", *_TABLE), middle), ("station", steps / 2)
+    kept["coherence"] = ("station", "month"), own["coherence"].data
+    if "lon" in kept:
+        kept["region"] = ("lon_and_lat", "probe"), _outline_region(kept, covariates)
+    return _train(stations.space, kept)
 
 
-def _outline_region(lon: Floats, lat: Floats, covariates: Any) -> Floats:
+def _train(space: CovariateSpace, stations: xr.Dataset) -> xr.Dataset:
+    """`stations` have the variables that `train_map` keeps."""
+    cooling, groups = LAPSE_RATE * space.station_altitudes, {}
+    at_sea_level = stations["tables"].to_numpy() + cooling[:, None, None, None]
+    for name, (extreme, months) in _GROUPS.items():
+        columns = at_sea_level[:, extreme, months].reshape(cooling.size, -1)
+        groups[name] = Group(columns, columns, _EMPHASIS)
+    state, mappers, found = train_groups(space, stations, groups, floored=True)
+    errors = np.empty(at_sea_level.shape, np.float32)
+    for name, (extreme, months) in _GROUPS.items():
+        errors[:, extreme, months] = found[name].reshape(cooling.size, months.size, -1)
+    weights = weigh_covariates(space, mappers.values(), LAPSE_RATE)
+    return state.assign(errors=(("station", *_TABLE), errors), covariate_weight=("input", weights))
+
+
+def _outline_region(stations: xr.Dataset, covariates: Any) -> Floats:
     """Places around the stations and all over the raster, for which a model's cells are kept."""
-    places = [np.array([lon, lat]) + _MARGIN_DEGREES * side for side in (-1, 1)]
+    lonlat = np.array([stations["lon"], stations["lat"]])
+    places = [lonlat + _MARGIN_DEGREES * side for side in (-1, 1)]
     if grid.dimensions(covariates):
         raster = Grid.from_dataset(grid.join_at_seam(covariates))
         spread = np.ix_(*(np.linspace(0, size - 1, 9).astype(int) for size in raster.shape))

@@ -17,6 +17,7 @@ from scipy.special import ndtr
 from xfpl.climate.kernels import tables as kernels
 from xfpl.core import chunks, runner, units, variables
 from xfpl.core.kernels import screening
+from xfpl.core.kernels.screening import mean_sd_count
 from xfpl.core.runner import Output
 from xfpl.core.status import STATUS_ATTRS, Status
 from xfpl.core.types import Arrays, Floats, Integers
@@ -52,9 +53,8 @@ class Tables(NamedTuple):
         """With any change at the `MAP_SCORES` added, and with the two extremes in order."""
         if change is not None and self.scores is not MAP_SCORES:
             change = at_scores(change, MAP_SCORES, self.scores)
-        sides = np.add(
-            self.sides, 0 if change is None else change[:, None], dtype=np.float32, order="C"
-        )
+        added = 0 if change is None else change[:, None]
+        sides = np.add(self.sides, added, dtype=np.float32, order="C")
         kernels.put_in_order(sides.reshape(-1, 2, 12 * self.scores.size))
         return self._replace(sides=sides)
 
@@ -73,9 +73,8 @@ def over_days(
     """Call ``function(days, months=..., scales=...)`` on whole series of `daily_extremes`."""
     months, scales = np.asarray(days.indexes[dim].month) - 1, scales_of(days)
     days = chunks.whole_series_together(days, dim) if chunks.is_lazy(days) else days
-    return runner.over_places(
-        partial(function, months=months, scales=scales), [days], [dim], outputs
-    )
+    function = partial(function, months=months, scales=scales)
+    return runner.over_places(function, [days], [dim], outputs)
 
 
 def scales_of(days: xr.Dataset) -> Scales:
@@ -129,16 +128,12 @@ def _tabulate_rows(days: Arrays, months: Integers, scales: Scales, levels: Float
     coherence, n_obs = np.ones((count, 12)), np.zeros((count, 12), np.int64)
     for month in np.unique(months):
         low, high = pair = both.compress(months == month, axis=-1)
-        spreads = [screening.mean_sd_count(values)[:, 1] for values in (low, high, low + high)]
-        np.divide(
-            spreads[2], spreads[0] + spreads[1], out=coherence[:, month], where=spreads[2] > 0
-        )
+        low_sd, high_sd, sum_sd = (mean_sd_count(x)[:, 1] for x in (low, high, low + high))
+        np.divide(sum_sd, low_sd + high_sd, out=coherence[:, month], where=sum_sd > 0)
         n_obs[:, month] = screening.count(~np.isnan(low))
-        ordered = np.sort(pair.reshape(2 * count, -1))
+        ordered, counts = np.sort(pair.reshape(2 * count, -1)), np.tile(n_obs[:, month], 2)
         for side in range(2):
-            kernels.tabulate(
-                ordered, np.tile(n_obs[:, month], 2), levels, side, tables[month, side]
-            )
+            kernels.tabulate(ordered, counts, levels, side, tables[month, side])
     status = np.where(n_obs < FEWEST_DAYS, Status.TOO_FEW, Status.GOOD)
     status[~n_obs.any(axis=1)], status[is_implausible] = Status.NO_DATA, Status.IMPLAUSIBLE
     tables = tables.reshape(12, 2, 2, count, -1).transpose(3, 1, 2, 0, 4)

@@ -18,7 +18,6 @@ from xfpl.core.errors import InputError
 from xfpl.core.types import Arrays, Floats
 from xfpl.mapping.folds import deal_folds
 from xfpl.mapping.mappers import check_process_size
-from xfpl.mapping.space import Places
 from xfpl.observations.settled import Observations
 
 _MOST_SINGLY, _FOLDS = 60, 10
@@ -29,11 +28,8 @@ _SMOOTHINGS = np.logspace(-4, 2, 25)[:, None]
 
 def leave_out_years(observed: Observations, survey: Survey) -> xr.Dataset:
     """Every second year is judged from the others."""
-    days, dim, survey = (
-        tables.daily_extremes(observed),
-        observed.dim,
-        replace(survey, confidence=None),
-    )
+    days, dim = tables.daily_extremes(observed), observed.dim
+    survey = replace(survey, confidence=None)
     _, year = np.unique(days.indexes[dim].year, return_inverse=True)
     if not year.any():
         raise InputError("the data have only one year, so none can be left out; pass more")
@@ -48,20 +44,19 @@ def leave_out_stations(
     observed: Observations, survey: Survey, table_map: TableMap, places: xr.DataArray
 ) -> xr.Dataset:
     """Each station of the map is judged from those in the other folds."""
-    dim, used = places.dims[0], places[table_map.state["position"].to_numpy()]
+    dim, used = places.dims[0], places[table_map.positions]
     counted = _count(tables.daily_extremes(observed), observed.dim, survey).compute()
     positions = alignment.find_positions(used, counted, dim, "data")
     truth = counted.isel({dim: positions}).where(xr.Variable(dim, positions >= 0))
     truth = truth.drop_vars(truth.coords).assign_coords(used.coords)
     folds = deal_folds(np.arange(used.size), used.size if used.size <= _MOST_SINGLY else _FOLDS, 0)
     check_process_size(used.size - np.bincount(folds).max(), "a fold is left with")
-    stations = Places(table_map.space.station_values, table_map.state["points"].to_numpy())
-    sites = _flatten(stations.points, table_map.space.altitudes(stations.values))
+    sites = _flatten(table_map.stations.points, table_map.space.station_altitudes)
     values = truth.to_dataarray().to_numpy().T
     found = {name: np.empty(used.size) for name in (*survey.outputs({}), "dissimilarity")}
     by_spline = np.empty(values.shape)
     for is_out in (folds == fold for fold in np.unique(folds)):
-        others, here = table_map.only_from(np.flatnonzero(~is_out)), stations.take(is_out)
+        others, here = table_map.only_from(np.flatnonzero(~is_out)), table_map.stations.take(is_out)
         predicted = survey.evaluate(others.predict(here, True).changed(None), others.errors)
         predicted |= others.assess(here)
         for name, column in found.items():
@@ -96,19 +91,14 @@ def _evaluate_rows(survey: Survey, own: Arrays) -> Arrays:
 def _compare(
     truth: xr.Dataset, estimate: xr.Dataset, baseline: xr.Dataset, left_out: str
 ) -> xr.Dataset:
-    observed, ours, theirs = (
-        x.drop_attrs().to_dataarray("quantity") for x in (truth, estimate, baseline)
-    )
+    stacked = (x.drop_attrs().to_dataarray("quantity") for x in (truth, estimate, baseline))
+    observed, ours, theirs = stacked
     both = xr.Dataset({"xfpl": ours, "baseline": theirs}).to_dataarray("approach")
-    described = {
-        "observed": (observed, "counted from the days that were left out"),
-        "estimate": (both, "estimated without those days"),
-        "bias": (both - observed, "the estimate less the observed value"),
-        "error": (abs(both - observed), "absolute error"),
-    }
-    result = xr.Dataset(
-        {name: x.assign_attrs(long_name=text) for name, (x, text) in described.items()}
-    )
+    result, bias = xr.Dataset(), both - observed
+    result["observed"] = observed.assign_attrs(long_name="counted from the days that were left out")
+    result["estimate"] = both.assign_attrs(long_name="estimated without those days")
+    result["bias"] = bias.assign_attrs(long_name="the estimate less the observed value")
+    result["error"] = abs(bias).assign_attrs(long_name="absolute error")
     result.coords["units"] = "quantity", [values.attrs["units"] for values in truth.values()]
     title = f"Errors of climate indicators on {left_out} that were left out"
     return result.assign_attrs(metadata.global_attributes(title), left_out=left_out)
@@ -124,13 +114,10 @@ def _flatten(points: Floats, altitudes: Floats) -> Floats:
 def _spline(sites: Floats, values: Floats, targets: Floats) -> Floats:
     """A thin plate spline of each column, as smooth as generalised cross-validation says."""
     drift, new_drift = (np.column_stack([np.ones(len(x)), x]) for x in (sites, targets))
-    trend, kernel, free = (
-        new_drift @ np.linalg.pinv(drift),
-        -cdist(sites, sites),
-        null_space(drift.T),
-    )
+    trend, free = new_drift @ np.linalg.pinv(drift), null_space(drift.T)
     if not free.size:
         return trend @ values
+    kernel = -cdist(sites, sites)
     roots, vectors = eigh(free.T @ kernel @ free)
     basis = free @ vectors
     components = basis.T @ values

@@ -100,19 +100,15 @@ def _summarise(days: Arrays, months: Integers, wanted: Integers) -> Arrays:
 
 def _learn(days: Arrays, observed: Arrays, months: Integers, wanted: Integers) -> Arrays:
     adjusted = _summarise(days, months, wanted)
-    quantiles, counts = (
-        adjusted["quantiles"],
-        np.minimum(observed["day_count"], adjusted["day_count"]),
-    )
+    quantiles = adjusted["quantiles"]
+    counts = np.minimum(observed["day_count"], adjusted["day_count"])
     offsets = _without_noise(observed["quantiles"] - quantiles, quantiles, counts)
     tables = np.zeros((len(offsets), 2, KNOTS.size))
     for row in zip(*np.nonzero(~np.isnan(offsets[..., 0])), strict=True):
         tables[row] = np.interp(KNOTS, quantiles[row], offsets[row])
         share = observed["below_zero"][row]
-        if (
-            _LEVELS[0] < share < _LEVELS[-1]
-            and abs(share - adjusted["below_zero"][row]) > _NEGLIGIBLE
-        ):
+        is_wrong = abs(share - adjusted["below_zero"][row]) > _NEGLIGIBLE
+        if is_wrong and _LEVELS[0] < share < _LEVELS[-1]:
             _pin_freezing(tables[row], np.interp(share, adjusted["shares"][row], _EDGES))
     positions = observed["position"] - adjusted["position"]
     positions = np.where(np.isnan(positions), known_mean(positions)[:, None], positions)

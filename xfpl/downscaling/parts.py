@@ -19,6 +19,7 @@ from xfpl.core.status import STATUS_ATTRS
 from xfpl.downscaling import corrections
 from xfpl.geography import grid
 from xfpl.geography.pairing import CELL, Interpolation, Match
+from xfpl.mapping.station_map import with_prefix
 
 FIELDS = list(joint.JointClimate._fields)
 # The dimensions that follow those of the places and the members.
@@ -55,7 +56,7 @@ class AdjustmentParts:
         return cls(_read_status(state), covered, places, mapped, historical, paired)
 
     def to_dataset(self) -> xr.Dataset:
-        """The state, apart from the mapped climate."""
+        """The state, without its global description."""
         parts = {"covariate_" if self.mapped else "observed_": self.places}
         parts["historical_"] = self.historical
         if isinstance(self.paired, Interpolation):
@@ -65,7 +66,8 @@ class AdjustmentParts:
         # Writing adds coordinates and attributes for other programs, which results must not gain.
         own = {str(name): list(values.attrs) for name, values in self.status.coords.items()}
         state.attrs = {key: value for part in named for key, value in part.attrs.items()}
-        return state.assign(covered=self.covered).assign_attrs(place_coordinates=json.dumps(own))
+        state = state.assign(covered=self.covered).assign_attrs(place_coordinates=json.dumps(own))
+        return state.assign(with_prefix(self.mapped.state).variables) if self.mapped else state
 
     @property
     def member_dims(self) -> list[Hashable]:
@@ -76,9 +78,7 @@ class AdjustmentParts:
         """The climate and the corrections of the places. Mapped ones are lazy, in such tiles."""
         own = [name for name in corrections.OUTPUTS if name in self.historical]
         climate = predict(self.mapped, self.places, tile) if self.mapped else self.places
-        kept = [
-            name for name in (*FIELDS, *corrections.OUTPUTS, "dissimilarity") if name in climate
-        ]
+        kept = [n for n in (*FIELDS, *corrections.OUTPUTS, "dissimilarity") if n in climate]
         return climate[kept].assign({name: self.historical[name].variable for name in own})
 
 

@@ -25,7 +25,7 @@ from xfpl.geography.grid import Grid
 from xfpl.geography.pairing import CELL
 from xfpl.geography.runs import settle_run
 from xfpl.observations import decomposition, settled
-from xfpl.observations.settled import DailySeries, Observations
+from xfpl.observations.settled import Observations
 from xfpl.parameters import daily, dataset
 from xfpl.parameters.dataset import Quantity
 
@@ -100,9 +100,8 @@ def downscale(
         lon, lat = _sample_lonlat(target)
         runs = [run.apply(partial(pairing.crop_around, lon=lon, lat=lat)) for run in runs]
         coarse = Grid.from_dataset(runs[0].data)
-        _warn_of_places_outside(
-            target, ~coarse.contains(*coarse.locate(lon, lat), regridding.MARGIN)
-        )
+        if (is_outside := ~coarse.contains(*coarse.locate(lon, lat), regridding.MARGIN)).any():
+            _warn_of_places_outside(target, is_outside)
     schedule = daily.Schedule.from_dataset(target)
     seasons = schedule.seasons if schedule.labels is None else Seasons.parse("month")
     days, dim = _describe_model_days(runs, seasons, estimator, min_obs), runs[0].dim
@@ -117,10 +116,9 @@ def downscale(
     span = chunks.elementwise(_apply_change, mapped, days["change"])
     span = metadata.with_attrs(span, "dtr", **settled.DTR_ATTRS)
     mean = chunks.elementwise(_where_known, span, days["tas"]).assign_attrs(units=unit)
-    result = decomposition.recompose(
-        xr.Dataset({"tas": mean, "dtr": span, "position": days["position"]})
-    )
-    result = result.assign(dtr=span).assign_attrs(
+    parts = xr.Dataset({"tas": mean, "dtr": span, "position": days["position"]})
+    result = decomposition.recompose(parts).assign(dtr=span)
+    result = result.assign_attrs(
         title="Downscaled daily temperatures",
         comment="The daily range is adjusted. The daily mean is that of the nearest model cell.",
     )
@@ -152,8 +150,6 @@ def _sample_lonlat(target: xr.Dataset) -> tuple[Floats, Floats]:
 
 
 def _warn_of_places_outside(target: xr.Dataset, is_outside: NDArray[np.bool_]) -> None:
-    if not is_outside.any():
-        return
     if grid.dimensions(target):
         which = f"about {max(is_outside.mean(), 0.01):.0%} of the raster's cells"
     else:
@@ -172,11 +168,12 @@ def _describe_model_days(
         raise InputError(
             f"the simulation repeats some days; drop them with drop_duplicates({dim!r})"
         )
-    _check_days(series, seasons, min_obs)
-    fits = [
-        dataset.validate_parameters(seasonal.fit_seasons(each.lazy, seasons, estimator, min_obs))
-        for each in series
-    ]
+    counts = np.array([seasons.membership(s.screened, s.dim).sum(axis=1) for s in series])
+    for name, count in zip(("simulation", "reference"), counts, strict=False):
+        if short := np.array(seasons.labels)[(count < min_obs) & (counts[0] > 0)].tolist():
+            warn(f"the {name} has under {min_obs} days in {listing(short)}, so those days are NaN")
+    fits = [seasonal.fit_seasons(each.lazy, seasons, estimator, min_obs) for each in series]
+    fits = list(map(dataset.validate_parameters, fits))
     run = run.apply(xr.Dataset.chunk)
     days = run.days(keep_crossed=True, with_position=True)
     level = daily.by_day(_level, fits[0], days["range"], dim)
@@ -242,13 +239,6 @@ def _nearest_cell(lon: Floats, lat: Floats, coarse: Grid) -> NDArray[np.intp]:
 def _gather(at_cells: Arrays, places: Arrays) -> Arrays:
     donors = at_cells["donor"][places["cell"]]
     return {name: values[donors] for name, values in at_cells.items()}
-
-
-def _check_days(series: list[DailySeries], seasons: Seasons, min_obs: int) -> None:
-    counts = np.array([seasons.membership(s.screened, s.dim).sum(axis=1) for s in series])
-    for name, count in zip(("simulation", "reference"), counts, strict=False):
-        if short := np.array(seasons.labels)[(count < min_obs) & (counts[0] > 0)].tolist():
-            warn(f"the {name} has under {min_obs} days in {listing(short)}, so those days are NaN")
 
 
 def _level(distribution: FPL, span: Floats) -> Floats:

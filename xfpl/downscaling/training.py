@@ -31,8 +31,8 @@ from xfpl.geography import grid, pairing, runs, stations
 from xfpl.geography.cells import flat_lonlat
 from xfpl.geography.pairing import CELL, Interpolation, is_member_name
 from xfpl.geography.regridding import CORNERS, CellWeights
+from xfpl.mapping.common_period import CommonPeriod
 from xfpl.mapping.places import at_sites
-from xfpl.mapping.stations import plan_period
 from xfpl.observations.settled import Observations
 from xfpl.writers.trained import describe_state
 
@@ -73,11 +73,9 @@ def train_state(
         pairing.check_size(covariates)
     days, model, selected = pair_days(observed, run)
     if covariates is None:
-        parts, state = learn(days, model, pool_members, compute), xr.Dataset()
+        parts = learn(days, model, pool_members, compute)
     else:
-        _, state = learn_map(observed, days, model, covariates)
-        mapped = MappedClimate.find_in(state, corrections.OUTPUTS)
-        assert mapped is not None
+        _, mapped = learn_map(observed, days, model, covariates)
         covariates = metadata.with_places_as_coordinates(covariates)
         status = predict(mapped, covariates)["status"].compute()
         parts = AdjustmentParts(status, _find_covered_windows(days, model), covariates, mapped)
@@ -88,7 +86,7 @@ def train_state(
     model_dims = pairing.model_dimensions(model, parts.status.dims)
     serves_all = CELL in parts.historical.dims and all(model.sizes[d] == 1 for d in model_dims)
     site = runs.describe_site(run.stamped.isel(selected), parts.status, scalars_only=not serves_all)
-    state = parts.to_dataset().assign(state.variables)
+    state = parts.to_dataset()
     state.attrs |= describe_state("adjustment", _TITLE, days.indexes[DAY], version=3)
     state.attrs |= {f"historical_{role}": name for role, name in runs.identify(run).items()}
     state.attrs |= {"historical_site": json.dumps(site), "observations": _name(observed, days)}
@@ -141,7 +139,9 @@ def _in_common_period(
     months, month_of_day = np.unique(12 * dates.year + dates.month - 1, return_inverse=True)
     counts = np.apply_along_axis(partial(np.bincount, month_of_day), -1, has_value)
     # Scattered gaps bias nothing, so a station lacks only the months in which it has no day.
-    period = None if labels is None else plan_period(labels, (counts > 0)[:, month_of_day], dates)
+    period = (
+        None if labels is None else CommonPeriod.plan(labels, (counts > 0)[:, month_of_day], dates)
+    )
     if period and period.neighbours:
         halves = np.where(has_value, ranges / 2, np.nan)
         # Readings move by whole tenths, so that as many of them as before are exactly 0.0.
@@ -179,8 +179,8 @@ def learn(
 
 def learn_map(
     observed: Observations, days: xr.Dataset, model: xr.Dataset, covariates: Any
-) -> tuple[xr.Dataset, xr.Dataset]:
-    """The stations' climates with their corrections, and the state of the map of those."""
+) -> tuple[xr.Dataset, MappedClimate]:
+    """The stations' climates with their corrections, and the map of those."""
     if days["range"].ndim != 2:
         raise InputError(
             f"observed is on {listing(observed.template.dims)}, and covariates= needs stations "
@@ -195,8 +195,7 @@ def learn_map(
         shifts = found["position_correction"].where(found["position_correction"] != 0)
         found["position_correction"] = shifts.fillna(shifts.mean(shifts.dims[:1])).fillna(0)
         climate = climate.assign(found.data_vars.variables)
-    extras = [name for name in corrections.OUTPUTS if name in climate]
-    return climate, map_climate(observed, climate, covariates, extras)
+    return climate, map_climate(observed, climate, covariates, corrections.OUTPUTS)
 
 
 def _learn_model(parts: AdjustmentParts, model: xr.Dataset) -> tuple[AdjustmentParts, xr.Dataset]:

@@ -11,13 +11,12 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import KDTree
 
-from xfpl.climate.mapped import MappedClimate
+from xfpl.climate.indicators import choose
 from xfpl.core import chunks, metadata, runner, units
 from xfpl.core.errors import InputError
 from xfpl.core.kernels.screening import RANGE_NOISE, blank_unusable, known_quantiles
 from xfpl.core.status import Status
 from xfpl.core.types import Arrays, Data, Integers
-from xfpl.downscaling import corrections
 from xfpl.downscaling.adjusting import adjust_days, along_day, in_whole_series
 from xfpl.downscaling.corrections import DAY, FEWEST_DAYS
 from xfpl.downscaling.parts import FIELDS, AdjustmentParts
@@ -38,13 +37,7 @@ _TABLE: dict[str, Any] = {
     "month": np.arange(1, 13),
     _LEVEL: _LEVELS,
 }
-# The extreme, its threshold in °C, and whether days above (1) or below (−1) that count.
-_COUNTS = {
-    "frost_days": ("tasmin", 0, -1),
-    "ice_days": ("tasmax", 0, -1),
-    "summer_days": ("tasmax", 25, 1),
-    "tropical_nights": ("tasmin", 20, 1),
-}
+_COUNTS = choose(["frost_days", "ice_days", "summer_days", "tropical_nights"])
 
 
 def validate(observed: Observations, run: Observations, trained: AdjustmentParts) -> xr.Dataset:
@@ -66,13 +59,9 @@ def validate(observed: Observations, run: Observations, trained: AdjustmentParts
     approaches = xr.Dataset({"xfpl": adjusted, "baseline": raw - bias, "raw": raw})
     tables = approaches.to_dataarray("approach").where(adjusted.notnull())
     errors, kelvins, counted = tables - truth, units.DIFFERENCE, {"units": "1"}
-    tails = abs(errors).sel({_LEVEL: _TAILS}).mean(_LEVEL)
+    distance, tails = _mean(abs(errors)), abs(errors).sel({_LEVEL: _TAILS}).mean(_LEVEL)
     measures = {
-        "error": (
-            _mean(abs(errors)),
-            kelvins,
-            "Wasserstein distance from the observed distribution",
-        ),
+        "error": (distance, kelvins, "Wasserstein distance from the observed distribution"),
         "tail_error": (tails, kelvins, "absolute error of the 1% and 99% quantiles"),
         "bias": (_mean(errors), kelvins, "error of the mean"),
         "observed_days": (_count(truth), counted, "observed number of days in the month"),
@@ -113,13 +102,11 @@ def _leave_stations_out(
 ) -> tuple[AdjustmentParts, xr.Variable]:
     """The adjustment of each station by a map of others, and the baseline's monthly means."""
     parts = learn(days, model, pool=not trained.member_dims, compute=True)
-    climate, state = learn_map(observed, days, model, trained.places)
-    mapped, (dim,) = MappedClimate.find_in(state, corrections.OUTPUTS), parts.status.dims
-    assert mapped is not None
+    (climate, mapped), (dim,) = learn_map(observed, days, model, trained.places), parts.status.dims
     folds = (found.assign_coords({dim: fold}) for fold, found in mapped.leave_out(climate, dim))
     places = xr.concat(folds, dim).reindex({dim: np.arange(parts.status.size)}).drop_vars([dim])
     # The baseline takes the nearest other station, moved to this one's altitude.
-    points, altitudes = mapped.stations.points, mapped.space.altitudes(mapped.stations.values)
+    points, altitudes = mapped.stations.points, mapped.space.station_altitudes
     other = KDTree(points).query(points, k=2)[1][:, 1]
     nearest, lapse = np.zeros(parts.status.size, int), np.zeros((parts.status.size, 3))
     nearest[mapped.positions] = mapped.positions[other]
@@ -130,16 +117,13 @@ def _leave_stations_out(
     return replace(parts, status=status, places=places, historical=parts.historical[FIELDS]), usual
 
 
-def _years(days: xr.Dataset) -> Integers:
-    return np.asarray(days.indexes[DAY].year)
-
-
 def _describe_years(days: xr.Dataset) -> str:
-    return f"{_years(days).min()}–{_years(days).max()}"
+    years = days.indexes[DAY].year
+    return f"{min(years)}–{max(years)}"
 
 
 def _halve(days: xr.Dataset, what: str) -> list[xr.Dataset]:
-    distinct = np.unique(years := _years(days))
+    distinct = np.unique(years := np.asarray(days.indexes[DAY].year))
     if distinct.size < 2:
         raise InputError(f"{what} has only one year, so none can be left out; pass more")
     is_early = years < distinct[distinct.size // 2]
@@ -153,8 +137,8 @@ def _mean(tables: Data) -> Data:
 def _count(tables: xr.DataArray) -> xr.DataArray:
     """The days in each month, on ``indicator``."""
     shares = {}
-    for name, (quantity, threshold, sign) in _COUNTS.items():
-        values = tables.sel(quantity=quantity, drop=True)
+    for name, (_, quantity, relation, threshold) in _COUNTS.items():
+        values, sign = tables.sel(quantity=quantity, drop=True), 1 if relation == ">" else -1
         shares[name] = _mean((sign * (values - threshold) > RANGE_NOISE).where(values.notnull()))
     return xr.Dataset(shares).to_dataarray("indicator") * xr.Variable("month", _MONTH_LENGTHS)
 

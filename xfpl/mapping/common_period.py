@@ -9,11 +9,15 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
+from xfpl.core.errors import listing, warn
 from xfpl.core.kernels.screening import known_quantiles
 from xfpl.core.types import Floats, Integers
+from xfpl.geography.kernels import sphere
+from xfpl.geography.stations import station_labels, station_lonlat
 
 # A record is complete if it has this share of the period.
 _COMPLETE = 0.8
@@ -28,11 +32,12 @@ class CommonPeriod:
 
     months: Integers  # of each day, from 0 to 11
     neighbours: dict[int, tuple[Integers, Floats]]
-    is_alone: NDArray[np.bool_]  # whether a station lacks years, and no other can stand in
 
     @classmethod
-    def plan(cls, has_value: NDArray[np.bool_], dates: Any, points: Floats | None) -> Self:
-        """From the days with values on (station, day), and the stations' points in km if known."""
+    def plan(cls, labels: xr.Dataset, has_value: NDArray[np.bool_], dates: Any) -> Self:
+        """From the days with values on (station, day). It warns of stations that it cannot help."""
+        located = station_lonlat(labels)
+        points = sphere.points(*located) if located and located[0].ndim == 1 else None
         months = np.asarray(dates.month) - 1
         _, month_of_day = np.unique(12 * np.asarray(dates.year) + months, return_inverse=True)
         # Scattered gaps do no harm to a neighbour, so it counts by the months that it has.
@@ -52,7 +57,13 @@ class CommonPeriod:
             nearest = np.argsort(distances, kind="stable")[:_NEIGHBOURS]
             neighbours[int(station)] = others[nearest], 1 / (distances[nearest] + 1) ** 2
             is_alone[station] = False
-        return cls(months, neighbours, is_alone)
+        if is_alone.any():
+            names = listing(station_labels(labels, next(iter(labels.dims)))[is_alone])
+            warn(
+                "no complete record can bring these stations to a common period, so they describe "
+                f"only their own years: {names}; select years that most stations have"
+            )
+        return cls(months, neighbours)
 
     def offsets(self, rows: NDArray[Any], levels: Floats) -> Floats:
         """How far the stations' quantiles lie above the period's, on (station, month, level).

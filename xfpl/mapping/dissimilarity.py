@@ -58,7 +58,7 @@ def weigh_covariates(
         by_mapper.append(np.bincount(list(sources), mapper.importance))
     weights = np.mean(by_mapper, axis=0)
     if lapse_rate and (column := space.altitude_column) is not None:
-        weights[column] += np.var(lapse_rate * space.altitudes(space.station_values))
+        weights[column] += np.var(lapse_rate * space.station_altitudes)
     return weights / weights.sum() if weights.any() else np.full(weights.size, 1 / weights.size)
 
 

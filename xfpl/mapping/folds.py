@@ -63,22 +63,20 @@ def _blocks(stations: Stations, size: float) -> NDArray[np.intp]:
 
 
 def _own_folds(data: UserData, stations: Stations, folds: Any) -> NDArray[Any]:
-    dim = stations.dim
+    dim, count = stations.dim, data.sizes[stations.dim]
     known = data.variables if isinstance(data, xr.Dataset) else data.coords
     if isinstance(folds, str) and folds in known:
         folds = data[folds]
     elif isinstance(folds, pd.Series):
         folds = xr.DataArray(folds.to_numpy(), {dim: folds.index.to_numpy()}, [dim])
-    elif not isinstance(folds, xr.DataArray) and np.array(folds, object).shape == (
-        data.sizes[dim],
-    ):
+    elif not isinstance(folds, xr.DataArray) and np.array(folds, object).shape == (count,):
         folds = xr.DataArray(np.asarray(folds), dims=[dim])
     if not isinstance(folds, xr.DataArray) or folds.dims != (dim,):
         raise InputError(
             f"folds must be None, a number, the name of a coordinate, or a label for each of the "
-            f"{data.sizes[dim]} stations; for spatial blocks, pass block_size in km"
+            f"{count} stations; for spatial blocks, pass block_size in km"
         )
-    if dim not in folds.coords and folds.size == data.sizes[dim]:
+    if dim not in folds.coords and folds.size == count:
         folds = folds.assign_coords({dim: data[dim].variable})
     labels = alignment.pair(stations.labels[dim], folds, what="folds")[1].to_numpy()
     if labels.size < len(stations) or pd.isna(labels).any() or np.unique(labels).size < 2:

@@ -7,7 +7,7 @@ process, which also knows its own error.
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -31,6 +31,14 @@ FEWEST_FOR_A_PROCESS, MOST_FOR_A_PROCESS = 4, 5000
 _LONGEST_EXTRAPOLATION = 0.5
 # Columns and covariances exist for only so many values at a time.
 _VALUES_PER_BATCH, _FEWEST_ROWS = 2**17, 64
+
+
+class Group(NamedTuple):
+    """Numbers on (station, column) that vary alike between stations, and so share a process."""
+
+    columns: Floats
+    judged: Floats  # those whose errors at left-out stations are wanted
+    emphasis: Floats | None = None  # how much each column counts in the likelihood
 
 
 class Prediction(NamedTuple):
@@ -101,10 +109,6 @@ class LinearMapper:
         """For each term, the mean square of its effect on the columns."""
         return (self.coefficients[1:] ** 2).mean(axis=1)
 
-    def with_columns(self, change: ColumnChange) -> Self:
-        """The mapper of other columns."""
-        return replace(self, coefficients=change(self.coefficients))
-
     def predict(
         self,
         sites: Sites,
@@ -129,19 +133,10 @@ class ProcessMapper:
 
     @classmethod
     def train(
-        cls,
-        sites: Sites,
-        scaling: Scaling,
-        columns: Floats,
-        counts: Floats,
-        judged: Floats,
-        emphasis: Floats | None = None,
+        cls, sites: Sites, scaling: Scaling, counts: Floats, group: Group
     ) -> tuple[Self, Floats]:
-        """The mapper of `columns` on (station, column), and the left-out errors of `judged`.
-
-        `counts` are the stations' numbers of days. Each column counts in the likelihood in
-        proportion to its `emphasis`.
-        """
+        """The mapper of a group, and its left-out errors. `counts` are the stations' days."""
+        columns, judged, emphasis = group
         check_process_size(len(columns), "there are")
         stations = sites._replace(terms=scaling.standardise(sites.terms))
         searched = columns if emphasis is None else (columns * emphasis)[:, emphasis > 0]

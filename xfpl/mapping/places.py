@@ -1,9 +1,9 @@
 """The places to map: a user's covariates, in the units, projection and seasons of a model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,47 +20,31 @@ from xfpl.mapping.space import POSITION, CovariateSpace, Places
 
 # Places that differ by more than this, in km and as a share of the network, are in other planes.
 _APART_KM, _APART_SHARE = 5.0, 0.02
-_CELLS_PER_BATCH = 2**15
+_BATCH = 2**15  # places
 NOT_COVARIATES = (
     "covariates must be a Dataset, such as xfpl.raster_covariates(dem) gives; a table of plain "
     "sites goes beside it, as sites="
 )
 
 
-@dataclass(frozen=True)
 class Targets:
     """Sites or a raster, ready for a row function that takes `Places`."""
 
-    given: xr.Dataset
-    table: xr.Dataset  # the model's covariates, in its order
-    space: CovariateSpace
-    seasons: Seasons  # those of the model that the covariates allow
-    needs_points: bool
-    needs_lonlat: bool
-
-    @classmethod
-    def prepare(
-        cls,
+    def __init__(
+        self,
         covariates: object,
         space: CovariateSpace,
         trained_at: xr.Dataset,
         sites: object = None,
-        *,
-        needs_points: bool = True,
         needs_all_seasons: bool = True,
-        needs_lonlat: bool = False,
-    ) -> Self:
+    ) -> None:
         """`trained_at` has the stations' lon and lat, by which projections are checked."""
         if not isinstance(covariates, xr.Dataset):
             raise InputError(NOT_COVARIATES)
-        covariates = covariates if sites is None else at_sites(covariates, sites)
-        table, seasons = _convert_to_model_units(covariates, space, trained_at, needs_all_seasons)
-        return cls(covariates, table, space, seasons, needs_points, needs_lonlat)
-
-    @property
-    def slots(self) -> list[int]:
-        """The positions of `seasons` among those of the model."""
-        return [self.space.seasons.labels.index(label) for label in self.seasons.labels]
+        self.space, self.given = space, covariates if sites is None else at_sites(covariates, sites)
+        self.table, self.seasons = _as_in_model(self.given, space, trained_at, needs_all_seasons)
+        # The positions of those seasons among the model's.
+        self.slots = [space.seasons.labels.index(label) for label in self.seasons.labels]
 
     def apply(
         self,
@@ -68,22 +52,18 @@ class Targets:
         outputs: runner.Outputs,
         steps: xr.Variable | None = None,
         shared: Mapping[str, xr.Variable] | None = None,
+        needs_points: bool = True,
+        needs_lonlat: bool = False,
     ) -> xr.Dataset:
         """The function's outputs, lazy if the covariates are. See `runner.over_places`."""
         arrays = [self.table[name] for name in self.space.names]  # one may be a coordinate
-        if self.needs_lonlat or (self.needs_points and self.space.position is None):
+        if needs_lonlat or (needs_points and self.space.position is None):
             arrays += cells.lonlat(self.table)
         if steps is not None:
             arrays = [array.drop_vars(steps.dims, errors="ignore") for array in arrays]
-        on_rows = partial(_call_on_places, function, self.space, self.slots, self.needs_points)
+        on_rows = partial(_call_on_places, function, self.space, self.slots, needs_points)
         return runner.over_places(
-            on_rows,
-            arrays,
-            ["season"],
-            outputs,
-            steps=steps,
-            shared=shared,
-            rows_per_batch=_CELLS_PER_BATCH,
+            on_rows, arrays, ["season"], outputs, steps=steps, shared=shared, rows_per_batch=_BATCH
         )
 
     def mark_land(self, fields: xr.Dataset) -> xr.Dataset:
@@ -103,15 +83,11 @@ def at_sites(raster: xr.Dataset, sites: object) -> xr.Dataset:
         sites = xr.Dataset({name: ("site", np.atleast_1d(x)) for name, x in sites.items()})
     if isinstance(sites, pd.DataFrame):
         sites = sites.rename_axis(sites.index.name or "site").to_xarray()
-    found = {}
-    if isinstance(sites, xr.Dataset | xr.DataArray):
-        found = {
-            role: name for role in ("lon", "lat", "alt") if (name := variables.find(sites, role))
-        }
-    if not {"lon", "lat"} <= found.keys() or not isinstance(sites, xr.Dataset | xr.DataArray):
-        raise InputError(
-            'sites need a longitude and a latitude, as in {"lon": [10.7], "lat": [59.9]}'
-        )
+    sites = sites if isinstance(sites, xr.Dataset | xr.DataArray) else xr.Dataset()
+    found = {role: name for role in ("lon", "lat", "alt") if (name := variables.find(sites, role))}
+    if not {"lon", "lat"} <= found.keys():
+        example = '{"lon": [10.7], "lat": [59.9]}'
+        raise InputError(f"sites need a longitude and a latitude, as in {example}")
     given = xr.Dataset({name: sites[name] for name in found.values()}).reset_coords(drop=False)
     given = given.rename({name: role for role, name in found.items()})
     given = given if given["lon"].ndim else given.expand_dims("site")
@@ -147,7 +123,7 @@ def _call_on_places(
     return function(Places(values, points, columns[count:]), **options)
 
 
-def _convert_to_model_units(
+def _as_in_model(
     covariates: xr.Dataset, space: CovariateSpace, trained_at: xr.Dataset, needs_all_seasons: bool
 ) -> tuple[xr.Dataset, Seasons]:
     """The model's covariates in its order, and the seasons that they allow."""
@@ -165,7 +141,10 @@ def _convert_to_model_units(
         warn(message)
     seasons = _usable_seasons(table, space, needs_all_seasons)
     if any(space.seasonal):
-        table = table if "season" in table.dims else _with_seasons(table, space)
+        if "season" not in table.dims:  # selecting one season has removed the dimension
+            seasonal = list(compress(space.names, space.seasonal))
+            restored = with_season_dimension(table[seasonal])
+            table = table.drop_vars([*seasonal, "season"]).merge(restored)[space.names]
         table = table.sel(season=seasons.labels).drop_vars("season")
     for name, is_seasonal in zip(space.names, space.seasonal, strict=True):
         if ("season" in table[name].dims) != is_seasonal:
@@ -189,14 +168,6 @@ def _usable_seasons(table: xr.Dataset, space: CovariateSpace, needs_all: bool) -
     return seasons
 
 
-def _with_seasons(table: xr.Dataset, space: CovariateSpace) -> xr.Dataset:
-    """Restore the dimension that selecting one season removed."""
-    seasonal = [name for name, flag in zip(space.names, space.seasonal, strict=True) if flag]
-    return table.drop_vars([*seasonal, "season"]).merge(with_season_dimension(table[seasonal]))[
-        space.names
-    ]
-
-
 def _in_plane_of_model(
     table: xr.Dataset, everything: xr.Dataset, space: CovariateSpace, trained_at: xr.Dataset
 ) -> xr.Dataset:
@@ -204,31 +175,20 @@ def _in_plane_of_model(
     declared = (everything[name].attrs.get(projection.ATTRIBUTE) for name in used)
     plane = next(filter(None, declared), None)
     if plane and space.plane and projection.parse(plane) != projection.parse(space.plane):
-        if missing := [name for name in POSITION if name not in everything]:
-            raise InputError(
-                f"{used[0]} is in another projection than the model's; add {missing[0]}"
-            )
-        given = [
-            everything[name].variable * units.kilometres_per_unit(everything[name].attrs)
-            for name in POSITION
-        ]
+        if lacks := [name for name in POSITION if name not in everything]:
+            raise InputError(f"{used[0]} is in another projection than the model's; add {lacks[0]}")
+        position = [everything[name] for name in POSITION]
+        given = [values.variable * units.kilometres_per_unit(values.attrs) for values in position]
+        move = partial(chunks.elementwise, _reproject, *given, old=plane, new=space.plane)
         for axis, (name, size) in enumerate(zip(POSITION, space.kilometres_per_unit, strict=True)):
             if name in used:
-                moved = chunks.elementwise(
-                    _reproject, *given, old=plane, new=space.plane, axis=axis
-                )
-                table[name] = moved / size
+                table[name] = move(axis=axis) / size
     elif plane and not space.plane:
         seen = {name: space.station_values[:, 0, space.names.index(name)] for name in used}
         _check_plane(plane, trained_at, seen, space, "the training covariates")
     elif space.plane and not plane and not table.chunks:
-        _check_plane(
-            space.plane,
-            table,
-            {name: table[name].values for name in used},
-            space,
-            "these covariates",
-        )
+        here = {name: table[name].to_numpy() for name in used}
+        _check_plane(space.plane, table, here, space, "these covariates")
     return table
 
 

@@ -15,6 +15,7 @@ from xfpl.covariates import provenance
 from xfpl.geography import projection
 from xfpl.geography.kernels import sphere
 from xfpl.mapping.kernels.design import Scaling
+from xfpl.mapping.kernels.gaussian_process import Sites
 
 POSITION = ("easting", "northing")
 # In K per km, as in the standard atmosphere. A map of a temperature learns the departures from it.
@@ -33,9 +34,8 @@ class Places(NamedTuple):
 
     def take(self, chosen: Any) -> Self:
         """Some of the places."""
-        return type(self)(
-            self.values[chosen], self.points[chosen], tuple(x[chosen] for x in self.lonlat)
-        )
+        lonlat = tuple(values[chosen] for values in self.lonlat)
+        return type(self)(self.values[chosen], self.points[chosen], lonlat)
 
 
 @dataclass(frozen=True)
@@ -51,10 +51,8 @@ class CovariateSpace:
     def from_table(cls, table: xr.Dataset, dim: Hashable, seasons: Seasons) -> Self:
         """From a Dataset of stations in which each data variable is a covariate."""
         attrs = {
-            str(name): {
-                key: np.asarray(v).item() for key, v in values.attrs.items() if key in _KEPT
-            }
-            for name, values in table.items()
+            str(name): {key: np.asarray(v).item() for key, v in x.attrs.items() if key in _KEPT}
+            for name, x in table.items()
         }
         sizes = {dim: table.sizes[dim], "season": len(seasons)}
         columns = [x.set_dims(sizes).to_numpy() for x in table.data_vars.variables.values()]
@@ -75,11 +73,8 @@ class CovariateSpace:
 
     def to_dataset(self) -> xr.Dataset:
         """The variables of a model file that describe the covariates."""
-        values = xr.Variable(
-            ("season", "station", "input"),
-            self.station_values.transpose(1, 0, 2),
-            {"long_name": "covariates of the stations"},
-        )
+        dims, attrs = ("season", "station", "input"), {"long_name": "covariates of the stations"}
+        values = xr.Variable(dims, self.station_values.transpose(1, 0, 2), attrs)
         coords = {
             "input": self.names,
             "input_is_seasonal": ("input", np.array(self.seasonal)),
@@ -95,9 +90,8 @@ class CovariateSpace:
     @property
     def position(self) -> list[int] | None:
         """Where easting and northing are among the covariates, if both are."""
-        return (
-            [self.names.index(name) for name in POSITION] if {*POSITION} <= {*self.attrs} else None
-        )
+        columns = [self.names.index(name) for name in POSITION if name in self.attrs]
+        return columns if len(columns) == len(POSITION) else None
 
     @property
     def plane(self) -> str | None:
@@ -132,13 +126,16 @@ class CovariateSpace:
         roles = [variables.role_by_name(name) for name in self.names]
         return roles.index("alt") if "alt" in roles else None
 
+    @property
+    def station_altitudes(self) -> Floats:
+        """The `altitudes` of the stations."""
+        return self.altitudes(self.station_values)
+
     def altitudes(self, values: Floats) -> Floats:
         """Of each place in km, or zero if no covariate is the altitude. A mark gives NaN."""
         if (column := self.altitude_column) is None:
             return np.zeros(len(values))
-        metres = values[:, 0, column] * self._metres_per_unit(column)
-        lowest, highest = variables.POSSIBLE_ALTITUDES
-        return np.where((metres > lowest) & (metres < highest), metres / 1000, np.nan)
+        return possible_kilometres(values[:, 0, column] * self._metres_per_unit(column))
 
     def points(self, values: Floats, lonlat: Sequence[Floats] = ()) -> Floats:
         """In km on (place, 3): from easting and northing if they are covariates."""
@@ -189,5 +186,15 @@ class CovariateSpace:
                 columns.append(by_season[0])
         return np.column_stack(columns)
 
+    def sites(self, places: Places) -> Sites:
+        """The places as a Gaussian process sees them."""
+        return Sites(self.yearly_terms(places.values), places.points)
+
     def _has_cycle(self, column: int) -> bool:
         return self.seasonal[column] and len(self.seasons) > 1
+
+
+def possible_kilometres(metres: Floats) -> Floats:
+    """Altitudes in km. One that no land has is a missing-value mark, and gives NaN."""
+    lowest, highest = variables.POSSIBLE_ALTITUDES
+    return np.where((metres > lowest) & (metres < highest), metres / 1000, np.nan)

@@ -1,16 +1,15 @@
 """Several groups of numbers at the same stations, each mapped by a process of its own."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 
-from xfpl.core import variables
-from xfpl.core.types import Floats
-from xfpl.mapping.kernels.gaussian_process import Sites
-from xfpl.mapping.mappers import Prediction, ProcessMapper
+from xfpl.core.types import Arrays, Floats
+from xfpl.geography.stations import station_lonlat
+from xfpl.mapping.dissimilarity import Familiarity
+from xfpl.mapping.mappers import Group, Prediction, ProcessMapper
 from xfpl.mapping.space import CovariateSpace, Places
 from xfpl.mapping.stations import Stations
 
@@ -18,90 +17,66 @@ from xfpl.mapping.stations import Stations
 PREFIX = "mapped_"
 
 
-class Group(NamedTuple):
-    """Numbers that vary alike between stations. See `ProcessMapper.train`."""
-
-    columns: Floats
-    judged: Floats
-    emphasis: Floats | None = None
-
-
-@dataclass(frozen=True)
 class StationMap:
-    """The mappers, with all that is needed to apply them to a user's covariates."""
+    """Applies the processes of some `groups`, from a `state` that `train_groups` has begun."""
 
-    space: CovariateSpace
-    mappers: Mapping[str, ProcessMapper]
-    trained_at: xr.Dataset  # the stations' lon and lat, if they have any
-
-    @classmethod
-    def train(
-        cls, stations: Stations, counts: Floats, groups: Mapping[str, Group]
-    ) -> tuple[Self, dict[str, Floats]]:
-        """The map, and the left-out errors of what each group has `judged`."""
-        found = {role: variables.find(stations.labels, role) for role in ("lon", "lat")}
-        lonlat = {r: ("station", stations.labels[n].to_numpy()) for r, n in found.items() if n}
-        return cls.train_at(
-            stations.space, stations.points, xr.Dataset(coords=lonlat), counts, groups
-        )
-
-    @classmethod
-    def train_at(
-        cls,
-        space: CovariateSpace,
-        points: Floats,
-        trained_at: xr.Dataset,
-        counts: Floats,
-        groups: Mapping[str, Group],
-        floored: bool = False,
-    ) -> tuple[Self, dict[str, Floats]]:
-        """As `train`, from what a map keeps of its stations. So it can be made without some."""
-        sites, mappers, errors = Sites(space.yearly_terms(space.station_values), points), {}, {}
-        for name, (columns, judged, emphasis) in groups.items():
-            mappers[name], errors[name] = ProcessMapper.train(
-                sites, space.yearly_scaling(floored), columns, counts, judged, emphasis
-            )
-        return cls(space, mappers, trained_at), errors
+    def __init__(
+        self, state: xr.Dataset, groups: Iterable[str], weights: Any, floored: bool = False
+    ) -> None:
+        self.state, self.space = state, CovariateSpace.from_dataset(state)
+        # The stations that were used: their positions among those that were given, and covariates.
+        self.positions = state["position"].to_numpy()
+        self.stations = Places(self.space.station_values, state["points"].to_numpy())
+        self._familiarity = Familiarity(self.stations.values.mean(axis=1), np.asarray(weights))
+        sites, scaling = self.space.sites(self.stations), self.space.yearly_scaling(floored)
+        self._mappers = {}
+        for name in groups:
+            saved = f"{name}_coefficients", "n_obs", f"{name}_hyperparameters", f"{name}_weights"
+            numbers = (state[key].to_numpy() for key in saved)
+            self._mappers[name] = ProcessMapper.restore(sites, scaling, *numbers)
 
     @classmethod
-    def from_dataset(cls, state: xr.Dataset, names: list[str], floored: bool = False) -> Self:
-        """Read what `to_dataset` gave, once `without_prefix` has found it."""
-        space = CovariateSpace.from_dataset(state)
-        sites = Sites(space.yearly_terms(space.station_values), state["points"].values)
-        mappers = {
-            name: ProcessMapper.restore(
-                sites,
-                space.yearly_scaling(floored),
-                state[f"{name}_coefficients"].values,
-                state["n_obs"].values,
-                state[f"{name}_hyperparameters"].values,
-                state[f"{name}_weights"].values,
-            )
-            for name in names
-        }
-        lonlat = {role: state[role].variable for role in ("lon", "lat") if role in state}
-        return cls(space, mappers, xr.Dataset(coords=lonlat))
+    def find_in(cls, state: xr.Dataset, *options: Any) -> Self | None:
+        """The map within a trained object's state, if it has one."""
+        own = without_prefix(state)
+        return None if own is None else cls(own.compute(), *options)
 
-    def to_dataset(self) -> xr.Dataset:
-        """The map's variables. Add any others, and pass them all to `with_prefix`."""
-        state = self.space.to_dataset().merge(self.trained_at)
-        for name, mapper in self.mappers.items():
-            process = mapper.process
-            state["points"] = ("station", "axis"), process.stations.places, {"units": "km"}
-            state["n_obs"] = "station", process.counts
-            state[f"{name}_coefficients"] = ("term", f"{name}_column"), mapper.coefficients
-            state[f"{name}_weights"] = ("station", f"{name}_column"), process.weights
-            state[f"{name}_hyperparameters"] = "hyperparameter", np.array(process.hyperparameters)
-        return state
-
-    def predict(
+    def predict_groups(
         self, places: Places, with_errors: bool, in_patches: bool = True
     ) -> Iterator[tuple[str, Prediction]]:
         """Each group's columns, batch by batch, at the places that have all their covariates."""
-        sites = Sites(self.space.yearly_terms(places.values), places.points)
-        for name, mapper in self.mappers.items():
+        sites = self.space.sites(places)
+        for name, mapper in self._mappers.items():
             for prediction in mapper.predict(sites, np.asarray, with_errors, in_patches):
                 yield name, prediction
+
+    def assess(self, places: Places) -> Arrays:
+        """How unlike the stations the places are."""
+        return self._familiarity.assess(places.values.mean(axis=1))
+
+
+def describe_stations(stations: Stations, day_counts: Floats) -> xr.Dataset:
+    """What a map keeps of its stations, so that it can be trained again without some of them."""
+    kept = xr.Dataset({"points": (("station", "axis"), stations.points, {"units": "km"})})
+    for role, values in zip(("lon", "lat"), station_lonlat(stations.labels) or (), strict=False):
+        kept[role] = "station", values.to_numpy()
+    return kept.assign(n_obs=("station", day_counts), position=("station", stations.positions))
+
+
+def train_groups(
+    space: CovariateSpace, stations: xr.Dataset, groups: Mapping[str, Group], floored: bool = False
+) -> tuple[xr.Dataset, dict[str, ProcessMapper], Arrays]:
+    """The state, the mappers and their left-out errors, with `describe_stations` as `stations`."""
+    sites = space.sites(Places(space.station_values, stations["points"].to_numpy()))
+    scaling, counts = space.yearly_scaling(floored), stations["n_obs"].to_numpy()
+    state, mappers, errors = space.to_dataset().assign(stations.variables), {}, {}
+    for name, group in groups.items():
+        mappers[name], errors[name] = ProcessMapper.train(sites, scaling, counts, group)
+        process = mappers[name].process
+        state[f"{name}_coefficients"] = ("term", f"{name}_column"), mappers[name].coefficients
+        state[f"{name}_weights"] = ("station", f"{name}_column"), process.weights
+        state[f"{name}_hyperparameters"] = "hyperparameter", np.array(process.hyperparameters)
+    return state, mappers, errors
 
 
 def with_prefix(state: xr.Dataset, prefix: str = PREFIX) -> xr.Dataset:

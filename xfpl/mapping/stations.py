@@ -14,15 +14,10 @@ from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
 from xfpl.core.kernels.screening import known_quantiles
-from xfpl.core.seasons import (
-    Seasons,
-    check_same_months,
-    with_season_dimension,
-)
-from xfpl.core.types import Floats, Integers
+from xfpl.core.seasons import Seasons, check_same_months, with_season_dimension
+from xfpl.core.types import Floats, Integers, Raster
 from xfpl.covariates import at_stations
 from xfpl.geography import grid
-from xfpl.geography.kernels import sphere
 from xfpl.geography.stations import station_labels, station_lonlat
 from xfpl.mapping.common_period import CommonPeriod
 from xfpl.mapping.places import NOT_COVARIATES
@@ -53,36 +48,41 @@ class Stations:
         cls,
         observed: Observations,
         series: DailySeries,
-        covariates: object,
-        seasons: Seasons,
+        covariates: Any,
+        seasons: Seasons | None,
         min_obs: int | None,
     ) -> Self:
         """Pair the series with a raster or with station covariates, and name those left out.
 
         A station needs `min_obs` days in every season. Without that limit, short records count.
+        Without `seasons`, they are those of the covariates.
         """
+        if seasons is None:
+            is_labelled = isinstance(covariates, Raster)
+            seasons = Seasons.from_dataset(covariates) if is_labelled else Seasons.parse(None)
         if min_obs is not None:
             check_count("min_obs", min_obs)
-        dim = _station_dimension(series)
+        if len(dims := series.screened.dims) != 2:
+            raise InputError(
+                "a regression needs observations on (station, time), and these are on "
+                f"({listing(dims)}); select or stack them to one dimension of stations"
+            )
+        (dim,) = set(dims) - {series.dim}
         everyone = series.screened.drop_vars("season", errors="ignore").transpose(dim, series.dim)
-        everyone = (
-            everyone if dim in everyone.coords else everyone.assign_coords({dim: everyone[dim]})
-        )
+        if dim not in everyone.coords:
+            everyone = everyone.assign_coords({dim: everyone[dim]})
         everyone = everyone.assign_coords({_POSITION: (dim, np.arange(everyone.sizes[dim]))})
         table = _station_covariates(observed, covariates, dim, seasons)
         screened, table = alignment.pair(everyone, table, series.dim, "covariates")
         positions, screened = screened[_POSITION].to_numpy(), screened.drop_vars(_POSITION)
-        if grid.dimensions(covariates) is None:  # type: ignore[arg-type]
+        if grid.dimensions(covariates) is None:
             is_unpaired = ~np.isin(everyone[_POSITION], positions)
-            _warn_of(
-                station_labels(everyone, dim)[is_unpaired], is_unpaired.size, "having no covariates"
-            )
+            names = station_labels(everyone, dim)
+            _warn_of(names[is_unpaired], names.size, "having no covariates")
         coords = {**table.coords.variables, **screened.coords.variables}
         labels = xr.Dataset(coords={name: v for name, v in coords.items() if v.dims == (dim,)})
-        space, series = (
-            CovariateSpace.from_table(table, dim, seasons),
-            replace(series, screened=screened.compute()),
-        )
+        space = CovariateSpace.from_table(table, dim, seasons)
+        series = replace(series, screened=screened.compute())
         paired = cls(space, dim, labels.compute(), series, positions, positions.size)
         return paired._without_faults(min_obs)
 
@@ -143,22 +143,16 @@ class Stations:
 
     def with_possible_altitudes(self) -> Self:
         """Without the stations whose altitude is a missing-value mark."""
-        is_marked = np.isnan(self.space.altitudes(self.space.station_values))
+        is_marked = np.isnan(self.space.station_altitudes)
         return self.without(is_marked, "having an impossible altitude", "check its units")
-
-    def with_long_records(self, min_obs: int) -> Self:
-        """Without the stations that have fewer days in some season."""
-        reason = f"having under {min_obs} days in some season"
-        remedy = "lower min_obs (--min-obs), or take fewer seasons (--seasons)"
-        return self.without((self.counts < min_obs).any(axis=0), reason, remedy)
 
     def at_sea_level(self, lapse_rate: float) -> Self:
         """With their temperatures in the common period, and the lapse rate taken out."""
         kept = self.with_possible_altitudes()
         screened, dates = kept.series.screened, kept.series.dates("a map of a temperature")
         rows = screening.blank_unusable(screened.to_numpy(), positive=False)
-        rows = plan_period(kept.labels, ~np.isnan(rows), dates).correct(rows)
-        rows += lapse_rate * kept.space.altitudes(kept.space.station_values)[:, None]
+        rows = CommonPeriod.plan(kept.labels, ~np.isnan(rows), dates).correct(rows)
+        rows += lapse_rate * kept.space.station_altitudes[:, None]
         return replace(kept, series=replace(kept.series, screened=screened.copy(data=rows)))
 
     def _with_short_records(self) -> Self:
@@ -169,45 +163,30 @@ class Stations:
             return kept.without(~kept.counts.any(axis=0), reason, "add some days")
         months = np.asarray(series.dates("a map of a temperature").month)
         needed = np.unique(np.concatenate(list(self.space.seasons.months.values())))
-        counts = np.isfinite(series.screened.to_numpy()) @ (months[:, None] == needed).astype(
-            np.float32
-        )
+        is_in_month = (months[:, None] == needed).astype(np.float32)
+        counts = np.isfinite(series.screened.to_numpy()) @ is_in_month
         reason = f"having under {FEWEST_DAYS} days in some month of the year"
         return kept.without((counts < FEWEST_DAYS).any(axis=1), reason, "add a whole year")
 
     def _without_faults(self, min_obs: int | None) -> Self:
         fewer = "or take fewer seasons (--seasons)"
-        kept = self.without(
-            self.series.rules.find_implausible(self.series.screened.to_numpy()),
-            "having implausible or swapped temperatures",
-            "check their units",
-        )
+        is_wrong = self.series.rules.find_implausible(self.series.screened.to_numpy())
+        reason = "having implausible or swapped temperatures"
+        kept = self.without(is_wrong, reason, "check their units")
         kept = kept.without(~kept.counts.any(axis=0), "having no usable day", "check the data")
-        kept = kept._with_short_records() if min_obs is None else kept.with_long_records(min_obs)
+        if min_obs is None:
+            kept = kept._with_short_records()
+        else:
+            is_short = (kept.counts < min_obs).any(axis=0)
+            reason = f"having under {min_obs} days in some season"
+            kept = kept.without(is_short, reason, f"lower min_obs (--min-obs), {fewer}")
         is_stuck = np.any([[_is_stuck(y) for y in season] for season in kept.samples], axis=0)
-        kept = kept.without(
-            is_stuck,
-            f"having a constant {'range' if self.series.is_range else 'value'} in some season",
-            f"mend them, {fewer}",
-        )
+        reason = f"having a constant {'range' if self.series.is_range else 'value'} in some season"
+        kept = kept.without(is_stuck, reason, f"mend them, {fewer}")
         is_missing = ~np.isfinite(kept.space.station_values)
         lacking = listing(np.array(kept.space.names)[is_missing.any(axis=(0, 1))])
         reason, remedy = f"having missing covariates ({lacking})", f"mend or drop those, {fewer}"
         return kept.without(is_missing.any(axis=(1, 2)), reason, remedy)
-
-
-def plan_period(labels: xr.Dataset, has_value: NDArray[np.bool_], dates: Any) -> CommonPeriod:
-    """`CommonPeriod.plan` for labelled stations, with a warning for those that it cannot help."""
-    located = station_lonlat(labels)
-    points = sphere.points(*located) if located and located[0].ndim == 1 else None
-    period = CommonPeriod.plan(has_value, dates, points)
-    if period.is_alone.any():
-        names = listing(station_labels(labels, next(iter(labels.dims)))[period.is_alone])
-        warn(
-            "no complete record can bring these stations to a common period, so they describe only "
-            f"their own years: {names}; select years that most stations have"
-        )
-    return period
 
 
 def _warn_of(names: NDArray[np.str_], total: int, reason: str) -> None:
@@ -217,16 +196,6 @@ def _warn_of(names: NDArray[np.str_], total: int, reason: str) -> None:
 
 def _is_stuck(sample: NDArray[Any]) -> bool:
     return sample.size >= _STUCK_DAYS and bool(np.ptp(sample) <= screening.RANGE_NOISE)
-
-
-def _station_dimension(series: DailySeries) -> Hashable:
-    others = [dim for dim in series.screened.dims if dim != series.dim]
-    if len(others) != 1:
-        raise InputError(
-            f"a regression needs observations on (station, time), and these are on "
-            f"({listing(series.screened.dims)}); select or stack them to one dimension of stations"
-        )
-    return others[0]
 
 
 def _station_covariates(

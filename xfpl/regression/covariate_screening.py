@@ -22,28 +22,22 @@ def screen_covariates(stations: Stations, level: float) -> xr.Dataset:
         raise InputError(f"there are {len(stations)} stations; a slope's p-value needs three")
     quantiles = stations.quantiles(np.array([level]))[..., 0]
     tables = stations.space.station_values.transpose(1, 2, 0)
-    lines = np.array(
-        [[_fit_line(x, y) for x in table] for table, y in zip(tables, quantiles, strict=True)]
-    )
+    lines = [[_fit_line(x, y) for x in table] for table, y in zip(tables, quantiles, strict=True)]
     quantity = Quantity.from_series(stations.series)
     described = {
-        "intercept": {"long_name": "quantile at the covariate's mean", **quantity.units},
-        "slope": {
-            "long_name": "change per standard deviation of the covariate",
-            **quantity.difference_units,
-        },
-        "p_value": {"long_name": "two-sided p-value of the slope", "units": "1"},
-        "r_squared": {"long_name": "share of the variance explained", "units": "1"},
+        "intercept": ("quantile at the covariate's mean", quantity.units),
+        "slope": ("change per standard deviation of the covariate", quantity.difference_units),
+        "p_value": ("two-sided p-value of the slope", {"units": "1"}),
+        "r_squared": ("share of the variance explained", {"units": "1"}),
     }
     coords = {"covariate": stations.space.names, "quantile": float(level)}
     stacked = xr.DataArray(lines, coords, ("season", "covariate", "column"))
-    result = metadata.build_dataset(
-        f"Each covariate against a quantile of the {quantity.label}",
-        {
-            name: stacked[..., i].assign_attrs(attrs)
-            for i, (name, attrs) in enumerate(described.items())
-        },
-    )
+    columns = {
+        name: stacked[..., i].assign_attrs(long_name=text, **unit)
+        for i, (name, (text, unit)) in enumerate(described.items())
+    }
+    title = f"Each covariate against a quantile of the {quantity.label}"
+    result = metadata.build_dataset(title, columns)
     return stations.space.seasons.label(result).transpose("covariate", ...)
 
 

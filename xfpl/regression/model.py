@@ -14,14 +14,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import metadata, units
-from xfpl.core.calendar import (
-    DAY_LABELS,
-    DAY_OF_YEAR,
-    DAYS_PER_YEAR,
-    YEAR_FRACTIONS,
-    harmonic_basis,
-)
+from xfpl.core import calendar, metadata, units
+from xfpl.core.calendar import DAY_LABELS, DAY_OF_YEAR, DAYS_PER_YEAR, YEAR_FRACTIONS
 from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.core.variables import STATION_COORDINATES
 from xfpl.distribution.estimators.steady import DEFAULT_PRIOR, ShapePrior
@@ -41,7 +35,18 @@ _Data = TypeVar("_Data", xr.Dataset, xr.DataArray)
 
 # The constant, and then the cosine and sine of each harmonic of the year.
 _HARMONIC_TERM = "harmonic_term"
-_SINCE_1_2 = ("level_variance", "covariate_weight", "station_fold")
+_LONG_NAMES = {
+    "centre": "mean over the stations",
+    "spread": "standard deviation over the stations",
+    "n_obs": "number of values used",
+    "covariate_weight": "weight in the dissimilarity",
+    "station_fold": "fold in the dissimilarity",
+    "level_variance": "factor from the covariance to that of each quantile",
+    "weights": "weight of each station's covariance in the prediction",
+    "hyperparameters": "hyperparameters of the covariance",
+    "median_variance": "factor from the covariance to that of the median",
+    "station_points": "Cartesian place",
+}
 
 
 @dataclass(frozen=True)
@@ -86,11 +91,6 @@ class TrainedModel:
         return "spatial" if self.is_spatial else "linear"
 
     @property
-    def terms(self) -> list[str]:
-        """The names of the terms that have a linear effect."""
-        return list(self.space.name_yearly_terms()) if self.is_spatial else self.space.names
-
-    @property
     def step_dim(self) -> str:
         """The dimension of the steps in results."""
         return DAY_OF_YEAR if self.is_cycle else "season"
@@ -133,7 +133,7 @@ class TrainedModel:
         """A mapper's numbers on (row, column), with columns that run over (its step, level)."""
         if self.harmonics is None:
             return columns
-        basis = harmonic_basis(YEAR_FRACTIONS, self.harmonics)[steps]
+        basis = calendar.harmonic_basis(YEAR_FRACTIONS, self.harmonics)[steps]
         by_term = columns.reshape(len(columns), -1, self.levels.size)
         # Term by term, so that a day is rounded alike whichever days are asked for with it.
         by_day = sum(wave[:, None] * by_term[:, [term]] for term, wave in enumerate(basis.T))
@@ -161,7 +161,7 @@ def coefficients(model: TrainedModel) -> xr.DataArray:
     by_mapper = [model.on_steps(steps, mapper.coefficients) for mapper in model.mappers]
     effects = _label_coefficients(by_mapper, model, model.step_dim)
     if model.lapse_rate and (column := model.space.altitude_column) is not None:
-        falls = model.lapse_rate * model.space.altitudes(model.space.station_values)
+        falls = model.lapse_rate * model.space.station_altitudes
         effects.loc[..., "intercept"] -= falls.mean()
         effects.loc[..., model.space.names[column]] -= falls.std(ddof=1)
     return effects
@@ -169,49 +169,43 @@ def coefficients(model: TrainedModel) -> xr.DataArray:
 
 def to_dataset(model: TrainedModel, stations: Stations) -> xr.Dataset:
     """All that a model holds, with the labels of the stations that it was trained on."""
-    by_station = "season", "station"
-    linear = [mapper.coefficients for mapper in model.mappers]
-    data = _label_coefficients(linear, model, _outer_dim(model)).to_dataset()
-    centres = [np.insert(mapper.scaling.centre, 0, 0) for mapper in model.mappers]
-    spreads = [np.insert(mapper.scaling.spread, 0, 1) for mapper in model.mappers]
-    data["centre"] = _by_mapper(model, "covariate", centres, "mean over the stations")
-    data["spread"] = _by_mapper(model, "covariate", spreads, "standard deviation over the stations")
-    data["n_obs"] = by_station, stations.counts.astype(np.int32), _named("number of values used")
-    data["covariate_weight"] = (
-        "input",
-        model.covariate_weights,
-        _named("weight in the dissimilarity"),
-    )
+    outer = _HARMONIC_TERM if model.is_cycle else "season"
+    data = _label_coefficients([m.coefficients for m in model.mappers], model, outer).to_dataset()
+    centres, spreads = zip(*(mapper.scaling for mapper in model.mappers), strict=True)
+    data["centre"] = _by_mapper(model, "covariate", np.insert(centres, 0, 0, axis=1))
+    data["spread"] = _by_mapper(model, "covariate", np.insert(spreads, 0, 1, axis=1))
+    data["n_obs"] = ("season", "station"), stations.counts.astype(np.int32)
+    data["covariate_weight"] = "input", model.covariate_weights
     if model.folds is not None:
-        data["station_fold"] = (
-            "station",
-            model.folds.astype(np.int32),
-            _named("fold in the dissimilarity"),
-        )
+        data["station_fold"] = "station", model.folds.astype(np.int32)
     if model.is_spatial:
-        data = data.assign(_process_variables(model, stations.counts > 0))
-        data.coords["hyperparameter"] = list(Hyperparameters._fields)
+        _add_processes(data, model, outer)
+    for key in _LONG_NAMES.keys() & set(data):
+        data[key].attrs["long_name"] = _LONG_NAMES[key]
     for name, values in stations.labels.coords.items():
         if name == stations.dim or name in STATION_COORDINATES:
             labels = values.to_numpy()
             labels = np.array([str(each) for each in labels]) if labels.dtype == object else labels
             new_name = "station" if name == stations.dim else name
             data.coords[new_name] = "station", labels, values.attrs
-    return (
-        model.space.seasons.label(data)
-        .merge(model.space.to_dataset())
-        .assign_attrs(
-            _global_attributes(model, stations.series.screened.indexes.get(stations.series.dim))
-        )
-    )
+    dates = stations.series.screened.indexes.get(stations.series.dim)
+    data = model.space.seasons.label(data).merge(model.space.to_dataset())
+    return data.assign_attrs(_global_attributes(model, dates))
 
 
-def _named(text: str) -> dict[str, str]:
-    return {"long_name": text}
-
-
-def _outer_dim(model: TrainedModel) -> str:
-    return _HARMONIC_TERM if model.is_cycle else "season"
+def _add_processes(data: xr.Dataset, model: TrainedModel, outer: str) -> None:
+    processes = [mapper.process for mapper in model.mappers if isinstance(mapper, ProcessMapper)]
+    # A station that does not count in a season has no weight there.
+    weights = np.zeros((len(processes), data.sizes["station"], processes[0].weights.shape[1]))
+    for season, process in enumerate(processes):
+        weights[season, (data["n_obs"].data[season] > 0) | model.is_cycle] = process.weights
+    data["level_variance"] = (model.step_dim, "quantile"), model.level_variance
+    data["weights"] = (outer, "station", "quantile"), _split_columns(model, list(weights))
+    hyperparameters = np.array([process.hyperparameters for process in processes])
+    data["hyperparameters"] = _by_mapper(model, "hyperparameter", hyperparameters)
+    data["median_variance"] = model.step_dim, model.median_variance
+    data["station_points"] = ("station", "axis"), model.station_points, {"units": "km"}
+    data.coords["hyperparameter"] = list(Hyperparameters._fields)
 
 
 def _split_columns(model: TrainedModel, by_mapper: list[Floats]) -> Floats:
@@ -219,21 +213,18 @@ def _split_columns(model: TrainedModel, by_mapper: list[Floats]) -> Floats:
     return np.hstack(by_mapper).reshape(len(by_mapper[0]), -1, model.levels.size).transpose(1, 0, 2)
 
 
-def _by_mapper(model: TrainedModel, dim: str, rows: list[Any], text: str) -> xr.Variable:
+def _by_mapper(model: TrainedModel, dim: str, rows: Floats) -> xr.Variable:
     """One row for each season, or the only row of an annual cycle."""
-    variable = xr.Variable(("season", dim), np.array(rows), _named(text))
-    return variable.squeeze("season") if model.is_cycle else variable
+    return xr.Variable(dim, rows[0]) if model.is_cycle else xr.Variable(("season", dim), rows)
 
 
 def _label_coefficients(by_mapper: list[Floats], model: TrainedModel, dim: str) -> xr.DataArray:
-    attrs = _named("change in the quantile per standard deviation of the covariate")
-    return xr.DataArray(
-        _split_columns(model, by_mapper).transpose(0, 2, 1),
-        {"quantile": model.levels, "covariate": ["intercept", *model.terms]},
-        (dim, "quantile", "covariate"),
-        "coefficients",
-        attrs | model.quantity.difference_units,
-    )
+    terms = model.space.name_yearly_terms() if model.is_spatial else model.space.names
+    coords = {"quantile": model.levels, "covariate": ["intercept", *terms]}
+    text = "change in the quantile per standard deviation of the covariate"
+    attrs = {"long_name": text, **model.quantity.difference_units}
+    values = _split_columns(model, by_mapper).transpose(0, 2, 1)
+    return xr.DataArray(values, coords, (dim, *coords), "coefficients", attrs)
 
 
 def _global_attributes(model: TrainedModel, dates: Any) -> dict[str, Any]:
@@ -249,42 +240,6 @@ def _global_attributes(model: TrainedModel, dates: Any) -> dict[str, Any]:
         **{key: value for key, value in model.quantity.attrs.items() if key.startswith("fitted")},
     }
     return attrs if model.harmonics is None else attrs | {"harmonics": model.harmonics}
-
-
-def _process_variables(model: TrainedModel, has_days: NDArray[np.bool_]) -> dict[str, Any]:
-    processes = [mapper.process for mapper in model.mappers if isinstance(mapper, ProcessMapper)]
-    # A station that does not count in a season has no weight there.
-    weights = np.zeros((len(processes), has_days.shape[1], processes[0].weights.shape[1]))
-    for season, process in enumerate(processes):
-        weights[season, has_days[season] | model.is_cycle] = process.weights
-    return {
-        "level_variance": (
-            (model.step_dim, "quantile"),
-            model.level_variance,
-            _named("factor from the covariance to that of each quantile"),
-        ),
-        "weights": (
-            (_outer_dim(model), "station", "quantile"),
-            _split_columns(model, list(weights)),
-            _named("weight of each station's covariance in the prediction"),
-        ),
-        "hyperparameters": _by_mapper(
-            model,
-            "hyperparameter",
-            [process.hyperparameters for process in processes],
-            "hyperparameters of the covariance",
-        ),
-        "median_variance": (
-            model.step_dim,
-            model.median_variance,
-            _named("factor from the covariance to that of the median"),
-        ),
-        "station_points": (
-            ("station", "axis"),
-            model.station_points,
-            _named("Cartesian place") | {"units": "km"},
-        ),
-    }
 
 
 def from_dataset(data: xr.Dataset) -> TrainedModel:
@@ -303,11 +258,12 @@ def from_dataset(data: xr.Dataset) -> TrainedModel:
     if is_spatial:
         points = _array(data["station_points"], "station", "axis")
         median_variance = _array(data["median_variance"]).ravel()
-    newer = {name: data[name].to_numpy() for name in _SINCE_1_2 if name in data}
-    if "level_variance" in newer:
-        newer["level_variance"] = _array(data["level_variance"], ..., "quantile").reshape(
-            median_variance.size, -1
-        )
+    quantity = Quantity.from_attrs(data.attrs | metadata.units_of(data["coefficients"]))
+    scale = {"units_metadata": "temperature: on_scale"} if quantity.is_temperature else {}
+    level_variance = None
+    if "level_variance" in data:
+        level_variance = _array(data["level_variance"], ..., "quantile")
+        level_variance = level_variance.reshape(median_variance.size, -1)
     return TrainedModel(
         space,
         data["quantile"].to_numpy(),
@@ -316,17 +272,13 @@ def from_dataset(data: xr.Dataset) -> TrainedModel:
         points,
         median_variance,
         ShapePrior(*map(float, data.attrs["shape_prior"])) if "shape_prior" in data.attrs else None,
-        _read_quantity(data),
+        replace(quantity, units={**quantity.units, **scale}),
         data.attrs.get("fitted_kind", "range") == "range",
         harmonics,
-        *map(newer.get, _SINCE_1_2),
+        level_variance,
+        data["covariate_weight"].to_numpy() if "covariate_weight" in data else None,
+        data["station_fold"].to_numpy() if "station_fold" in data else None,
     )
-
-
-def _read_quantity(data: xr.Dataset) -> Quantity:
-    quantity = Quantity.from_attrs(data.attrs | metadata.units_of(data["coefficients"]))
-    scale = {"units_metadata": "temperature: on_scale"} if quantity.is_temperature else {}
-    return replace(quantity, units={**quantity.units, **scale})
 
 
 def _read_mapper(state: xr.Dataset, sites: Sites) -> Mapper:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,6 +23,7 @@ from xfpl.geography import grid
 from xfpl.mapping.dissimilarity import describe_trust
 from xfpl.mapping.kernels import widening
 from xfpl.mapping.kernels.gaussian_process import Sites
+from xfpl.mapping.mappers import Prediction
 from xfpl.mapping.places import Targets
 from xfpl.mapping.space import Places
 from xfpl.parameters import dataset
@@ -35,23 +36,17 @@ _FAR_LEVEL = 0.9999
 _SIGNIFICANT_BITS = {"loss": 11, "dissimilarity": 16}
 
 
-class _Batch(NamedTuple):
-    """The predictions for some places, on those of the wanted steps that share a mapper."""
-
-    rows: Integers
-    slots: slice  # among the wanted steps
-    quantiles: Floats  # on (place, step, level)
-    variance: Floats | None  # of each place, as in `Prediction`
-    largest_tried: float
-
-
 @dataclass(frozen=True)
 class Predictor:
-    """A model with the options of `predict`. Its row functions count steps from zero."""
+    """A model with the options of `Regression.predict`. Its row functions count steps from zero."""
 
     model: TrainedModel
     shapes: str = "steady"
     uncertainty: bool | None = False
+    # An annual cycle is predicted lazily, for these days (1 to 365) or for all. The days of one
+    # chunk share the work that depends on the place alone.
+    days: Sequence[int] | None = None
+    days_per_chunk: int = 1
 
     def __post_init__(self) -> None:
         check_choice("shapes", self.shapes, SHAPES)
@@ -66,6 +61,22 @@ class Predictor:
         """By default, only a model that holds the errors of each level does."""
         has_errors = self.model.level_variance is not None
         return has_errors if self.uncertainty is None else bool(self.uncertainty)
+
+    def predict(self, targets: Targets) -> xr.Dataset:
+        """The parameters at the targets."""
+        return targets.mark_land(self.describe(self._apply(self.parameters, self.outputs, targets)))
+
+    def predict_quantiles(self, targets: Targets) -> xr.DataArray:
+        """The quantiles at the targets."""
+        levels, quantity = self.model.levels, self.model.quantity
+        attrs = {"long_name": "predicted quantile", **quantity.attrs}
+
+        def outputs(sizes: dict[str, int]) -> runner.Outputs:
+            return {"quantiles": runner.Output(sizes | {"quantile": levels.size}, attrs)}
+
+        values = self._apply(self.quantiles, outputs, targets)["quantiles"]
+        values = values.assign_coords(quantile=levels).transpose("quantile", ...)
+        return values.rename(quantity.variable)
 
     def outputs(self, sizes: dict[str, int]) -> dict[str, runner.Output]:
         """The variables that `parameters` gives."""
@@ -94,8 +105,8 @@ class Predictor:
     def quantiles(self, places: Places, steps: Integers) -> Arrays:
         """The quantiles on (place, step, level)."""
         result = np.full((len(places.values), steps.size, self.model.levels.size), np.nan)
-        for batch in self._batches(places, steps, with_errors=False):
-            result[batch.rows, batch.slots] = batch.quantiles
+        for slots, found in self._batches(places, steps, with_errors=False):
+            result[found.rows, slots] = found.columns
         return {"quantiles": result}
 
     def parameters(self, places: Places, steps: Integers) -> Arrays:
@@ -103,15 +114,15 @@ class Predictor:
         fits = np.full((len(places.values), steps.size, len(estimator.COLUMNS)), np.nan)
         result, errors = runner.name_columns(estimator.COLUMNS, fits), fits[..., 0].copy()
         result["status"][:] = Status.NO_DATA
-        for batch in self._batches(places, steps, with_errors=True):
-            here, quantiles = (batch.rows, batch.slots), batch.quantiles
-            if batch.variance is not None:
-                variances = np.outer(batch.variance, self.model.median_variance[steps[batch.slots]])
+        for slots, found in self._batches(places, steps, with_errors=True):
+            quantiles = found.columns
+            if found.variance is not None:
+                variances = np.outer(found.variance, self.model.median_variance[steps[slots]])
                 # BLAS rounds differently in blocks of other sizes; float32 hides that.
-                errors[here] = np.sqrt(variances).astype(np.float32)
+                errors[found.rows, slots] = np.sqrt(variances).astype(np.float32)
                 if self.widens:
-                    quantiles = self._widen(batch, batch.variance, steps[batch.slots])
-            fits[here] = self._fit(quantiles)
+                    quantiles = self._widen(found, found.variance, steps[slots])
+            fits[found.rows, slots] = self._fit(quantiles)
         result["location_se"] = np.where(np.isnan(result["location"]), np.nan, errors)
         result |= self.model.assess(places.values, steps, result["status"] != Status.NO_DATA)
         if self.shapes == "steady":
@@ -134,13 +145,27 @@ class Predictor:
         widest = np.fmax.reduce(far, axis=None)
         return DEFAULT_PRIOR._replace(ceiling=CEILING_FACTOR * widest if widest > 0 else np.inf)
 
-    def _widen(self, batch: _Batch, variance: Floats, steps: Integers) -> Floats:
-        model, quantiles = self.model, batch.quantiles
+    def _apply(self, method: Any, outputs: Any, targets: Targets) -> xr.Dataset:
+        """Apply a row function. `outputs` takes the size of the steps."""
+        model, apply = self.model, partial(targets.apply, needs_points=self.model.is_spatial)
+        if model.is_cycle:
+            chosen = slice(None) if self.days is None else np.asarray(self.days) - 1
+            labels = xr.Variable(*DAY_LABELS)[chosen]
+            steps = xr.Variable(DAY_OF_YEAR, labels.to_numpy() - 1).chunk(self.days_per_chunk)
+            result = apply(method, outputs({}), steps).assign_coords({DAY_OF_YEAR: labels})
+        else:
+            method = partial(method, steps=np.array(targets.slots))
+            result = targets.seasons.label(apply(method, outputs({"season": len(targets.slots)})))
+        order = (model.step_dim, ...) if grid.dimensions(targets.table) else (..., model.step_dim)
+        return result.transpose(*order, missing_dims="ignore")
+
+    def _widen(self, found: Prediction, variance: Floats, steps: Integers) -> Floats:
+        model, quantiles = self.model, found.columns
         if model.level_variance is None:
             variances = np.outer(variance, model.median_variance[steps])[..., None]
             return widening.widen_in_proportion(quantiles, variances, model.levels)
         # Errors that no station has shown would give tails that no place can have.
-        variance = np.minimum(variance, batch.largest_tried)
+        variance = np.minimum(variance, found.largest_tried)
         by_level, positive = model.level_variance[steps], model.quantity.positive
         return widening.widen_each_level(quantiles, variance, by_level, model.levels, positive)
 
@@ -154,76 +179,22 @@ class Predictor:
         fits = estimator.blank_impossible_ranges(fits) if model.is_range else fits
         return fits.reshape(*quantiles.shape[:2], -1)
 
-    def _batches(self, places: Places, steps: Integers, with_errors: bool) -> Iterator[_Batch]:
-        """The predictions for the places that have all their covariates."""
-        model = self.model
+    def _batches(
+        self, places: Places, steps: Integers, with_errors: bool
+    ) -> Iterator[tuple[slice, Prediction]]:
+        """Those of the `steps` that share a mapper, with quantiles on (place, step, level)."""
+        model, in_patches = self.model, self.shapes == "steady"
         tables = terms_by_mapper(model.space, places.values, model.is_spatial, model.is_cycle)
         falls = model.lapse_rate * model.space.altitudes(places.values)
-        if model.is_cycle:
-            wanted = [(0, slice(None))]
-        else:
-            wanted = [(season, slice(slot, slot + 1)) for slot, season in enumerate(steps)]
-        for position, slots in wanted:
-            sites, change = (
-                Sites(tables[position], places.points),
-                partial(model.on_steps, steps[slots]),
-            )
-            in_patches = self.shapes == "steady"
+        for slot, position in enumerate([0] if model.is_cycle else steps):
+            slots = slice(None) if model.is_cycle else slice(slot, slot + 1)
+            sites = Sites(tables[position], places.points)
+            change = partial(model.on_steps, steps[slots])
             for found in model.mappers[position].predict(sites, change, with_errors, in_patches):
                 quantiles = found.columns.reshape(found.rows.size, steps[slots].size, -1)
                 if model.lapse_rate:
                     quantiles -= falls[found.rows, None, None]
-                yield _Batch(found.rows, slots, quantiles, *found[2:])
-
-
-def predict(
-    predictor: Predictor,
-    targets: Targets,
-    days: Sequence[int] | None = None,
-    days_per_chunk: int = 1,
-) -> xr.Dataset:
-    """The parameters at the targets.
-
-    An annual cycle is predicted lazily, for `days` (1 to 365) or for all. The days of one chunk
-    share the work that depends on the place alone.
-    """
-    model, method = predictor.model, predictor.parameters
-    params = _apply(model, method, predictor.outputs, targets, days, days_per_chunk)
-    return targets.mark_land(predictor.describe(params))
-
-
-def predict_quantiles(model: TrainedModel, targets: Targets) -> xr.DataArray:
-    """The quantiles at the targets, from all stations."""
-    attrs = {"long_name": "predicted quantile", **model.quantity.attrs}
-
-    def outputs(sizes: dict[str, int]) -> runner.Outputs:
-        return {"quantiles": runner.Output(sizes | {"quantile": model.levels.size}, attrs)}
-
-    values = _apply(model, Predictor(model, "exact").quantiles, outputs, targets)["quantiles"]
-    values = values.assign_coords(quantile=model.levels).transpose("quantile", ...)
-    return values.rename(model.quantity.variable)
-
-
-def _apply(
-    model: TrainedModel,
-    method: Any,
-    outputs: Any,
-    targets: Targets,
-    days: Sequence[int] | None = None,
-    days_per_chunk: int = 1,
-) -> xr.Dataset:
-    """Apply a row function of a `Predictor`. `outputs` takes the size of the steps."""
-    if model.is_cycle:
-        labels = xr.Variable(*DAY_LABELS)[slice(None) if days is None else np.asarray(days) - 1]
-        steps = xr.Variable(DAY_OF_YEAR, labels.to_numpy() - 1).chunk(days_per_chunk)
-        result = targets.apply(method, outputs({}), steps).assign_coords({DAY_OF_YEAR: labels})
-    else:
-        method = partial(method, steps=np.array(targets.slots))
-        result = targets.seasons.label(
-            targets.apply(method, outputs({"season": len(targets.slots)}))
-        )
-    order = (model.step_dim, ...) if grid.dimensions(targets.table) else (..., model.step_dim)
-    return result.transpose(*order, missing_dims="ignore")
+                yield slots, found._replace(columns=quantiles)
 
 
 def _restore_exact_medians(fits: Floats, quantiles: Floats, model: TrainedModel) -> None:

@@ -10,7 +10,7 @@ from xfpl.core.errors import listing
 from xfpl.core.public import public
 from xfpl.mapping.places import Targets
 from xfpl.regression.model import coefficients, from_dataset
-from xfpl.regression.prediction import Predictor, predict, predict_quantiles
+from xfpl.regression.prediction import Predictor
 from xfpl.writers.trained import Trained
 
 
@@ -117,9 +117,7 @@ class Regression(Trained):
         >>> region.stations.fpl.regress(raster).predict(raster)["location"].dims
         ('season', 'y', 'x')
         """
-        return predict(
-            Predictor(self._model, shapes, uncertainty), self._targets(covariates, sites)
-        )
+        return Predictor(self._model, shapes, uncertainty).predict(self._targets(covariates, sites))
 
     def quantiles(self, covariates: xr.Dataset, *, sites: Any = None) -> xr.DataArray:
         """Predict the quantiles, before an FPL distribution is fitted to them. They may cross.
@@ -142,15 +140,8 @@ class Regression(Trained):
         >>> region.stations.fpl.regress(raster, levels=[0.1, 0.9]).quantiles(raster).shape[:2]
         (2, 4)
         """
-        return predict_quantiles(self._model, self._targets(covariates, sites))
+        return Predictor(self._model, "exact").predict_quantiles(self._targets(covariates, sites))
 
     def _targets(self, covariates: object, sites: object = None) -> Targets:
-        model = self._model
-        return Targets.prepare(
-            covariates,
-            model.space,
-            self._state,
-            sites,
-            needs_points=model.is_spatial,
-            needs_all_seasons=model.is_spatial or model.is_cycle,
-        )
+        needs_all_seasons = self._model.is_spatial or self._model.is_cycle
+        return Targets(covariates, self._model.space, self._state, sites, needs_all_seasons)

@@ -21,7 +21,7 @@ from xfpl.core.checks import validate_levels
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
 from xfpl.fitting import cycle, time_varying
-from xfpl.mapping.station_map import Group
+from xfpl.mapping.mappers import Group
 from xfpl.observations.settled import DailySeries
 
 _ANCHORS_PER_TERM = 2
@@ -60,11 +60,10 @@ class StationCycles:
         basis = harmonic_basis(YEAR_FRACTIONS, self.harmonics)
         # Each term counts as much as it adds to the quantiles over a year.
         emphasis = np.repeat(np.sqrt((basis**2).mean(axis=0)), self.levels.size)
-        columns, judged = (
-            self._at_levels(levels)[chosen].reshape(chosen.size, -1)
-            for levels in (self.levels, np.append(self.levels, 0.5))
-        )
-        return Group(columns, judged, emphasis)
+        levels = np.searchsorted(self.fitted_levels, np.append(self.levels, 0.5))
+        judged = self.coefficients[chosen][..., levels]
+        columns = judged[..., :-1].reshape(chosen.size, -1)
+        return Group(columns, judged.reshape(chosen.size, -1), emphasis)
 
     def mean_squares(self, errors: Floats) -> Floats:
         """On (day of the year, level), from the stations' errors in what `as_group` judges."""
@@ -95,6 +94,3 @@ class StationCycles:
     def _anchor_basis(self) -> Floats:
         count = _ANCHORS_PER_TERM * self.coefficients.shape[1]
         return harmonic_basis((np.arange(count) + 0.5) / count, self.harmonics)
-
-    def _at_levels(self, levels: Floats) -> Floats:
-        return self.coefficients[..., np.searchsorted(self.fitted_levels, levels)]

@@ -22,6 +22,7 @@ from xfpl.mapping.kernels import design
 from xfpl.mapping.kernels.design import Scaling
 from xfpl.mapping.kernels.gaussian_process import Sites
 from xfpl.mapping.mappers import (
+    Group,
     LinearMapper,
     Mapper,
     ProcessMapper,
@@ -30,7 +31,6 @@ from xfpl.mapping.mappers import (
     optimism,
 )
 from xfpl.mapping.space import CovariateSpace
-from xfpl.mapping.station_map import Group
 from xfpl.mapping.stations import Stations
 from xfpl.observations.settled import Observations
 from xfpl.parameters.dataset import Quantity
@@ -66,12 +66,9 @@ class Trainer:
             warn(f"without effect, being the same at all stations: {listing(constant)}")
         if not self.spatial and (constant or collinear):
             faults = [f"{name} is the same at all stations" for name in constant]
-            faults += [
-                f"{name} is collinear with {listing(rest)}" for name, rest in collinear.items()
-            ]
-            raise InputError(
-                f"{'; '.join(faults)}; drop {listing([*constant, *collinear])} with drop_vars"
-            )
+            faults += [f"{name} is collinear with {listing(x)}" for name, x in collinear.items()]
+            redundant = listing([*constant, *collinear])
+            raise InputError(f"{'; '.join(faults)}; drop {redundant} with drop_vars")
 
     @property
     def points(self) -> Floats:
@@ -83,21 +80,12 @@ class Trainer:
     ) -> TrainedModel:
         """The model of the stations at these positions, or of all. `folds` are those of all."""
         chosen = np.arange(len(self.stations)) if chosen is None else chosen
-        space, points, series = (
-            self.stations.space.take(chosen),
-            self.points[chosen],
-            self.stations.series,
-        )
+        space, points = self.stations.space.take(chosen), self.points[chosen]
         tables = terms_by_mapper(space, space.station_values, self.spatial, self.cycles is not None)
         train_one = self._train_process if self.spatial else self._train_linear
-        mappers, variances = zip(
-            *(
-                train_one(space, Sites(x, points), season, chosen)
-                for season, x in enumerate(tables)
-            ),
-            strict=True,
-        )
-        quantity = Quantity.from_series(series)
+        trained = [train_one(space, Sites(x, points), s, chosen) for s, x in enumerate(tables)]
+        mappers, variances = zip(*trained, strict=True)
+        quantity = Quantity.from_series(self.stations.series)
         by_level = np.concatenate(variances)
         return TrainedModel(
             space,
@@ -108,7 +96,7 @@ class Trainer:
             by_level[:, -1],
             self._prior(chosen),
             quantity,
-            series.is_range,
+            self.stations.series.is_range,
             None if self.cycles is None else self.cycles.harmonics,
             by_level[:, :-1] if self.spatial else None,
             weigh_covariates(space, mappers, lapse_rate_of(quantity)),
@@ -130,12 +118,8 @@ class Trainer:
             group, sites = Group(quantiles[:, :-1], quantiles, emphasis), sites.take(used)
         else:
             group, days = self.cycles.as_group(chosen), counts.sum(axis=0)
-        mapper, errors = ProcessMapper.train(
-            sites, space.yearly_scaling(), group.columns, days, group.judged, group.emphasis
-        )
-        squares = (
-            self.cycles.mean_squares(errors) if self.cycles else (errors**2).mean(axis=0)[None]
-        )
+        mapper, errors = ProcessMapper.train(sites, space.yearly_scaling(), days, group)
+        squares = self.cycles.mean_squares(errors) if self.cycles else np.mean([errors**2], axis=1)
         share = optimism(days.size)
         # Few stations tell their errors badly, and too wide a middle costs more than it gains.
         doubt = share / (1 + share) * np.exp(-(ndtri(self.levels) ** 2) / 2)
@@ -148,7 +132,7 @@ class Trainer:
         scaling = Scaling.of(sites.terms, space.sizes)
         mapper = LinearMapper.train(sites, scaling, samples, chosen, self.levels)
         if self.cycles is not None:
-            mapper = mapper.with_columns(self.cycles.through_anchors)
+            mapper = LinearMapper(scaling, self.cycles.through_anchors(mapper.coefficients))
         return mapper, np.empty((0, 1))
 
     def _prior(self, chosen: Integers) -> ShapePrior:
@@ -160,9 +144,7 @@ class Trainer:
     @cached_property
     def _widest(self) -> Floats:
         """Each station's largest value."""
-        return np.max(
-            [[y.max(initial=0) for y in season] for season in self.stations.samples], axis=0
-        )
+        return np.max([[y.max(initial=0) for y in ys] for ys in self.stations.samples], axis=0)
 
     @cached_property
     def _own_shapes(self) -> Floats:
@@ -205,11 +187,8 @@ def gather_stations(
     if series.is_temperature:
         stations = stations.at_sea_level(lapse_rate_of(Quantity.from_series(series)))
     if not is_cycle:
-        return (
-            stations,
-            None,
-            default_levels(spatial) if levels is None else validate_levels(levels),
-        )
+        levels = default_levels(spatial) if levels is None else validate_levels(levels)
+        return stations, None, levels
     cycles = StationCycles.from_series(stations.series, harmonics, levels)
     remedy = "use fewer harmonics, or seasons"
     stations = stations.without(~cycles.is_whole, "having a gap in every year", remedy)

@@ -20,17 +20,11 @@ from xfpl.mapping.space import Places
 from xfpl.mapping.stations import Stations
 from xfpl.observations.settled import Observations
 from xfpl.parameters.dataset import rename_clashes
+from xfpl.regression import training
 from xfpl.regression.model import coefficients, to_dataset
 from xfpl.regression.prediction import Predictor
 from xfpl.regression.station_cycles import StationCycles
-from xfpl.regression.training import (
-    LONG_RECORD,
-    Trainer,
-    check_enough,
-    default_levels,
-    gather_stations,
-    redundant_covariates,
-)
+from xfpl.regression.training import LONG_RECORD, Trainer, check_enough, gather_stations
 from xfpl.scoring.scores import Pairing, score_table
 
 MODELS = ("linear", "spatial")
@@ -123,9 +117,8 @@ class ModelComparison:
         else:
             own = cycle.fit_cycle(series, harmonics, estimator, min_obs=1)
         params[OWN_FITS] = own
-        by_model = [
-            score_table(Pairing.from_observations(data, p, var, "time")) for p in params.values()
-        ]
+        pairings = (Pairing.from_observations(data, p, var, "time") for p in params.values())
+        by_model = [score_table(pairing) for pairing in pairings]
         chosen = forced or _choose_better(dict(zip(trainers, by_model, strict=False)))
         kept = {stations.dim: params[chosen][stations.dim].variable}
         by_model = [table.reindex(kept, fill_value={"n_obs": 0}) for table in by_model]
@@ -150,18 +143,15 @@ def _make_trainer(
     if name == "linear":
         is_long = np.flatnonzero((stations.counts >= (min_obs or LONG_RECORD)).all(axis=0))
         stations, cycles = stations.take(is_long), cycles and cycles.take(is_long)
-        stations = stations.with_covariates([n for n in stations.space.names if not _is_terrain(n)])
+        plain = [n for n in stations.space.names if terrain.parse(n) is None]
+        stations = stations.with_covariates([n for n in plain if n != "log_distance_to_sea"])
         check_enough(stations.space, False, len(stations), "long records are known at")
-    constant, collinear = redundant_covariates(stations.space, cycles is not None)
+    constant, collinear = training.redundant_covariates(stations.space, cycles is not None)
     if redundant := [*constant, *(collinear if name == "linear" else ())]:
         warn(f"the {name} model does without {listing(redundant)}, being constant or collinear")
         stations = stations.with_covariates([n for n in stations.space.names if n not in redundant])
-    levels = default_levels(name == "spatial") if cycles is None else cycles.levels
+    levels = training.default_levels(name == "spatial") if cycles is None else cycles.levels
     return Trainer(stations, cycles, levels, spatial=name == "spatial")
-
-
-def _is_terrain(covariate: str) -> bool:
-    return covariate == "log_distance_to_sea" or terrain.parse(covariate) is not None
 
 
 def _choose_better(scores: dict[str, xr.Dataset]) -> str:

@@ -17,15 +17,7 @@ from xfpl.core.variables import EXTREMES
 from xfpl.weather.dependence.days import MIDPOINT, RANGE, Days, Scores
 from xfpl.weather.dependence.neighbours import ScoreEstimate
 from xfpl.weather.network import Network, to_scores
-from xfpl.weather.station_days import (
-    DAY,
-    STATION,
-    Question,
-    Reports,
-    StationDays,
-    label_answer,
-    over_blocks,
-)
+from xfpl.weather.station_days import DAY, STATION, Question, Reports, StationDays
 
 # An extreme is a nearly linear function of the normal scores, so a few linear updates find them.
 _UPDATES = 3
@@ -46,7 +38,7 @@ def fill(
     found = estimate_gaps(reports, question).rename({STATION: given.dim, DAY: given.time_dim})
     status = np.where(positions < 0, Status.NO_DATA, reports.network.status[positions])
     labels = observed.drop_vars(EXTREMES).assign_attrs(title="Daily temperatures with gaps filled")
-    result = label_answer(found, labels, xr.Variable(given.dim, status), question, given.spellings)
+    result = question.label(found, labels, xr.Variable(given.dim, status), given.spellings)
     is_filled = xr.Variable((), False)
     for name in EXTREMES:
         # The observations never pass through a conversion, so they keep every digit.
@@ -79,7 +71,7 @@ def _in_short_gap(is_missing: NDArray[np.bool_], days: Integers, most: int) -> N
 def estimate_gaps(reports: Reports, question: Question) -> xr.Dataset:
     """Lazy estimates in °C at the reporting stations. An observed day may get any value."""
     function, size = partial(_fill_block, question), reports.positions.size
-    return over_blocks(function, reports, question.members, question.names, size)
+    return reports.over_blocks(function, question.members, question.names, size)
 
 
 def predict_scores(reports: Reports, stations: Integers) -> ScoreEstimate:
@@ -93,9 +85,8 @@ def predict_scores(reports: Reports, stations: Integers) -> ScoreEstimate:
     for station in np.flatnonzero(has_one.any(axis=1)):
         chosen = np.flatnonzero(has_one[station])
         margins = network.climate.take([station]).on_days(days.of_year[chosen])
-        updated = _use_extreme(
-            estimate.select((station, chosen)), margins, extremes[:, station, chosen]
-        )
+        prior = estimate.select((station, chosen))
+        updated = _use_extreme(prior, margins, extremes[:, station, chosen])
         # Without a climate on that day, the extreme says nothing of the scores.
         is_known = np.isfinite(updated.mean[:, RANGE])
         for whole, part in zip(estimate, updated.select(is_known), strict=True):
@@ -113,9 +104,8 @@ def _use_extreme(prior: ScoreEstimate, margins: Margins, extremes: Floats) -> Sc
 
     mean = prior.mean.astype(float)
     for _ in range(_UPDATES):
-        slopes = np.column_stack(
-            [extreme_at(mean + step) - extreme_at(mean - step) for step in np.eye(2) / 2]
-        )
+        rises = [extreme_at(mean + step) - extreme_at(mean - step) for step in np.eye(2) / 2]
+        slopes = np.column_stack(rises)
         shared = np.einsum("dij,dj->di", prior.covariance, slopes)
         gain = shared / ((shared * slopes).sum(axis=1, keepdims=True) + _READING_VARIANCE)
         surprise = reading - extreme_at(mean) + (slopes * (mean - prior.mean)).sum(axis=1)
@@ -182,7 +172,7 @@ def find_unlikely(state: xr.Dataset, data: xr.Dataset) -> xr.DataArray:
     given, network = StationDays.settle(data), Network(state)
     days, everyone = Days.from_index(given.dates), np.arange(len(network))
     reports = Reports(network, days, given.to_celsius(), everyone)
-    found = over_blocks(_check_block, reports, None, EXTREMES, len(network))
+    found = reports.over_blocks(_check_block, None, EXTREMES, len(network))
     excess = given.extremes.copy(data={name: found[name].data[0] for name in EXTREMES})
     return excess.to_dataarray("extreme")
 

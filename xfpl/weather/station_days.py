@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from scipy import special
 
 from xfpl.core import alignment, chunks, metadata, units, variables
+from xfpl.core.checks import check_count
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
 from xfpl.core.status import STATUS_ATTRS
@@ -24,6 +25,7 @@ from xfpl.weather.network import Network
 
 # The dimensions of results that have no labels yet.
 MEMBER, STATION, DAY = "weather_member", "weather_station", "weather_day"
+MOST_MEMBERS = 100_000
 # A block has about so many station-days. It spans at least a year and at most about two decades.
 _STATION_DAYS_PER_BLOCK, _SHORTEST_BLOCK, _LONGEST_BLOCK = 2**21, 366, 8192
 # Members share a block, and so its preparation, up to so many values.
@@ -40,6 +42,10 @@ class Question:
     members: int | None = None
     key: int = 0
 
+    def __post_init__(self) -> None:
+        if self.members is not None:
+            check_count("members", self.members, most=MOST_MEMBERS)
+
     @property
     def quantiles(self) -> dict[str, float]:
         """The name of each quantile among the results of a block, and its normal score."""
@@ -49,6 +55,38 @@ class Question:
     def names(self) -> list[str]:
         """Those of all results of a block."""
         return [*variables.EXTREMES, *self.quantiles]
+
+    def label(
+        self, found: xr.Dataset, labels: xr.Dataset, status: xr.Variable, spellings: Any
+    ) -> xr.Dataset:
+        """From °C on `MEMBER` and the user's dimensions, to a result in the user's units."""
+        if taken := {"member", "quantile"} & set(found.dims):
+            raise InputError(f"the data already have the dimension {listing(taken)}; rename it")
+        result = labels.drop_vars(["member", "quantile", "status", "filled"], errors="ignore")
+        if self.members is None:
+            found = found.isel({MEMBER: 0})
+        else:
+            found = found.rename({MEMBER: "member"})
+            attrs = {"standard_name": "realization", "long_name": "ensemble member"}
+            result = result.assign_coords(member=("member", np.arange(self.members), attrs))
+        scales = [units.parse_temperature(spelling) or units.CELSIUS for spelling in spellings]
+        link = metadata.crs_link(labels)
+        for role, scale, spelling in zip(variables.EXTREMES, scales, spellings, strict=True):
+            attrs = variables.temperature_attrs(role, spelling) | link
+            values = units.CELSIUS.convert(found[role], scale)
+            result[role] = values.assign_attrs(attrs, units_metadata="temperature: on_scale")
+        if self.quantiles:
+            values = xr.concat([found[name] for name in self.quantiles], "quantile")
+            attrs = {"long_name": "quantile of the diurnal temperature range", **units.DIFFERENCE}
+            if scales[1].kelvins != 1:
+                values, attrs = values / scales[1].kelvins, attrs | {"units": scales[1].name}
+            result["dtr_quantiles"] = values.assign_attrs(attrs | link)
+            result.coords["quantile"] = "quantile", self.levels, {"long_name": "quantile level"}
+        flags = STATUS_ATTRS | link | {"long_name": "status of the place's climate"}
+        result["status"] = status.dims, status.data.astype(np.int8), flags
+        result.attrs = metadata.inherited(labels.attrs)
+        result.attrs |= metadata.global_attributes(labels.attrs["title"])
+        return metadata.describe_days(result, labels.attrs)
 
 
 @dataclass(frozen=True)
@@ -144,45 +182,44 @@ class Reports(NamedTuple):
         whole[:, self.positions[self.positions >= 0]] = self.extremes[:, self.positions >= 0]
         return whole
 
+    def over_blocks(
+        self,
+        function: Callable[[Self, Integers], Iterator[Arrays]],
+        members: int | None,
+        names: Sequence[str],
+        stations: int,
+        tile: int = 0,
+    ) -> xr.Dataset:
+        """Run ``function(reports, members)`` lazily, on blocks of days and groups of members.
 
-def over_blocks(
-    function: Callable[[Reports, Integers], Iterator[Arrays]],
-    reports: Reports,
-    members: int | None,
-    names: Sequence[str],
-    stations: int,
-    tile: int = 0,
-) -> xr.Dataset:
-    """Run ``function(reports, members)`` lazily, on blocks of days and groups of members.
-
-    For each member, it yields the `names` at so many `stations`, on (station, day). Unlike the
-    functions of `runner`, it sees all stations at once, and also the day before and after a block.
-    The blocks suit a later `tile` of places, and never depend on an input's chunks.
-    """
-    network, days, extremes, positions = reports
-    widest = max(len(network), stations, tile)
-    length = np.clip(_STATION_DAYS_PER_BLOCK // widest, _SHORTEST_BLOCK, _LONGEST_BLOCK)
-    most = max(_VALUES_PER_GROUP // (widest * min(length, days.size)), 1)
-    spans, sizes = days.blocks(length), chunks.even_parts(members or 1, most)
-    if len(spans) * len(sizes) > _MOST_BLOCKS:
-        raise InputError(
-            f"{days.size:,} days of {sum(sizes):,} members make {len(spans) * len(sizes):,} "
-            f"blocks of work, and the limit is {_MOST_BLOCKS:,}; ask for fewer days at a time, "
-            "or for fewer members with another seed each time"
-        )
-    groups = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
-    shared, columns = share_constant((function, names, network, positions)), []
-    for span in spans:
-        wider = days.widen(span)
-        given = share_constant(days.select(wider)), _as_task(extremes[..., wider])
-        kept, column = slice(span.start - wider.start, span.stop - wider.start), []
-        for group in groups:
-            shape = len(names), group.size, stations, span.stop - span.start
-            task = dask.delayed(_run_block)(shared, *given, group, kept, shape)
-            column.append(da.from_delayed(task, shape, meta=np.empty((0,) * 4, np.float32)))
-        columns.append(da.concatenate(column, axis=1))
-    results = zip(names, da.concatenate(columns, axis=-1), strict=True)
-    return xr.Dataset({name: ((MEMBER, STATION, DAY), values) for name, values in results})
+        For each member, it yields the `names` at so many `stations`, on (station, day). Unlike a
+        function of `runner`, it sees all stations at once, and the day before and after a block.
+        The blocks suit a later `tile` of places, and never depend on an input's chunks.
+        """
+        network, days, extremes, positions = self
+        widest = max(len(network), stations, tile)
+        length = np.clip(_STATION_DAYS_PER_BLOCK // widest, _SHORTEST_BLOCK, _LONGEST_BLOCK)
+        most = max(_VALUES_PER_GROUP // (widest * min(length, days.size)), 1)
+        spans, sizes = days.blocks(length), chunks.even_parts(members or 1, most)
+        if len(spans) * len(sizes) > _MOST_BLOCKS:
+            raise InputError(
+                f"{days.size:,} days of {sum(sizes):,} members make {len(spans) * len(sizes):,} "
+                f"blocks of work, and the limit is {_MOST_BLOCKS:,}; ask for fewer days at a time, "
+                "or for fewer members with another seed each time"
+            )
+        groups = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
+        shared, columns = share_constant((function, names, network, positions)), []
+        for span in spans:
+            wider = days.widen(span)
+            given = share_constant(days.select(wider)), _as_task(extremes[..., wider])
+            kept, column = slice(span.start - wider.start, span.stop - wider.start), []
+            for group in groups:
+                shape = len(names), group.size, stations, span.stop - span.start
+                task = dask.delayed(_run_block)(shared, *given, group, kept, shape)
+                column.append(da.from_delayed(task, shape, meta=np.empty((0,) * 4, np.float32)))
+            columns.append(da.concatenate(column, axis=1))
+        results = zip(names, da.concatenate(columns, axis=-1), strict=True)
+        return xr.Dataset({name: ((MEMBER, STATION, DAY), values) for name, values in results})
 
 
 def _as_task(values: Any) -> Any:
@@ -199,37 +236,3 @@ def _run_block(
         for values, name in zip(block, names, strict=True):
             values[member] = found[name][:, kept]
     return block
-
-
-def label_answer(
-    found: xr.Dataset, labels: xr.Dataset, status: xr.Variable, question: Question, spellings: Any
-) -> xr.Dataset:
-    """Results in °C on `MEMBER` and the user's dimensions, with `labels` and the user's units."""
-    if taken := {"member", "quantile"} & set(found.dims):
-        raise InputError(f"the data already have the dimension {listing(taken)}; rename it")
-    result = labels.drop_vars(["member", "quantile", "status", "filled"], errors="ignore")
-    if question.members is None:
-        found = found.isel({MEMBER: 0})
-    else:
-        found = found.rename({MEMBER: "member"})
-        attrs = {"standard_name": "realization", "long_name": "ensemble member"}
-        result = result.assign_coords(member=("member", np.arange(question.members), attrs))
-    scales = [units.parse_temperature(spelling) or units.CELSIUS for spelling in spellings]
-    link = metadata.crs_link(labels)
-    for role, scale, spelling in zip(variables.EXTREMES, scales, spellings, strict=True):
-        attrs = variables.temperature_attrs(role, spelling) | link
-        values = units.CELSIUS.convert(found[role], scale)
-        result[role] = values.assign_attrs(attrs, units_metadata="temperature: on_scale")
-    if question.quantiles:
-        values = xr.concat([found[name] for name in question.quantiles], "quantile")
-        attrs = {"long_name": "quantile of the diurnal temperature range", **units.DIFFERENCE}
-        if scales[1].kelvins != 1:
-            values, attrs = values / scales[1].kelvins, attrs | {"units": scales[1].name}
-        result["dtr_quantiles"] = values.assign_attrs(attrs | link)
-        result.coords["quantile"] = "quantile", question.levels, {"long_name": "quantile level"}
-    flags = STATUS_ATTRS | link | {"long_name": "status of the place's climate"}
-    result["status"] = status.dims, status.data.astype(np.int8), flags
-    result.attrs = metadata.inherited(labels.attrs) | metadata.global_attributes(
-        labels.attrs["title"]
-    )
-    return metadata.describe_days(result, labels.attrs)

@@ -9,13 +9,15 @@ import xarray as xr
 
 from xfpl.climate import joint
 from xfpl.climate.joint import MIN_OBS, JointClimate
-from xfpl.climate.mapped import MappedClimate, is_possible_altitude, map_climate
+from xfpl.climate.mapped import MappedClimate, map_climate
 from xfpl.core import units, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.status import Status
 from xfpl.core.types import Floats
 from xfpl.geography.kernels import sphere
 from xfpl.geography.stations import station_labels, station_lonlat
+from xfpl.mapping.space import possible_kilometres
+from xfpl.mapping.station_map import with_prefix
 from xfpl.weather.dependence.days import Days
 from xfpl.weather.network import fit_dependence
 from xfpl.weather.station_days import StationDays
@@ -40,10 +42,10 @@ def train_state(data: object, covariates: object = None) -> xr.Dataset:
     state = fit_climates(extremes, given.dates)
     state["status"][is_implausible] = Status.IMPLAUSIBLE
     _report_faulty_records(given, state)
-    if covariates is not None:
-        state = state.merge(map_climate(given.observed, state, covariates))
+    mapped = None if covariates is None else map_climate(given.observed, state, covariates)
+    state = state.merge(with_prefix(mapped.state)) if mapped else state
     stations, days = given.stations.compute(), Days.from_index(given.dates)
-    places = _locate_stations(stations, is_implausible.size, MappedClimate.find_in(state))
+    places = _locate_stations(stations, is_implausible.size, mapped)
     state = state.assign(fit_dependence(JointClimate.of(state), extremes, days, places))
     return state.assign(_store_labels(stations, given.dim)).assign_attrs(
         describe_state("weather", "Daily weather of a network of stations", given.dates, version=2),
@@ -65,12 +67,9 @@ def check_size(stations: int, days: int) -> None:
 
 def fit_climates(extremes: Floats, dates: Any) -> xr.Dataset:
     """The joint climate along ``station``, from extremes in °C on (2, station, day)."""
-    low, high = (
-        xr.DataArray(x, {"time": dates.rename("time")}, ("station", "time")) for x in extremes
-    )
-    climate = joint.fit_series(
-        xr.Dataset({"midpoint": (low + high) / 2, "range": high - low}), "time"
-    )
+    low, high = xr.DataArray(extremes, {"time": dates.rename("time")}, ("side", "station", "time"))
+    days = xr.Dataset({"midpoint": (low + high) / 2, "range": high - low})
+    climate = joint.fit_series(days, "time")
     for name in ("midpoint_fpl", "range_fpl"):
         climate[name].values = _borrow_seasonal_shape(climate[name].values, climate["n_obs"].values)
     return climate
@@ -124,18 +123,18 @@ def _locate_stations(stations: xr.Dataset, count: int, mapped: MappedClimate | N
         is_known = (abs(lon) <= 360) & (abs(lat) <= 90)  # anything else is a missing-value mark
         points[:] = sphere.points(lon.where(is_known), lat.where(is_known))
     if (name := variables.find(stations, "alt")) is not None:
-        altitudes[:] = units.to_metres(stations[name]).to_numpy() / 1000
+        altitudes[:] = possible_kilometres(units.to_metres(stations[name]).to_numpy())
     if mapped is not None:
         # Kriging must measure distances between stations as it does to the new places. A station
         # that the map lacks keeps its own coordinates, as far as they are of the same kind.
         used, their_points = mapped.positions, mapped.stations.points
-        their_altitudes = mapped.space.altitudes(mapped.stations.values)
+        their_altitudes = mapped.space.station_altitudes
         if not (np.linalg.norm(points[used] - their_points, axis=1) < _SAME_SPACE_KM).any():
             points[:] = np.nan
         if not their_altitudes.any():
             altitudes[:] = 0
         points[used], altitudes[used] = their_points, their_altitudes
-    is_possible = is_possible_altitude(altitudes)
+    is_possible = ~np.isnan(altitudes)
     altitudes[~is_possible] = np.median(altitudes[is_possible]) if is_possible.any() else 0
     return np.column_stack([points, altitudes])
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.distance import cdist
 
 from xfpl.climate.joint import JointClimate
-from xfpl.climate.mapped import LAPSE_RATE, MappedClimate
+from xfpl.climate.mapped import MappedClimate
 from xfpl.core import calendar, chunks, metadata, units
 from xfpl.core.checks import check_choice, check_count, validate_levels
 from xfpl.core.errors import InputError, listing
@@ -23,22 +23,13 @@ from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.core.variables import EXTREMES
 from xfpl.geography import grid
 from xfpl.mapping.places import at_sites
+from xfpl.mapping.space import LAPSE_RATE
 from xfpl.weather import daily_fields, gap_filling, training
 from xfpl.weather.dependence.days import MIDPOINT, RANGE, Days
 from xfpl.weather.network import Network, check_positions, fit_dependence
-from xfpl.weather.station_days import (
-    DAY,
-    MEMBER,
-    STATION,
-    Question,
-    Reports,
-    StationDays,
-    label_answer,
-    over_blocks,
-)
+from xfpl.weather.station_days import DAY, MEMBER, STATION, Question, Reports, StationDays
 from xfpl.writers.trained import Trained
 
-MOST_MEMBERS = 100_000
 _REPLACED = (
     "some days have an impossible temperature, a missing-value mark or a minimum above the "
     "maximum; they are filled as gaps"
@@ -141,9 +132,8 @@ class Weather(Trained):
             check_count("max_gap", max_gap)
         given, reports = self._match(data, _REPLACED)
         run = partial(gap_filling.fill, given, reports, max_gap)
-        return chunks.compute_if_small(
-            _answer(run, levels, quantiles, members, seed), given.extremes
-        )
+        result = _answer(run, levels, quantiles, members, seed)
+        return chunks.compute_if_small(result, given.extremes)
 
     def interpolate(
         self,
@@ -231,17 +221,17 @@ class Weather(Trained):
         >>> ds.fpl.weather().simulate(time, members=2)["tasmax"].shape
         (2, 5, 3600)
         """
-        question = Question() if members is None else _ask_members(members)
+        question = Question(members=members)
         network, index = self._network, _as_dates(time)
         days = Days.from_index(index)
         silence = Reports(network, days, np.empty((2, 0, days.size)), np.arange(0))
         function = partial(_simulate_block, chunks.random_key(seed, "simulate"))
-        found = over_blocks(function, silence, members, EXTREMES, len(network))
+        found = silence.over_blocks(function, members, EXTREMES, len(network))
         found = found.rename({STATION: self._stations.dims[0], DAY: "time"})
         labels = self._stations.coords.to_dataset().assign_coords(time=index)
         labels.attrs["title"] = "Simulated daily temperatures"
         labels.attrs["comment"] = "Simulated by xfpl. These are not observations."
-        result = label_answer(found, labels, self._stations.variable, question, self._spellings)
+        result = question.label(found, labels, self._stations.variable, self._spellings)
         return chunks.compute_if_small(result)
 
     def validate(
@@ -284,7 +274,20 @@ class Weather(Trained):
         most = len(self._network) if max_stations is None else max_stations
         check_count("max_stations", most)
         mapped = self._require_mapped() if leave_out == "stations" else None
-        return _validate(mapped, *self._match(data), most)
+        given, reports = self._match(data)
+        reports = reports._replace(extremes=given.load_plausible()[0])
+        if mapped is None:
+            result = _hide_years(reports, given.dates, most)
+        else:
+            result = xr.concat(_leave_stations_out(reports, mapped, most), STATION)
+        if not result["n_obs"].any():
+            remedy = "pass more stations"
+            raise InputError(f"no day could be estimated without its own observation; {remedy}")
+        result = result.reindex({STATION: reports.positions}, fill_value={"n_obs": 0})
+        result = result.drop_vars(STATION).rename({STATION: given.dim})
+        title = f"Errors of daily weather on {leave_out} that were left out"
+        attrs = metadata.global_attributes(title) | {"left_out": leave_out}
+        return result.assign_coords(given.stations.coords).assign_attrs(attrs)
 
     def _require_mapped(self) -> MappedClimate:
         if self._mapped is None:
@@ -311,22 +314,15 @@ def _answer(
         best = Question(np.atleast_1d(levels).astype(float))  # in the user's order
     if members is None:
         return run(best)
-    draws = run(_ask_members(members, chunks.random_key(seed, "weather members")))
+    draws = run(Question(members=members, key=chunks.random_key(seed, "weather members")))
     return draws if levels is None else draws.assign(dtr_quantiles=run(best)["dtr_quantiles"])
-
-
-def _ask_members(members: int, key: int = 0) -> Question:
-    check_count("members", members, most=MOST_MEMBERS)
-    return Question(members=int(members), key=key)
 
 
 def _as_dates(time: Any) -> Any:
     example = 'xr.date_range("2001-01-01", "2030-12-31")'
-    if isinstance(time, pd.DatetimeIndex | xr.CFTimeIndex):
-        index = time
-    else:
-        stamps = np.atleast_1d(np.asarray(time))
-        index = xr.Dataset(coords={"time": stamps.ravel()}).indexes["time"]
+    index = time
+    if not isinstance(time, pd.DatetimeIndex | xr.CFTimeIndex):
+        index = xr.Dataset(coords={"time": np.asarray(time).ravel()}).indexes["time"]
     if not isinstance(index, pd.DatetimeIndex | xr.CFTimeIndex) or not len(index):
         raise InputError(f"time holds no dates; pass the days to simulate, as in {example}")
     index = calendar.dates(xr.Dataset(coords={"time": index.rename("time")}), "time")
@@ -345,40 +341,8 @@ def _simulate_block(key: int, reports: Reports, members: Integers) -> Iterator[A
         yield dict(zip(EXTREMES, extremes, strict=True))
 
 
-class _Trial(NamedTuple):
-    """Some stations' days that were left out, and their estimates."""
-
-    stations: Integers  # their positions in the network
-    truth: Floats  # the extremes in °C, on (2, station, day)
-    found: xr.Dataset  # the answer to `_QUESTION`
-    baseline: Floats
-
-
-def _validate(
-    mapped: MappedClimate | None, given: StationDays, reports: Reports, most: int
-) -> xr.Dataset:
-    """See `Weather.validate`. With a `mapped` climate it leaves stations out, and else years."""
-    reports = reports._replace(extremes=given.load_plausible()[0])
-    if mapped is None:
-        trials = _hide_years(reports, given.dates, most)
-    else:
-        trials = _leave_stations_out(reports, mapped, most)
-    result = xr.concat([_measure(trial) for trial in trials], STATION)
-    if not result["n_obs"].any():
-        raise InputError(
-            "no day could be estimated without its own observation; pass more stations"
-        )
-    result = result.reindex({STATION: reports.positions}, fill_value={"n_obs": 0}).drop_vars(
-        STATION
-    )
-    result = result.rename({STATION: given.dim}).assign_coords(given.stations.coords)
-    left_out = "years" if mapped is None else "stations"
-    attrs = metadata.global_attributes(f"Errors of daily weather on {left_out} that were left out")
-    return result.assign_attrs(attrs, left_out=left_out)
-
-
-def _hide_years(reports: Reports, dates: Any, most: int) -> Iterator[_Trial]:
-    """Hide whole years of the stations, train again, and fill those years."""
+def _hide_years(reports: Reports, dates: Any, most: int) -> xr.Dataset:
+    """Hide whole years of the stations, train again, and `_measure` how those years are filled."""
     network, days, extremes, positions = reports
     is_observed = np.isfinite(extremes[1] - extremes[0])
     is_chosen = np.isin(positions, _connected_stations(network, most)) & is_observed.any(axis=1)
@@ -392,10 +356,11 @@ def _hide_years(reports: Reports, dates: Any, most: int) -> Iterator[_Trial]:
     found = gap_filling.estimate_gaps(Reports(again, days, rest, np.arange(len(again))), _QUESTION)
     usual = again.climate.on_days(days.of_year).to_extremes(0, 0)
     anomalies = _mean_of_neighbours(rest - usual, again.neighbours.members[:, 1:])
-    yield _Trial(stations, np.where(hidden, truth, np.nan), found, usual + np.nan_to_num(anomalies))
+    baseline = usual + np.nan_to_num(anomalies)
+    return _measure(stations, np.where(hidden, truth, np.nan), found, baseline)
 
 
-def _leave_stations_out(reports: Reports, mapped: MappedClimate, most: int) -> Iterator[_Trial]:
+def _leave_stations_out(reports: Reports, mapped: MappedClimate, most: int) -> Iterator[xr.Dataset]:
     """Estimate the stations from the others, a tenth of them at a time.
 
     The climate is mapped again without them, and none of their days is used. The dependence between
@@ -411,7 +376,7 @@ def _leave_stations_out(reports: Reports, mapped: MappedClimate, most: int) -> I
         found = daily_fields.estimate_fields(shown, others, sites, _QUESTION)
         nearest = others[cdist(points[stations], points[others]).argsort()[:, :_CANDIDATES]]
         baseline = _mean_of_neighbours(at_sea_level, nearest) - LAPSE_RATE * altitudes[stations]
-        yield _Trial(stations, whole[:, stations], found, baseline)
+        yield _measure(stations, whole[:, stations], found, baseline)
         if (judged := judged + stations.size) >= most:
             return
 
@@ -425,15 +390,17 @@ def _mean_of_neighbours(values: Floats, candidates: Integers) -> Floats:
     return np.stack(means, axis=1)
 
 
-def _measure(trial: _Trial) -> xr.Dataset:
-    """The errors of each station, on the days that both approaches could estimate."""
-    found = trial.found.isel({MEMBER: 0}).to_dataarray().transpose("variable", STATION, DAY)
-    low, high, lower, upper = found.to_numpy()
-    errors = np.array([[low, high], trial.baseline], np.float32) - trial.truth
+def _measure(stations: Integers, truth: Floats, found: xr.Dataset, baseline: Floats) -> xr.Dataset:
+    """The errors at these positions of the network, on the days that both approaches estimate.
+
+    `truth` and `baseline` are extremes in °C on (2, station, day). `found` answers `_QUESTION`.
+    """
+    low, high, lower, upper = found[{MEMBER: 0}].to_dataarray().transpose(..., STATION, DAY).values
+    errors = np.array([[low, high], baseline], np.float32) - truth
     errors = np.concatenate([errors, np.diff(errors, axis=1)], axis=1)  # that of the range
     is_judged = np.isfinite(errors).all(axis=(0, 1))
     errors[..., ~is_judged] = np.nan
-    ranges = trial.truth[1] - trial.truth[0]
+    ranges = truth[1] - truth[0]
     is_covered = np.where(is_judged, (lower <= ranges) & (ranges <= upper), np.nan)
     covered = {"long_name": f"share of ranges within their {CONFIDENCE:.0%} interval", "units": "1"}
     dims, kelvins = (*_LABELS, STATION), units.DIFFERENCE
@@ -443,7 +410,7 @@ def _measure(trial: _Trial) -> xr.Dataset:
         "coverage": (STATION, known_mean(is_covered), covered),
         "n_obs": (STATION, is_judged.sum(axis=1), {"long_name": "number of days", "units": "1"}),
     }
-    return xr.Dataset(measures, _LABELS | {STATION: trial.stations})
+    return xr.Dataset(measures, _LABELS | {STATION: stations})
 
 
 def _connected_stations(network: Network, most: int) -> list[int]:

@@ -187,9 +187,8 @@ def _find_sum(
         farthest = max(farthest, rest * means)
     first, last = midpoints.size, -1  # the levels that may pass the base
     for level in range(midpoints.size):
-        reach = (
-            abs(low) * errors.largest[0, month, level] + abs(high) * errors.largest[1, month, level]
-        )
+        reach = abs(low) * errors.largest[0, month, level]
+        reach += abs(high) * errors.largest[1, month, level]
         may_pass = sign * (coherence * midpoints[level] - base) + reach + farthest > 0
         first = min(first, level if may_pass else midpoints.size)
         last = max(last, level if may_pass else -1)

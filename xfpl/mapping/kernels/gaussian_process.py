@@ -138,12 +138,10 @@ def _find_importance(
     residuals = weights[chosen] / inverse[np.arange(chosen.size), chosen, None]
     # The first of these copies has all its terms.
     terms = ((1 - np.eye(count + 1, count, k=-1))[:, None] * probes.terms).reshape(-1, count)
-    smooth, _ = effect_covariances(
-        Sites(terms, np.tile(probes.places, (count + 1, 1))), stations, h
-    )
-    covariances = (smooth + h.linear / count * terms @ stations.terms.T).reshape(
-        count + 1, *inverse.shape
-    )
+    copies = Sites(terms, np.tile(probes.places, (count + 1, 1)))
+    smooth, _ = effect_covariances(copies, stations, h)
+    covariances = smooth + h.linear / count * terms @ stations.terms.T
+    covariances = covariances.reshape(count + 1, *inverse.shape)
     changes = covariances[1:] - covariances[0]
     moves = changes @ weights - (changes * inverse).sum(axis=-1, keepdims=True) * residuals
     return np.maximum(((residuals - moves) ** 2 - residuals**2).mean(axis=(1, 2)), 0)
@@ -248,10 +246,8 @@ class _Subnetwork:
         inverse = linalg.cho_solve(factor, np.eye(len(covariance)), check_finite=False)
         weights = inverse @ self.scores
         pull = (inverse - weights @ weights.T) / 2
-        slopes = [
-            np.vdot(pull, part)
-            for part in (linear, smooth, r * r * decay, spatial, reach * spatial)
-        ]
+        parts = linear, smooth, r * r * decay, spatial, reach * spatial
+        slopes = [np.vdot(pull, part) for part in parts]
         slopes += [h.site * pull.trace(), pull.diagonal() @ sampling]
         deviance = np.vdot(weights, self.scores) / 2 + np.log(factor[0].diagonal()).sum()
         return deviance, np.array(slopes)

@@ -24,8 +24,6 @@ MOST_STATIONS = 200
 # Keeps the interpolation stable where stations coincide, relative to the variance of the effect.
 _RIDGE = 1e-8
 
-Patches = Iterator[tuple[Integers, GaussianProcess]]
-
 
 class Patchwork:
     """The patches of a process."""
@@ -47,7 +45,7 @@ class Patchwork:
             pair = effect_covariances(stations.take(inside), stations, process.hyperparameters)
             self.effects[:, inside] = [product(each, process.weights) for each in pair]
 
-    def split(self, places: Floats) -> Patches:
+    def split(self, places: Floats) -> Iterator[tuple[Integers, GaussianProcess]]:
         """For each patch that holds some of the places: their positions, and its small process."""
         if not self.kept:
             yield np.arange(len(places)), self.process
@@ -60,12 +58,8 @@ class Patchwork:
         sites = self.process.stations.take(kept)
         pair = effect_covariances(sites, sites, self.process.hyperparameters)
         smooth, spatial = map(_interpolate, pair, self.effects[:, kept])
-        return self.process._replace(
-            stations=sites,
-            counts=self.process.counts[kept],
-            weights=smooth,
-            spatial_weights=spatial,
-        )
+        counts, h = self.process.counts[kept], self.process.hyperparameters
+        return GaussianProcess(sites, counts, h, weights=smooth, spatial_weights=spatial)
 
 
 def _interpolate(covariance: Floats, effect: Floats) -> Floats:

@@ -64,6 +64,5 @@ def _widen(
                 slopes[level] = abs((row[level] - row[inner[level]]) * per_score[level])
             for level in range(row.size):
                 wider = math.sqrt(slopes[level] ** 2 + by_place[place] * by_level[step, level])
-                out[place, step, level] = max(
-                    row[level] + scores[level] * (wider - slopes[level]), lowest
-                )
+                moved = row[level] + scores[level] * (wider - slopes[level])
+                out[place, step, level] = max(moved, lowest)

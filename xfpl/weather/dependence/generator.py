@@ -154,9 +154,7 @@ def fit_strength(scores: Scores, days: Days, spectra: Floats) -> float:
     shape = len(ranges), 2, _TRIAL_DAYS + 2 * REACH
     generator = np.random.default_rng(0)
     noises = generator.standard_normal((len(spectra), *shape)).astype(np.float32)
-    runs = [
-        apply_filters(make_filters(own), noise) for own, noise in zip(spectra, noises, strict=True)
-    ]
+    runs = list(map(apply_filters, map(make_filters, spectra), noises))
     trial, (observed, chances) = np.concatenate(runs, axis=-1)[:, RANGE], _count_spells(ranges)
     rates = [np.divide(*_count_spells(lengthen(trial, spectra, s))) for s in _STRENGTHS]
     counts = np.array(rates) @ chances + 1
@@ -302,9 +300,8 @@ def _reconcile(correlations: Scores, filters: NDArray[np.float32]) -> Floats:
     among all stations. Without it, those that come last in the order would bear them alone.
     """
     everyone = np.arange(len(filters))
-    matrix = np.vstack(
-        [_before_filtering(correlations, filters, int(s), everyone) for s in everyone]
-    )
+    rows = [_before_filtering(correlations, filters, int(s), everyone) for s in everyone]
+    matrix = np.vstack(rows)
     own = np.kron(np.eye(everyone.size), np.ones((2, 2))) > 0
     correction = np.zeros_like(matrix)
     for _ in range(_PROJECTIONS):
