@@ -105,7 +105,7 @@ class RegressionMethods:
         >>> model.predict(raster).sel(dayofyear=200)["location"].dims
         ('y', 'x')
         """
-        from xfpl.mapping.folds import assign_folds
+        from xfpl.mapping.stations import assign_folds
         from xfpl.observations.settled import Observations
         from xfpl.regression.model import to_dataset
         from xfpl.regression.regression import Regression
@@ -179,7 +179,7 @@ class RegressionMethods:
         >>> region.stations.fpl.crps(held_out).shape
         (20, 4)
         """
-        from xfpl.mapping.folds import assign_folds
+        from xfpl.mapping.stations import assign_folds
         from xfpl.observations.settled import Observations
         from xfpl.regression.training import Trainer, gather_stations
         from xfpl.regression.validation import cross_validate

@@ -19,10 +19,9 @@ from xfpl.covariates import provenance
 from xfpl.covariates.raster import raster_covariates
 from xfpl.fitting.from_quantiles import check_enough_levels
 from xfpl.geography import grid
-from xfpl.mapping.space import CovariateSpace
+from xfpl.mapping.places import CovariateSpace
 from xfpl.parameters import tallies
-from xfpl.regression.prediction import Predictor
-from xfpl.regression.regression import Regression
+from xfpl.regression.regression import Predictor, Regression
 from xfpl.regression.validation import ModelComparison
 from xfpl.writers.write import write
 

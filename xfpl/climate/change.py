@@ -22,7 +22,7 @@ from xfpl.geography import pairing, runs
 from xfpl.geography.cells import flat_lonlat
 from xfpl.geography.pairing import Match, ModelCells
 from xfpl.geography.stations import station_lonlat
-from xfpl.mapping.station_map import with_prefix, without_prefix
+from xfpl.mapping.mappers import with_prefix, without_prefix
 from xfpl.observations.settled import Observations
 
 _PREFIX = "change_"

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Self
 
@@ -10,30 +12,37 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr, ndtri
 
-from xfpl.climate import lookup, tables, validation
-from xfpl.climate.change import Change, find_change
+from xfpl.climate import tables, validation
+from xfpl.climate.change import Change, find_change, interpolate
 from xfpl.climate.indicators import Survey, choose
 from xfpl.climate.joint import MIDPOINT_PRIOR
-from xfpl.climate.lookup import Request
-from xfpl.climate.table_map import TableMap, train_map
-from xfpl.climate.tables import DIMENSIONS, OWN_SCORES, Tables
-from xfpl.core import metadata, runner, units, variables
+from xfpl.climate.tables import DIMENSIONS, OWN_SCORES, TableMap, Tables, train_map
+from xfpl.core import chunks, metadata, runner, units, variables
 from xfpl.core.checks import check_choice, check_confidence
 from xfpl.core.errors import InputError, listing
 from xfpl.core.public import public
 from xfpl.core.seasons import Seasons, SeasonSpec
-from xfpl.core.status import Status
+from xfpl.core.status import STATUS_ATTRS, Status
 from xfpl.core.types import Arrays, Floats
 from xfpl.distribution.estimators.estimator import COLUMNS, Estimator, fit_quantile_rows
 from xfpl.fitting.time_varying import LEVELS
-from xfpl.geography import runs
-from xfpl.mapping.common_period import CommonPeriod
+from xfpl.geography import cells, grid, runs
+from xfpl.mapping.dissimilarity import describe_trust
 from xfpl.mapping.kernels.widening import widen_each_level
-from xfpl.mapping.station_map import with_prefix
+from xfpl.mapping.mappers import with_prefix
+from xfpl.mapping.places import Places, Targets
+from xfpl.mapping.stations import CommonPeriod
 from xfpl.observations.settled import Observations
 from xfpl.parameters import dataset
 from xfpl.parameters.dataset import Quantity
 from xfpl.writers.trained import Trained, describe_state
+
+# The tables of a batch of places then stay within the processor's caches.
+_PLACES_PER_BATCH = 1024
+# A block of a raster then fits in memory with all indicators of a large ensemble.
+_RASTER_CHUNK = 256
+# The covariates may have seasons too, and other ones than are wanted.
+_SEASON = "wanted_season"
 
 
 @public
@@ -117,7 +126,7 @@ class Climate(Trained):
             raise InputError("confidence gives the error of a map, so pass covariates too")
         months, errors = Seasons.parse(seasons), self._require_map().errors if confidence else None
         survey = self._survey(which, months, confidence)
-        request = Request(partial(survey.evaluate, errors=errors), survey.outputs, months)
+        request = _Request(partial(survey.evaluate, errors=errors), survey.outputs, months)
         result = self._look_up(request, covariates, sites, with_errors=bool(confidence))
         return result.assign_attrs(metadata.global_attributes("Climate indicators") | self._years)
 
@@ -161,7 +170,7 @@ class Climate(Trained):
             variances = self._require_map().level_variances(ndtri(LEVELS))[extreme]
         attrs = {"units": spelling, "units_metadata": "temperature: on_scale"}
         quantity = Quantity(var, False, attrs, True)
-        request = Request(
+        request = _Request(
             partial(_fit, extreme=extreme, variances=variances, spelling=spelling),
             partial(dataset.parameter_outputs, COLUMNS, quantity=quantity, dtype=np.float32),
             Seasons.parse("month"),
@@ -278,12 +287,47 @@ class Climate(Trained):
         return self._map
 
     def _look_up(
-        self, request: Request, covariates: object, sites: object, with_errors: bool
+        self, request: _Request, covariates: Any, sites: object, with_errors: bool
     ) -> xr.Dataset:
-        if covariates is not None or sites is not None:
-            table_map = self._require_map()
-            return lookup.on_map(request, table_map, self._change, covariates, sites, with_errors)
-        return lookup.at_own_places(request, self._own, self._change)
+        if change := self._change:
+            request = replace(request, members=change.members, model_cells=change.cells)
+        if covariates is None and sites is None:
+            result = self._at_own_places(request)
+        else:
+            result = self._on_map(request, covariates, sites, with_errors)
+        result = result.drop_vars("season", errors="ignore").rename({_SEASON: "season"})
+        result = request.seasons.label(result.assign_coords(change.labels if change else {}))
+        first = [*request.members, "season"] if grid.dimensions(result) else request.members
+        return result.transpose(*first, ..., missing_dims="ignore")
+
+    def _at_own_places(self, request: _Request) -> xr.Dataset:
+        places, change, shared = self._places, self._change, {}
+        inputs: list[runner.Input] = [self._own]
+        if change and change.is_matched:
+            inputs = [self._own.assign(change=change.values.rename(score="change_score").variable)]
+        elif change:
+            shared = {"change": change.values.variable}
+            lonlat = cells.flat_lonlat(places, places.dims) if change.cells.size > 1 else ()
+            inputs += [places.copy(data=values.reshape(places.shape)) for values in lonlat]
+        core, outputs = [*request.members, *DIMENSIONS, "change_score"], request.outputs
+        return runner.over_places(
+            request.on_own, inputs, core, outputs, shared=shared, rows_per_batch=_PLACES_PER_BATCH
+        )
+
+    def _on_map(self, request: _Request, given: Any, sites: Any, with_errors: bool) -> xr.Dataset:
+        """At the places of the `given` covariates, or at `sites` on their raster."""
+        table_map, change = self._require_map(), self._change
+        if sites is None and isinstance(given, xr.Dataset) and chunks.is_lazy(given):
+            dims = grid.dimensions(given) or ()
+            large = [dim for dim in dims if max(given.chunksizes.get(dim, [0])) > _RASTER_CHUNK]
+            given = given.chunk(dict.fromkeys(large, _RASTER_CHUNK))
+        targets = Targets(given, table_map.space, table_map.state, sites)
+        outputs = request.outputs | describe_trust(table_map.space.names, {}, np.float32)
+        del outputs["extrapolated"]  # It is boolean, so results could not be subtracted.
+        shared = {"change": change.values.variable} if change else {}
+        needs_lonlat = change is not None and change.cells.size > 1
+        function = partial(request.on_mapped, table_map, with_errors)
+        return targets.apply(function, outputs, shared=shared, needs_lonlat=needs_lonlat)
 
 
 def train_climate(observed: Observations, covariates: object, common_period: bool) -> Climate:
@@ -339,3 +383,61 @@ def _fit(found: Tables, extreme: int, variances: Floats | None, spelling: str) -
     rows = units.CELSIUS.convert(quantiles, unit).reshape(-1, LEVELS.size)
     fits = fit_quantile_rows(rows, LEVELS, False, Estimator.max_shape, "steady", MIDPOINT_PRIOR)
     return runner.name_columns(COLUMNS, fits.reshape(*quantiles.shape[:2], -1))
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What is wanted of each place's tables, and the row functions that give it.
+
+    Their keyword ``change`` lies on the `members` and on the model's own cells.
+    """
+
+    finish: Callable[[Tables], Arrays]  # gives arrays on (place, season)
+    describe: Callable[..., runner.Outputs]  # gives their outputs, from the sizes of a row
+    seasons: Seasons
+    members: dict[str, int] = field(default_factory=dict)
+    model_cells: xr.DataArray | None = None
+
+    @property
+    def outputs(self) -> dict[str, runner.Output]:
+        sizes = self.members | {_SEASON: len(self.seasons)}
+        return {**self.describe(sizes), "status": runner.Output(sizes, STATUS_ATTRS, np.int8)}
+
+    def on_own(self, own: Arrays, *lonlat: Floats, change: Any = None) -> Arrays:
+        status = np.nan_to_num(own["status"], nan=Status.NO_DATA)
+        changes = own["change"] if "change" in own else self._at(change, lonlat, len(status))
+        return self._finish(Tables.of(own), status, changes)
+
+    def on_mapped(
+        self, table_map: TableMap, with_errors: bool, places: Places, change: Any = None
+    ) -> Arrays:
+        batches = []
+        for start in range(0, len(places.values), _PLACES_PER_BATCH):
+            some = places.take(slice(start, start + _PLACES_PER_BATCH))
+            found = table_map.predict(some, with_errors)
+            status = np.where(np.isnan(found.sides[:, 0, 0, :, 0]), Status.NO_DATA, Status.GOOD)
+            batches.append(self._finish(found, status, self._at(change, some.lonlat, len(status))))
+        joined = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+        return joined | table_map.assess(places)
+
+    def _at(self, change: Any, lonlat: Any, count: int) -> Floats | None:
+        if self.model_cells is None:
+            return None
+        return interpolate(change, self.model_cells, lonlat or np.zeros((2, count)))
+
+    def _finish(self, found: Tables, status: Any, changes: Any) -> Arrays:
+        """`status` is on (place, month), and `changes` are as `interpolate` gives them."""
+        count, has_month, by_member = len(status), self.seasons.has_month, []
+        for member in range(math.prod(self.members.values())):
+            change, by_month = None, status
+            if changes is not None:
+                change = changes.reshape(count, -1, *changes.shape[-3:])[:, member]
+                is_unknown = np.isnan(change[..., 0]).any(axis=1)
+                reason = np.where(is_unknown.all(axis=1), Status.OUTSIDE_MODEL, Status.TOO_FEW)
+                by_month = np.where(is_unknown & (status == Status.GOOD), reason[:, None], status)
+            result = self.finish(found.changed(change))
+            worst = (by_month[:, None] * has_month).max(axis=-1)
+            by_member.append(result | {"status": np.where(worst, worst, result.get("status", 0))})
+        shape = count, *self.members.values(), len(has_month)
+        stacked = {name: np.stack([each[name] for each in by_member], 1) for name in by_member[0]}
+        return {name: values.reshape(shape) for name, values in stacked.items()}

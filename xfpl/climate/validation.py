@@ -11,13 +11,12 @@ from scipy.spatial.distance import cdist
 
 from xfpl.climate import tables
 from xfpl.climate.indicators import BOUNDS, Survey
-from xfpl.climate.table_map import TableMap
-from xfpl.climate.tables import OWN_SCORES, Tables
+from xfpl.climate.tables import OWN_SCORES, TableMap, Tables
 from xfpl.core import alignment, metadata, runner
 from xfpl.core.errors import InputError
 from xfpl.core.types import Arrays, Floats
-from xfpl.mapping.folds import deal_folds
 from xfpl.mapping.mappers import check_process_size
+from xfpl.mapping.stations import deal_folds
 from xfpl.observations.settled import Observations
 
 _MOST_SINGLY, _FOLDS = 60, 10

@@ -20,8 +20,7 @@ from xfpl.core.kernels import screening
 from xfpl.core.runner import Output
 from xfpl.core.status import Status
 from xfpl.core.types import Arrays, Integers
-from xfpl.downscaling.corrections import DAY
-from xfpl.downscaling.parts import DIMENSIONS, FIELDS, AdjustmentParts
+from xfpl.downscaling.parts import DAY, DIMENSIONS, FIELDS, AdjustmentParts
 from xfpl.downscaling.signal import SIGNAL, WINDOW_YEARS, Timeline, apply_signal, extract_signal
 from xfpl.geography import grid, pairing, runs
 from xfpl.geography.pairing import CELL, Interpolation, Match

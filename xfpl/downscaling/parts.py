@@ -13,18 +13,31 @@ import numpy as np
 import xarray as xr
 
 from xfpl.climate import joint
-from xfpl.climate.mapped import MappedClimate
+from xfpl.climate.joint import MappedClimate
+from xfpl.climate.kernels.margins import WINDOWS
 from xfpl.core import metadata
+from xfpl.core.runner import Output
 from xfpl.core.status import STATUS_ATTRS
-from xfpl.downscaling import corrections
-from xfpl.geography import grid
 from xfpl.geography.pairing import CELL, Interpolation, Match
-from xfpl.mapping.station_map import with_prefix
+from xfpl.mapping.mappers import with_prefix
 
+# The dimension of the days, whatever the user calls it.
+DAY = "read_day"
+# The temperatures in °C at which the extremes are corrected.
+KNOTS = np.arange(-50.0, 51)
+CORRECTIONS = {
+    "extreme_correction": Output(
+        {"extreme": 2, "knot": KNOTS.size},
+        {"long_name": "correction of minimum and maximum from -50 to 50 degC", "units": "K"},
+        np.float32,
+    ),
+    "position_correction": Output(
+        {"window": WINDOWS}, {"long_name": "correction of the daily mean's position"}, np.float32
+    ),
+}
 FIELDS = list(joint.JointClimate._fields)
 # The dimensions that follow those of the places and the members.
 DIMENSIONS = (*joint.DIMENSIONS, "extreme", "knot")
-_RASTER_CHUNK = 128
 
 
 @dataclass(frozen=True)
@@ -36,7 +49,7 @@ class AdjustmentParts:
     # The climate of the places or, with a `mapped` climate, their covariates.
     places: xr.Dataset
     mapped: MappedClimate | None = None
-    # On the members: the model's climate at the places or along `CELL`, and any `corrections`.
+    # On the members: the model's climate at the places or along `CELL`, and any `CORRECTIONS`.
     historical: xr.Dataset = field(default_factory=xr.Dataset)
     paired: Match | Interpolation | None = None  # a match is found anew for each run
 
@@ -48,11 +61,11 @@ class AdjustmentParts:
             paired, cells = Interpolation(table), table["cells"]
             if not (cells.chunks or 0 <= cells.min() <= cells.max() < table.sizes[CELL]):
                 raise IndexError("the interpolation names a cell that the file lacks")
-        mapped = MappedClimate.find_in(state, corrections.OUTPUTS)
+        mapped = MappedClimate.find_in(state, CORRECTIONS)
         places = _take_part(state, "covariate_" if mapped else "observed_")
         places, covered = places if mapped else places[FIELDS], state["covered"].variable
         historical = _take_part(state, "historical_").reset_coords(drop=True)
-        historical = historical[[*FIELDS, *(n for n in corrections.OUTPUTS if n in historical)]]
+        historical = historical[[*FIELDS, *(n for n in CORRECTIONS if n in historical)]]
         return cls(_read_status(state), covered, places, mapped, historical, paired)
 
     def to_dataset(self) -> xr.Dataset:
@@ -76,16 +89,10 @@ class AdjustmentParts:
 
     def observed(self, tile: dict[Hashable, int] | None = None) -> xr.Dataset:
         """The climate and the corrections of the places. Mapped ones are lazy, in such tiles."""
-        own = [name for name in corrections.OUTPUTS if name in self.historical]
-        climate = predict(self.mapped, self.places, tile) if self.mapped else self.places
-        kept = [n for n in (*FIELDS, *corrections.OUTPUTS, "dissimilarity") if n in climate]
+        own = [name for name in CORRECTIONS if name in self.historical]
+        climate = self.mapped.predict_lazily(self.places, tile) if self.mapped else self.places
+        kept = [n for n in (*FIELDS, *CORRECTIONS, "dissimilarity") if n in climate]
         return climate[kept].assign({name: self.historical[name].variable for name in own})
-
-
-def predict(mapped: MappedClimate, covariates: xr.Dataset, tile: Any = None) -> xr.Dataset:
-    """The mapped climate, lazily."""
-    sizes = tile or dict.fromkeys(grid.dimensions(covariates) or (), _RASTER_CHUNK)
-    return mapped.predict(covariates.chunk(sizes))
 
 
 def label_status(status: xr.DataArray) -> xr.DataArray:

@@ -20,22 +20,16 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from xfpl.climate.joint import SCORES, JointClimate, fit_climate
+from xfpl.climate import joint
+from xfpl.climate.joint import SCORES, JointClimate, add_correlation, remove_correlation
 from xfpl.climate.kernels.harmonics import YEAR, evaluate_cycle, sum_by_bin
-from xfpl.climate.kernels.margins import (
-    WINDOW_OF_DAY,
-    WINDOWS,
-    add_correlation,
-    between_knots,
-    between_windows,
-    remove_correlation,
-)
+from xfpl.climate.kernels.margins import WINDOW_OF_DAY, WINDOWS, between_knots, between_windows
 from xfpl.core import calendar
 from xfpl.core.calendar import DAYS_PER_YEAR
 from xfpl.core.chunks import as_slice
 from xfpl.core.kernels import screening
 from xfpl.core.types import Arrays, Floats, Integers
-from xfpl.downscaling.corrections import KNOTS
+from xfpl.downscaling.parts import KNOTS
 
 WINDOW_YEARS = 30
 # A shorter window of years would take the swings from year to year for climate change.
@@ -151,7 +145,7 @@ def extract_signal(simulated: Arrays, before: Arrays, timeline: Timeline) -> Arr
 
 
 def apply_signal(signal: Arrays, places: Arrays, days: Integers) -> Arrays:
-    """The days that the signal gives at places with a climate, and maybe with `corrections`.
+    """The days that the signal gives at places with a climate, and maybe with corrections.
 
     They come as ``tasmin``, ``tasmax`` and ``tas``, and in the form of `Observations.days`. A
     signal of `SCORES` alone has no change.
@@ -199,7 +193,7 @@ def _score_years(
         # A trend is change, and not weather whose spread is to be corrected.
         anomalies = midpoints - evaluate_cycle(historical.midpoint_mean, days)
         midpoints = midpoints - _fit_trend(anomalies, years)
-    fit = fit_climate(midpoints, ranges, days)
+    fit = joint.fit_climate(midpoints, ranges, days)
     margins = zip(fit.climate.on_days(YEAR), historical.on_days(YEAR), strict=True)
     slopes = (now.slope(0, step=1) - before.slope(0, step=1) for now, before in margins)
     scores = _DayScores(

@@ -1,4 +1,14 @@
-"""Learn the observed climate, the model's historical climate, and where each place lies."""
+"""Learn the observed climate, the model's historical climate, and where each place lies.
+
+Last come the *corrections* of what the joint climate leaves wrong in the extremes and the mean.
+One correlation cannot describe how the range depends on the midpoint: it is often narrowest near
+0 °C. So training adjusts the historical run, and compares the result with the observations.
+
+- Each extreme gets Q_observed − Q_adjusted, for all seasons together. It is kept as a function of
+  the temperature that a day has *before* the model's change is added. That temperature stands for
+  the day's level in every period, so the change is kept, and it needs none of the other days.
+- The position of the daily mean within the range gets the difference of each month.
+"""
 
 import json
 import warnings
@@ -13,26 +23,28 @@ import numpy as np
 import xarray as xr
 from dask.graph_manipulation import bind
 from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from xfpl.climate import joint
-from xfpl.climate.joint import MIN_OBS, SCORES, WINDOW_DAYS
-from xfpl.climate.mapped import MappedClimate, map_climate
-from xfpl.core import calendar, chunks, metadata, units
+from xfpl.climate.joint import MIN_OBS, SCORES, WINDOW_DAYS, MappedClimate, map_climate
+from xfpl.climate.kernels.harmonics import sum_by_bin
+from xfpl.climate.kernels.margins import WINDOWS
+from xfpl.core import calendar, chunks, metadata, runner, units
 from xfpl.core.calendar import DAYS_PER_YEAR
 from xfpl.core.errors import InputError, XfplWarning, listing, warn
 from xfpl.core.kernels import screening
+from xfpl.core.kernels.screening import known_mean
+from xfpl.core.runner import Output
 from xfpl.core.status import Status
-from xfpl.core.types import Floats, Integers
-from xfpl.downscaling import corrections
+from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.downscaling.adjusting import adjust_days, along_day, in_whole_series
-from xfpl.downscaling.corrections import DAY
-from xfpl.downscaling.parts import FIELDS, AdjustmentParts, label_status, predict
+from xfpl.downscaling.parts import CORRECTIONS, DAY, FIELDS, KNOTS, AdjustmentParts, label_status
 from xfpl.geography import grid, pairing, runs, stations
 from xfpl.geography.cells import flat_lonlat
 from xfpl.geography.pairing import CELL, Interpolation, is_member_name
 from xfpl.geography.regridding import CORNERS, CellWeights
-from xfpl.mapping.common_period import CommonPeriod
 from xfpl.mapping.places import at_sites
+from xfpl.mapping.stations import CommonPeriod
 from xfpl.observations.settled import Observations
 from xfpl.writers.trained import describe_state
 
@@ -50,6 +62,22 @@ _REASONS = {
     Status.IMPLAUSIBLE: "swapped or in wrong units",
     Status.TOO_FEW: f"with too few days (under {MIN_OBS} in some {WINDOW_DAYS} days of the year)",
 }
+
+# A month of the year needs so many days for its quantiles.
+FEWEST_DAYS = 25
+
+_LEVELS = ndtr(np.linspace(-2.5, 2.5, 41))
+# Days are counted between these temperatures in °C. A reading of 0.0 lies above an edge.
+_STEP = 0.04
+_EDGES = _STEP * np.arange(-2000, 1501) - screening.RANGE_NOISE
+_SUMMARY = {
+    "quantiles": Output({"extreme": 2, "level": _LEVELS.size}),
+    "below_zero": Output({"extreme": 2}),
+    "day_count": Output(),
+    "position": Output({"window": WINDOWS}),
+}
+# The count of days below 0 °C is mended within this many K of it, unless its share is this close.
+_REACH_OF_FREEZING, _NEGLIGIBLE = 2.0, 0.25 / 365
 
 
 def settle_observed(data: object) -> Observations:
@@ -77,7 +105,7 @@ def train_state(
     else:
         _, mapped = learn_map(observed, days, model, covariates)
         covariates = metadata.with_places_as_coordinates(covariates)
-        status = predict(mapped, covariates)["status"].compute()
+        status = mapped.predict_lazily(covariates)["status"].compute()
         parts = AdjustmentParts(status, _find_covered_windows(days, model), covariates, mapped)
         parts, _ = _learn_model(parts, model)
         parts = _pool(parts) if pool_members else parts
@@ -167,12 +195,12 @@ def learn(
     own = days["range"].isel({DAY: 0})
     if own.size > pairing.MOST_PLACES and not pairing.Match.find(own, model):
         pairing.check_size(own)
-    covered, months = _find_covered_windows(days, model), corrections.find_months(days, model)
-    climate, summary = _fit(days, covered), corrections.summarise(days, months)
+    covered, months = _find_covered_windows(days, model), _find_months(days, model)
+    climate, summary = _fit(days, covered), _summarise_observed(days, months)
     if compute:  # The model's cells at sea are then known to be needless.
         climate, summary = dask.compute(climate, summary)
     parts, scores = _learn_model(AdjustmentParts(climate["status"], covered, climate), model)
-    found = corrections.learn(in_whole_series(adjust_days(parts, scores)), summary, months)
+    found = _learn_corrections(in_whole_series(adjust_days(parts, scores)), summary, months)
     parts = replace(parts, historical=parts.historical.assign(found.data_vars.variables))
     return _pool(parts) if pool else parts
 
@@ -190,12 +218,12 @@ def learn_map(
     climate = _fit(days, _find_covered_windows(days, model))
     # The model may cover the covariates and none of the stations, which then correct nothing.
     with suppress(InputError), warnings.catch_warnings(action="ignore", category=XfplWarning):
-        found = learn(days, model, pool=True).historical[list(corrections.OUTPUTS)].compute()
+        found = learn(days, model, pool=True).historical[list(CORRECTIONS)].compute()
         # A station without a daily mean gets the correction of the others.
         shifts = found["position_correction"].where(found["position_correction"] != 0)
         found["position_correction"] = shifts.fillna(shifts.mean(shifts.dims[:1])).fillna(0)
         climate = climate.assign(found.data_vars.variables)
-    return climate, map_climate(observed, climate, covariates, corrections.OUTPUTS)
+    return climate, map_climate(observed, climate, covariates, CORRECTIONS)
 
 
 def _learn_model(parts: AdjustmentParts, model: xr.Dataset) -> tuple[AdjustmentParts, xr.Dataset]:
@@ -239,7 +267,8 @@ def move_to_sites(parts: AdjustmentParts, sites: Any) -> AdjustmentParts:
     has_covariates = isinstance(sites, xr.Dataset) and set(parts.mapped.space.names) <= set(sites)
     covariates = sites if has_covariates else at_sites(parts.places, sites)
     covariates = metadata.with_places_as_coordinates(covariates)
-    status, trained = predict(parts.mapped, covariates)["status"].compute(), parts.status.compute()
+    status = parts.mapped.predict_lazily(covariates)["status"].compute()
+    trained = parts.status.compute()
     cells = pairing.ModelCells(trained == Status.GOOD).weigh(*flat_lonlat(status, status.dims))
     indices = np.unravel_index(cells.cells[:, 0].reshape(status.shape), trained.shape)
     nearest = {dim: xr.Variable(status.dims, indices[at]) for at, dim in enumerate(trained.dims)}
@@ -287,29 +316,21 @@ def _estimate_gains(table: xr.Dataset, sample: xr.Dataset) -> xr.DataArray:
 
     A weighted mean of normal scores varies less than each of them, the more so the less they agree.
     """
-    scores = sample[list(SCORES)].reset_coords(drop=True).to_dataarray("score").drop_vars("score")
-    return xr.apply_ufunc(
-        _gains_of_places,
-        table["cells"],
-        table["weights"],
-        chunks.in_one_chunk(scores.astype(np.float16), "score", CELL),
-        input_core_dims=[["corner"], ["corner"], ["score", CELL, DAY]],
-        output_core_dims=[["score"]],
-        dask="parallelized",
-        output_dtypes=[np.float32],
-    )
+    scores = sample[list(SCORES)].to_dataarray("score").variable.transpose(CELL, "score", DAY)
+    inputs, shared = [table["weights"], table["cells"]], {"scores": scores.astype(np.float16)}
+    outputs = {"gains": Output({"score": len(SCORES)}, dtype=np.float32)}
+    return runner.over_places(
+        _find_gains, inputs, ["corner"], outputs, shared=shared, rows_per_batch=_PLACES_PER_BATCH
+    )["gains"]
 
 
-def _gains_of_places(cells: Integers, weights: Floats, scores: NDArray[Any]) -> NDArray[Any]:
-    gains = np.ones((cells.size // CORNERS, len(scores)), np.float32)
-    for start in range(0, len(gains), _PLACES_PER_BATCH):
-        batch = slice(start, start + _PLACES_PER_BATCH)
-        used, local = np.unique(cells.reshape(-1, CORNERS)[batch], return_inverse=True)
-        own = np.nan_to_num(scores[:, used].astype(np.float32)).swapaxes(0, 1)
-        own /= np.linalg.norm(own, axis=-1, keepdims=True).clip(1e-6)
-        mixed = CellWeights(local, weights.reshape(-1, CORNERS)[batch]).apply(own)
-        gains[batch] /= np.fmax(np.linalg.norm(mixed, axis=-1), 1 / CORNERS)
-    return gains.reshape(*cells.shape[:-1], -1)
+def _find_gains(weights: Floats, cells: Integers, scores: NDArray[Any]) -> Arrays:
+    # The runner's empty place has NaN for its cells.
+    used, local = np.unique(np.nan_to_num(cells).astype(int), return_inverse=True)
+    own = np.nan_to_num(scores[used].astype(np.float32))
+    own /= np.linalg.norm(own, axis=-1, keepdims=True).clip(1e-6)
+    mixed = CellWeights(local, weights).apply(own)
+    return {"gains": 1 / np.fmax(np.linalg.norm(mixed, axis=-1), 1 / CORNERS)}
 
 
 def _name(observed: Observations, days: xr.Dataset) -> str:
@@ -336,3 +357,77 @@ def _warn_of_failures(status: xr.DataArray, own: xr.DataArray) -> None:
             f"{np.count_nonzero(found):,} of {np.sum(counted):,} places are left as NaN "
             f"({'; '.join(parts)}); see the variable status"
         )
+
+
+def _find_months(*records: xr.Dataset) -> Integers:
+    """The months of the year that all records have."""
+    counts = [np.bincount(days.indexes[DAY].month, minlength=13) for days in records]
+    return np.flatnonzero(np.min(counts, axis=0) >= FEWEST_DAYS)
+
+
+def _summarise_observed(days: xr.Dataset, wanted: Integers) -> xr.Dataset:
+    """What `_learn_corrections` needs of the observed whole series in the `wanted` months."""
+    function = partial(_summarise, months=np.asarray(days.indexes[DAY].month), wanted=wanted)
+    return runner.over_places(function, [days], [DAY], _SUMMARY)
+
+
+def _learn_corrections(adjusted: xr.Dataset, summary: xr.Dataset, wanted: Integers) -> xr.Dataset:
+    """The `CORRECTIONS`, from whole series of the adjusted historical run and that summary."""
+    function = partial(_compare, months=np.asarray(adjusted.indexes[DAY].month), wanted=wanted)
+    core = [DAY, "extreme", "level", "window"]
+    return runner.over_places(function, [adjusted, summary], core, CORRECTIONS)
+
+
+def _summarise(days: Arrays, months: Integers, wanted: Integers) -> Arrays:
+    """The `_SUMMARY`, and the ``shares`` below `_EDGES`. Each month counts alike, whatever gaps."""
+    ranges = screening.blank_unusable(days["range"], positive=True)
+    _, counts = sum_by_bin(ranges + days["midpoint"], months - 1, WINDOWS)
+    by_month = np.isin(np.arange(1, 13), wanted) / np.maximum(counts, 1) / max(wanted.size, 1)
+    shares = np.full((len(ranges), 2, _EDGES.size), np.nan)
+    for place in np.flatnonzero((counts[:, wanted - 1] >= FEWEST_DAYS).all(axis=1)):
+        extremes = days["midpoint"][place] + np.outer([-0.5, 0.5], ranges[place])
+        weights = by_month[place].take(months - 1) * ~np.isnan(extremes[0])
+        bins = np.fmax((extremes - _EDGES[0]) / _STEP + 1, 0).astype(np.intp)
+        shares[place] = [np.bincount(b, weights, _EDGES.size)[: _EDGES.size].cumsum() for b in bins]
+    position = np.full(counts.shape, np.nan)
+    if "position" in days:  # A day counts by its range, so that the mean temperature comes right.
+        parts = days["position"] * ranges, np.where(np.isnan(days["position"]), np.nan, ranges)
+        below, whole = (sum_by_bin(part, months - 1, WINDOWS)[0] for part in parts)
+        position = below / np.where(whole > 0, whole, np.nan)
+    return {
+        "quantiles": np.apply_along_axis(partial(np.interp, _LEVELS, fp=_EDGES), -1, shares),
+        "below_zero": shares[..., _EDGES.searchsorted(-_STEP / 2)],
+        "day_count": counts.sum(axis=1),
+        "position": position,
+        "shares": shares,
+    }
+
+
+def _compare(days: Arrays, observed: Arrays, months: Integers, wanted: Integers) -> Arrays:
+    adjusted = _summarise(days, months, wanted)
+    quantiles = adjusted["quantiles"]
+    counts = np.minimum(observed["day_count"], adjusted["day_count"])
+    offsets = _without_noise(observed["quantiles"] - quantiles, quantiles, counts)
+    tables = np.zeros((len(offsets), 2, KNOTS.size))
+    for row in zip(*np.nonzero(~np.isnan(offsets[..., 0])), strict=True):
+        tables[row] = np.interp(KNOTS, quantiles[row], offsets[row])
+        share = observed["below_zero"][row]
+        is_wrong = abs(share - adjusted["below_zero"][row]) > _NEGLIGIBLE
+        if is_wrong and _LEVELS[0] < share < _LEVELS[-1]:
+            _pin_freezing(tables[row], np.interp(share, adjusted["shares"][row], _EDGES))
+    positions = observed["position"] - adjusted["position"]
+    positions = np.where(np.isnan(positions), known_mean(positions)[:, None], positions)
+    return {"extreme_correction": tables, "position_correction": np.nan_to_num(positions)}
+
+
+def _without_noise(offsets: Floats, quantiles: Floats, counts: Floats) -> Floats:
+    """An offset within its standard error goes, and a far larger one stays nearly whole."""
+    slopes = np.gradient(quantiles, _LEVELS, axis=-1)
+    variance = _LEVELS * (1 - _LEVELS) * slopes**2 / np.maximum(counts, 1)[:, None, None]
+    return offsets * np.maximum(1 - variance / (offsets**2 + 1e-12), 0)
+
+
+def _pin_freezing(table: Floats, edge: float) -> None:
+    """Bend the table so that it takes `edge` to 0 °C. The count of frost days is then exact."""
+    tent = np.maximum(1 - abs(KNOTS - edge) / _REACH_OF_FREEZING, 0)
+    table -= tent * (edge + np.interp(edge, KNOTS, table)) / np.interp(edge, KNOTS, tent)

@@ -18,12 +18,11 @@ from xfpl.core.kernels.screening import RANGE_NOISE, blank_unusable, known_quant
 from xfpl.core.status import Status
 from xfpl.core.types import Arrays, Data, Integers
 from xfpl.downscaling.adjusting import adjust_days, along_day, in_whole_series
-from xfpl.downscaling.corrections import DAY, FEWEST_DAYS
-from xfpl.downscaling.parts import FIELDS, AdjustmentParts
-from xfpl.downscaling.training import learn, learn_map, pair_days, settle_observed
+from xfpl.downscaling.parts import DAY, FIELDS, AdjustmentParts
+from xfpl.downscaling.training import FEWEST_DAYS, learn, learn_map, pair_days, settle_observed
 from xfpl.geography import pairing
 from xfpl.geography.runs import settle_run
-from xfpl.mapping.space import LAPSE_RATE
+from xfpl.mapping.places import LAPSE_RATE
 from xfpl.observations.settled import Observations
 
 _LEVEL = "quantile_level"

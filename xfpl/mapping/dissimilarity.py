@@ -7,7 +7,6 @@ nearest one in another fold (Meyer and Pebesma 2021, doi:10.1111/2041-210X.13650
 """
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,8 +17,6 @@ from scipy.spatial import KDTree
 from xfpl.core.runner import Output
 from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.mapping.kernels.design import Scaling
-from xfpl.mapping.mappers import Mapper, ProcessMapper
-from xfpl.mapping.space import CovariateSpace
 
 # A change of units or of projection may move a covariate by this share of its range.
 _ROUNDING = 1e-6
@@ -45,21 +42,6 @@ def describe_trust(names: list[str], sizes: dict[str, int], dtype: Any) -> dict[
         "dissimilarity": Output(sizes, distance, dtype),
         "most_unlike": Output(sizes, unlike, np.int8),
     }
-
-
-def weigh_covariates(
-    space: CovariateSpace, mappers: Iterable[Mapper], lapse_rate: float = 0
-) -> Floats:
-    """Each covariate's share of the mean square error that the covariates remove."""
-    by_mapper = []
-    for mapper in mappers:
-        is_yearly = isinstance(mapper, ProcessMapper)
-        sources = space.name_yearly_terms().values() if is_yearly else range(len(space.names))
-        by_mapper.append(np.bincount(list(sources), mapper.importance))
-    weights = np.mean(by_mapper, axis=0)
-    if lapse_rate and (column := space.altitude_column) is not None:
-        weights[column] += np.var(lapse_rate * space.station_altitudes)
-    return weights / weights.sum() if weights.any() else np.full(weights.size, 1 / weights.size)
 
 
 @dataclass(frozen=True)

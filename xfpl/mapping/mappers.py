@@ -1,25 +1,31 @@
-"""The two ways to map columns of numbers from stations to other sites.
+"""The ways to map columns of numbers from stations to other sites.
 
 A *mapper* is trained on sites, and predicts its columns at other sites. It does not know what the
 columns mean. `LinearMapper` solves the paper's quantile regressions. `ProcessMapper` is a Gaussian
 process, which also knows its own error.
+
+A `StationMap` has several groups of columns at the same stations, each with a process of its own.
 """
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import xarray as xr
 
 from xfpl.core.errors import InputError
-from xfpl.core.types import Floats, Integers
+from xfpl.core.types import Arrays, Floats, Integers
+from xfpl.geography.stations import station_lonlat
+from xfpl.mapping.dissimilarity import Familiarity
 from xfpl.mapping.kernels import design, gaussian_process, quantile_regression
 from xfpl.mapping.kernels.design import Scaling, one_blas_thread
-from xfpl.mapping.kernels.gaussian_process import GaussianProcess, Hyperparameters, Sites
-from xfpl.mapping.kernels.patches import Patchwork
+from xfpl.mapping.kernels.gaussian_process import GaussianProcess, Hyperparameters, Patchwork, Sites
 from xfpl.mapping.kernels.quantile_regression import Knots
+from xfpl.mapping.places import CovariateSpace, Places
+from xfpl.mapping.stations import Stations
 
 # A linear function from rows of a mapper's columns to rows of other columns.
 ColumnChange = Callable[[Floats], Floats]
@@ -31,6 +37,9 @@ FEWEST_FOR_A_PROCESS, MOST_FOR_A_PROCESS = 4, 5000
 _LONGEST_EXTRAPOLATION = 0.5
 # Columns and covariances exist for only so many values at a time.
 _VALUES_PER_BATCH, _FEWEST_ROWS = 2**17, 64
+
+# A map shares its Dataset with the rest of a trained object, so all its names start with this.
+PREFIX = "mapped_"
 
 
 class Group(NamedTuple):
@@ -110,11 +119,7 @@ class LinearMapper:
         return (self.coefficients[1:] ** 2).mean(axis=1)
 
     def predict(
-        self,
-        sites: Sites,
-        change: ColumnChange = np.asarray,
-        with_errors: bool = False,
-        in_patches: bool = True,
+        self, sites: Sites, change: ColumnChange, with_errors: bool, in_patches: bool
     ) -> Iterator[Prediction]:
         """Batch by batch, for the sites that have all their terms. It knows no errors."""
         rows, coefficients = sites.find_complete(), change(self.coefficients)
@@ -162,11 +167,7 @@ class ProcessMapper:
         return cls(scaling, coefficients, process)
 
     def predict(
-        self,
-        sites: Sites,
-        change: ColumnChange = np.asarray,
-        with_errors: bool = False,
-        in_patches: bool = True,
+        self, sites: Sites, change: ColumnChange, with_errors: bool, in_patches: bool
     ) -> Iterator[Prediction]:
         """Batch by batch, for the sites that have all their terms and a place.
 
@@ -234,3 +235,93 @@ def optimism(count: int) -> float:
 def _in_batches(rows: Integers, width: int) -> list[Integers]:
     size = max(_VALUES_PER_BATCH // width, _FEWEST_ROWS)
     return [rows[start : start + size] for start in range(0, rows.size, size)]
+
+
+class StationMap:
+    """Applies the processes of some `groups`, from a `state` that `train_groups` has begun."""
+
+    def __init__(
+        self, state: xr.Dataset, groups: Iterable[str], weights: Any, floored: bool = False
+    ) -> None:
+        self.state, self.space = state, CovariateSpace.from_dataset(state)
+        # The stations that were used: their positions among those that were given, and covariates.
+        self.positions = state["position"].to_numpy()
+        self.stations = Places(self.space.station_values, state["points"].to_numpy())
+        self._familiarity = Familiarity(self.stations.values.mean(axis=1), np.asarray(weights))
+        sites, scaling = self.space.sites(self.stations), self.space.yearly_scaling(floored)
+        self._mappers = {}
+        for name in groups:
+            saved = f"{name}_coefficients", "n_obs", f"{name}_hyperparameters", f"{name}_weights"
+            numbers = (state[key].to_numpy() for key in saved)
+            self._mappers[name] = ProcessMapper.restore(sites, scaling, *numbers)
+
+    @classmethod
+    def find_in(cls, state: xr.Dataset, *options: Any) -> Self | None:
+        """The map within a trained object's state, if it has one."""
+        own = without_prefix(state)
+        return None if own is None else cls(own.compute(), *options)
+
+    def predict_groups(
+        self, places: Places, with_errors: bool, in_patches: bool = True
+    ) -> Iterator[tuple[str, Prediction]]:
+        """Each group's columns, batch by batch, at the places that have all their covariates."""
+        sites = self.space.sites(places)
+        for name, mapper in self._mappers.items():
+            for prediction in mapper.predict(sites, np.asarray, with_errors, in_patches):
+                yield name, prediction
+
+    def assess(self, places: Places) -> Arrays:
+        """How unlike the stations the places are."""
+        return self._familiarity.assess(places.values.mean(axis=1))
+
+
+def weigh_covariates(
+    space: CovariateSpace, mappers: Iterable[Mapper], lapse_rate: float = 0
+) -> Floats:
+    """Each covariate's share of the mean square error that the covariates remove."""
+    by_mapper = []
+    for mapper in mappers:
+        is_yearly = isinstance(mapper, ProcessMapper)
+        sources = space.name_yearly_terms().values() if is_yearly else range(len(space.names))
+        by_mapper.append(np.bincount(list(sources), mapper.importance))
+    weights = np.mean(by_mapper, axis=0)
+    if lapse_rate and (column := space.altitude_column) is not None:
+        weights[column] += np.var(lapse_rate * space.station_altitudes)
+    return weights / weights.sum() if weights.any() else np.full(weights.size, 1 / weights.size)
+
+
+def describe_stations(stations: Stations, day_counts: Floats) -> xr.Dataset:
+    """What a map keeps of its stations, so that it can be trained again without some of them."""
+    kept = xr.Dataset({"points": (("station", "axis"), stations.points, {"units": "km"})})
+    for role, values in zip(("lon", "lat"), station_lonlat(stations.labels) or (), strict=False):
+        kept[role] = "station", values.to_numpy()
+    return kept.assign(n_obs=("station", day_counts), position=("station", stations.positions))
+
+
+def train_groups(
+    space: CovariateSpace, stations: xr.Dataset, groups: Mapping[str, Group], floored: bool = False
+) -> tuple[xr.Dataset, dict[str, ProcessMapper], Arrays]:
+    """The state, the mappers and their left-out errors, with `describe_stations` as `stations`."""
+    sites = space.sites(Places(space.station_values, stations["points"].to_numpy()))
+    scaling, counts = space.yearly_scaling(floored), stations["n_obs"].to_numpy()
+    state, mappers, errors = space.to_dataset().assign(stations.variables), {}, {}
+    for name, group in groups.items():
+        mappers[name], errors[name] = ProcessMapper.train(sites, scaling, counts, group)
+        process = mappers[name].process
+        state[f"{name}_coefficients"] = ("term", f"{name}_column"), mappers[name].coefficients
+        state[f"{name}_weights"] = ("station", f"{name}_column"), process.weights
+        state[f"{name}_hyperparameters"] = "hyperparameter", np.array(process.hyperparameters)
+    return state, mappers, errors
+
+
+def with_prefix(state: xr.Dataset, prefix: str = PREFIX) -> xr.Dataset:
+    """A map's variables under names that clash with no others."""
+    names = {*state.variables, *state.dims}
+    return state.rename({name: f"{prefix}{name}" for name in names}).reset_coords()
+
+
+def without_prefix(state: xr.Dataset, prefix: str = PREFIX) -> xr.Dataset | None:
+    """The variables of the map within a trained object's state, or None if it has none."""
+    state = state.drop_vars([name for name in state.variables if not str(name).startswith(prefix)])
+    names = {name: str(name).removeprefix(prefix) for name in {*state.variables, *state.dims}}
+    return state.rename(names) if names else None

@@ -1,27 +1,35 @@
-"""The stations that a map learns from, with their samples and covariates."""
+"""The stations that a map learns from: their samples, their covariates, and their folds.
+
+Short records of a temperature are first brought to the period of the whole network. A station that
+was open in a few warm years looks warmer than it is. Its complete neighbours tell by how much:
+their quantiles on that station's days differ from their quantiles on all days. That difference is
+taken off, for each month and each level.
+"""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
+from scipy.special import ndtr, ndtri
 
-from xfpl.core import alignment, metadata
-from xfpl.core.checks import check_count
+from xfpl.core import alignment, chunks, metadata
+from xfpl.core.checks import check_count, check_positive
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
 from xfpl.core.kernels.screening import known_quantiles
 from xfpl.core.seasons import Seasons, check_same_months, with_season_dimension
-from xfpl.core.types import Floats, Integers, Raster
+from xfpl.core.types import Floats, Integers, Raster, UserData
 from xfpl.covariates import at_stations
-from xfpl.geography import grid
+from xfpl.geography import grid, projection
+from xfpl.geography.kernels import sphere
 from xfpl.geography.stations import station_labels, station_lonlat
-from xfpl.mapping.common_period import CommonPeriod
-from xfpl.mapping.places import NOT_COVARIATES
-from xfpl.mapping.space import CovariateSpace
+from xfpl.mapping.places import NOT_COVARIATES, CovariateSpace
 from xfpl.observations.settled import DailySeries, Observations
 
 # So many equal ranges come from a broken instrument, not from the weather.
@@ -29,6 +37,12 @@ _STUCK_DAYS = 30
 # A short record counts with so many days in a season, or for a temperature in each month.
 FEWEST_DAYS = 15
 _POSITION = "xfpl_position"
+
+# A record is complete if it has this share of the period.
+_COMPLETE = 0.8
+_NEIGHBOURS = 5
+# The normal scores at which the days of a record are corrected.
+_SCORES = np.linspace(-3, 3, 31)
 
 
 @dataclass(frozen=True)
@@ -226,3 +240,137 @@ def _station_covariates(
         check_same_months(seasons, Seasons.from_dataset(table), "covariates")
         table = with_season_dimension(table).sel(season=seasons.labels)
     return table.compute()
+
+
+@dataclass(frozen=True)
+class CommonPeriod:
+    """For each short record, its neighbours and their weights."""
+
+    months: Integers  # of each day, from 0 to 11
+    neighbours: dict[int, tuple[Integers, Floats]]
+
+    @classmethod
+    def plan(cls, labels: xr.Dataset, has_value: NDArray[np.bool_], dates: Any) -> Self:
+        """From the days with values on (station, day). It warns of stations that it cannot help."""
+        located = station_lonlat(labels)
+        points = sphere.points(*located) if located and located[0].ndim == 1 else None
+        months = np.asarray(dates.month) - 1
+        _, month_of_day = np.unique(12 * np.asarray(dates.year) + months, return_inverse=True)
+        # Scattered gaps do no harm to a neighbour, so it counts by the months that it has.
+        has_month = np.array([np.bincount(month_of_day, row) > 0 for row in has_value])
+        is_complete = has_month.sum(axis=1) >= _COMPLETE * has_month.any(axis=0).sum()
+        is_short = has_value.sum(axis=1) < _COMPLETE * has_value.any(axis=0).sum()
+        is_alone, neighbours = ~is_complete & has_value.any(axis=1), {}
+        for station in np.flatnonzero(is_short & has_value.any(axis=1)):
+            own = has_month[station]
+            can_help = is_complete & (has_month[:, own].mean(axis=1) >= _COMPLETE)
+            others = np.flatnonzero(can_help & (np.arange(can_help.size) != station))
+            if not others.size:
+                continue
+            distances = np.zeros(others.size)
+            if points is not None and np.isfinite(points[[station, *others]]).all():
+                distances = np.linalg.norm(points[others] - points[station], axis=1)
+            nearest = np.argsort(distances, kind="stable")[:_NEIGHBOURS]
+            neighbours[int(station)] = others[nearest], 1 / (distances[nearest] + 1) ** 2
+            is_alone[station] = False
+        if is_alone.any():
+            names = listing(station_labels(labels, next(iter(labels.dims)))[is_alone])
+            warn(
+                "no complete record can bring these stations to a common period, so they describe "
+                f"only their own years: {names}; select years that most stations have"
+            )
+        return cls(months, neighbours)
+
+    def offsets(self, rows: NDArray[Any], levels: Floats) -> Floats:
+        """How far the stations' quantiles lie above the period's, on (station, month, level).
+
+        `rows` are the daily values on (station, day), with NaN in the gaps.
+        """
+        result = np.zeros((len(rows), 12, levels.size))
+        for month in range(12) if self.neighbours else ():
+            days = rows[:, self.months == month]
+            on_all_days = known_quantiles(days, levels)
+            for station, (others, weights) in self.neighbours.items():
+                on_its_days = known_quantiles(days[others][:, ~np.isnan(days[station])], levels)
+                changes = on_its_days - on_all_days[others]
+                is_known = ~np.isnan(changes[:, 0])
+                if is_known.any():
+                    result[station, month] = np.average(changes[is_known], 0, weights[is_known])
+        return result
+
+    def correct(self, rows: NDArray[Any]) -> Floats:
+        """The daily values, each less the offset at its own level within its month."""
+        corrected, offsets = rows.astype(float), self.offsets(rows, ndtr(_SCORES))
+        for station in self.neighbours:
+            for month in range(12):
+                days = np.flatnonzero((self.months == month) & ~np.isnan(rows[station]))
+                days = days[np.argsort(rows[station, days], kind="stable")]
+                scores = ndtri((np.arange(days.size) + 0.5) / days.size)
+                corrected[station, days] -= np.interp(scores, _SCORES, offsets[station, month])
+        return corrected
+
+
+def assign_folds(
+    data: UserData, stations: Stations, folds: Any, block_size: float | None, seed: Any
+) -> NDArray[Any]:
+    """The label of each training station's fold."""
+    if not (folds is None or isinstance(folds, Integral)):
+        if block_size is not None:
+            raise InputError("folds names each station's fold already; leave out block_size")
+        return _own_folds(data, stations, folds)
+    groups = np.arange(len(stations)) if block_size is None else _blocks(stations, block_size)
+    count = int(groups.max()) + 1
+    if count < 2:
+        if len(stations) < 2:
+            raise InputError("there is one station, so none is left to train on; add some")
+        raise InputError("all stations lie in one block; use a smaller block_size")
+    if folds is None:
+        return groups
+    check_count("folds", folds, least=2, most=count)
+    return deal_folds(groups, int(folds), seed)
+
+
+def deal_folds(groups: NDArray[Any], folds: int, seed: Any) -> NDArray[Any]:
+    """The largest groups of stations are dealt first, each to the smallest fold so far."""
+    sizes, totals = np.bincount(groups), np.zeros(folds)
+    fold_of_group = np.empty(sizes.size, int)
+    shuffled = np.random.default_rng(chunks.random_key(seed, "folds")).permutation(sizes.size)
+    for group in shuffled[np.argsort(-sizes[shuffled], kind="stable")]:
+        fold_of_group[group] = totals.argmin()
+        totals[totals.argmin()] += sizes[group]
+    return fold_of_group[groups]
+
+
+def _blocks(stations: Stations, size: float) -> NDArray[np.intp]:
+    check_positive("block_size", size)
+    space, located = stations.space, station_lonlat(stations.labels)
+    if located is not None and np.isfinite(located).all():
+        plane = projection.local(*sphere.centre(sphere.points(*located))).to_wkt()
+        places = np.column_stack(projection.kilometres_from_lonlat(plane, *located))
+    elif space.position is not None:
+        places = space.station_values[:, 0, space.position] * space.kilometres_per_unit
+    else:
+        raise InputError("spatial blocks need every station's place; assign lon and lat")
+    return np.unique((places - places.min(axis=0)) // size, axis=0, return_inverse=True)[1].ravel()
+
+
+def _own_folds(data: UserData, stations: Stations, folds: Any) -> NDArray[Any]:
+    dim, count = stations.dim, data.sizes[stations.dim]
+    known = data.variables if isinstance(data, xr.Dataset) else data.coords
+    if isinstance(folds, str) and folds in known:
+        folds = data[folds]
+    elif isinstance(folds, pd.Series):
+        folds = xr.DataArray(folds.to_numpy(), {dim: folds.index.to_numpy()}, [dim])
+    elif not isinstance(folds, xr.DataArray) and np.array(folds, object).shape == (count,):
+        folds = xr.DataArray(np.asarray(folds), dims=[dim])
+    if not isinstance(folds, xr.DataArray) or folds.dims != (dim,):
+        raise InputError(
+            f"folds must be None, a number, the name of a coordinate, or a label for each of the "
+            f"{count} stations; for spatial blocks, pass block_size in km"
+        )
+    if dim not in folds.coords and folds.size == count:
+        folds = folds.assign_coords({dim: data[dim].variable})
+    labels = alignment.pair(stations.labels[dim], folds, what="folds")[1].to_numpy()
+    if labels.size < len(stations) or pd.isna(labels).any() or np.unique(labels).size < 2:
+        raise InputError("folds must give every station a fold, and have at least two of them")
+    return labels

@@ -23,7 +23,7 @@ from xfpl.mapping.dissimilarity import Familiarity
 from xfpl.mapping.kernels.design import Scaling
 from xfpl.mapping.kernels.gaussian_process import Hyperparameters, Sites
 from xfpl.mapping.mappers import LinearMapper, Mapper, ProcessMapper
-from xfpl.mapping.space import LAPSE_RATE, CovariateSpace
+from xfpl.mapping.places import LAPSE_RATE, CovariateSpace
 from xfpl.mapping.stations import Stations
 from xfpl.parameters.dataset import Quantity
 from xfpl.writers.trained import describe_state
@@ -100,6 +100,17 @@ class TrainedModel:
         """The number of seasons or days."""
         return DAYS_PER_YEAR if self.is_cycle else len(self.mappers)
 
+    def coefficients(self) -> xr.DataArray:
+        """The linear effects on (step, quantile, covariate), with the intercept first."""
+        steps = np.arange(self.step_count)
+        by_mapper = [self.on_steps(steps, mapper.coefficients) for mapper in self.mappers]
+        effects = _label_coefficients(by_mapper, self, self.step_dim)
+        if self.lapse_rate and (column := self.space.altitude_column) is not None:
+            falls = self.lapse_rate * self.space.station_altitudes
+            effects.loc[..., "intercept"] -= falls.mean()
+            effects.loc[..., self.space.names[column]] -= falls.std(ddof=1)
+        return effects
+
     def assess(self, values: Floats, steps: Integers, has_data: NDArray[np.bool_]) -> Arrays:
         """How unlike the stations each place is, on (place, step) like `has_data`."""
         if not any(self.space.seasonal) or self.is_cycle:
@@ -153,18 +164,6 @@ def terms_by_mapper(
     if is_spatial:
         return [space.yearly_terms(values)] * (1 if is_cycle else len(space.seasons))
     return [values.mean(axis=1)] if is_cycle else list(values.transpose(1, 0, 2))
-
-
-def coefficients(model: TrainedModel) -> xr.DataArray:
-    """The linear effects on (step, quantile, covariate), with the intercept first."""
-    steps = np.arange(model.step_count)
-    by_mapper = [model.on_steps(steps, mapper.coefficients) for mapper in model.mappers]
-    effects = _label_coefficients(by_mapper, model, model.step_dim)
-    if model.lapse_rate and (column := model.space.altitude_column) is not None:
-        falls = model.lapse_rate * model.space.station_altitudes
-        effects.loc[..., "intercept"] -= falls.mean()
-        effects.loc[..., model.space.names[column]] -= falls.std(ddof=1)
-    return effects
 
 
 def to_dataset(model: TrainedModel, stations: Stations) -> xr.Dataset:

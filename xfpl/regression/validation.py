@@ -15,16 +15,14 @@ from xfpl.core.seasons import SeasonSpec, with_season_dimension
 from xfpl.covariates import terrain
 from xfpl.distribution.estimators.estimator import Estimator
 from xfpl.fitting import cycle, seasonal
-from xfpl.mapping.folds import assign_folds
-from xfpl.mapping.space import Places
-from xfpl.mapping.stations import Stations
+from xfpl.mapping.places import Places
+from xfpl.mapping.stations import Stations, assign_folds
 from xfpl.observations.settled import Observations
 from xfpl.parameters.dataset import rename_clashes
 from xfpl.regression import training
-from xfpl.regression.model import coefficients, to_dataset
-from xfpl.regression.prediction import Predictor
-from xfpl.regression.station_cycles import StationCycles
-from xfpl.regression.training import LONG_RECORD, Trainer, check_enough, gather_stations
+from xfpl.regression.model import to_dataset
+from xfpl.regression.regression import Predictor
+from xfpl.regression.training import LONG_RECORD, StationCycles, Trainer, check_enough
 from xfpl.scoring.scores import Pairing, score_table
 
 MODELS = ("linear", "spatial")
@@ -52,7 +50,7 @@ def cross_validate(
         outputs = predictor.outputs({})
         places = Places(stations.space.station_values[codes == code], trainer.points[codes == code])
         by_fold.append(predictor.parameters(places, np.arange(model.step_count)))
-        effects += [coefficients(model)] if keep_coefficients else []
+        effects += [model.coefficients()] if keep_coefficients else []
     order = np.argsort(np.argsort(codes, kind="stable"))
     coords = rename_clashes(stations.labels.assign_coords(station_fold=(stations.dim, folds)))
     dims, params = (*coords.dims, model.step_dim), coords.copy()
@@ -93,7 +91,7 @@ class ModelComparison:
         # A map cell has no temperature record of its own, so no station may use one.
         data = data.drop_vars({variables.find(data, "tas")} - {var}, errors="ignore")
         observed, options = Observations.settle(data), (var, seasons, min_obs, harmonics, None)
-        stations, cycles, _ = gather_stations(
+        stations, cycles, _ = training.gather_stations(
             observed, raster, *options, spatial=forced != "linear"
         )
         count = None if len(stations) <= _MOST_SINGLY else _FOLDS

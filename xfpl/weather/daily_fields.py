@@ -21,10 +21,9 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import linalg, signal
 
-from xfpl.climate.joint import JointClimate
+from xfpl.climate.joint import JointClimate, MappedClimate
 from xfpl.climate.kernels.harmonics import evaluate_cycle
 from xfpl.climate.kernels.margins import Margins, between_windows
-from xfpl.climate.mapped import MappedClimate
 from xfpl.core import chunks, metadata, runner, variables
 from xfpl.core.status import Status
 from xfpl.core.types import Arrays, Floats, Integers

@@ -10,7 +10,8 @@ import xarray as xr
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from xfpl.climate.kernels.margins import Margins, add_correlation, remove_correlation
+from xfpl.climate.joint import add_correlation, remove_correlation
+from xfpl.climate.kernels.margins import Margins
 from xfpl.core.status import Status
 from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.core.variables import EXTREMES

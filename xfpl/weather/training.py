@@ -8,16 +8,15 @@ import pandas as pd
 import xarray as xr
 
 from xfpl.climate import joint
-from xfpl.climate.joint import MIN_OBS, JointClimate
-from xfpl.climate.mapped import MappedClimate, map_climate
+from xfpl.climate.joint import MIN_OBS, JointClimate, MappedClimate, map_climate
 from xfpl.core import units, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.status import Status
 from xfpl.core.types import Floats
 from xfpl.geography.kernels import sphere
 from xfpl.geography.stations import station_labels, station_lonlat
-from xfpl.mapping.space import possible_kilometres
-from xfpl.mapping.station_map import with_prefix
+from xfpl.mapping.mappers import with_prefix
+from xfpl.mapping.places import possible_kilometres
 from xfpl.weather.dependence.days import Days
 from xfpl.weather.network import fit_dependence
 from xfpl.weather.station_days import StationDays

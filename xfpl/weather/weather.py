@@ -12,8 +12,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.distance import cdist
 
-from xfpl.climate.joint import JointClimate
-from xfpl.climate.mapped import MappedClimate
+from xfpl.climate.joint import JointClimate, MappedClimate
 from xfpl.core import calendar, chunks, metadata, units
 from xfpl.core.checks import check_choice, check_count, validate_levels
 from xfpl.core.errors import InputError, listing
@@ -22,8 +21,7 @@ from xfpl.core.public import public
 from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.core.variables import EXTREMES
 from xfpl.geography import grid
-from xfpl.mapping.places import at_sites
-from xfpl.mapping.space import LAPSE_RATE
+from xfpl.mapping.places import LAPSE_RATE, at_sites
 from xfpl.weather import daily_fields, gap_filling, training
 from xfpl.weather.dependence.days import MIDPOINT, RANGE, Days
 from xfpl.weather.network import Network, check_positions, fit_dependence

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 
 from xfpl.core.kernels.matrix import product
-from xfpl.mapping.kernels import gaussian_process, patches
+from xfpl.mapping.kernels import gaussian_process
 from xfpl.mapping.kernels.gaussian_process import Sites
 from xfpl.mapping.mappers import error_variance
 
@@ -60,8 +60,8 @@ def test_patches_are_small_and_close_to_the_whole():
     expected, covariances = whole.predict(coefficients, targets)
     errors = standard_errors(whole, targets, covariances, factor)
     found, found_errors = np.full(expected.shape, np.nan), np.full(errors.shape, np.nan)
-    for rows, process in patches.Patchwork(whole).split(targets.places):
-        assert len(process.weights) <= patches.MOST_STATIONS
+    for rows, process in gaussian_process.Patchwork(whole).split(targets.places):
+        assert len(process.weights) <= gaussian_process.MOST_STATIONS
         some = targets.take(rows)
         found[rows], covariances = process.predict(coefficients, some)
         found_errors[rows] = standard_errors(process, some, covariances, factor)

@@ -121,16 +121,6 @@ def between_knots(tables: Floats, knots: Floats, values: Floats) -> Floats:
     return positions
 
 
-def remove_correlation(midpoint_scores: Floats, range_scores: Floats, rho: Floats) -> Floats:
-    """The part of the range's normal score that is independent of the midpoint's."""
-    return (range_scores - rho * midpoint_scores) / np.sqrt(1 - rho * rho)
-
-
-def add_correlation(midpoint_scores: Floats, independent: Floats, rho: Floats) -> Floats:
-    """The range's normal score, with the correlation `rho`. It undoes `remove_correlation`."""
-    return rho * midpoint_scores + np.sqrt(1 - rho * rho) * independent
-
-
 @kernel
 def sum_products(one: Floats, other: Floats, windows: Integers, widest: float) -> Floats:
     """The sums of xy, x², y² and 1 on (4, place, window), for scores held within ±`widest`."""

@@ -8,14 +8,21 @@ with M the Matérn function of order 3/2. The linear part shrinks the covariates
 smooth part lets them bend and interact. Each station adds a variance of its own (`site`), and a
 sampling variance that falls as 1/n. All columns share these hyperparameters, so one factorisation
 serves them all. They maximise the marginal likelihood, under a weak log-normal prior.
+
+A prediction costs in proportion to the stations, and its error to their square. So a large network
+is cut into *patches*. A patch keeps the stations in and around it, and a few from all over the
+network. Its weights reproduce the smooth and the spatial effect of the whole process at those
+stations, so it still draws on all the data. Its error is that of its own stations alone, and so a
+little too large.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import linalg, optimize
+from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from xfpl.core.kernels.jit import kernel, multiply_add
@@ -36,6 +43,13 @@ _COMPONENTS = 8
 _PRIOR_REACH = 4.0
 # So many stations tell the importance of the terms.
 _MOST_PROBES = 100
+
+# The most stations inside a patch; how many it keeps from in and around it; and how many others.
+_INSIDE, _NEAR, _FAR = 36, 104, 40
+# A network of up to so many stations is one patch.
+MOST_STATIONS = 200
+# Keeps the interpolation stable where stations coincide, relative to the variance of the effect.
+_RIDGE = 1e-8
 
 
 class Hyperparameters(NamedTuple):
@@ -76,7 +90,7 @@ class GaussianProcess(NamedTuple):
     counts: Floats
     hyperparameters: Hyperparameters
     weights: Floats  # on (station, column)
-    # Only in a patch (see `patches`) does the spatial effect have other weights than the smooth.
+    # Only in a patch (see `Patchwork`) does the spatial effect have other weights than the smooth.
     spatial_weights: Floats | None = None
     importance: Floats | None = None  # of each term; known only after training
 
@@ -165,20 +179,9 @@ def _covariance(stations: Sites, counts: Floats, h: Hyperparameters) -> Floats:
 
 def effect_covariances(targets: Sites, stations: Sites, h: Hyperparameters) -> list[Floats]:
     """The covariance of the smooth effect, and that of the spatial one, on (target, station)."""
-    smooth, spatial = (np.empty((len(targets.terms), len(stations.terms))) for _ in range(2))
-    _fill_covariances(
-        np.require(targets.terms, float, ["C", "W"]),
-        np.require(targets.places, float, ["C", "W"]),
-        np.array(stations.terms.T, float, order="C"),
-        np.array(stations.places.T, float, order="C"),
-        float(h.smooth),
-        _contrast_factor(stations) / h.smoothness,
-        float(h.spatial),
-        1 / h.range,
-        smooth,
-        spatial,
-    )
-    return [smooth, spatial]
+    per_contrast = _contrast_factor(stations) / h.smoothness
+    smooth = _matern(targets.terms, stations.terms, h.smooth, per_contrast, slope=1.0)
+    return [smooth, _matern(targets.places, stations.places, h.spatial, 1 / h.range, slope=0.0)]
 
 
 def _contrast_factor(sites: Sites) -> float:
@@ -186,43 +189,27 @@ def _contrast_factor(sites: Sites) -> float:
     return math.sqrt(3 / sites.terms.shape[1])
 
 
+def _matern(points: Floats, others: Floats, variance: float, rate: float, slope: float) -> Floats:
+    """variance · (1 + slope · r) · exp(−r) on (point, other), with r the distance times `rate`."""
+    out, by_axis = np.zeros((len(points), len(others))), np.array(others.T, float, order="C")
+    _fill_matern(np.require(points, float, ["C", "W"]), by_axis, float(variance), rate, slope, out)
+    return out
+
+
 @kernel
-def _fill_covariances(
-    terms: Floats,
-    places: Floats,
-    station_terms: Floats,
-    station_places: Floats,
-    smooth: float,
-    per_contrast: float,
-    spatial: float,
-    per_kilometre: float,
-    of_smooth: Floats,
-    of_spatial: Floats,
+def _fill_matern(
+    points: Floats, others: Floats, variance: float, rate: float, slope: float, out: Floats
 ) -> None:
-    """The stations are along the last axis of their arrays, so that the loops vectorise."""
-    _fill_distances(terms, station_terms, of_smooth)
-    _fill_distances(places, station_places, of_spatial)
-    for row in range(len(terms)):
-        for station in range(of_smooth.shape[1]):
-            r = of_smooth[row, station] * per_contrast
-            of_smooth[row, station] = smooth * (1 + r) * exp_and_expm1(-r)[0]
-        for station in range(of_spatial.shape[1]):
-            reach = of_spatial[row, station] * per_kilometre
-            of_spatial[row, station] = spatial * exp_and_expm1(-reach)[0]
-
-
-@kernel
-def _fill_distances(points: Floats, others: Floats, out: Floats) -> None:
+    """The others are along the last axis of their array, so that the loops vectorise."""
     for row in range(len(points)):
-        for other in range(out.shape[1]):
-            out[row, other] = 0
         for axis in range(len(others)):
             here = points[row, axis]
             for other in range(out.shape[1]):
                 step = here - others[axis, other]
                 out[row, other] = multiply_add(step, step, out[row, other])
         for other in range(out.shape[1]):
-            out[row, other] = math.sqrt(out[row, other])
+            r = math.sqrt(out[row, other]) * rate
+            out[row, other] = variance * (1 + slope * r) * exp_and_expm1(-r)[0]
 
 
 class _Subnetwork:
@@ -277,3 +264,64 @@ def estimate(stations: Sites, counts: Floats, columns: Floats) -> Hyperparameter
     bounds = [(-_PRIOR_REACH, _PRIOR_REACH)] * centre.size
     best = optimize.minimize(objective, np.zeros(centre.size), jac=True, bounds=bounds, tol=1e-7)
     return Hyperparameters(*np.exp(centre + _PRIOR_SD * best.x))
+
+
+class Patchwork:
+    """The patches of a process."""
+
+    def __init__(self, process: GaussianProcess) -> None:
+        self.process = process
+        self.kept: list[Integers] = []  # by patch
+        stations, count = process.stations, len(process.counts)
+        if count <= MOST_STATIONS:
+            return
+        self.patch_of_station, self.tree = np.empty(count, int), KDTree(stations.places)
+        # The smooth and the spatial effect, on (effect, station, column).
+        self.effects = np.empty((2, *process.weights.shape))
+        far = _spread_out(stations)
+        for patch, inside in enumerate(_halve(stations.places, np.arange(count))):
+            self.patch_of_station[inside] = patch
+            distances = KDTree(stations.places[inside]).query(stations.places)[0]
+            self.kept.append(np.union1d(np.argsort(distances, kind="stable")[:_NEAR], far))
+            pair = effect_covariances(stations.take(inside), stations, process.hyperparameters)
+            self.effects[:, inside] = [product(each, process.weights) for each in pair]
+
+    def split(self, places: Floats) -> Iterator[tuple[Integers, GaussianProcess]]:
+        """For each patch that holds some of the places: their positions, and its small process."""
+        if not self.kept:
+            yield np.arange(len(places)), self.process
+            return
+        patch_of_place = self.patch_of_station[self.tree.query(places)[1]]
+        for patch in np.unique(patch_of_place):
+            yield np.flatnonzero(patch_of_place == patch), self._restrict(self.kept[patch])
+
+    def _restrict(self, kept: Integers) -> GaussianProcess:
+        sites = self.process.stations.take(kept)
+        pair = effect_covariances(sites, sites, self.process.hyperparameters)
+        smooth, spatial = map(_interpolate, pair, self.effects[:, kept])
+        counts, h = self.process.counts[kept], self.process.hyperparameters
+        return GaussianProcess(sites, counts, h, weights=smooth, spatial_weights=spatial)
+
+
+def _interpolate(covariance: Floats, effect: Floats) -> Floats:
+    """The weights that give this effect at the stations."""
+    steadied = covariance + _RIDGE * covariance.max() * np.eye(len(covariance))
+    return linalg.cho_solve(linalg.cho_factor(steadied), effect)
+
+
+def _halve(places: Floats, chosen: Integers) -> list[Integers]:
+    """Cut across the longest side until each group is small enough."""
+    if chosen.size <= _INSIDE:
+        return [chosen]
+    longest = np.ptp(places[chosen], axis=0).argmax()
+    ordered = chosen[np.argsort(places[chosen, longest], kind="stable")]
+    return [group for half in np.array_split(ordered, 2) for group in _halve(places, half)]
+
+
+def _spread_out(stations: Sites) -> Integers:
+    """Stations that span the terms: each is the one most unlike those before it."""
+    chosen, gaps = [0], np.full(len(stations.terms), np.inf)
+    while len(chosen) < _FAR:
+        gaps = np.minimum(gaps, ((stations.terms - stations.terms[chosen[-1]]) ** 2).sum(axis=1))
+        chosen.append(int(gaps.argmax()))
+    return np.array(chosen)

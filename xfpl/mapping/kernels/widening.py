@@ -22,12 +22,10 @@ def widen_each_level(
     quantiles: Floats, by_place: Floats, by_level: Floats, levels: Floats, positive: bool
 ) -> Floats:
     """The variance is that of the place times that of the (step, level). The result is in order."""
-    scores, widened = ndtri(levels), np.empty(quantiles.shape)
+    scores = ndtri(levels)
     misses = abs(scores - _INNER_SHARE * scores[:, None]) + np.diag(np.full(levels.size, np.inf))
-    inner = misses.argmin(axis=1)
-    arrays = quantiles, by_place, by_level, scores, 1 / (scores - scores[inner])
-    lowest = 0.0 if positive else -np.inf
-    _widen(inner, lowest, widened, *(np.require(array, float, ["C", "W"]) for array in arrays))
+    arrays = (np.require(x, float, ["C", "W"]) for x in (quantiles, by_place, by_level, scores))
+    widened = _widen(misses.argmin(axis=1), 0.0 if positive else -np.inf, *arrays)
     widened.sort()
     return widened
 
@@ -48,15 +46,9 @@ def widen_in_proportion(quantiles: Floats, variances: Floats, levels: Floats) ->
 
 @kernel
 def _widen(
-    inner: Integers,
-    lowest: float,
-    out: Floats,
-    quantiles: Floats,
-    by_place: Floats,
-    by_level: Floats,
-    scores: Floats,
-    per_score: Floats,
-) -> None:
+    inner: Integers, lowest: float, quantiles: Floats, by_place: Floats, by_level: Floats, z: Floats
+) -> Floats:
+    out, per_score = np.empty(quantiles.shape), 1 / (z - z[inner])
     for place in range(quantiles.shape[0]):
         for step in range(quantiles.shape[1]):
             row, slopes = quantiles[place, step], out[place, step]
@@ -64,5 +56,6 @@ def _widen(
                 slopes[level] = abs((row[level] - row[inner[level]]) * per_score[level])
             for level in range(row.size):
                 wider = math.sqrt(slopes[level] ** 2 + by_place[place] * by_level[step, level])
-                moved = row[level] + scores[level] * (wider - slopes[level])
+                moved = row[level] + z[level] * (wider - slopes[level])
                 out[place, step, level] = max(moved, lowest)
+    return out
