@@ -49,6 +49,10 @@ def test_the_demo(tmp_path, run, monkeypatch):
     assert len(report.addresses) >= 9 and all(
         a.startswith("data:image/png") for a in report.addresses
     )
+    assert printed.index("open xfpl-demo/climate/report.html") < printed.index("open xfpl-demo/rep")
+    assert "simulated" in Page("xfpl-demo/climate/report.html").text
+    changes = xr.load_dataset("xfpl-demo/climate/changes.nc")
+    assert changes["frost_days"].max() < 0 and "simulated" in changes.attrs["comment"]
     assert "--overwrite" in run("demo", status=1).err
 
 

@@ -59,6 +59,14 @@ class Reader:
     def choose_step(self, name):
         self.page.locator("#step-buttons").get_by_text(name, exact=True).click()
 
+    def search(self, text):
+        self.page.fill("#search", text)
+        self.page.press("#search", "Enter")
+
+    def reading(self, source):
+        """What the list of a station says for one source."""
+        return self.numbers(f"#readings .{source} b")[0]
+
     def point(self, across, down, tallness=1.0):
         """The pixel at these shares of the whole map's width and height."""
         self.wait()
@@ -90,7 +98,7 @@ def read(browser, tmp_path):
     """Open a file or a map. The test fails if a page asks for anything or reports an error."""
     contexts, faults = [], []
 
-    def read(source, **options):
+    def read(source, after="", **options):
         if not isinstance(source, Path):
             source.save(tmp_path / "map.html")
             source = tmp_path / "map.html"
@@ -98,10 +106,12 @@ def read(browser, tmp_path):
         contexts.append(browser.new_context(offline=True, **options))
         page = contexts[-1].new_page()
         page.set_default_timeout(60_000)
-        page.on("request", lambda request: request.url == address or faults.append(request.url))
+        page.on(
+            "request", lambda request: request.url.startswith(address) or faults.append(request.url)
+        )
         page.on("console", lambda message: faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(error))
-        page.goto(address)
+        page.goto(address + after)
         return Reader(page)
 
     yield read

@@ -1,8 +1,10 @@
 """The map to explore and the report, as a reader uses them in Chromium."""
 
+import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from helpers import PARAMETERS, as_fpl, coast, lonlat_of, on_grid
@@ -66,7 +68,7 @@ def test_a_cell_and_a_station_in_each_season(read, region, raster):
     reader.ask("above", 9)
     reader.page.mouse.click(*reader.point(50.5 / 60, 5.5 / 60))
     for season, days in {"MAM": 92, "DJF": 90, "SON": 91}.items():
-        reader.choose_step(season)
+        reader.choose_step({"MAM": "Mar–May", "DJF": "Dec–Feb", "SON": "Sep–Nov"}[season])
         cell = as_fpl(region.truth.sel(season=season).isel(y=5, x=50))
         assert_shown(reader.numbers("#answer-value")[0], days * cell.sf(9))
     assert reader.text("#question") == "Days with a range above 9 K in September to November"
@@ -75,20 +77,104 @@ def test_a_cell_and_a_station_in_each_season(read, region, raster):
     rows, columns = basemap.Frame.from_dataset(raster).geometry.locate(station.lon, station.lat)
     reader.page.mouse.click(*reader.point((columns + 0.5) / 60, (rows + 0.5) / 60))
     assert reader.text("#place") == "8 Simulated 8"
-    for column, fit in enumerate([station, held_out.sel(station=8, season="SON")], start=2):
-        expected = [*as_fpl(fit).quantile([0.1, 0.5, 0.9]), 91 * as_fpl(fit).sf(9)]
-        for row, value in enumerate(expected, start=1):
+    mapped = region.truth.sel(season="SON").isel(y=round(float(rows)), x=round(float(columns)))
+    fits = {"mapped": mapped, "own-fit": station, "left-out": held_out.sel(station=8, season="SON")}
+    for column, (source, fit) in enumerate(fits.items(), start=2):
+        assert_shown(reader.reading(source), 91 * as_fpl(fit).sf(9))
+        for row, value in enumerate(as_fpl(fit).quantile([0.1, 0.5, 0.9]), start=1):
             cell = f"#numbers tbody tr:nth-child({row}) td:nth-child({column})"
             assert_shown(reader.numbers(cell)[0], value)
-    assert f"{int(station['n_obs'])} observed days" in reader.text("#days-counted")
-
+    days = region.stations.isel(station=7).groupby("time.season")["SON"].astype(float)
+    ranges = (days["tasmax"] - days["tasmin"]).round(1).dropna("time")
+    assert_shown(reader.reading("observed"), 91 * (ranges > 9).mean(), rounding=0)
+    assert f"its {ranges.size} days" in reader.text("#readings .observed")
+    assert reader.text("#where").endswith(f"W, {station['alt']:.0f} m")
     # On the chart's own scales, the bars and both densities each enclose the same area.
-    shapes = [
-        reader.page.get_attribute(f"#chart .{s}", "points") for s in ("observed", "fit", "held-out")
-    ]
+    shapes = [reader.page.get_attribute(f"#chart .{s}", "points") for s in ("observed", *fits)]
     lines = [np.array([pair.split(",") for pair in shape.split()], float).T for shape in shapes]
     bars, *densities = (np.trapezoid(lines[0][1].max() - y, x) for x, y in lines)
-    assert densities == pytest.approx([bars, bars], rel=0.03)
+    assert densities == pytest.approx([bars] * 3, rel=0.03)
+
+
+def test_a_poor_map_does_not_pass_for_the_station(read, region, monkeypatch):
+    monkeypatch.setattr(overview, "_MOST_NUMBERS", 5000)
+    fields = fields_on(region.dem)
+    shore = int(np.argmax(region.dem[10].values > 0))
+    lon, lat = lonlat_of(region.dem)
+    cells = [10, 40], [shore - 1, 44]
+    places = {"lon": ("station", [*lon[cells], 0]), "lat": ("station", [*lat[cells], 0])}
+    own = xr.Dataset({name: ("station", [0.5] * 3) for name in PARAMETERS}, places)
+    own = own.assign_coords(station=["Fyr på Ørland", "Oslo - Blindern", "Far away"])
+    reader = read(fields.fpl.explore(stations=own))
+    assert "2 × 2" in reader.text("#notes")
+    for typed, cell in {"PA ORL": (10, shore), "linde": (40, 44)}.items():
+        reader.search(typed)
+        assert_shown(reader.numbers("#answer-value")[0], fields["location"][cell])
+        assert reader.text("#answer-source") == "mapped"
+    reader.page.mouse.move(*reader.point(45 / 60, 41 / 60))
+    assert reader.text("#tooltip-value") == f"{fields['location'][40, 44]:.1f} K mapped"
+    assert reader.text("#tooltip-other") == "0.5 K own fit"
+    reader.search("far")
+    assert (reader.text("#answer-value"), reader.text("#answer-source")) == ("0.5 K", "own fit")
+
+
+def test_the_reader_can_tell_where_a_place_is(read):
+    dem = on_grid(np.full((40, 50), 100.0), "EPSG:4326", -3.48, -59.22, 0.04)
+    dem[20:25, 20:25], dem[:, :3] = 900, 0
+    fields = fields_on(dem).assign(altitude=dem, land=dem > 0, location=0 * dem + 5)
+    reader = read(fields.fpl.explore())
+    lon, lat = (float(values[22, 23]) for values in lonlat_of(dem))
+    for typed in (f"{lat:.2f} {lon:.2f}".replace(".", ","), f"{-lon:.2f}°W, {-lat:.2f} s"):
+        reader.page.mouse.click(*reader.point(0.03, 0.5, 1.6))
+        assert (reader.text("#answer-value"), reader.text("#numbers")) == ("sea, or no data", "")
+        reader.search(typed)
+        assert reader.place() == pytest.approx((lon, lat), abs=0.006)
+        assert reader.text("#where") == "900 m above the sea"
+    reader.search("60, 10")
+    assert reader.text("#search-remark") == "60.00°N, 10.00°E is beyond this map."
+
+    def lightness(column, row):
+        x, y = reader.point(column / 50, row / 40, 1.6)
+        return min(sum(to_rgb(reader.colour((x + shift, y)))) for shift in (-1, 0, 1))
+
+    flat, two_west = lightness(30.5, 33.5), 0.5 + (-2 - float(dem["x"][0])) / 0.04
+    assert lightness(19.5, 21.5) > flat > lightness(25.5, 21.5)
+    assert lightness(two_west, 33.5) < flat
+    reader.page.uncheck("#show-relief")
+    reader.page.uncheck("#show-graticule")
+    assert lightness(25.5, 21.5) == lightness(two_west, 33.5) == flat
+
+
+def test_the_key_tells_of_cells_beyond_its_end(read):
+    fields = fields_on(on_grid(coast(), *UTM))
+    fields["location"][4, 40] = 31
+    reader = read(fields.fpl.explore())
+    assert reader.text("#reach") == "This map runs from 5.0 to 31.0 K."
+    assert reader.page.get_attribute("#ramp", "class") == "goes-higher"
+
+
+def test_a_level_out_of_range_is_named_and_the_address_keeps_the_view(read, region):
+    shown = region.truth.fpl.explore(stations=region.stations)
+    reader = read(shown, "#step=99&mode=x&amount=y&station=-1&cell=1e9_2&view=a")
+    assert reader.text("#question") == "Median range in December to February"
+    reader.page.fill("#amount", "")
+    reader.page.locator("#amount").press_sequentially("100")
+    assert reader.text("#question").startswith("99% quantile")
+    assert "from 1 to 99%" in reader.text("#refusal")
+
+    reader.ask("above", 12.5)
+    reader.choose_step("Jun–Aug")
+    reader.page.click("#zoom-in")
+    reader.search("ted 17")
+    parts = "#question", "#place", "#answer", "#scale-bar"
+    before = [reader.text(part) for part in parts], reader.colour(reader.point(0.6, 0.4))
+    reader.page.locator("html").evaluate(
+        """async () => {
+          while (!location.hash.includes("station=16")) await new Promise(requestAnimationFrame);
+        }"""
+    )
+    again = read(shown, reader.page.evaluate("location.hash"))
+    assert ([again.text(part) for part in parts], again.colour(again.point(0.6, 0.4))) == before
 
 
 def curvilinear(dem):
@@ -137,7 +223,9 @@ def test_sea_land_without_a_prediction_and_dissimilar_cells_differ(read):
     fields["location"][:10] = np.nan
     fields["location"][10:, 25:] = 5 + np.arange(30)[:, None] // 15
     fields["dissimilarity"][30:] = 1.01
+    fields["most_unlike"] = (0 * dem + 2).astype("i1").assign_attrs(flag_meanings="none a sea_wind")
     reader = read(fields.fpl.explore())
+    reader.page.uncheck("#show-graticule")
     sea, missing, low, high = (
         reader.point(*shares, 0.8) for shares in [(0.05, 0.7), (0.8, 0.1), (0.8, 0.3), (0.8, 0.7)]
     )
@@ -154,7 +242,10 @@ def test_sea_land_without_a_prediction_and_dissimilar_cells_differ(read):
     reader.page.uncheck("#mark-dissimilar")
     assert colours_near(*dissimilar) == 1
     reader.page.mouse.click(*dissimilar)
-    assert "unlike the stations" in reader.text("#caution")
+    for warning in ("#caution", "#tooltip-caution"):
+        assert "unlike the stations, most of all in sea wind" in reader.text(warning)
+    share = 100 * (dem[30:] > 0).sum() / (dem > 0).sum()
+    assert_shown(reader.numbers("#share-dissimilar")[0], share)
 
 
 def test_the_keyboard_does_everything(read, region):
@@ -177,7 +268,7 @@ def test_the_keyboard_does_everything(read, region):
     press("0")
     assert reader.text("#scale-bar") == whole
 
-    for key in ["Tab"] * 4 + ["ArrowDown"] * 2:
+    for key in ["Tab"] * 5 + ["2", "Tab", "Enter"]:
         press(key)
     assert reader.text("#place") == "2 Simulated 2"
 
@@ -203,6 +294,14 @@ def test_on_a_phone(read, region):
     reader = read(region.truth.fpl.explore(stations=region.stations), **phone)
     reader.page.touchscreen.tap(*reader.point(50.5 / 60, 5.5 / 60))
     assert_shown(reader.numbers("#answer-value")[0], region.truth["location"][0, 5, 50])
+    assert reader.text("#tooltip-value") == reader.text("#answer-value")
+    box = reader.page.locator("#tooltip").bounding_box()
+    assert 0 <= box["x"] <= 340 - box["width"] and 0 <= box["y"] <= 700 - box["height"]
+    station = region.stations.isel(station=7)
+    row, column = basemap.Frame.from_dataset(region.dem).geometry.locate(station.lon, station.lat)
+    x, y = reader.point((column + 0.5) / 60, (row + 0.5) / 60)
+    reader.page.touchscreen.tap(x, y + 12)
+    assert reader.text("#tooltip-place") == "8 Simulated 8"
     assert reader.page.evaluate("document.documentElement.scrollWidth") <= 340
     assert reader.page.locator("#map").bounding_box()["width"] > 300
 
@@ -221,12 +320,15 @@ def test_every_day_of_an_annual_cycle(read):
         assert reader.text("#question").endswith(f" on {name}")
         assert_shown(reader.numbers("#answer-value")[0], 100 * cell.sf(13))
         assert_shown(reader.numbers("#numbers tr:nth-child(3) td")[0], cell.quantile(0.9))
+    for button, name in [("#step-on", "27 Dec"), ("#step-back", "26 Dec")]:
+        reader.page.click(button)
+        assert reader.text("#step-name") == name
     assert "interpolates" in reader.text("#notes")
 
 
 def test_a_large_grid_is_thinned_and_says_so(read, monkeypatch):
-    monkeypatch.setattr(overview, "_MOST_CELLS", 300)
-    monkeypatch.setattr(explorer, "_FEW_DISTRIBUTIONS", 0)
+    monkeypatch.setattr(overview, "_MOST_NUMBERS", 1500)
+    monkeypatch.setattr(explorer, "_FEW_NUMBERS", 0)
     fields = fields_on(on_grid(coast(39, 48), *UTM))
     fields["location"][4, 40] = 30_000  # far more than one byte holds
     reader = read(fields.fpl.explore())
@@ -245,7 +347,7 @@ def test_in_a_notebook_users_text_stays_text(read, region, tmp_path):
     (tmp_path / "notebook.html").write_text(f'<meta charset="utf-8">{shown}', "utf-8")
     reader = read(tmp_path / "notebook.html")
     reader.page = reader.page.frames[1]
-    reader.page.select_option("#station", index=1)
+    reader.search("東京")
     assert reader.text("#place") == f"1 {HOSTILE}"
     assert reader.text("#question") == f"Median range in {HOSTILE}"
     assert reader.text("main > .banner") == HOSTILE
@@ -262,13 +364,14 @@ def test_the_report(read, inputs, run, region):
     page, fields = reader.page, xr.load_dataset("maps/fields.nc")
     page.mouse.click(*reader.point(50.5 / 60, 5.5 / 60))
     assert_shown(reader.numbers("#answer-value")[0], fields["location"][5, 50])
-    page.select_option("#station", index=1)
+    assert reader.text("#where") == f"{region.dem[5, 50]:.0f} m above the sea"
+    reader.search("東京")
     assert reader.text("#place") == f"2 {names[1]}"
-    assert reader.text("#numbers thead") == "own fitheld out"
+    assert reader.text("#numbers thead") == "mappedown fitleft out"
     assert f"1 {names[0]}" in reader.text("main > ul") and "read <i>.nc" in reader.text("main > ul")
     assert page.locator("script").count() == 2
     share = float((fields["dissimilarity"] > 1).sum() / fields["location"].count())
-    assert reader.text("tr:has-text('dissimilarity above 1') td") == f"{share:.1%}"
+    assert reader.text("tr:has-text('unlike the stations') td") == f"{share:.1%}"
     assert "extrapolated" not in reader.text("main").replace(reader.text("#map-data"), "")
 
     page.emulate_media(media="print")
@@ -277,3 +380,76 @@ def test_the_report(read, inputs, run, region):
         assert not still.locator("#explorer").is_visible()
         assert still.get_by_alt_text("Median", exact=True).bounding_box()["height"] > 300
         assert still.locator("img").count() == len(list(Path("maps").glob("*.png"))) == 10
+
+
+@pytest.fixture
+def model_files(inputs, region):
+    """Three members, of which the later ones warm more."""
+    region.simulate_model(1991, 1996).to_netcdf("past.nc")
+    future, extra = region.simulate_model(2071, 2076), xr.DataArray([0, 1, 3], dims="member")
+    future.map(lambda x: (x + extra).assign_attrs(x.attrs)).to_netcdf("later.nc")
+    return "--historical past.nc --future later.nc --period 2071-2073 --period 2074-2076"
+
+
+def test_the_report_of_a_climate(read, run, region, model_files):
+    which = "--indicator frost_days --indicator tasmin_mean --indicator growing_degree_days"
+    run(f"climate stations.nc --dem dem.tif {model_files} {which} -o out")
+    today, future, changes = (
+        xr.load_dataset(f"out/{name}.nc").isel(y=5, x=50)
+        for name in ("indicators", "future", "changes")
+    )
+    reader = read(Path("out/report.html"))
+    reader.page.mouse.click(*reader.point(50.5 / 60, 5.5 / 60))
+    assert reader.text("#question") == "Frost days in the year, 1991–1996"
+    assert reader.text("#where") == f"{region.dem[5, 50]:.0f} m above the sea"
+
+    def assert_answer(*expected):
+        found = reader.numbers("#answer-value")[0], *reader.numbers("#answer-words")[-2:]
+        for shown, value in zip(found, expected, strict=True):
+            assert_shown(shown, value, rounding=0.2)
+
+    for name in ("tasmin_mean", "growing_degree_days", "frost_days"):
+        reader.page.select_option("#indicator", name)
+        assert_answer(today[name], today[f"{name}_lower"], today[f"{name}_upper"])
+        for label, result in {"2074–2076": future, "Change to 2074–2076": changes}.items():
+            reader.page.get_by_label(label, exact=True).check(force=True)
+            assert_answer(*result[name].sel(period="2074-2076", quantile=[0.5, 0.1, 0.9]))
+        reader.page.get_by_label("1991–1996", exact=True).check(force=True)
+
+    raster = xfpl.raster_covariates("dem.tif", terrain=True)
+    monthly = xfpl.load("out/climate.nc").indicators(raster, seasons="month").isel(y=5, x=50)
+    heights = np.array(re.findall(r",([\d.]+)", reader.page.get_attribute("#chart .mapped", "d")))
+    course = np.r_[monthly["tasmin_mean"], monthly["tasmax_mean"]]
+    assert np.corrcoef(heights.astype(float), course)[0, 1] < -0.9999
+
+    judged = pd.read_csv("out/validation.csv").query("quantity == 'frost_days'")
+    ours, spline = (judged.query(f"approach == '{name}'") for name in ("xfpl", "baseline"))
+    reader.search("ted 17")
+    for source, values in {
+        "observed": ours["observed"],
+        "left-out": ours["estimate"],
+        "spline": spline["estimate"],
+    }.items():
+        assert_shown(reader.reading(source), values.iloc[ours["station"].tolist().index(17)])
+    errors = ours["error"].mean(), spline["error"].mean()
+    words = "off by {:.1f} on average, and the spline by {:.1f}".format(*errors)
+    assert words in " ".join(reader.text("#errors").split())
+
+
+def test_a_climate_without_a_dem(read, run, model_files):
+    run(f"climate stations.nc {model_files} --seasons DJF,JJA --indicator tasmin<-5 -o out")
+    name = "days_tasmin_below_minus_5_degC"
+    reader = read(Path("out/report.html"), f"#indicator={name}&period=change-1&step=0")
+    reader.search("ted 17")
+    changes = xr.load_dataset("out/changes.nc")[name].sel(station=17, season="DJF", quantile=0.5)
+    assert_shown(reader.numbers("#answer-value")[0], changes[0], rounding=0.2)
+
+    run("climate past.nc -o grid")
+    reader = read(Path("grid/report.html"))
+    reader.search("52 -26")
+    expected = xr.load_dataset("grid/indicators.nc")["frost_days"].sel(lat=52, lon=-26)
+    assert_shown(reader.numbers("#answer-value")[0], expected)
+
+    xr.load_dataset("past.nc").isel(lat=0, lon=0, drop=True).to_netcdf("series.nc")
+    run("climate series.nc -o series")
+    assert "There is no map" in Path("series/report.html").read_text("utf-8")

@@ -19,6 +19,6 @@ def test_of_a_lazy_annual_cycle_few_days_are_computed():
     like = like.expand_dims(dayofyear=np.arange(1, 366))
     ones = da.ones(like.shape, chunks=(1, -1, -1))
     values = like.copy(data=ones.map_blocks(compute_day, meta=np.empty((0, 0, 0))))
-    held = Overview.from_dataset(xr.Dataset(dict.fromkeys(PARAMETERS, values)))
+    held = Overview.from_parameters(xr.Dataset(dict.fromkeys(PARAMETERS, values)))
     assert sorted(computed) == list(held.fields["dayofyear"] - 1)
     assert held.fields["location"].shape == (24, 150, 200)

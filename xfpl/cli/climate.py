@@ -21,6 +21,8 @@ from xfpl.core.seasons import Seasons
 from xfpl.geography import grid
 from xfpl.readers.options import ReadOptions
 from xfpl.readers.text.documents import read_stations
+from xfpl.report import climate as report
+from xfpl.report.rendering import Run, tabulate
 from xfpl.writers.write import check_format, write
 
 _FIELDS = ("indicators", "future", "changes")
@@ -36,8 +38,10 @@ def run_climate(options: Namespace, console: Console) -> None:
         make_climate(options, console, files)
 
 
-def make_climate(options: Namespace, console: Console, files: outputs.Delivery) -> None:
-    """Write the `RESULTS`."""
+def make_climate(
+    options: Namespace, console: Console, files: outputs.Delivery, comment: str = ""
+) -> None:
+    """Write the `RESULTS`. `comment` goes on the maps and the report."""
     which, sites = _check_options(options), _read_sites(options)
     with ExitStack() as stack:
         data = stack.enter_context(records.read_extremes(options, console, options.observations))
@@ -59,16 +63,22 @@ def make_climate(options: Namespace, console: Console, files: outputs.Delivery) 
 
         ask: dict[str, Any] = {"covariates": raster, "which": which, "seasons": options.seasons}
         ask["confidence"] = None if raster is None else options.confidence
-        store = partial(_store, files)
+        store = partial(_store, files, comment)
         today = stack.enter_context(store("indicators", climate.indicators(**ask)))
-        console.table(_tabulate(summaries.average(today, which, validation)))
+        future, means = None, summaries.average(today, which, validation)
         if futures:
             future = stack.enter_context(store("future", summaries.join_periods(futures, **ask)))
             with outputs.on_this_machine():
                 changes = stack.enter_context(store("changes", summaries.subtract(future, today)))
-                console.table(_tabulate(summaries.average_changes(changes, which)))
+                means = means.join(summaries.average_changes(changes, which))
+        console.table(tabulate(means, "z.1f"))
         if sites is not None:
             write(summaries.at_sites(climate, futures, sites=sites, **ask), files["sites.csv"])
+        console.say("writing the report")
+        run = Run(options.command_line, data, console.notes, comment, options.temperature)
+        results = report.Results(climate, ask, today, future, validation)
+        with outputs.on_this_machine():
+            files["report.html"].write_text(report.render_report(run, results, means), "utf-8")
 
 
 def _check_options(options: Namespace) -> list[str]:
@@ -128,17 +138,15 @@ def _validate(
 
 
 @contextmanager
-def _store(files: outputs.Delivery, name: str, result: xr.Dataset) -> Iterator[xr.Dataset]:
+def _store(
+    files: outputs.Delivery, comment: str, name: str, result: xr.Dataset
+) -> Iterator[xr.Dataset]:
     """As NetCDF, and as a table for stations or as GeoTIFF for a grid that fits in one."""
     names, other = [f"{name}.nc"], f"{name}.{'tif' if grid.dimensions(result) else 'csv'}"
     with suppress(InputError):
         check_format(files[other], result)
         names.append(other)
     remedy = "a month needs 15 days, and all rasters and models must cover the places"
+    result = result.assign_attrs(comment=comment) if comment else result
     with files.store(result, f"writing the {name}", names, remedy) as written:
         yield written
-
-
-def _tabulate(table: pd.DataFrame) -> list[list[str]]:
-    rows = ([str(name), *(f"{x:.1f}" for x in row)] for name, row in table.iterrows())
-    return [["", *table.columns], *rows]

@@ -1,4 +1,4 @@
-"""`xfpl demo`: simulated files, sent down the path of `xfpl map`."""
+"""`xfpl demo`: simulated files, sent down the paths of `xfpl climate` and `xfpl map`."""
 
 import shlex
 import subprocess
@@ -20,6 +20,8 @@ _FILES = (
     "simulated_dem.tif",
     "simulated_temperature.nc",
     "simulated_truth.nc",
+    "simulated_historical.nc",
+    "simulated_future.nc",
 )
 _COMMENT = "The region and its observations are simulated. Nothing here is a real place."
 _COMPILING = (
@@ -28,6 +30,9 @@ _COMPILING = (
 )
 # Enough for a good map, and few enough to leave each station out in turn within seconds.
 _STATIONS, _YEARS = 36, 12
+_RUNS = (1991, 1990 + _YEARS), (2071, 2100)
+# The results of `xfpl climate` have a folder of their own, since both commands write report.html.
+_CLIMATE = "climate"
 
 
 def run_demo(options: Namespace, console: Console) -> None:
@@ -71,19 +76,25 @@ def _use_kernels() -> None:
 
 def _simulate_and_map(options: Namespace, console: Console) -> None:
     # These take seconds to import, which the second process spends on compiling.
-    from xfpl.cli import map_predict, outputs
+    from xfpl.cli import climate, map_predict, outputs
     from xfpl.synthetic.region import simulate_region
     from xfpl.writers.write import write
 
-    with outputs.to_folder(options, console, (*_FILES, *map_predict.RESULTS)) as files:
+    in_folder = {name: f"{_CLIMATE}/{name}" for name in climate.RESULTS}
+    names = *_FILES, *in_folder.values(), *map_predict.RESULTS
+    with outputs.to_folder(options, console, names) as files:
         console.say(_COMMENT, _COMPILING, f"simulating {_YEARS} years at {_STATIONS} stations")
         region = simulate_region(options.seed, stations=_STATIONS, years=_YEARS)
+        runs = [region.simulate_model(*years, seed=options.seed) for years in _RUNS]
         for position, name in enumerate(_FILES):
-            write(region[position], files[name])
-        as_map = arguments.parser().parse_args(_map_arguments(files, options.output))
-        delivered = {name: options.output / name for name in _FILES}
-        line = shlex.join(["xfpl", *_map_arguments(delivered, options.output)])
-        as_map.command_line = files.command_line = line
+            write((*region, *runs)[position], files[name])
+        as_climate, as_map = _parse_commands(files, options.output)
+        console.say("", "frost days and their change, with xfpl climate")
+        paths = {name: files[nested] for name, nested in in_folder.items()}
+        delivery = outputs.Delivery(paths, as_climate.command_line, console)
+        climate.make_climate(as_climate, console, delivery, _COMMENT)
+        console.say("", "the daily range, with xfpl map")
+        files.command_line = as_map.command_line
         map_predict.make_map(as_map, console, files, _COMMENT)
         with xr.open_dataset(files["fields.nc"], engine="netcdf4") as fields:
             errors = fields["location"].to_numpy() - region.truth["location"].to_numpy()
@@ -91,10 +102,24 @@ def _simulate_and_map(options: Namespace, console: Console) -> None:
         console.say(f"the mapped median is within {error:.2f} K (rms) of the truth")
 
 
-def _map_arguments(paths: dict[str, Path], folder: Path) -> list[str]:
+def _parse_commands(files: dict[str, Path], folder: Path) -> list[Namespace]:
+    """The commands read the hidden files, and their command lines name the delivered ones."""
+    commands = []
+    delivered = _write_commands({name: folder / name for name in _FILES}, folder)
+    for words, shown in zip(_write_commands(files, folder), delivered, strict=True):
+        commands.append(arguments.parser().parse_args(words))
+        commands[-1].command_line = shlex.join(["xfpl", *shown])
+    return commands
+
+
+def _write_commands(paths: dict[str, Path], folder: Path) -> list[list[str]]:
     # A leading hyphen would pass for a flag.
-    stations, dem, temperature, _, output = (
+    stations, dem, temperature, _, past, future, nested, output = (
         f"./{path}" if str(path).startswith("-") else str(path)
-        for path in (*(paths[name] for name in _FILES), folder)
+        for path in (*(paths[name] for name in _FILES), folder / _CLIMATE, folder)
     )
-    return ["map", stations, "--dem", dem, "--temperature", temperature, "--output", output]
+    rasters, model = ["--dem", dem], ["--historical", past, "--future", future]
+    return [
+        ["climate", stations, *rasters, *model, "--output", nested],
+        ["map", stations, *rasters, "--temperature", temperature, "--output", output],
+    ]

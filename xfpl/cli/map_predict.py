@@ -85,7 +85,9 @@ def make_map(
                 options.command_line, data, console.notes, comment, options.temperature
             )
             console.say("drawing the pictures and the report")
-            report.write(files, run, comparison, fields)
+            report.write(
+                files, run, comparison, fields.assign(altitude=raster["altitude"].variable)
+            )
 
 
 def run_predict(options: Namespace, console: Console) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from itertools import compress, product
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib import pyplot as plt
 
@@ -13,7 +14,7 @@ from xfpl.geography.stations import station_labels
 from xfpl.plotting.basemap import MOST_DISSIMILARITY
 from xfpl.plotting.maps import MARKED, MapPlots
 from xfpl.plotting.panels import COLOURS, GREY, PALE, Panels, set_title
-from xfpl.report.rendering import Table, render_page, render_picture
+from xfpl.report.rendering import Table, render_page, render_picture, tabulate
 
 _MONTHS = "JFMAMJJASOND"
 _QUANTITIES = ("minimum", "maximum", "range")
@@ -106,10 +107,10 @@ def render_report(
 def _tabulate_counts(errors: xr.Dataset) -> Table:
     biases = errors["days_bias"].sel(approach=list(_APPROACHES.values()))
     yearly = (abs(days.sum("month", min_count=1)) for days in (errors["observed_days"], *biases))
-    columns = [[f"{x:.1f}" for x in days.mean(errors["status"].dims).values] for days in yearly]
+    columns = np.column_stack([days.mean(errors["status"].dims) for days in yearly])
     names = [name.replace("_", " ") for name in errors["indicator"].values]
-    heading = ["days a year", "observed", "error, before", "error, after"]
-    return [heading, *map(list, zip(names, *columns, strict=True))]
+    table = pd.DataFrame(columns, names, ["observed", "error, before", "error, after"])
+    return tabulate(table, ".1f", "days a year")
 
 
 def _tabulate_stations(errors: xr.Dataset) -> Table:
@@ -117,10 +118,10 @@ def _tabulate_stations(errors: xr.Dataset) -> Table:
     own = errors.sel(approach="xfpl", indicator="frost_days")
     frost = (own[name].sum("month", min_count=1) for name in ("observed_days", "days_bias"))
     columns = np.column_stack([*own["error"].mean("month"), *frost])
-    order, names = np.argsort(-columns[:, :2].sum(axis=1)), _name_places(errors)
-    rows = [[names[at], *(f"{x:z.1f}" for x in columns[at])] for at in order]
-    heading = ["station", *(f"{name} (K)" for name in _QUANTITIES), "frost days", "too many"]
-    return [heading, *(row for row in rows if row[1] != "nan")]
+    heading = [*(f"{name} (K)" for name in _QUANTITIES), "frost days", "too many"]
+    table = pd.DataFrame(columns, _name_places(errors), heading)
+    table = table.iloc[np.argsort(-columns[:, :2].sum(axis=1))]
+    return tabulate(table.dropna(subset=heading[0]), "z.1f", "station")
 
 
 def _name_places(errors: xr.Dataset) -> list[str]:
@@ -143,11 +144,8 @@ def _by_month(values: xr.DataArray) -> xr.DataArray:
 
 
 def _tabulate(rows: Mapping[str, xr.DataArray]) -> Table:
-    cells = [
-        [name, *(f"{x:z.2f}" for x in _by_month(values).mean("month").values)]
-        for name, values in rows.items()
-    ]
-    return [["in K", *_QUANTITIES], *cells]
+    means = [_by_month(values).mean("month").values for values in rows.values()]
+    return tabulate(pd.DataFrame(means, list(rows), _QUANTITIES), "z.2f", "in K")
 
 
 def _draw(lines: Mapping[str, xr.DataArray], label: str) -> bytes:

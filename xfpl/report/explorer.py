@@ -8,18 +8,20 @@ import json
 import math
 import os
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.colors import to_hex
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from xfpl.core import units, variables
 from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.errors import InputError, listing
 from xfpl.core.paths import PathLike
-from xfpl.core.status import Status
 from xfpl.core.types import Floats
 from xfpl.covariates.at_stations import locate_stations
 from xfpl.distribution.options import PARAMETERS
@@ -27,9 +29,8 @@ from xfpl.geography.stations import station_labels
 from xfpl.parameters import daily
 from xfpl.parameters.dataset import Quantity, validate_parameters
 from xfpl.plotting import basemap
-from xfpl.plotting.distributions import choose_bin_edges
 from xfpl.plotting.panels import unit_symbol
-from xfpl.report.overview import Overview, Steps
+from xfpl.report.overview import PLACE, STATUSES, Overview, Steps, find_unlike
 from xfpl.report.rendering import MOST_DATA_BYTES, render_page
 from xfpl.scoring.scores import Pairing
 from xfpl.writers import atomic
@@ -40,9 +41,10 @@ _SUFFIXES = (".html", ".htm")
 _SHARE_OF_LAST_DIGIT = 0.04
 # The precision of tail_weight, left_shape and right_shape. The last matters most to wide days.
 _SHAPE_PRECISIONS = (0.002, 0.002, 0.001)
-# Up to so many distributions, the page has room to keep them this much more precisely.
-_FEW_DISTRIBUTIONS, _FINER = 200_000, 8
-_BINS = 36
+# Up to so many numbers, the page has room to keep them this much more precisely.
+_FEW_NUMBERS, _FINER = 1_000_000, 8
+# The bins of a histogram are as narrow as the last digit, unless they would be too many.
+_FEWEST_BINS, _MOST_BINS = 36, 1000
 
 _MOST_PREDICTORS = 20
 _SAMPLED_PLACES = 10_000
@@ -89,9 +91,14 @@ def explore(
         _check_path(path)
     if stations is None and held_out is not None:
         raise InputError("held_out is shown beside the stations' own days; pass stations= too")
-    overview = Overview.from_dataset(fields)
+    if not isinstance(stations, xr.Dataset | xr.DataArray | None):
+        raise InputError(
+            f"stations is a {type(stations).__name__}; pass their observations or their parameters"
+        )
+    overview = Overview.from_parameters(fields, stations)
     shown = None if stations is None else _gather_stations(stations, held_out, overview)
-    map_data, comment = describe_map(overview, shown, MOST_DATA_BYTES), fields.attrs.get("comment")
+    map_data = describe_distributions(overview, shown, MOST_DATA_BYTES)
+    comment = fields.attrs.get("comment")
     explorer = Explorer(render_page("explorer.html", map_data=map_data, comment=comment))
     if path is not None:
         explorer.save(path)
@@ -112,11 +119,6 @@ def _gather_stations(
     stations: xr.Dataset | xr.DataArray, held_out: xr.Dataset | None, overview: Overview
 ) -> ShownStations:
     """Observations are fitted as the map is; parameters are taken for such fits."""
-    if not isinstance(stations, xr.Dataset | xr.DataArray):
-        raise InputError(
-            f"stations is a {type(stations).__name__}; pass their observations or their parameters"
-        )
-    locate_stations(stations)
     if isinstance(stations, xr.Dataset) and set(PARAMETERS) <= stations.keys():
         return ShownStations(stations.compute(), None, held_out)
     quantity, steps = Quantity.from_dataset(overview.fields), overview.steps
@@ -138,28 +140,60 @@ class ShownStations(NamedTuple):
     held_out: xr.Dataset | None = None
 
 
-def describe_map(overview: Overview, stations: ShownStations | None, most_bytes: float) -> str:
-    """The JSON, safe inside a script element. The grid is thinned until it fits `most_bytes`."""
-    if not overview.has_distribution.any():
+def describe_distributions(
+    overview: Overview, stations: ShownStations | None, most_bytes: float
+) -> str:
+    """`describe_map` for parameters."""
+    scales = overview.on_land["scale"].to_numpy()
+    if np.isnan(scales).all():
         raise InputError("no cell of these parameters has a distribution; see their status")
-    decimals = _choose_decimals(overview)
-    shared: dict[str, Any] = {
-        "quantity": _describe_quantity(overview.fields, decimals),
+    # One decimal for a usual interquartile range of 2 to 20, and so on.
+    usual, quantity = float(np.nanmedian(scales)), Quantity.from_dataset(overview.fields)
+    decimals = max(1 - math.floor(math.log10(usual / 2)), 0) if usual > 0 else 1
+    sizes = [*[_SHARE_OF_LAST_DIGIT * 0.1**decimals] * 2, *_SHAPE_PRECISIONS]
+    content: dict[str, Any] = {
+        "quantity": {
+            "name": "range" if quantity.variable == "dtr" else quantity.variable,
+            "decimals": decimals,
+            "isPositive": quantity.positive,
+            **describe_unit(overview.fields["location"].attrs),
+        },
+        "stations": stations and _describe_fits(stations, overview.steps, sizes, decimals),
+    }
+    return describe_map(overview, dict(zip(PARAMETERS, sizes, strict=True)), content, most_bytes)
+
+
+def describe_map(
+    overview: Overview, precisions: Mapping[str, float], content: dict[str, Any], most_bytes: float
+) -> str:
+    """The JSON, safe inside a script element. The grid is thinned until it fits `most_bytes`.
+
+    `precisions` names the variables that the map shows, and `content` says what they are.
+    """
+    under, ramps = overview.under_stations, (basemap.choose_sequential({}), basemap.DIVERGING)
+    shared = content | {
         "steps": overview.steps.describe(),
-        "colours": _describe_colours(overview.fields),
-        "statuses": {status.value: status.name.lower().replace("_", " ") for status in Status},
-        "stations": stations and _describe_stations(stations, overview.steps, decimals),
+        "colours": {
+            "ramps": [list(map(to_hex, colormaps.get_cmap(ramp)(range(256)))) for ramp in ramps],
+            "percentiles": basemap.SHOWN_PERCENTILES,
+            "sea": basemap.SEA,
+            "coast": basemap.COAST,
+            "noValue": basemap.NO_VALUE,
+        },
+        "statuses": STATUSES,
+        "covariates": overview.covariates,
+        "underStations": under and pack_places(under, precisions),
     }
     # However many stations there are, the cells get their share.
     room = max(most_bytes - len(_to_json(shared)), most_bytes / 3)
-    cells = _describe_cells(overview, decimals)
+    cells = _describe_cells(overview, precisions)
     while (size := len(_to_json(cells))) > room:
         overview = overview.thin(math.ceil(math.sqrt(size / room)))
-        cells = _describe_cells(overview, decimals)
-    if stations:
+        cells = _describe_cells(overview, precisions)
+    if stations := content["stations"]:
         # In cells from the top left corner of the page.
-        rows, columns = overview.frame.geometry.locate(*locate_stations(stations.own_fits)[1:])
-        shared["stations"]["positions"] = _to_lists(np.c_[columns, rows] + 0.5)
+        rows, columns = overview.frame.geometry.locate(*np.array(stations["lonlat"], float))
+        stations["positions"] = _to_lists(np.array([columns, rows]) + 0.5)
     return _to_json(shared | {"cells": cells, "notes": _describe_omissions(overview)})
 
 
@@ -184,71 +218,61 @@ def _describe_omissions(overview: Overview) -> list[str]:
     return notes
 
 
-def _choose_decimals(overview: Overview) -> int:
-    """One decimal for a usual interquartile range of 2 to 20, and so on."""
-    usual = float(np.median(overview.layers("scale")[overview.has_distribution]))
-    return max(1 - math.floor(math.log10(usual / 2)), 0) if usual > 0 else 1
+def describe_unit(attrs: Mapping[Any, Any]) -> dict[str, Any]:
+    is_temperature = attrs.get("units_metadata") == "temperature: on_scale"
+    return {"unit": unit_symbol(attrs), "isTemperature": is_temperature}
 
 
-def _describe_quantity(fields: xr.Dataset, decimals: int) -> dict[str, Any]:
-    quantity = Quantity.from_dataset(fields)
-    name = "range" if quantity.variable == "dtr" else quantity.variable
-    return {
-        "name": name,
-        "unit": unit_symbol(quantity.units),
-        "decimals": decimals,
-        "isPositive": quantity.positive,
-    }
-
-
-def _describe_colours(fields: xr.Dataset) -> dict[str, Any]:
-    colours = basemap.choose_sequential(fields["location"].attrs)
-    return {
-        "ramp": [to_hex(colour) for colour in colours(np.arange(colours.N))],
-        "percentiles": basemap.SHOWN_PERCENTILES,
-        "sea": basemap.SEA,
-        "coast": basemap.COAST,
-        "noValue": basemap.NO_VALUE,
-    }
-
-
-def _describe_cells(overview: Overview, decimals: int) -> dict[str, Any]:
-    """The land cells come row by row from the top left corner of the page."""
-    frame, geometry, land = overview.frame, overview.frame.geometry, overview.land
-    five = np.stack([overview.layers(name)[:, land] for name in PARAMETERS], axis=1)
+def _describe_cells(overview: Overview, precisions: Mapping[str, float]) -> dict[str, Any]:
+    """The cells come row by row from the top left corner of the page. Only land has values."""
+    geometry, land = overview.frame.geometry, overview.fields["land"].to_numpy()
     height, widths = geometry.cell_sizes()
-    lon, lat = geometry.lonlat(*np.nonzero(land))
+    lon, lat = geometry.lonlat(*np.indices(land.shape).reshape(2, -1))
     # A hundredth of a degree is about a kilometre, and neighbours must be told apart.
     place_decimals = max(2, 2 - math.floor(math.log10(height)))
     return {
         "rows": land.shape[0],
         "columns": land.shape[1],
-        "tallness": frame.tallness,
+        "tallness": overview.frame.tallness,
         "kilometresPerColumn": np.nan_to_num(widths).round(6).tolist(),
-        "land": _pack_layers(land.reshape(1, -1)),
         "placeDecimals": place_decimals,
-        "lonlat": _pack_layers(np.array([(lon + 180) % 360 - 180, lat]), 0.1**place_decimals),
-        "distributions": _pack_distributions(five, decimals),
-        "status": _pack_layers(overview.status[:, land]),
-        "dissimilar": _pack_layers(overview.is_dissimilar[:, land]),
+        "lonlat": pack_layers([(lon + 180) % 360 - 180, lat], 0.1**place_decimals),
+        "land": pack_layers(land.ravel()),
+        **pack_places(overview.on_land, precisions),
     }
 
 
-def _pack_distributions(five: Floats, decimals: int) -> dict[str, Any]:
-    """`five` is on (step, parameter, place)."""
-    steps, _, places = five.shape
-    precisions = np.array([*[_SHARE_OF_LAST_DIGIT * 0.1**decimals] * 2, *_SHAPE_PRECISIONS])
-    if steps * places <= _FEW_DISTRIBUTIONS:
-        precisions /= _FINER
+def pack_places(places: xr.Dataset, precisions: Mapping[str, float]) -> dict[str, Any]:
+    """The values and facts of places along `PLACE`. The variables of a step follow each other."""
+    values = places[list(precisions)].to_dataarray().transpose(..., "variable", PLACE)
+    facts = places.assign(unlike=find_unlike(places)).transpose(..., PLACE)
+    sizes = {"status": 1, "unlike": 1, "altitude": 1, "course": 0.1}
+    packed = {name: pack_layers(facts[name], size) for name, size in sizes.items() if name in facts}
+    return packed | {"values": pack_values(values, list(precisions.values()))}
+
+
+def pack_values(values: ArrayLike, precisions: list[float]) -> dict[str, Any]:
+    """`values` are on (..., variable, place)."""
+    finer = _FINER if np.size(values) <= _FEW_NUMBERS else 1
+    return pack_layers(values, np.divide(precisions, finer))
+
+
+def describe_stations(stations: xr.Dataset) -> dict[str, Any]:
+    """Their names and places."""
+    dim, lon, lat = locate_stations(stations)
+    altitude = variables.find(stations, "alt")
     return {
-        "parameters": _pack_layers(five.reshape(-1, places), np.tile(precisions, steps)),
-        "known": _pack_layers(np.isfinite(five.sum(axis=1))),
+        "names": station_labels(stations, dim).tolist(),
+        "lonlat": _to_lists(np.array([(lon + 180) % 360 - 180, lat])),
+        "altitudes": altitude and _to_lists(units.to_metres(stations[altitude])),
     }
 
 
-def _describe_stations(stations: ShownStations, steps: Steps, decimals: int) -> dict[str, Any]:
+def _describe_fits(
+    stations: ShownStations, steps: Steps, precisions: list[float], decimals: int
+) -> dict[str, Any]:
     own_fits = validate_parameters(stations.own_fits)
-    dim, lon, lat = locate_stations(own_fits)
+    dim = locate_stations(own_fits)[0]
 
     def pack(params: xr.Dataset) -> dict[str, Any]:
         if set(daily.place_sizes(params)) != {dim}:
@@ -256,19 +280,15 @@ def _describe_stations(stations: ShownStations, steps: Steps, decimals: int) -> 
                 f"the stations' parameters are on ({listing(params.dims)}); select from all "
                 f"but {dim} and {steps.dim} with .sel"
             )
-        return _pack_distributions(steps.match(_at_stations(params, own_fits[dim])), decimals)
+        return {"values": pack_values(steps.match(_at_stations(params, own_fits[dim])), precisions)}
 
-    described = {
-        "names": station_labels(own_fits, dim).tolist(),
-        "lonlat": _to_lists(np.c_[(lon + 180) % 360 - 180, lat]),
-        "ownFits": pack(own_fits),
-    }
+    described = describe_stations(own_fits) | {"own": pack(own_fits)}
     if stations.held_out is not None:
-        described["heldOut"] = pack(validate_parameters(stations.held_out))
+        described["leftOut"] = pack(validate_parameters(stations.held_out))
     if stations.observations is not None:
         pairing = Pairing.from_observations(stations.observations, own_fits, None, "time")
         values = _at_stations(pairing.values, own_fits[dim]).transpose(dim, pairing.dim)
-        described["histograms"] = _count_days(values, steps)
+        described["histograms"] = _count_days(values, steps, 0.1**decimals)
     return described
 
 
@@ -284,37 +304,44 @@ def _at_stations(data: Any, labels: xr.DataArray) -> Any:
     return data.reindex({dim: labels.to_numpy()})
 
 
-def _count_days(values: xr.DataArray, steps: Steps) -> dict[str, Any]:
-    """Each station has its own bins. The counts of all stations follow each other, by step."""
-    membership = steps.membership(values, values.dims[1])
-    bins, counts = [], []
-    for row in values.to_numpy():
-        is_valid = ~np.isnan(row)
-        edges = choose_bin_edges(row[is_valid], _BINS) if is_valid.any() else np.arange(2.0)
-        bins.append({"start": edges[0], "width": edges[1] - edges[0], "count": edges.size - 1})
-        counts.append([np.histogram(row[days & is_valid], edges)[0] for days in membership])
-    return {"bins": bins, "counts": _pack_layers(np.concatenate(counts, axis=1))}
+def _count_days(values: xr.DataArray, steps: Steps, last_digit: float) -> dict[str, Any]:
+    """On (step, station × bin). A bin holds its upper edge, so the days above an edge are exact."""
+    rows, membership = values.to_numpy(), steps.membership(values, values.dims[1])
+    # One wild value must not widen all the bins.
+    low, high = np.nanquantile(rows, [1e-4, 1 - 1e-4]) if np.isfinite(rows).any() else (0, 1)
+    most = np.clip(_FEW_NUMBERS / len(rows) / len(steps), _FEWEST_BINS, _MOST_BINS)
+    width = last_digit * max(math.ceil((high - low) / last_digit / most), 1)
+    # The shift allows for single precision, in which 15.1 is a little more than that.
+    edges = width * (np.arange(low // width - 1, high // width + 2) + 1e-3)
+    counts = [
+        np.concatenate([np.histogram(row[days].clip(low, high), edges)[0] for row in rows])
+        for days in membership
+    ]
+    start = width * (low // width - 1)
+    return {"start": start, "width": width, "bins": edges.size - 1, "counts": pack_layers(counts)}
 
 
-def _to_lists(pairs: Floats) -> list[list[float] | None]:
-    return [pair.round(4).tolist() if np.isfinite(pair).all() else None for pair in pairs]
+def _to_lists(numbers: Any) -> Any:
+    return np.where(np.isfinite(numbers), np.round(numbers, 4), np.array(None)).tolist()
 
 
-def _pack_layers(layers: NDArray[Any], precision: ArrayLike = 1) -> dict[str, Any]:
-    """Pack numbers on (layer, place), with one `precision` for all layers or one for each.
+def pack_layers(numbers: ArrayLike, precision: ArrayLike = 1) -> dict[str, Any]:
+    """Pack numbers on (..., place) as layers, which take the values of `precision` in turn.
 
-    Each number is rounded to a whole count of its layer's precision, and NaN becomes zero.
-    Neighbours are alike, so only the difference from the previous place is kept. Layers are alike
-    too, so each layer's differences are predicted from those of earlier layers. What the prediction
-    misses nearly always fits in one byte, and compresses to half of that. See ``static/unpack.js``.
+    Each number is rounded to a whole count of its layer's precision. Counts from zero up are raised
+    by one, which frees zero for NaN. Neighbours are alike, so only the difference from the previous
+    place is kept. Layers are alike too, so each layer's differences are predicted from those of
+    earlier layers. What the prediction misses nearly always fits in one byte, and compresses to
+    half of that. See ``static/unpack.js``.
     """
-    precisions = np.broadcast_to(np.asarray(precision, float), len(layers))
+    *others, places = np.shape(numbers)
+    layers = np.asarray(numbers).reshape(math.prod(others), places)
+    precisions = np.resize(np.asarray(precision, float), len(layers))
     differences = np.empty(layers.shape)
     small, large, weights = np.empty(layers.shape, np.int8), [], []
     for index, layer in enumerate(layers):
         counts = np.rint(layer / precisions[index]).clip(-_LARGEST_COUNT, _LARGEST_COUNT)
-        counts[np.isnan(counts)] = 0
-        differences[index] = np.diff(counts, prepend=0)
+        differences[index] = np.diff(np.nan_to_num(counts + (counts >= 0)), prepend=0)
         earlier = differences[max(index - _MOST_PREDICTORS, 0) : index]
         weights.append(_fit_weights(earlier, differences[index]))
         misses = differences[index] - np.floor(weights[-1] @ earlier + 0.5)
@@ -322,7 +349,7 @@ def _pack_layers(layers: NDArray[Any], precision: ArrayLike = 1) -> dict[str, An
         small[index] = np.where(is_large, _LARGE, misses)
         large.append(misses[is_large].astype("<f8"))
     return {
-        "places": layers.shape[1],
+        "places": places,
         "precisions": precisions.tolist(),
         "weights": [row.tolist() for row in weights],
         "small": _compress(small.tobytes()),

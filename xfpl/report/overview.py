@@ -1,12 +1,15 @@
 """As much of a map as a page can hold, read once: some seasons or days, and some cells."""
 
 import math
-from calendar import month_name
+from calendar import month_abbr, month_name
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any, Self
 
+import dask
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -17,7 +20,7 @@ from xfpl.core.errors import InputError, listing
 from xfpl.core.seasons import Seasons, check_same_months
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
-from xfpl.distribution.options import PARAMETERS
+from xfpl.covariates.at_stations import locate_stations
 from xfpl.geography import grid
 from xfpl.geography.grid import Grid
 from xfpl.parameters.daily import Schedule
@@ -25,6 +28,7 @@ from xfpl.parameters.dataset import validate_parameters
 from xfpl.plotting import basemap
 from xfpl.plotting.basemap import Frame
 from xfpl.plotting.panels import name_steps
+from xfpl.report.rendering import Table, tabulate
 
 # An annual cycle is interpolated between two days a month at least, and every fifth day at most.
 _FEWEST_DAYS, _MOST_DAYS = 24, 73
@@ -32,9 +36,16 @@ _DAYS_IN_PRINT = 4
 # A station's histogram for one day takes the days up to this far from it, in all years.
 _DAYS_EITHER_SIDE = 15
 
-# A cell counts once for each season or day. A browser draws so many without a long wait.
-_MOST_CELLS, _MOST_CELLS_A_SIDE = 2_000_000, 4096
-_ALSO_READ = ("status", "dissimilarity", "land", "location_se")
+# A browser unpacks and draws so many without a long wait.
+_MOST_NUMBERS, _MOST_CELLS_A_SIDE = 10_000_000, 4096
+# What a page tells of a cell beside its values.
+FACTS = ("status", "dissimilarity", "most_unlike", "land", "altitude", "location_se")
+# A map of indicators has these dimensions too.
+PERIOD, BOUND = "period", "bound"
+PLACE = "place"
+STATUSES = {status.value: status.name.lower().replace("_", " ") for status in Status}
+# A station on the shore may lie in a cell of sea. The nearest come first, as (row, column).
+_NEIGHBOURS = np.array(sorted(product((-1, 0, 1), repeat=2), key=np.linalg.norm)).T[..., None]
 
 
 @dataclass(frozen=True)
@@ -118,7 +129,7 @@ class Steps:
         if self.is_seasonal:
             seasons = self.schedule.seasons
             return {
-                "names": ["all year"] if seasons.pooled else seasons.labels,
+                "names": [_name_season(*season) for season in seasons.months.items()],
                 "periods": [_name_period(*season) for season in seasons.months.items()],
                 "lengths": find_days_of_seasons(seasons).sum(axis=1).tolist(),
             }
@@ -135,13 +146,20 @@ class Steps:
         return described
 
 
-def _name_period(label: str, months: tuple[int, ...]) -> str:
+def _name_season(label: str, months: tuple[int, ...]) -> str:
+    """Such as "Mar–May" in place of "MAM". A name of the user's own stays."""
+    if label != "".join(month_name[month][0] for month in months):
+        return "all year" if len(months) == 12 else label
+    return _name_period(label, months, month_abbr).replace(" to ", "–")
+
+
+def _name_period(label: str, months: tuple[int, ...], names: Any = month_name) -> str:
     """Such as "March to May", or the season's label if its months do not follow each other."""
     if len(months) == 12:
         return "the year"
     if any(step % 12 != 1 for step in np.diff(months)):
         return label
-    return " to ".join(dict.fromkeys(month_name[month] for month in (months[0], months[-1])))
+    return " to ".join(dict.fromkeys(names[month] for month in (months[0], months[-1])))
 
 
 def find_days_of_seasons(seasons: Seasons) -> NDArray[np.bool_]:
@@ -152,7 +170,7 @@ def find_days_of_seasons(seasons: Seasons) -> NDArray[np.bool_]:
 
 @dataclass(frozen=True)
 class Overview:
-    """Parameters in memory, for some steps and for one cell in each square of `stride` a side.
+    """Fields in memory, for some steps and for one cell in each square of `stride` a side.
 
     The rows run from the top of the page, and the columns from the left.
     """
@@ -160,32 +178,41 @@ class Overview:
     fields: xr.Dataset
     steps: Steps
     stride: int
+    under_stations: xr.Dataset | None  # the cell of each station, which thinning may have dropped
 
     @classmethod
-    def from_dataset(cls, fields: Any) -> Self:
+    def from_parameters(cls, fields: Any, stations: Any = None) -> Self:
         five = validate_parameters(fields)
         if grid.dimensions(five) is None:
             raise InputError(
                 f"these parameters are on ({listing(five.dims)}), and a map to explore needs a "
                 "raster; use model.predict(raster), or draw stations with .fpl.plot.stations()"
             )
-        beside = {name: fields[name].variable for name in _ALSO_READ if name in fields}
-        fields = basemap.prepare_raster(five.assign(beside))
-        dims = Grid.from_dataset(fields).dims
+        facts = {name: fields[name].variable for name in FACTS if name in fields}
+        return cls.read(five.assign(facts), stations)
+
+    @classmethod
+    def read(cls, fields: xr.Dataset, stations: Any, own_dims: tuple[str, ...] = ()) -> Self:
+        """The first variable is one of the values. Beside its steps, it may have `own_dims`."""
+        fields = basemap.prepare_raster(fields)
+        dims, first = Grid.from_dataset(fields).dims, next(iter(fields))
         shape = [fields.sizes[dim] for dim in dims]
-        # Only half of the room, so that further days do not make the page too large.
-        steps = Steps.from_dataset(fields, _MOST_CELLS // 2 // math.prod(shape))
+        # Only half of the room for five parameters, so that further days do not overfill the page.
+        steps = Steps.from_dataset(fields, _MOST_NUMBERS // 10 // math.prod(shape))
         if steps.dim in fields.dims and not steps.is_seasonal:
             fields = fields.sel({steps.dim: steps.labels.to_numpy()})
-        others = [dim for dim in fields["location"].dims if dim not in (steps.dim, *dims)]
+        others = [dim for dim in fields[first].dims if dim not in (steps.dim, *dims, *own_dims)]
         if too_long := [dim for dim in others if fields.sizes[dim] != 1]:
-            raise InputError(f"the parameters are also on {listing(too_long)}; select with .sel")
-        by_area = math.sqrt(math.prod(shape) * len(steps) / _MOST_CELLS)
-        stride = math.ceil(max(by_area, max(shape) / _MOST_CELLS_A_SIDE))
-        fields = basemap.thin(fields.squeeze(others, drop=True), stride).compute()
+            raise InputError(f"the values are also on {listing(too_long)}; select with .sel")
+        fields = fields.squeeze(others, drop=True).transpose(..., *dims)
+        fields = fields.assign(land=basemap.find_land(fields, fields[first]))
+        numbers = sum(values.size for name, values in fields.items() if name not in FACTS)
+        stride = math.ceil(max(math.sqrt(numbers / _MOST_NUMBERS), max(shape) / _MOST_CELLS_A_SIDE))
+        near = None if stations is None else _select_around(fields, stations)
+        fields, near = dask.compute(basemap.thin(fields, stride), near)
+        under = near and near.isel(neighbour=near["land"].variable.argmax("neighbour"))
         rising = fields.isel(dict(zip(dims, Frame.from_dataset(fields).rising, strict=True)))
-        from_top = rising.isel({dims[0]: slice(None, None, -1)})
-        return cls(from_top.transpose(..., *dims), steps, stride)
+        return cls(rising.isel({dims[0]: slice(None, None, -1)}), steps, stride, under)
 
     def thin(self, stride: int) -> Self:
         """A coarser overview."""
@@ -196,25 +223,45 @@ class Overview:
         return Frame.from_dataset(self.fields)
 
     @cached_property
-    def land(self) -> NDArray[np.bool_]:
-        return basemap.find_land(self.fields, self.fields["location"]).to_numpy()
-
-    def layers(self, name: str, otherwise: float = np.nan) -> NDArray[Any]:
-        """A variable on (step, y, x), or a constant if the fields lack it."""
-        shape = len(self.steps), *self.land.shape
-        return np.broadcast_to(self.fields.get(name, otherwise), shape)
-
-    @cached_property
-    def has_distribution(self) -> NDArray[np.bool_]:
-        return np.all([np.isfinite(self.layers(name)) for name in PARAMETERS], axis=0)
-
-    @cached_property
-    def status(self) -> NDArray[np.int8]:
-        status = self.layers("status", Status.GOOD)
-        is_known = np.isin(status, range(max(Status) + 1))
-        is_missing = ~is_known | ((status == Status.GOOD) & ~self.has_distribution)
-        return np.where(is_missing, Status.NO_DATA, status).astype(np.int8)
+    def on_land(self) -> xr.Dataset:
+        """The land cells along `PLACE`, row by row."""
+        cells = (xr.Variable(PLACE, at) for at in np.nonzero(self.fields["land"].to_numpy()))
+        return self.fields.isel(dict(zip(self.frame.geometry.dims, cells, strict=True)))
 
     @property
-    def is_dissimilar(self) -> NDArray[np.bool_]:
-        return self.layers("dissimilarity") > basemap.MOST_DISSIMILARITY
+    def covariates(self) -> list[str]:
+        """The names that the values of ``most_unlike`` stand for. The first is for none."""
+        attrs = getattr(self.fields.get("most_unlike"), "attrs", {})
+        return [name.replace("_", " ") for name in attrs.get("flag_meanings", "none").split()]
+
+    def tabulate_shares(self) -> Table:
+        """The shares of the land on which the map needs care, and the reasons."""
+        cells = self.on_land.isel({PERIOD: 0, BOUND: 0}, missing_dims="ignore")
+        unlike, is_missing = find_unlike(cells), cells[next(iter(cells))].isnull()
+        reasons = {
+            f"most unlike in {name}": unlike == 1 + at
+            for at, name in enumerate(self.covariates)
+            if at
+        }
+        reasons |= {f"with the status “{STATUSES[x]}”": cells["status"] == x for x in Status if x}
+        marks = {"without a prediction": is_missing, "unlike the stations": unlike > 0}
+        marks |= {name: is_marked for name, is_marked in reasons.items() if is_marked.any()}
+        shares = xr.Dataset(marks).mean(PLACE).to_dataarray().to_numpy().reshape(len(marks), -1)
+        table = pd.DataFrame(shares, list(marks), self.steps.describe()["names"])
+        return tabulate(table.iloc[:, self.steps.in_print], ".1%", "share of the land")
+
+
+def find_unlike(places: xr.Dataset) -> xr.DataArray:
+    """Zero where a place is like some station, and elsewhere its ``most_unlike`` plus one."""
+    dissimilarity = places.get(
+        "dissimilarity", xr.DataArray(np.zeros(places.sizes[PLACE]), dims=PLACE)
+    )
+    return (dissimilarity > basemap.MOST_DISSIMILARITY) * (1 + places.get("most_unlike", 0))
+
+
+def _select_around(fields: xr.Dataset, stations: Any) -> xr.Dataset:
+    geometry = Grid.from_dataset(fields)
+    own = np.nan_to_num(geometry.locate(*locate_stations(stations)[1:]))
+    cells = geometry.nearest(*(own[:, None] + _NEIGHBOURS))
+    at = (xr.Variable(("neighbour", PLACE), indices) for indices in cells)
+    return fields.drop_vars(fields.coords).isel(dict(zip(geometry.dims, at, strict=True)))

@@ -2,34 +2,33 @@
 
 import gc
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
 from xfpl.core import metadata
 from xfpl.core.calendar import DAY_OF_YEAR
 from xfpl.core.seasons import Seasons, with_season_dimension
-from xfpl.core.status import Status
 from xfpl.core.types import Floats
 from xfpl.distribution.options import PARAMETERS
 from xfpl.geography import stations
-from xfpl.parameters import tallies
 from xfpl.parameters.daily import Schedule
 from xfpl.parameters.dataset import Quantity
 from xfpl.plotting.panels import Drawn, set_text
 from xfpl.regression.validation import OWN_FITS, ModelComparison
-from xfpl.report.explorer import ShownStations, describe_map
+from xfpl.report.explorer import ShownStations, describe_distributions
 from xfpl.report.overview import Overview, find_days_of_seasons
-from xfpl.report.rendering import MOST_DATA_BYTES, Table, render_page, render_picture
+from xfpl.report.rendering import MOST_DATA_BYTES, Run, Table, render_page, render_picture, tabulate
 from xfpl.scoring.scores import Pairing
 
 _WORST_STATIONS_LISTED = 8
-_COMPARED = "CRPS, held out", "CRPS, own fit", "median, held out", "median, own fit"
+_COMPARED = "CRPS, left out", "CRPS, own fit", "median, left out", "median, own fit"
 _MODEL_NAMES = {
     "linear": "linear model (the paper's)",
     "spatial": "spatial model",
@@ -52,21 +51,11 @@ _ENLARGEMENT = 1.25
 _COARSEST_STEP = 1.0
 
 
-class Run(NamedTuple):
-    """What the report tells of the command that made it."""
-
-    command_line: str
-    observations: xr.Dataset
-    notes: Sequence[str]
-    comment: str
-    temperature: Sequence[str] | None
-
-
 def write(
     paths: Mapping[str, Path], run: Run, comparison: ModelComparison, fields: xr.Dataset
 ) -> None:
     """Write report.html and its pictures."""
-    overview = Overview.from_dataset(fields)
+    overview = Overview.from_parameters(fields, comparison.params[OWN_FITS])
     pictures = _save_pictures(paths, comparison, overview, run.comment)
     room = MOST_DATA_BYTES - _GROWTH_IN_PAGE * sum(map(len, pictures.values()))
     shown = ShownStations(
@@ -80,16 +69,11 @@ def write(
         unit=metadata.difference_label(fields["scale"]),
         count=comparison.trained.sizes["station"],
         covariates=comparison.trained["input"].values.tolist(),
-        read=[
-            *run.observations.attrs["history"].splitlines(),
-            *describe_stations(run.observations, comparison),
-        ],
-        map_data=describe_map(overview, shown, max(room, MOST_DATA_BYTES / 3)),
+        kept=describe_stations(run.observations, comparison),
+        map_data=describe_distributions(overview, shown, max(room, MOST_DATA_BYTES / 3)),
         overview=overview,
         scores=score_table(comparison),
         worst=_worst_stations(comparison),
-        shares=_share_table(overview),
-        statuses=tallies.mapped_statuses(fields),
         pictures=pictures,
     )
     paths["report.html"].write_bytes(page.encode())
@@ -107,26 +91,9 @@ def describe_stations(data: xr.Dataset, comparison: ModelComparison) -> list[str
 
 def score_table(comparison: ModelComparison) -> Table:
     """The mean CRPS of each model in each season."""
-    rows = [["", *Seasons.from_dataset(comparison.scores).labels, "mean"]]
-    for row in comparison.mean_crps:
-        scores = [f"{score:.3f}" for score in (*row.values, row.values.mean())]
-        rows.append([_MODEL_NAMES[row["model"].item()], *scores])
-    return rows
-
-
-def _share_table(overview: Overview) -> Table:
-    """The shares of the land on which the map needs care."""
-    marks = {
-        "without a prediction": ~overview.has_distribution,
-        "flagged": overview.has_distribution & (overview.status != Status.GOOD),
-        "dissimilarity above 1": overview.is_dissimilar,
-    }
-    steps = overview.steps.in_print
-    rows = [
-        [name, *(f"{layer[overview.land].mean():.1%}" for layer in layers[steps])]
-        for name, layers in marks.items()
-    ]
-    return [["share of the land", *overview.steps.describe()["names"][steps]], *rows]
+    crps, seasons = comparison.mean_crps, Seasons.from_dataset(comparison.scores).labels
+    table = pd.DataFrame(crps.values, crps["model"].values, seasons).rename(_MODEL_NAMES)
+    return tabulate(table.assign(mean=table.mean(axis=1, skipna=False)), ".3f")
 
 
 def _worst_stations(comparison: ModelComparison) -> Table:
@@ -177,7 +144,7 @@ def _save_pictures(
 
 def _draw(comparison: ModelComparison, overview: Overview) -> Iterator[tuple[str, Drawn]]:
     """The still maps, and then the diagnostics of the held-out stations."""
-    overview = overview.thin(math.ceil(max(overview.land.shape) / _MOST_CELLS_A_SIDE))
+    overview = overview.thin(math.ceil(max(overview.frame.geometry.shape) / _MOST_CELLS_A_SIDE))
     steps, own_fits = overview.steps, comparison.params[OWN_FITS]
     fields = overview.fields.isel({steps.dim: steps.in_print}, missing_dims="ignore")
     if not steps.is_seasonal:

@@ -7,11 +7,14 @@ import base64
 import hashlib
 import io
 import re
+from collections.abc import Sequence
 from functools import cache
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
+import pandas as pd
+import xarray as xr
 from matplotlib import pyplot as plt
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image, ImageOps
@@ -29,6 +32,22 @@ MOST_DATA_BYTES = 7_800_000
 _DOTS_PER_INCH = 100
 _MARGIN_PIXELS = 6
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./[\w-]+\.js";\n', re.MULTILINE)
+
+
+class Run(NamedTuple):
+    """What a report tells of the command that made it."""
+
+    command_line: str
+    observations: xr.Dataset
+    notes: Sequence[str]
+    comment: str
+    temperature: Sequence[str] | None
+
+
+def tabulate(table: pd.DataFrame, style: str, corner: str = "") -> Table:
+    """Write each number in the format `style`."""
+    cells = table.map(lambda number: "none" if pd.isna(number) else format(number, style))
+    return [[corner, *cells.columns], *([str(name), *row] for name, row in cells.iterrows())]
 
 
 def render_page(template: str, **values: Any) -> str:

@@ -1,12 +1,15 @@
-// Draws the map: the cells, the hatching, the coast, the stations and the chosen place.
+// Draws the map: the cells and their relief, hatching, coast, graticule, stations and chosen place.
 
 import { clamp } from "./fpl.js";
+import { traceGraticule } from "./graticule.js";
 import { SEA } from "./places.js";
 
 // In pixels.
-const HATCH_SPACING = 7;
+const HATCH_SPACING = 8;
 const SIGHT_ARM = 9;
 const INK = "#10151c";
+// Of 255: the steepest slopes hide this much of the colours.
+const DEEPEST_SHADE = 60;
 
 function makeCanvas(width, height) {
   return Object.assign(document.createElement("canvas"), { width, height });
@@ -20,6 +23,21 @@ function paintCells(cells, pixelOf) {
   const canvas = makeCanvas(cells.columns, cells.rows);
   canvas.getContext("2d").putImageData(image, 0, 0);
   return canvas;
+}
+
+/** Light from the upper left. The usual slope sets the strength, so any terrain shows. */
+function paintRelief(cells) {
+  const [altitude] = cells.altitude;
+  const slopes = Float32Array.from(altitude, (own, cell) => {
+    const [x, y] = cells.position(cell);
+    const at = (right, down) => altitude[cells.at([x + right, y + down])] ?? own;
+    return at(1, 0) + at(0, 1) - at(-1, 0) - at(0, -1) || 0;
+  });
+  const usual = slopes.reduce((sum, slope) => sum + Math.abs(slope), 0) / slopes.length || 1;
+  return paintCells(cells, (cell) => {
+    const opacity = Math.round(DEEPEST_SHADE * Math.tanh(Math.abs(slopes[cell]) / (3 * usual)));
+    return (opacity << 24) | (slopes[cell] > 0 ? 0xffffff : 0);
+  });
 }
 
 /** The edges of cells that part land from sea. */
@@ -45,12 +63,13 @@ export class MapCanvas {
     Object.assign(this, { canvas, cells, stations, colours, view });
     this.context = canvas.getContext("2d");
     this.coast = traceCoast(cells);
+    this.relief = cells.altitude && paintRelief(cells);
     this.hatching = makeCanvas(1, 1);
   }
 
   get stationRadius() {
     const roomEach = Math.sqrt(this.view.screenSize[0] ** 2 / this.stations.names.length);
-    return clamp(0.07 * roomEach * this.view.zoom, 2.5, 6);
+    return clamp(0.07 * roomEach * this.view.zoom, 3.5, 6);
   }
 
   /** Colours the cells and the stations by their answers, and hatches the cells in `marked`. */
@@ -61,15 +80,18 @@ export class MapCanvas {
   }
 
   /** `chosen` is the position of the chosen place. */
-  draw(chosen) {
+  draw(chosen, { withRelief, withGraticule }) {
     const { canvas, context, view } = this;
     [canvas.width, canvas.height] = view.screenSize.map((size) => size * devicePixelRatio);
     context.scale(devicePixelRatio, devicePixelRatio);
-    context.fillStyle = this.colours.sea;
+    // Around stations alone, it is not known where the sea is.
+    context.fillStyle = this.cells.count > 0 ? this.colours.sea : "#fff";
     context.fillRect(...this.#bounds());
     this.#drawImage(context, this.image);
+    if (withRelief && this.relief) this.#drawImage(context, this.relief);
     if (this.mask) this.#drawHatching();
     this.#drawCoast();
+    if (withGraticule) this.#drawGraticule();
     this.stations.positions.forEach((position, station) => {
       if (position) this.#drawDot(position, this.stationColours[station]);
     });
@@ -93,14 +115,14 @@ export class MapCanvas {
     Object.assign(this.hatching, { width: this.canvas.width, height: this.canvas.height });
     const context = this.hatching.getContext("2d");
     context.scale(devicePixelRatio, devicePixelRatio);
-    for (const [offset, colour] of ["#10151c80", "#ffffff8c"].entries()) {
+    for (const [offset, colour] of ["#10151cd9", "#ffffffd9"].entries()) {
       context.beginPath();
-      for (let x = offset * 1.3; x < width + height; x += HATCH_SPACING) {
+      for (let x = offset * 1.7; x < width + height; x += HATCH_SPACING) {
         context.moveTo(x, 0);
         context.lineTo(x - height, height);
       }
       context.strokeStyle = colour;
-      context.lineWidth = 0.9;
+      context.lineWidth = 1.2;
       context.stroke();
     }
     context.globalCompositeOperation = "destination-in";
@@ -118,6 +140,22 @@ export class MapCanvas {
     this.context.strokeStyle = this.colours.coast;
     this.context.lineWidth = clamp(0.5 * width, 0.4, 1);
     this.context.stroke(onScreen);
+  }
+
+  #drawGraticule() {
+    const { context } = this;
+    const { path, labels } = traceGraticule(this.cells, this.view);
+    Object.assign(context, { strokeStyle: "#33475b80", lineWidth: 0.7 }).stroke(path);
+    context.save();
+    Object.assign(context, { font: "11px system-ui, sans-serif", lineJoin: "round", lineWidth: 3 });
+    Object.assign(context, { fillStyle: INK, strokeStyle: "#ffffffe6" });
+    for (const { text, point, axis } of labels) {
+      context.textAlign = axis === 0 ? "center" : "right";
+      const at = axis === 0 ? [point[0], point[1] + 12] : [point[0] - 3, point[1] + 4];
+      context.strokeText(text, ...at);
+      context.fillText(text, ...at);
+    }
+    context.restore();
   }
 
   #drawDot(position, fillStyle) {

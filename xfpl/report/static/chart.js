@@ -1,11 +1,13 @@
-// The densities of one place, over its histogram if it is a station.
+// The chart of one place: its densities over its observed days, or the year's course.
 
 import { chooseTicks } from "./colours.js";
 import { clamp } from "./fpl.js";
-import { withUnit } from "./question.js";
+import { withUnit } from "./text.js";
 
 // In the units of the chart's viewBox.
 const PLOT = { left: 8, right: 312, top: 8, bottom: 146 };
+const COURSE_LEFT = 46;
+const MONTHS = "JFMAMJJASOND";
 // Evenly spread in log-odds, so that the tails get as many points as the middle.
 const CURVE_LEVELS = Array.from({ length: 161 }, (_, index) => 1 / (1 + Math.exp(8 - index / 10)));
 
@@ -20,19 +22,14 @@ function traceDensity(distribution) {
   return CURVE_LEVELS.map((p) => [distribution.quantile(p), distribution.densityAtLevel(p)]);
 }
 
-function traceBars({ start, width, counts, total }) {
-  return counts.flatMap((count, bin) =>
-    [bin, bin + 1].map((edge) => [start + edge * width, count / (total * width)]),
-  );
-}
-
 /**
  * Each of `curves` has a `distribution` and a `style`. The first is shaded beyond `cut`.
  * The axis spans at least `limits`, so that it stands still from place to place.
  */
-export function drawChart(svg, { curves, histogram, cut, limits, unit }) {
+export function drawDensities(svg, { curves, bars, cut, limits, unit }) {
   svg.replaceChildren();
-  const bars = histogram?.total ? traceBars(histogram) : [];
+  svg.setAttribute("aria-label", "The density at the chosen place");
+  if (curves.length === 0 && bars.length === 0) return;
   const lines = curves.map(({ distribution }) => traceDensity(distribution));
   const ends = curves.flatMap(({ distribution }) =>
     [0.005, 0.995].map((p) => distribution.quantile(p)),
@@ -69,6 +66,34 @@ export function drawChart(svg, { curves, histogram, cut, limits, unit }) {
     addShape(svg, "polyline", { points: toPoints(lines[index].filter(isInView)), class: style });
   });
   drawAxis(svg, chooseTicks(low, high), x, unit);
+}
+
+/** Each of `courses` has a `style`, and as `means` twelve minima and then twelve maxima. */
+export function drawCourse(svg, courses, unit) {
+  svg.replaceChildren();
+  svg.setAttribute("aria-label", "The year's course at the chosen place");
+  const known = courses.flatMap(({ means }) => means).filter(Number.isFinite);
+  if (known.length === 0) return;
+  const [low, high] = [Math.min(...known) - 1, Math.max(...known) + 1];
+  const x = (month) => COURSE_LEFT + ((PLOT.right - COURSE_LEFT) * (month + 0.5)) / MONTHS.length;
+  const y = (value) => PLOT.bottom - ((PLOT.bottom - PLOT.top) * (value - low)) / (high - low);
+  for (const { value, label } of chooseTicks(low, high)) {
+    const d = `M${COURSE_LEFT},${y(value)}H${PLOT.right}`;
+    addShape(svg, "path", { d, class: value === 0 ? "axis" : "rule" });
+    const text = addShape(svg, "text", { x: COURSE_LEFT - 4, y: y(value) + 4, class: "beside" });
+    text.textContent = withUnit(label, unit);
+  }
+  for (const { means, style } of courses) {
+    // A month without a value leaves a gap.
+    const d = means.map((mean, index) => {
+      const month = index % MONTHS.length;
+      const isFirst = month === 0 || Number.isNaN(means[index - 1]);
+      return Number.isNaN(mean) ? "" : `${isFirst ? "M" : "L"}${x(month)},${y(mean)}`;
+    });
+    addShape(svg, "path", { d: d.join(""), class: style });
+  }
+  const ticks = [...MONTHS].map((label, value) => ({ label, value }));
+  drawAxis(svg, ticks, x, "");
 }
 
 function drawAxis(svg, ticks, x, unit) {

@@ -1,40 +1,34 @@
 // The map to explore: reads the page's data, and keeps the map and the panel up to date.
 
+import { readAddress, writeAddress } from "./address.js";
 import { MapCanvas } from "./canvas.js";
-import { ColourScale, percentileOf, roundDown, sampleAnswers } from "./colours.js";
+import { ColourScale, roundDown, sampleAnswers } from "./colours.js";
 import { listenToControls } from "./controls.js";
+import { Distributions } from "./distributions.js";
 import { clamp } from "./fpl.js";
 import { distance, listenToGestures, ZOOM_FACTOR } from "./gestures.js";
-import { byId, showPanel, showText, showTooltip } from "./panel.js";
-import { SEA, unpackCells, unpackStations } from "./places.js";
-import { QuantileQuestion } from "./question.js";
+import { Indicators } from "./indicators.js";
+import { showPanel, showTooltip } from "./panel.js";
+import { arrangeCells, arrangeStations, layerOf, unpackAll } from "./places.js";
+import { listenToSearch } from "./search.js";
 import { Steps } from "./steps.js";
+import { byId, formatCount, showText } from "./text.js";
 import { View } from "./view.js";
 
 // A station is hit from this many pixels beyond its dot.
-const REACH = 3;
+const [REACH, FINGER_REACH] = [3, 14];
 const LONGEST_SCALE_BAR = 120;
 
 async function readMap() {
-  const data = JSON.parse(byId("map-data").textContent);
-  const steps = new Steps(data.steps);
-  const cells = await unpackCells(data.cells);
-  const sample = (percent) =>
-    sampleAnswers(cells, steps, new QuantileQuestion(percent, data.quantity, steps));
-  const lowest = data.quantity.isPositive ? 0 : percentileOf(sample(0.5), 1);
-  const limits = [lowest, percentileOf(sample(99.5), 99)];
-  const notch = roundDown((limits[1] - limits[0]) / 15);
-  return {
+  const data = await unpackAll(JSON.parse(byId("map-data").textContent));
+  const map = {
     ...data,
-    steps,
-    cells,
-    stations: await unpackStations(data.stations),
-    // Nearly all days of nearly all cells lie between these.
-    limits,
-    usualThreshold: Number(
-      (notch * Math.round(percentileOf(sample(80), 50) / notch)).toPrecision(6),
-    ),
+    steps: new Steps(data.steps),
+    cells: arrangeCells(data.cells),
+    stations: arrangeStations(data.stations),
   };
+  map.subject = map.indicators ? new Indicators(map) : new Distributions(map);
+  return map;
 }
 
 class Explorer {
@@ -45,13 +39,13 @@ class Explorer {
     this.map = map;
     this.view = new View(map.cells);
     this.canvas = new MapCanvas(byId("map"), map.cells, map.stations, map.colours, this.view);
-    this.place = { position: findFirstPosition(map.cells) };
     this.pointer = null;
+    // A finger cannot hover, and on a phone the panel is out of sight. So the tooltip stays.
+    this.keepsTooltip = false;
   }
 
-  ask(asked) {
-    if (asked.step !== this.asked?.step) this.distributions = null;
-    this.asked = asked;
+  ask(question) {
+    this.question = question;
     this.refresh("answers", "panel", "canvas");
   }
 
@@ -65,8 +59,9 @@ class Explorer {
     this.refresh("tooltip");
   }
 
-  click(point) {
-    this.choose(this.#findPlace(point) ?? this.place);
+  click(point, isFinger) {
+    this.keepsTooltip = isFinger;
+    this.choose(this.#findPlace(point, isFinger ? FINGER_REACH : REACH) ?? this.place);
   }
 
   goTo(place) {
@@ -86,9 +81,7 @@ class Explorer {
   /** Zooms at the chosen place if that is in view. */
   zoom(factor) {
     const { view } = this;
-    const chosen = view.toPoint(this.place.position ?? view.centre);
-    const isInView = chosen.every((at, axis) => at >= 0 && at <= view.screenSize[axis]);
-    view.zoomBy(factor, isInView ? chosen : view.toPoint(view.centre));
+    view.zoomBy(factor, this.#findChosenPoint() ?? view.toPoint(view.centre));
     this.moved();
   }
 
@@ -104,38 +97,46 @@ class Explorer {
   }
 
   #update() {
-    const { map, asked, pointer, view } = this;
+    const { map, question, pointer } = this;
     const stale = this.#stale;
     this.#stale = new Set();
     if (stale.has("answers")) this.#answerEverywhere();
-    if (stale.has("panel")) showPanel(map, this.place, asked);
-    if (stale.has("canvas")) this.#drawMap();
-    const hovered = pointer && this.#findPlace(pointer);
-    showTooltip(map, hovered, asked, pointer, view.screenSize);
+    if (stale.has("panel")) showPanel(map, this.place, question);
+    if (stale.has("canvas")) {
+      this.#drawMap();
+      writeAddress(this);
+    }
+    const hovered = pointer && this.#findPlace(pointer, REACH);
+    const kept = this.keepsTooltip && this.#findChosenPoint();
+    showTooltip(map, hovered || (kept && this.place), question, hovered ? pointer : kept);
     byId("map").classList.toggle("over-station", hovered?.station !== undefined);
     byId("explorer").ariaBusy = "false";
   }
 
   #answerEverywhere() {
-    const { cells, stations, steps, colours } = this.map;
-    const { question, step } = this.asked;
-    const blend = steps.blend(step);
-    const answer = (distribution) => (distribution ? question.answer(distribution, step) : NaN);
-    this.distributions ??= Array.from(cells.pixels, (_, cell) =>
-      cells.distributions.at(blend, cell),
+    const { cells, stations, underStations, subject, colours } = this.map;
+    const { question } = this;
+    const cellAnswers = subject.answerCells(question);
+    // A station has its own value only for the observed years.
+    const isOwn = !(question.period > 0 && underStations);
+    const source = isOwn ? stations.own : underStations;
+    const stationAnswers = stations.names.map((_, at) => question.answer(source, at));
+    const [shown, answers] = cells.count > 0 ? [cells, cellAnswers] : [source, stationAnswers];
+    const scale = new ColourScale(colours, sampleAnswers(shown, question), question);
+    const unlike = layerOf(cells.unlike, question.layer);
+    this.canvas.colour(
+      scale,
+      cellAnswers,
+      stationAnswers,
+      byId("mark-dissimilar").checked && unlike,
     );
-    const cellAnswers = this.distributions.map(answer);
-    const stationAnswers = stations.names.map((_, at) => answer(stations.ownFits.at(blend, at)));
-    const scale = new ColourScale(
-      colours,
-      sampleAnswers(cells, steps, question),
-      question.leastSpan,
-    );
-    const dissimilar = cells.dissimilar[steps.nearestHeld(step)];
-    const marked = byId("mark-dissimilar").checked ? dissimilar : null;
-    this.canvas.colour(scale, cellAnswers, stationAnswers, marked);
-    scale.drawKey(byId("ramp"), byId("ticks"), question.unit);
-    showText("question", question.title(step));
+    scale.drawKey(answers, question);
+    showText("question", question.title);
+    showText("station-colour", isOwn ? "station, by its own fit" : "station");
+    const share = unlike.reduce((count, reason) => count + (reason > 0), 0) / cells.count;
+    showText("share-dissimilar", `unlike the stations: ${formatCount(100 * share)}% of the land`);
+    byId("key-dissimilar").hidden = !(share > 0);
+    byId("key-no-value").hidden = !answers.some(Number.isNaN);
   }
 
   #drawMap() {
@@ -144,34 +145,47 @@ class Explorer {
     // A map that is hidden, as in print or in a closed tab of a notebook, has no size.
     if (width < 1 || height < 1) return;
     view.resize(width, height);
-    this.canvas.draw(this.place.position);
+    this.canvas.draw(this.place.position, {
+      withRelief: byId("show-relief").checked,
+      withGraticule: byId("show-graticule").checked,
+    });
     byId("map").classList.toggle("zoomed", view.zoom > 1);
     showScaleBar(this.map.cells.kilometresPerColumn[Math.floor(view.centre[1])] / view.cellSize[0]);
   }
 
-  /** The station or the land cell at a point of the screen, if there is one. */
-  #findPlace(point) {
+  /** The point of the chosen place, if that is in view. */
+  #findChosenPoint() {
+    const { view, place } = this;
+    const point = place.position && view.toPoint(place.position);
+    return point?.every((at, axis) => at >= 0 && at <= view.screenSize[axis]) ? point : null;
+  }
+
+  /** The station or the cell at a point of the screen, if there is one. */
+  #findPlace(point, reach) {
     const { cells, stations } = this.map;
-    let nearest = { gap: this.canvas.stationRadius + REACH };
+    let nearest = { gap: this.canvas.stationRadius + reach };
     stations.positions.forEach((position, station) => {
       const gap = position ? distance(this.view.toPoint(position), point) : nearest.gap;
       if (gap < nearest.gap) nearest = { gap, place: { position, station } };
     });
-    const cell = cells.at(this.view.toPosition(point));
-    return nearest.place ?? (cell === SEA ? null : { position: cells.position(cell) });
+    const position = this.view.toPosition(point).map((at) => Math.floor(at) + 0.5);
+    return nearest.place ?? (cells.contains(position) ? { position } : null);
   }
 }
 
-/** A cell amid the land where the map can be trusted, or else amid all land. */
-function findFirstPosition(cells) {
+/** A cell amid the land where the map can be trusted, or else amid all land, or else a station. */
+function findFirstPlace({ cells, stations }) {
+  if (cells.count === 0) return { station: 0, position: stations.positions[0] };
   const middleOf = (items) => items[Math.floor(items.length / 2)];
   const all = Int32Array.from(cells.pixels.keys());
-  const [known, dissimilar] = [cells.distributions.known[0], cells.dissimilar[0]];
-  const trusted = all.filter((cell) => known[cell] && !dissimilar[cell]);
+  const trusted = all.filter(
+    (cell) => !Number.isNaN(cells.values[0][cell]) && !cells.unlike[0][cell],
+  );
   const candidates = trusted.length > 0 ? trusted : all;
   const rowOf = (cell) => Math.floor(cells.pixels[cell] / cells.columns);
   const middleRow = rowOf(middleOf(candidates));
-  return cells.position(middleOf(candidates.filter((cell) => rowOf(cell) === middleRow)));
+  const cell = middleOf(candidates.filter((other) => rowOf(other) === middleRow));
+  return { position: cells.position(cell) };
 }
 
 function showScaleBar(kilometresPerPixel) {
@@ -186,27 +200,26 @@ function showSurroundings({ cells, stations, colours, notes }) {
   const { style } = byId("explorer");
   style.setProperty("--tallness", cells.tallness);
   style.setProperty("--no-value", colours.noValue);
-  byId("key-station").hidden = byId("station").hidden = stations.names.length === 0;
-  byId("key-no-value").hidden = !cells.distributions.known.some((layer) => layer.includes(0));
-  byId("key-dissimilar").hidden = !cells.dissimilar.some((layer) => layer.includes(1));
-  stations.names.forEach((name, station) => {
-    byId("station").add(new Option(name, station));
-  });
+  byId("key-station").hidden = stations.names.length === 0;
+  byId("key-relief").hidden = !cells.altitude;
   showText("notes", notes.join(" "));
 }
 
 const theMap = await readMap();
 const explorer = new Explorer(theMap);
 showSurroundings(theMap);
-listenToControls(theMap, (asked) => explorer.ask(asked));
+const readForm = listenToControls(theMap.steps, theMap.subject, (asked) => explorer.ask(asked));
+const followAddress = () => {
+  explorer.choose(readAddress(theMap, explorer.view) ?? findFirstPlace(theMap));
+  readForm();
+};
+followAddress();
+addEventListener("hashchange", followAddress);
+listenToSearch(theMap, (place) => explorer.goTo(place));
 listenToGestures(byId("map"), explorer.view, explorer);
 byId("zoom-in").addEventListener("click", () => explorer.zoom(ZOOM_FACTOR));
 byId("zoom-out").addEventListener("click", () => explorer.zoom(1 / ZOOM_FACTOR));
 byId("zoom-whole").addEventListener("click", () => explorer.zoom(0));
-byId("mark-dissimilar").addEventListener("input", () => explorer.refresh("answers", "canvas"));
-byId("station").addEventListener("input", ({ target: { value } }) => {
-  if (value === "") return;
-  explorer.goTo({ station: Number(value), position: theMap.stations.positions[value] });
-});
+byId("key").addEventListener("input", () => explorer.refresh("answers", "canvas"));
 new ResizeObserver(() => explorer.moved()).observe(byId("map"));
 byId("explorer").hidden = false;

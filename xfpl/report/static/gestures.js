@@ -2,7 +2,7 @@
 
 export const ZOOM_FACTOR = 1.6;
 // A pointer that moves fewer pixels than this has clicked, not dragged.
-const LONGEST_CLICK = 5;
+const [LONGEST_CLICK, LONGEST_TAP] = [5, 12];
 const PIXELS_PER_ARROW = 14;
 const WHEEL_PIXELS_PER_DOUBLING = 250;
 const PIXELS_PER_WHEEL_LINE = 30;
@@ -13,7 +13,7 @@ export function distance(one, other) {
   return Math.hypot(one[0] - other[0], one[1] - other[1]);
 }
 
-/** `actions` has `moved()`, `hover(point)`, `click(point)`, `walk(cells)` and `zoom(factor)`. */
+/** `actions` has `moved`, `hover`, `click`, `walk` and `zoom`. */
 export function listenToGestures(canvas, view, actions) {
   listenToPointers(canvas, view, actions);
   listenToWheel(canvas, view, actions);
@@ -37,7 +37,7 @@ function listenToPointers(canvas, view, actions) {
   canvas.addEventListener("pointermove", (event) => {
     const point = pointOf(event, canvas);
     const before = pressed.get(event.pointerId);
-    actions.hover(before ? null : point);
+    actions.hover(before || event.pointerType === "touch" ? null : point);
     if (!before) return;
     const otherFinger = [...pressed.values()].find((finger) => finger !== before);
     if (otherFinger) {
@@ -52,7 +52,9 @@ function listenToPointers(canvas, view, actions) {
   });
   canvas.addEventListener("pointerup", (event) => {
     const wasPressed = pressed.delete(event.pointerId);
-    if (wasPressed && travelled < LONGEST_CLICK) actions.click(pointOf(event, canvas));
+    const isFinger = event.pointerType === "touch";
+    const isClick = wasPressed && travelled < (isFinger ? LONGEST_TAP : LONGEST_CLICK);
+    if (isClick) actions.click(pointOf(event, canvas), isFinger);
   });
   canvas.addEventListener("pointercancel", (event) => pressed.delete(event.pointerId));
   canvas.addEventListener("pointerleave", () => actions.hover(null));

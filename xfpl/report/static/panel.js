@@ -1,115 +1,147 @@
 // Tells of one place: in the tooltip, and at length in the panel beside the map.
 //
-// A *place* is { position }, with the number of a `station` if it is one.
+// A *place* is { position }, with the number of a `station` if it is one. A *reading* is one
+// source's answer for it. The first reading gives the headline, and is the map's if there is one.
 
-import { drawChart } from "./chart.js";
-import { SEA } from "./places.js";
-import { formatPlace, QuantileQuestion, withUnit } from "./question.js";
+import { layerOf, SEA } from "./places.js";
+import { byId, formatAltitude, formatPlace, make, showText, withUnit } from "./text.js";
 
 const GOOD = 0;
+const TOOLTIP_GAP = 14;
 
-export function byId(id) {
-  return document.getElementById(id);
+function warn({ statuses, covariates }, { source, place }, { layer }) {
+  const [status, unlike] = [source.status, source.unlike].map((x) => layerOf(x, layer)?.[place]);
+  const most = unlike > 1 ? `, most of all in ${covariates[unlike - 1]}` : "";
+  return [
+    status > GOOD && `Status: ${statuses[status] ?? "unknown"}.`,
+    unlike > 0 && `This cell is unlike the stations${most}, so its error is unknown.`,
+  ].filter(Boolean);
 }
 
-/** Sets an element's text, and hides the element if there is none. Text is never read as HTML. */
-export function showText(id, text) {
-  Object.assign(byId(id), { textContent: text, hidden: !text });
-}
-
-/** The name, distributions and cautions of a place in a step. */
-function describePlace({ cells, stations, steps, statuses }, { position, station }, step) {
-  const blend = steps.blend(step);
-  const held = steps.nearestHeld(step);
-  if (station !== undefined) {
-    const curves = [
-      { name: "own fit", style: "fit", distribution: stations.ownFits.at(blend, station) },
-      { name: "held out", style: "held-out", distribution: stations.heldOut?.at(blend, station) },
-    ];
-    const histogram = stations.histogram?.(held, station);
-    return { name: stations.names[station], curves, histogram, without: "no fit", cautions: [] };
-  }
-  const cell = cells.at(position);
-  if (cell === SEA) return { name: "Sea", curves: [{}], without: "no prediction", cautions: [] };
-  const status = cells.status[held][cell];
+function describeStation(
+  { cells, stations, underStations, subject },
+  { position, station },
+  asked,
+) {
+  const isMapped = underStations && position && cells.contains(position);
+  const height = formatAltitude(underStations?.altitude?.[0][station]);
+  const meaning = `the map's cell at the station${height && `, at ${height}`}`;
+  const mapped = { name: "mapped", source: isMapped && underStations, meaning };
+  const lonlat = stations.lonlat[station];
   return {
-    name: formatPlace(cells.lonlat(cell), cells.placeDecimals),
-    curves: [
-      { name: "this cell", style: "fit", distribution: cells.distributions.at(blend, cell) },
-    ],
-    without: "no prediction",
-    cautions: [
-      status !== GOOD && `Status: ${statuses[status]}.`,
-      cells.dissimilar[held][cell] && "This cell is unlike the stations, so its error is unknown.",
-    ].filter(Boolean),
+    name: stations.names[station],
+    where: [lonlat && formatPlace(lonlat, 3), formatAltitude(stations.altitudes?.[station])],
+    readings: [mapped, ...subject.listSources(asked, station)].map((x) => ({
+      ...x,
+      place: station,
+    })),
   };
 }
 
-function formatAnswer({ curves: [{ distribution }], without }, question, step) {
-  if (!distribution) return without;
-  return withUnit(question.format(question.answer(distribution, step)), question.unit);
+function describeCell({ cells }, { position }) {
+  const cell = cells.at(position);
+  const coordinates = formatPlace(cells.lonlatAt(position), cells.placeDecimals);
+  if (cell === SEA) {
+    const without = cells.count > 0 ? "sea, or no data" : "no station here";
+    return { name: coordinates, where: [], readings: [], without };
+  }
+  const altitude = formatAltitude(cells.altitude?.[0][cell]);
+  return {
+    name: coordinates,
+    where: [altitude && `${altitude} above the sea`],
+    readings: [{ name: "mapped", source: cells, place: cell }],
+  };
 }
 
-/** Shows the tooltip beside `point`, on the side that has more room. */
-export function showTooltip(map, place, { question, step }, point, screenSize) {
+function describePlace(map, place, question) {
+  const isStation = place.station !== undefined;
+  const described = (isStation ? describeStation : describeCell)(map, place, question);
+  const all = described.readings
+    .filter(({ source }) => source)
+    .map((reading) => {
+      const value = question.answer(reading.source, reading.place);
+      const text = withUnit(question.format(value), question.unit);
+      return { ...reading, value, text, style: reading.name.replace(" ", "-") };
+    });
+  const readings = all.filter(({ value }) => !Number.isNaN(value));
+  // Another source's number must not pass for that of a map that has none.
+  const headline = all[0]?.name === "mapped" ? readings.find((x) => x === all[0]) : readings[0];
+  return {
+    name: described.name,
+    where: described.where.filter(Boolean).join(", "),
+    isStation,
+    readings,
+    headline,
+    answer: headline?.text ?? described.without ?? "no prediction",
+    cautions: all[0] ? warn(map, all[0], question) : [],
+  };
+}
+
+/** Shows the tooltip beside `point` of the map, on the sides that have more room. */
+export function showTooltip(map, place, question, point) {
   const tooltip = byId("tooltip");
   tooltip.hidden = !place;
   if (!place) return;
-  const described = describePlace(map, place, step);
-  showText("tooltip-value", formatAnswer(described, question, step));
-  showText("tooltip-place", described.name);
-  const sides = point.map((at, axis) =>
-    at < screenSize[axis] / 2 ? "14px" : "calc(-100% - 14px)",
+  const { name, where, isStation, readings, headline, answer, cautions } = describePlace(
+    map,
+    place,
+    question,
   );
+  const other = isStation && readings.find((reading) => reading !== headline);
+  showText("tooltip-value", isStation && headline ? `${answer} ${headline.name}` : answer);
+  showText("tooltip-other", other ? `${other.text} ${other.name}` : "");
+  showText("tooltip-place", name);
+  showText("tooltip-where", where);
+  showText("tooltip-caution", cautions.join(" "));
+  const frame = byId("map").getBoundingClientRect();
+  const { offsetWidth, offsetHeight } = tooltip;
+  const isHigh = point[1] + frame.top < innerHeight / 2;
+  const left = point[0] + (point[0] < frame.width / 2 ? TOOLTIP_GAP : -TOOLTIP_GAP - offsetWidth);
   Object.assign(tooltip.style, {
-    left: `${point[0]}px`,
-    top: `${point[1]}px`,
-    translate: sides.join(" "),
+    left: `${Math.max(0, Math.min(left, frame.width - offsetWidth))}px`,
+    top: `${point[1] + (isHigh ? TOOLTIP_GAP : -TOOLTIP_GAP - offsetHeight)}px`,
   });
 }
 
-export function showPanel(map, place, { question, step }) {
-  const described = describePlace(map, place, step);
-  const { histogram } = described;
-  const curves = described.curves.filter(({ distribution }) => distribution);
-  showText("place", described.name);
-  showText("answer-value", formatAnswer(described, question, step));
-  showText("answer-words", described.curves[0].distribution ? question.explain(step) : "");
-  showText("caution", described.cautions.join(" "));
-  showText("days-counted", histogram ? describeHistogram(histogram, map.steps, step) : "");
-  const cut = curves[0] && question.cut(curves[0].distribution);
-  drawChart(byId("chart"), { curves, histogram, cut, limits: map.limits, unit: map.quantity.unit });
-  fillTable(byId("numbers"), curves, listQuestions(map, question), step);
-  byId("station").value = place.station ?? "";
+export function showPanel(map, place, question) {
+  const { name, where, isStation, readings, headline, answer, cautions } = describePlace(
+    map,
+    place,
+    question,
+  );
+  showText("place", name);
+  showText("where", where);
+  showText("answer-value", answer);
+  showText("answer-source", headline?.name);
+  showText("answer-words", headline && question.explain(headline.source, headline.place));
+  showText("caution", cautions.join(" "));
+  byId("readings").replaceChildren(
+    ...(isStation ? readings : []).map((x) => listReading(x, question)),
+  );
+  fillTable(byId("numbers"), map.subject.showDetails(question, readings));
 }
 
-function describeHistogram({ total }, steps, step) {
-  const around = `within ${steps.daysEitherSide} days of ${steps.heldNames[steps.nearestHeld(step)]}`;
-  const when = steps.areSeasons ? steps.phrase(step) : `${around}, in all years`;
-  return `Grey bars: ${total.toLocaleString("en")} observed days ${when}.`;
+function listReading({ name, style, text, meaning, source, place }, question) {
+  const bounds = question.bounds?.(source, place);
+  return make(
+    "li",
+    { className: style },
+    make("span", { textContent: name }),
+    make("b", { textContent: text }),
+    make("small", {
+      textContent: bounds
+        ? `${meaning} (${question.isEnsemble ? "spread" : "interval"} ${bounds})`
+        : meaning,
+    }),
+  );
 }
 
-function listQuestions({ quantity, steps }, asked) {
-  const usual = [10, 50, 90].map((percent) => new QuantileQuestion(percent, quantity, steps));
-  return usual.some(({ heading }) => heading === asked.heading) ? usual : [...usual, asked];
-}
-
-/** A column for each curve, and a row for each question. */
-function fillTable(table, curves, questions, step) {
-  table.replaceChildren();
-  if (curves.length === 0) return;
-  const addHeading = (row, textContent, scope, className = "") =>
-    row.append(Object.assign(document.createElement("th"), { textContent, scope, className }));
-  const top = table.createTHead().insertRow();
-  top.insertCell();
-  for (const { name, style } of curves) addHeading(top, name, "col", style);
-  const body = table.createTBody();
-  for (const question of questions) {
-    const row = body.insertRow();
-    addHeading(row, question.heading, "row");
-    for (const { distribution } of curves) {
-      const answer = question.format(question.answer(distribution, step));
-      row.insertCell().textContent = withUnit(answer, question.unit);
-    }
-  }
+/** The first row and the first column hold the headings. */
+function fillTable(table, rows) {
+  const makeCell = (textContent, row, column) =>
+    make(row && column ? "td" : "th", { textContent, scope: row ? "row" : "col" });
+  const [top, ...body] = rows.map((cells, row) =>
+    make("tr", {}, ...cells.map((text, column) => makeCell(text, row, column))),
+  );
+  table.replaceChildren(...(top ? [make("thead", {}, top), make("tbody", {}, ...body)] : []));
 }

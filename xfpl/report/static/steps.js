@@ -7,6 +7,7 @@ export class Steps {
   constructor({ names, periods, lengths, cycle, daysEitherSide }) {
     this.heldNames = names;
     this.names = cycle?.names ?? names;
+    this.held = cycle?.held ?? [...names.keys()];
     this.periods = periods;
     this.lengths = lengths;
     this.cycle = cycle;

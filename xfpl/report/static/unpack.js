@@ -1,4 +1,4 @@
-// Reads the layers of numbers that report/packing.py wrote. The method is described there.
+// Reads the layers of numbers that `pack_layers` of report/explorer.py wrote.
 
 const LARGE = -128;
 
@@ -17,7 +17,7 @@ export async function unpackLayers({ places, precisions, weights, small, large }
       const miss = byte === LARGE ? largeNumbers.getFloat64(8 * largeRead++, true) : byte;
       difference[place] = Math.floor(difference[place] + 0.5) + miss;
       count += difference[place];
-      values[place] = count * precision;
+      values[place] = count === 0 ? NaN : (count > 0 ? count - 1 : count) * precision;
     }
     differences.push(difference);
     return values;
