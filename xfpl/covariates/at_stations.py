@@ -87,7 +87,7 @@ class _StationsInRaster:
             self.altitude = raster.variables["altitude"].transpose(*geometry.dims)
         # For a station in a sea cell: the nearest land cell, and the distance to it in km.
         points, land = sphere.points(self.lon, self.lat), _land(raster, geometry)
-        self.land_cells = coast.nearest_land(land, self.cells, points, geometry.points)
+        self.land_cells = coast.nearest_land(land, self.cells, points, geometry)
         self.offshore = sphere.distance(points, geometry.points(*self.land_cells))
         self.at_sea = ~land[self.cells]
         if (adrift := self.offshore > regridding.longest_gap(geometry)).any():

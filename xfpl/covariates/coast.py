@@ -6,19 +6,18 @@ they are true kilometres on any grid.
 """
 
 import itertools
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
 from xfpl.core.types import Floats
+from xfpl.geography.cells import point_function
+from xfpl.geography.grid import Grid
 
 Mask = NDArray[np.bool_]
 Cells = tuple[NDArray[Any], NDArray[Any]]
-# From rows and columns to `sphere.points`.
-Places = Callable[[NDArray[Any], NDArray[Any]], Floats]
 
 # Below the deepest trench and above the highest summit: nodata that was not declared.
 LOWEST, HIGHEST = -11_100.0, 9_000.0
@@ -32,13 +31,6 @@ _ROUNDING = 1.000001
 
 # Comparing this many pairs of a cell and a point takes about as long as halving a part once more.
 _PAIRS = 80_000
-
-
-class CellPoints(NamedTuple):
-    """Two ways to the places of a grid's cells."""
-
-    of_cells: Places  # for pairs of a row and a column, on (cell, 3)
-    of_block: Places  # for all combinations, on (3, row, column)
 
 
 def blank_nodata(altitude: NDArray[Any]) -> NDArray[np.float32]:
@@ -71,19 +63,19 @@ def land_and_sea(levels: NDArray[np.int8]) -> tuple[Mask, Mask]:
     return (dips & ~at_edge)[patches] & (levels != NODATA), at_edge[patches]
 
 
-def open_sea(sea: Mask, geometry: CellPoints, radius: float) -> Mask:
+def open_sea(sea: Mask, grid: Grid, radius: float) -> Mask:
     """The cells that a disc of `radius` km can sweep without touching land."""
-    offshore = sea & ~_within(radius, geometry, of=~sea, among=sea)
-    return offshore | _within(radius, geometry, of=offshore, among=sea & ~offshore)
+    offshore = sea & ~_within(radius, grid, of=~sea, among=sea)
+    return offshore | _within(radius, grid, of=offshore, among=sea & ~offshore)
 
 
-def nearest_land(land: Mask, cells: Cells, targets: Floats, places: Places) -> Cells:
+def nearest_land(land: Mask, cells: Cells, targets: Floats, grid: Grid) -> Cells:
     """The same cells, except that one at sea gives way to the land cell nearest its target."""
     rows, columns = (index.copy() for index in cells)
     at_sea = ~land[cells]
     if at_sea.any():
         shore = np.nonzero(border(land))
-        points = places(*shore)
+        points = grid.points(*shore)
         found = [np.nanargmin(np.vecdot(points - at, points - at)) for at in targets[at_sea]]
         rows[at_sea], columns[at_sea] = shore[0][found], shore[1][found]
     return rows, columns
@@ -96,22 +88,23 @@ def border(region: Mask) -> Mask:
     return region & (outside[:, :-2] | outside[:, 1:-1] | outside[:, 2:])
 
 
-def border_places(region: Mask, geometry: CellPoints) -> Floats:
+def border_places(region: Mask, grid: Grid) -> Floats:
     """The places on (3, n) of the cells of `border`."""
-    places = geometry.of_cells(*np.nonzero(border(region)))
+    places = grid.points(*np.nonzero(border(region)))
     return np.ascontiguousarray(places[np.isfinite(places[:, 0])].T)
 
 
-def _within(radius: float, geometry: CellPoints, *, of: Mask, among: Mask) -> Mask:
+def _within(radius: float, grid: Grid, *, of: Mask, among: Mask) -> Mask:
     """The cells of `among` that lie within `radius` km of a cell of `of`."""
     near = np.zeros(among.shape, dtype=bool)
-    if not radius or not (points := border_places(of, geometry)).size:
+    if not radius or not (points := border_places(of, grid)).size:
         return near
-    limit, (rows, columns) = radius * _ROUNDING, (np.arange(size) for size in among.shape)
+    limit, places = radius * _ROUNDING, point_function(grid)
+    rows, columns = map(np.arange, grid.shape)
     for top, left in itertools.product(rows[::_TILE], columns[::_TILE]):
         tile = np.s_[top : top + _TILE, left : left + _TILE]
         if among[tile].any():
-            cells = geometry.of_block(rows[tile[0]], columns[tile[1]])
+            cells = places(rows[tile[0]], columns[tile[1]])
             near[tile] = distance_to_nearest(cells, among[tile], points, limit) <= limit
     return near
 

@@ -15,7 +15,7 @@ from xfpl.core.errors import InputError, listing
 from xfpl.core.types import Raster
 from xfpl.covariates import coast
 from xfpl.covariates.coast import Mask
-from xfpl.geography import cells, georeference, grid, projection
+from xfpl.geography import cells, grid, projection
 from xfpl.geography.grid import Grid, Indices
 
 # Finding the sea takes masks of the whole DEM at once, at about 10 bytes a cell.
@@ -45,7 +45,7 @@ def prepare_dem(dem: Raster, chunk: int) -> tuple[xr.DataArray, Grid]:
     values = choose_variable(dem, geometry.dims, name, "the DEM")
     if not values.chunks:
         values = values.chunk(dict.fromkeys(geometry.dims, chunk))
-    altitude = georeference.add_georeference(decode_altitude(values, geometry.dims), geometry)
+    altitude = grid.add_georeference(decode_altitude(values, geometry.dims), geometry)
     kept = {*geometry.dims, metadata.grid_mapping(altitude)}
     kept |= {variables.find(altitude, role) for role in ("lon", "lat")}
     return altitude.drop_vars(altitude.coords.keys() - kept), geometry

@@ -164,7 +164,7 @@ class _Resampling:
         self.sides = np.median(sides[:, measured], axis=1) if measured.any() else np.ones(2)
         misfits = (centres - np.rint(centres))[:, inside], self.sides - 1
         # Whether each target cell is a source cell, to within rounding.
-        self.is_aligned = all((abs(misfit) <= regridding.ROUNDING).all() for misfit in misfits)
+        self.is_aligned = all((abs(misfit) <= grid.ROUNDING).all() for misfit in misfits)
 
     def resample(self, values: da.Array, land: Mask) -> da.Array:
         """From (layer, y, x) on the source to float32 on the target. Tiles of sea read nothing."""

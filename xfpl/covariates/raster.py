@@ -32,7 +32,7 @@ from xfpl.covariates import layers as user_layers
 from xfpl.covariates.coast import distance_to_nearest
 from xfpl.covariates.dem import Block, Surface, altitude_name, decode_altitude, only_on, prepare_dem
 from xfpl.covariates.terrain import KINDS, RELATIVE_ALTITUDE, parse_scales, terrain_covariates
-from xfpl.geography import cells, georeference, grid, projection, regridding
+from xfpl.geography import cells, grid, projection, regridding
 from xfpl.geography.cells import BlockFunction
 from xfpl.geography.grid import Grid
 from xfpl.geography.kernels import sphere
@@ -197,7 +197,7 @@ def _assemble(found: Variables, surface: Surface, seasons: Seasons) -> xr.Datase
         result.coords[provenance.CELL_ALTITUDE] = surface.grid.dims, surface.altitude, attrs
     if "season" in result.dims:
         result = seasons.label(result)
-    return georeference.add_georeference(result, surface.grid)
+    return grid.add_georeference(result, surface.grid)
 
 
 def _position(surface: Surface) -> Variables:
@@ -211,10 +211,8 @@ def _position(surface: Surface) -> Variables:
 
 def _distance_to_sea(surface: Surface, radius: float) -> Variables:
     geometry, sea = surface.grid, surface.sea
-    points = cells.point_function(geometry)
-    places = coast.CellPoints(geometry.points, points)
-    open_sea = coast.open_sea(sea, places, radius)
-    shore = coast.border_places(open_sea, places)
+    open_sea = coast.open_sea(sea, geometry, radius)
+    shore = coast.border_places(open_sea, geometry)
     if not shore.size:
         why = f"no open sea, {2 * radius:g} km wide" if sea.any() else "no sea"
         warn(f"the DEM has {why}, so distance_to_sea is left out of the covariates")
@@ -227,7 +225,8 @@ def _distance_to_sea(surface: Surface, radius: float) -> Variables:
             f"on {share:.0%} of the DEM's coast, high land meets nodata, so that may be only a "
             "border; give a mask of the real sea with sea= (--sea)"
         )
-    (distance,) = surface.map(partial(_distance_of_block, points, shore), 1, np.float32)
+    of_block = partial(_distance_of_block, cells.point_function(geometry), shore)
+    (distance,) = surface.map(of_block, 1, np.float32)
     attrs = {
         "long_name": "distance to the open sea",
         "units": "km",
@@ -259,7 +258,7 @@ def _temperature_covariates(
     lon, lat = target.lonlat(*probes)
     data = regridding.crop_around(data, lon, lat, "the temperature grid")
     source = Grid.from_dataset(data)
-    mean, sd = _statistics(georeference.add_georeference(data, source), seasons, source)
+    mean, sd = _statistics(grid.add_georeference(data, source), seasons, source)
     attrs: dict[str, dict[str, Any]] = {k: dict(v) for k, v in statistics.STATISTIC_ATTRS.items()}
     name = altitude_name(data, source.dims) if lapse_rate else None
     attrs["tas_mean"][provenance.LAPSE_RATE] = 0.0 if name is None else float(lapse_rate)
@@ -292,33 +291,27 @@ def _statistics(data: Raster, seasons: Seasons, source: Grid) -> NDArray[Any]:
             mean, sd = (with_season_dimension(v).sel(season=seasons.labels) for v in (mean, sd))
         mean, sd = mean.where(abs(mean) < _IMPOSSIBLE), sd.where((sd >= 0) & (sd < _IMPOSSIBLE))
     else:
-        mean, sd = _from_days(_daily(data), seasons).values()
+        mean, sd = _from_days(data, seasons).values()
     dims = source.dims if seasons.pooled else ("season", *source.dims)
     both = [only_on(values, dims, "the temperature").to_numpy() for values in (mean, sd)]
     return np.reshape(both, (2, len(seasons), *source.shape))
 
 
 def _from_days(data: Raster, seasons: Seasons) -> xr.Dataset:
+    # A file's only temperature is taken for the daily mean, unless it says that it is not.
+    if isinstance(data, xr.Dataset) and variables.find(data, "tas") is None:
+        names = [n for n, v in data.items() if units.parse_temperature(v.attrs.get("units"))]
+        if len(names) == 1 and not variables.role_by_name(names[0]):
+            data = data if variables.role_by_attributes(data[names[0]].variable) else data[names[0]]
     with blaming("the temperature grid"):
         found = statistics.seasonal_statistics(Observations.settle(data), seasons).compute()
     if calendar.is_dated(data, dim := calendar.time_dimension(data)):
         present = np.unique(calendar.dates(data, dim).month)
         shares = {name: np.isin(months, present).mean() for name, months in seasons.months.items()}
         if partly := [name for name, share in shares.items() if 0 < share < 1]:
-            names = listing(partly)
-            warn(f"the temperature grid lacks some months of {names}, which biases tas_mean")
+            lacking = listing(partly)
+            warn(f"the temperature grid lacks some months of {lacking}, which biases tas_mean")
     return found
-
-
-def _daily(data: Raster) -> Raster:
-    """A file's only temperature is taken for the daily mean, unless it says that it is not."""
-    if isinstance(data, xr.DataArray) or variables.find(data, "tas") is not None:
-        return data
-    found = [v for v in data.values() if units.parse_temperature(v.attrs.get("units"))]
-    roles = [
-        variables.role_by_attributes(v.variable) or variables.role_by_name(v.name) for v in found
-    ]
-    return found[0] if roles == [None] else data
 
 
 def _check_coverage(at_probes: NDArray[Any], seasons: Seasons) -> None:

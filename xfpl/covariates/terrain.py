@@ -153,21 +153,23 @@ def _along_rows(
     count, size = fields[0].shape
     cells = reach(sigma, spacings.min(), size)
     length = fft.next_fast_len(size + cells, real=True)
-    columns = np.arange(size)[kept]
-    centred = slice(columns[0] + cells, columns[-1] + cells + 1)
-    result = np.empty((len(fields), count, columns.size), np.float32)
+    start, stop, _ = kept.indices(size)
+    result = np.empty((len(fields), count, stop - start), np.float32)
+
+    def weighted_sums(values: NDArray[Any], window: NDArray[Any]) -> Floats:
+        spectrum = fft.rfft(np.ascontiguousarray(values, dtype=float), length)
+        return fft.irfft(spectrum * window, length)[:, start + cells : stop + cells]
+
     step = max(_CELLS_PER_STRIP // size, 1)
     is_uniform = (spacings == spacings[0]).all()
     for top in range(0, count, step):
         strip = slice(top, top + step)
         if top == 0 or not is_uniform:
             weights = _weights(sigma, spacings[:1] if is_uniform else spacings[strip], cells)
-            spectrum = fft.rfft(weights, length)
-            on_grid = _weight_on_grid(weights, columns, size)
+            window = fft.rfft(weights, length)
+            on_grid = weighted_sums(np.ones((1, size)), window)
         for field, means in zip(fields, result, strict=True):
-            values = np.ascontiguousarray(field[strip], dtype=float)
-            total = fft.irfft(fft.rfft(values, length) * spectrum, length)[:, centred]
-            means[strip] = np.round(total / on_grid, _DECIMALS)
+            means[strip] = np.round(weighted_sums(field[strip], window) / on_grid, _DECIMALS)
     return result
 
 
@@ -175,11 +177,3 @@ def _weights(sigma: float, spacings: Floats, cells: int) -> Floats:
     """One row of weights per spacing: the Gaussian's mass in each cell, however coarse."""
     edges = (np.arange(-cells, cells + 2) - 0.5) * np.maximum(spacings[:, None], _SMALLEST_CELL)
     return np.diff(ndtr(np.clip(edges / sigma, -_TRUNCATION, _TRUNCATION)), axis=1)
-
-
-def _weight_on_grid(weights: Floats, columns: NDArray[Any], size: int) -> Floats:
-    """For a window around each of `columns`, the sum of the weights that fall on the grid."""
-    cells = weights.shape[1] // 2
-    before = np.pad(weights.cumsum(axis=1), ((0, 0), (1, 0)))
-    first, end = np.maximum(cells - columns, 0), cells + np.minimum(size - columns, cells + 1)
-    return before.take(end, axis=1) - before.take(first, axis=1)

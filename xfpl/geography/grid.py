@@ -1,4 +1,4 @@
-"""Where the cells of a raster lie, and which cell a place falls in."""
+"""Where the cells of a raster lie, which cell a place falls in, and how a file says so."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -7,10 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 import xarray as xr
+from affine import Affine
 from numpy.typing import ArrayLike, NDArray
 from pyproj import CRS
 
-from xfpl.core import variables
+from xfpl.core import metadata, variables
 from xfpl.core.errors import InputError, listing
 from xfpl.core.types import Data, Floats, Raster
 from xfpl.geography import projection
@@ -23,6 +24,8 @@ _AXIS_NAMES = {
     "Y": "y lat latitude rlat northing yc projectionycoordinate gridlatitude",
     "X": "x lon longitude long rlon easting xc projectionxcoordinate gridlongitude",
 }
+# The share of a cell by which the axes of a grid may be off, from rounding.
+ROUNDING = 0.02
 # The share of a cell by which an axis may jitter and still be used as it is.
 _NEGLIGIBLE = 1e-3
 _NO_CRS = (
@@ -104,6 +107,15 @@ class Grid:
         """The mean step of y and of x. An axis of one cell borrows the other's."""
         dy, dx = ((axis[-1] - axis[0]) / max(axis.size - 1, 1) for axis in (self.y, self.x))
         return dy or abs(dx), dx or abs(dy)
+
+    @property
+    def transform(self) -> Affine | None:
+        """The transform from column and row to the CRS, or None if the grid is not regular."""
+        for axis, step in zip((self.y, self.x), self.steps, strict=True):
+            if abs(axis - axis[0] - step * np.arange(axis.size)).max() > ROUNDING * abs(step):
+                return None
+        dy, dx = self.steps
+        return Affine(dx, 0, self.x[0] - dx / 2, 0, dy, self.y[0] - dy / 2) if self.wkt else None
 
     @cached_property
     def is_periodic(self) -> bool:
@@ -263,3 +275,63 @@ def _position(values: Floats, axis: Floats, step: float) -> Floats:
     sign = np.sign(step)
     inside = np.interp(sign * values, sign * axis, np.arange(axis.size))
     return inside + (values - np.clip(values, axis.min(), axis.max())) / step
+
+
+def add_georeference(data: Data, grid: Grid) -> Data:
+    """Make the grid's CRS and transform the only grid mapping, and give the axes CF attributes.
+
+    CF, rioxarray and GDAL then all understand where the raster lies.
+    """
+    import rioxarray  # noqa: F401 (registers the rio accessor, and is slow to import)
+
+    crs, old = grid.crs, projection.mapping_name(data, grid.dims)
+    stored = None if old is None else data[old].attrs.get("GeoTransform")
+    result = data.drop_vars(metadata.grid_mappings(data.coords)).copy(deep=False)
+    if crs is not None:
+        name = old or "spatial_ref"
+        mapping = xr.DataArray(0).rio.write_crs(crs, grid_mapping_name=name)[name].variable
+        # GDAL 3.11 to 3.12.2 turns rising rows north up, and would then mirror them by this.
+        if (affine := grid.transform) and affine.e < 0:
+            mapping.attrs["GeoTransform"] = _geotransform(affine, stored)
+        result.coords[name] = mapping
+        for dim, attrs in zip(grid.dims, _axis_attributes(crs), strict=True):
+            axis = result[dim]
+            bounds = str((axis.encoding | axis.attrs).get("bounds"))
+            if bounds in result.coords:
+                attrs["bounds"] = bounds
+            result.coords[dim] = dim, axis.values, attrs, metadata.only_kept_bounds(axis.variable)
+    users = result.data_vars.variables if isinstance(result, xr.Dataset) else {0: result.variable}
+    for values in users.values():
+        values.encoding.pop("grid_mapping", None)
+        values.attrs.pop("grid_mapping", None)
+        if crs is not None and set(grid.dims) <= set(values.dims):
+            values.attrs["grid_mapping"] = str(name)
+    return result
+
+
+def _geotransform(affine: Affine, stored: object) -> str:
+    """The stored one if it still holds, as it is exact; selecting cells makes it stale."""
+    fresh = affine.to_gdal()
+    try:
+        holds = np.allclose(np.array(str(stored).split(), float), fresh, 0, 1e-9 * abs(affine.a))
+    except ValueError:
+        holds = False
+    return str(stored) if holds else " ".join(str(float(number)) for number in fresh)
+
+
+def _axis_attributes(crs: CRS) -> list[dict[str, str]]:
+    if projection.is_lonlat(crs):
+        described = [("latitude", "degrees_north"), ("longitude", "degrees_east")]
+    elif crs.is_geographic:
+        described = [("grid_latitude", "degrees"), ("grid_longitude", "degrees")]
+    else:
+        metres = crs.axis_info[0].unit_conversion_factor
+        unit = {1.0: "m", 1000.0: "km"}.get(metres, f"{metres} m")
+        described = [("projection_y_coordinate", unit), ("projection_x_coordinate", unit)]
+        if unit != "m":
+            # GDAL takes an "X" axis in any other unit for longitude, and moves it by 360.
+            return [{"standard_name": name, "units": unit} for name, unit in described]
+    return [
+        {"axis": axis, "standard_name": name, "units": unit}
+        for axis, (name, unit) in zip("YX", described, strict=True)
+    ]

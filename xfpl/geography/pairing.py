@@ -159,7 +159,7 @@ class Match:
             across[0] - at_rows[[0, -1], None],
             across[1] - at_columns,
         )
-        if not all((abs(offset) <= regridding.ROUNDING).all() for offset in offsets):
+        if not all((abs(offset) <= grid.ROUNDING).all() for offset in offsets):
             return None
         positions = {}
         for dim, at, size in zip(target.dims, (at_rows, at_columns), model.shape, strict=True):

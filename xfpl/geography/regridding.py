@@ -16,8 +16,6 @@ MARGIN = 1.0
 # A gap takes the nearest value within this many cells or this many kilometres. That spans the
 # coast and its islands, and stops short of filling a neighbouring country.
 GAP_CELLS, _GAP_KILOMETRES = 3, 50.0
-# The share of a cell by which the axes of a grid may be off, from rounding.
-ROUNDING = 0.02
 _PROBES = 200
 CORNERS = 4
 

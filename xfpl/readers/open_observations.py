@@ -10,6 +10,7 @@ from typing import Any, Literal
 import pandas as pd
 import xarray as xr
 
+from xfpl.core import chunks
 from xfpl.core.errors import InputError, listing
 from xfpl.core.paths import Paths, blaming, expand
 from xfpl.core.public import public
@@ -156,7 +157,7 @@ def read_observations(paths: Paths | pd.DataFrame, options: ReadOptions) -> xr.D
             data.attrs["day_starts"] = options.log.day_starts.pop()
         data.attrs["history"] = options.log.history(_summary(data))
         options.log.give_warnings()
-        if _is_lazy(data):
+        if chunks.is_lazy(data):
             cleanup.pop_all()
             return closing_all(data, arrays.opened)
         return data
@@ -186,7 +187,7 @@ def _check(data: xr.Dataset, arrays: ArrayFiles, options: ReadOptions) -> None:
             "daily range needs both extremes, so add their files, or name them"
             f"{options.log.among_unused()} with {naming(missing[0])}"
         )
-    is_lazy = _is_lazy(data)
+    is_lazy = chunks.is_lazy(data)
     if needed and not is_lazy and not (data["tasmin"].notnull() & data["tasmax"].notnull()).any():
         raise InputError(
             "no station has both a minimum and a maximum on any day; check that the files are "
@@ -207,10 +208,6 @@ def _check_plausible(data: xr.Dataset) -> None:
                 f'{error}; on reading, units="0.1 degC" (--units) supplies tenths where a file '
                 "declares no units, and variables= (--variable) says which is the minimum"
             ) from None
-
-
-def _is_lazy(data: xr.Dataset) -> bool:
-    return any(values.chunks for values in data.values())
 
 
 def _summary(data: xr.Dataset) -> str:

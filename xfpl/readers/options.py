@@ -24,7 +24,7 @@ PLACE_ROLES = ("station", *STATION_COORDINATES)
 ROLES = (*TEMPERATURES, "time", *DATE_PARTS, "hour", *PLACE_ROLES, "element", "value")
 # The keys of `layout` that are numbers of lines, from the top of a table to its end.
 _LINE_KEYS = ("header", "first_row", "last_row")
-UNUSED_COLUMNS = "columns not used"
+_UNUSED = "columns not used"
 SHOWN_COLUMNS, _MOST_WARNED = 60, 20
 
 
@@ -52,7 +52,7 @@ class ReadLog:
 
     sources: dict[str, list[str]] = field(default_factory=dict)
     counts: Counter[str] = field(default_factory=Counter)
-    remarks: dict[str, list[str]] = field(default_factory=dict)
+    remarks: dict[str, dict[str, None]] = field(default_factory=dict)  # Each item once, in order.
     # For the file that is being read: what each part of its layout is, and why.
     reasons: dict[str, tuple[str, str]] = field(default_factory=dict)
     reasons_by_file: dict[str, Mapping[str, tuple[str, str]]] | None = None  # Kept on request.
@@ -80,7 +80,7 @@ class ReadLog:
 
     def remark(self, what: str, items: Iterable[object]) -> None:
         """Add to a list in the history."""
-        self.remarks.setdefault(what, []).extend(map(str, items))
+        self.remarks.setdefault(what, {}).update(dict.fromkeys(map(str, items)))
 
     def warn(self, what: str, items: Iterable[object]) -> None:
         """Add to a list in the history that is a warning too: one for all the files."""
@@ -91,15 +91,19 @@ class ReadLog:
         """Note that a file was not used."""
         self.warn("skipped, holding no observations", [source])
 
+    def leave_unused(self, columns: Iterable[str]) -> None:
+        """Note that columns were not used."""
+        self.remark(_UNUSED, columns)
+
     def give_warnings(self) -> None:
         """Give the warnings that have been gathered."""
         for what, items in self.remarks.items():
             if items and what in self._alarming:
-                warn(f"{what}: {listing(dict.fromkeys(items), _MOST_WARNED)}")
+                warn(f"{what}: {listing(items, _MOST_WARNED)}")
 
     def among_unused(self) -> str:
         """Return the words of an error that list the columns that were not used, if any."""
-        unused = dict.fromkeys(self.remarks.get(UNUSED_COLUMNS, []))
+        unused = self.remarks.get(_UNUSED)
         return f" among {listing(unused, SHOWN_COLUMNS)}" if unused else ""
 
     def history(self, summary: str) -> str:
@@ -107,11 +111,7 @@ class ReadLog:
         lines = [f"read {listing(names, 5)} as {form}" for form, names in self.sources.items()]
         lines.append(summary)
         lines += [f"{what}: {number}" for what, number in self.counts.items() if number]
-        lines += [
-            f"{what}: {listing(dict.fromkeys(items), 3)}"
-            for what, items in self.remarks.items()
-            if items
-        ]
+        lines += [f"{what}: {listing(items, 3)}" for what, items in self.remarks.items() if items]
         return "\n".join(lines)
 
 
@@ -272,12 +272,8 @@ def _match(wanted: Mapping[str, Any], names: Iterable[Any]) -> dict[str, Any]:
     """Return the name that fits each wanted one. Letter case and spacing decide only ties."""
     names, found = list(names) if wanted else [], {}
     for key, name in wanted.items():
-        if (
-            fitting := [name]
-            if name in names
-            else [n for n in names if fold_name(n) == fold_name(name)]
-        ):
-            found[key] = fitting[0]
+        if fitting := [other for other in names if fold_name(other) == fold_name(name)]:
+            found[key] = name if name in names else fitting[0]
     return found
 
 

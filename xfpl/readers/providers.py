@@ -77,9 +77,7 @@ def _join_gsod_identifiers(table: Table, log: ReadLog) -> None:
 
 def _find_noaa_tenths(table: Table) -> str | None:
     """The bulk files pad their tenths. Failing that, only size tells them from whole °F."""
-    texts = (
-        text for at in _columns_called(table, "tmin|tmax") for text in table.cells[at].unique()
-    )
+    texts = pd.unique(table.cells[_columns_called(table, "tmin|tmax")].to_numpy().ravel())
     proof = re.compile(r" +-?[0-9]+$|-?(1[4-9]|[2-8][0-9])[0-9]$")
     return "0.1 degC" if any(map(proof.match, texts)) else None
 

@@ -16,7 +16,7 @@ from xfpl.core.paths import PathLike, single
 from xfpl.core.seasons import Seasons
 from xfpl.core.types import Raster
 from xfpl.geography import grid
-from xfpl.readers.netcdf.files import chunked, is_netcdf, open_file
+from xfpl.readers.netcdf.files import chunked, first_bytes, is_netcdf, open_file
 from xfpl.readers.options import unreadable
 
 # How the files of each of GDAL's drivers begin. Other formats can point to other files and hosts.
@@ -39,8 +39,7 @@ def reading() -> AbstractContextManager[None]:
 
 
 def _open_with_gdal(path: Path) -> xr.DataArray:
-    with path.open("rb") as file:
-        start = file.read(8)
+    start = first_bytes(path)
     driver = next((name for name, magic in _DRIVERS.items() if re.match(magic, start)), None)
     if driver is None:
         raise InputError(
@@ -74,7 +73,12 @@ def _open_with_gdal(path: Path) -> xr.DataArray:
         )
     if colours[1:] == (ColorInterp.alpha,):  # it is the mask, which has been applied
         raster = raster.isel(band=[0])
-    return _label_seasons(raster, names).rename(path.stem)
+    if raster.sizes["band"] > 1:
+        # Bands whose names end in seasons, as in "forest DJF", become the dimension season.
+        with suppress(InputError):
+            seasons = Seasons.parse([str(name).rpartition(" ")[2] for name in names])
+            raster = seasons.label(raster.rename(band="season"))
+    return raster.rename(path.stem)
 
 
 def _whole_blocks(file: rasterio.DatasetReader) -> dict[str, int]:
@@ -84,12 +88,3 @@ def _whole_blocks(file: rasterio.DatasetReader) -> dict[str, int]:
     width *= max(int(_CELLS_PER_READ**0.5) // width, 1)
     height *= max(_CELLS_PER_READ // (width * height), 1)
     return {"band": -1, "y": height, "x": width}
-
-
-def _label_seasons(raster: xr.DataArray, names: tuple[str | None, ...]) -> xr.DataArray:
-    """Bands whose names end in seasons, as in "forest DJF", become the dimension season."""
-    if raster.sizes["band"] > 1:
-        with suppress(InputError):
-            seasons = Seasons.parse([str(name).rpartition(" ")[2] for name in names])
-            return seasons.label(raster.rename(band="season"))
-    return raster

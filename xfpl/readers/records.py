@@ -124,7 +124,11 @@ def assemble(files: list[Records], lists: Lists, options: ReadOptions) -> xr.Dat
     kind: type = int if all(isinstance(label, int) for label in labels) else str
     stations = pd.Index(sorted(set(map(kind, labels))))
     time = _time_axis(files, len(stations))
-    cells = [_cells(file, stations, time, kind) for file in files]
+    cells = []  # Where each row falls in the flattened (station, time) array.
+    for file in files:
+        row = stations.get_indexer(file.stations.categories.map(kind))[file.stations.codes]
+        day = calendar.day_numbers(pd.DatetimeIndex(file.times)) - calendar.day_numbers(time[:1])
+        cells.append(row * len(time) + day)
     data = xr.Dataset(coords={"station": np.array(stations.tolist()), "time": time})
     for name, attrs in _bring_to_one_unit(files).items():
         having = [at for at, file in enumerate(files) if name in file.columns]
@@ -233,13 +237,6 @@ def _time_axis(files: list[Records], stations: int) -> pd.DatetimeIndex:
             "fewer stations at a time"
         )
     return pd.date_range(first, last, unit="ns")
-
-
-def _cells(file: Records, stations: pd.Index, time: pd.DatetimeIndex, kind: type) -> NDArray[Any]:
-    """Return where each row falls in the flattened (station, time) array."""
-    row = stations.get_indexer(file.stations.categories.map(kind))[file.stations.codes]
-    day = calendar.day_numbers(pd.DatetimeIndex(file.times)) - calendar.day_numbers(time[:1])
-    return row * len(time) + day
 
 
 def _fill(

@@ -18,7 +18,7 @@ from xfpl.core.types import Floats
 from xfpl.covariates.raster import raster_covariates
 from xfpl.distribution.fpl import FPL
 from xfpl.distribution.options import PARAMETERS
-from xfpl.geography import georeference
+from xfpl.geography import grid
 from xfpl.geography.grid import Grid
 from xfpl.observations import decomposition
 from xfpl.parameters import dataset
@@ -155,7 +155,7 @@ def _on_grid(values: Floats, name: str, **attrs: str) -> xr.DataArray:
     coords = {"y": _SOUTH_WEST[1] + centres[::-1], "x": _SOUTH_WEST[0] + centres}
     dims = ("season", "y", "x")[-values.ndim :]
     array = xr.DataArray(values.astype(np.float32), coords, dims, name, attrs | _SIMULATED)
-    return georeference.add_georeference(array, Grid.from_dataset(array.assign_attrs(crs=_CRS)))
+    return grid.add_georeference(array, Grid.from_dataset(array.assign_attrs(crs=_CRS)))
 
 
 def _temperature(generator: np.random.Generator, dem: xr.DataArray) -> xr.Dataset:

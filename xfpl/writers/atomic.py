@@ -15,6 +15,7 @@ from pathlib import Path
 
 from xfpl.core.errors import InputError
 from xfpl.core.paths import is_zarr
+from xfpl.readers.netcdf.files import first_bytes
 
 # What GIS programs keep beside a raster: its overviews, statistics, placing and mask. GDAL would
 # show those of an earlier file in place of a new file's own.
@@ -149,8 +150,5 @@ def _remove_side_files(target: Path) -> None:
     # Other programs, such as LaTeX, use this name too.
     overviews = target.with_suffix(".aux")
     with suppress(OSError):
-        if overviews.is_file():
-            with overviews.open("rb") as file:
-                is_overviews = file.read(len(_ERDAS_SIGNATURE)) == _ERDAS_SIGNATURE
-            if is_overviews:
-                overviews.unlink()
+        if overviews.is_file() and first_bytes(overviews).startswith(_ERDAS_SIGNATURE):
+            overviews.unlink()

@@ -44,6 +44,7 @@ class BlockWriter:
         self._targets: list[_Target] = []
         self._in_memory: list[tuple[Any, tuple[slice, ...], Any]] = []
         self._threads, self._changed = ThreadPoolExecutor(CPU_COUNT), threading.Condition()
+        # The pool does not wait for a thread that was being started when Ctrl-C came.
         self._is_open, self._writes_under_way = True, 0
 
     def __enter__(self) -> Self:
@@ -91,10 +92,8 @@ class BlockWriter:
         """Compute them with the scheduler that was set at the start."""
         if not self._sources:
             return
-        client, distributed = (
-            getattr(self._scheduler, "__self__", None),
-            sys.modules.get("distributed"),
-        )
+        client = getattr(self._scheduler, "__self__", None)
+        distributed = sys.modules.get("distributed")
         if distributed and isinstance(client, distributed.Client):
             with in_this_process():
                 _write_from_cluster(self._sources, self._targets, client)

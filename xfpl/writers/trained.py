@@ -17,7 +17,7 @@ from xfpl.core.paths import PathLike, blaming, single
 from xfpl.core.public import public
 from xfpl.readers.netcdf.files import open_file, reading
 from xfpl.writers import atomic
-from xfpl.writers.netcdf import write_netcdf
+from xfpl.writers.write import write_netcdf
 
 # Each is the name of a public class, in lower case.
 _CONTENTS = ("regression", "conditional", "climate", "adjustment", "weather")

@@ -19,17 +19,12 @@ from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.kernels import screening
 from xfpl.core.variables import EXTREMES, role_by_attributes
 from xfpl.observations import time_axis
+from xfpl.readers import temperature_scales as scales
 from xfpl.readers.netcdf.files import LONGEST_AXIS
 from xfpl.readers.options import PLACE_ROLES, ReadOptions, naming
 from xfpl.readers.records import Records
 from xfpl.readers.stations import known_altitudes, latest
-from xfpl.readers.temperature_scales import (
-    TEMPERATURES,
-    attributes,
-    parse_scale,
-    to_degrees,
-    without_marks,
-)
+from xfpl.readers.temperature_scales import TEMPERATURES
 from xfpl.readers.text.split import MOST_CELLS
 from xfpl.readers.vocabulary import PREFERRED_NAMES, role_of_file, station_of_file
 
@@ -77,7 +72,11 @@ def arrange(file: xr.Dataset, source: str, options: ReadOptions) -> xr.Dataset |
         return _along_time(grid, time, file, options).assign_attrs(file.attrs)
     if dim in time.dims:
         _check_size(data, file.encoding.get("source"))
-    data = data.drop_vars(data.coords.keys() - _descriptions(data, located, dim))
+    # Of the coordinates, only further numbers about the stations stay, which have no role.
+    used = {dim, *located, *(values.name for values in located.values())}
+    free = {name for name in data.coords.keys() - used if variables.role_by_name(name) is None}
+    numeric = {n for n in free if data[n].dims == (dim,) and data[n].dtype.kind in "fiu"}
+    data = data.drop_vars(data.coords.keys() - numeric)
     if (count := file.sizes.get(dim, 1)) > LONGEST_AXIS:
         raise InputError(f"it has {count:,} stations, and the limit is {LONGEST_AXIS:,}; split it")
     places = _station_places(located, dim, count)
@@ -118,8 +117,8 @@ def _in_degrees(stored: xr.DataArray, role: str, options: ReadOptions) -> xr.Dat
     scale = options.scale(stored.attrs.get("units"), stored.name)
     decoded = declared.decode(stored, is_difference=role == "dtr")
     dtype = screening.float_type(stored.dtype)
-    values = chunks.elementwise(to_degrees, decoded, dtype=dtype, scale=scale, role=role)
-    values.attrs = attributes(role, {"units": scale.unit.name})
+    values = chunks.elementwise(scales.to_degrees, decoded, dtype=dtype, scale=scale, role=role)
+    values.attrs = scales.attributes(role, {"units": scale.unit.name})
     values.attrs |= {key: stored.attrs[key] for key in _TIMING if key in stored.attrs}
     if stored.encoding.get("grid_mapping"):
         values.encoding["grid_mapping"] = stored.encoding["grid_mapping"]
@@ -130,7 +129,8 @@ def _without_marks(stored: xr.DataArray) -> xr.DataArray:
     """A kept variable, with NaN where it is declared missing or holds a usual missing mark."""
     decoded = declared.decode(stored)
     dtype = screening.float_type(decoded.dtype)
-    return chunks.elementwise(without_marks, decoded, dtype=dtype).assign_attrs(decoded.attrs)
+    values = chunks.elementwise(scales.without_marks, decoded, dtype=dtype)
+    return values.assign_attrs(decoded.attrs)
 
 
 def _check_size(data: xr.Dataset, path: str | None = None) -> None:
@@ -189,7 +189,12 @@ def _along_time(
         calendar.check_daily(index)
         dates = time if known.all() else time[known]
         options.log.day_starts.update(time_axis.find_day_starts(file, dates, bounds).values())
-        _warn_of_long_steps(index, has_bounds=bounds is not None)
+        steps = np.diff(np.unique(calendar.day_numbers(index)))
+        if bounds is None and steps.size >= _SEVERAL_STEPS and steps.min() >= _PENTAD:
+            warn(
+                f"the time steps are {np.median(steps):g} days; each value is taken to be of one "
+                "day, but if they are extremes of the whole step, they overstate the daily range"
+            )
     return time_axis.with_bounds(data.assign_coords(time=index), bounds if is_sub_daily else None)
 
 
@@ -216,15 +221,6 @@ def _seconds_to_move(
     if is_sub_daily:
         return 0 if options.day_starts == "solar" else time_axis.zone_offset(time)
     return time_axis.zone_offset(time) + time_axis.seconds_to_covered_day(bounds)
-
-
-def _warn_of_long_steps(index: Any, has_bounds: bool) -> None:
-    steps = np.diff(np.unique(calendar.day_numbers(index)))
-    if not has_bounds and steps.size >= _SEVERAL_STEPS and steps.min() >= _PENTAD:
-        warn(
-            f"the time steps are {np.median(steps):g} days; each value is taken to be of one day, "
-            "but if they are extremes of the whole step, they overstate the daily range"
-        )
 
 
 def _on_stations(
@@ -308,9 +304,7 @@ def _kept_variables(file: xr.Dataset, found: Roles, options: ReadOptions) -> Rol
     """The other variables that `keep=` asks for. Coordinates stay without being asked for."""
     used = {*TEMPERATURES, *(values.name for values in found.values())}
     names = options.kept(file.variables)
-    kept = {
-        new: file[old] for new, old in names.items() if old in file.data_vars and old not in used
-    }
+    kept = {new: file[old] for new, old in names.items() if old in file.data_vars.keys() - used}
     dims = set(next(iter((found or kept).values())).dims) if kept else set()
     for name, values in kept.items():
         if values.dtype.kind not in "fiub" or not set(values.dims) <= dims:
@@ -375,17 +369,6 @@ def station_dimension(located: Roles, dims: set[Hashable]) -> Hashable | None:
     return next((dim for dim in dims if variables.simplify(dim) in usual), None)
 
 
-def _descriptions(data: xr.Dataset, located: Roles, dim: Hashable | None) -> set[Hashable]:
-    """The further numeric coordinates of the stations, which have no role of their own."""
-    used = {dim, *located, *(values.name for values in located.values())}
-    return {
-        name
-        for name, values in data.coords.items()
-        if values.dims == (dim,) and values.dtype.kind in "fiu"
-        if name not in used and variables.role_by_name(name) is None
-    }
-
-
 def _station_places(located: Roles, dim: Hashable | None, size: int) -> pd.DataFrame:
     """A row for each position along the station dimension, with `station` if that is known."""
     places = pd.DataFrame(index=range(size))
@@ -401,9 +384,9 @@ def _ragged_owners(file: xr.Dataset, time: xr.DataArray) -> xr.Variable | None:
     """In a ragged layout, the position of each sample's station; −1 for unused samples."""
     for name, variable in file.variables.items():
         if "instance_dimension" in variable.attrs and variable.dims == time.dims:
-            return xr.Variable(time.dims, _whole_numbers(file[name], missing=-1))
+            return declared.decode(file[name]).variable.compute().fillna(-1).astype(int)
         if (variable.attrs.get("sample_dimension"),) == time.dims:
-            counts = _whole_numbers(file[name], missing=0)
+            counts = declared.decode(file[name]).fillna(0).values.astype(int)
             if counts.min(initial=0) < 0 or counts.sum() > time.size:
                 raise InputError("its row sizes do not add up to its samples; fetch it again")
             owners = np.full(time.size, -1)
@@ -421,7 +404,7 @@ def _unnamed_statistic(
         if role in variables.EXTREMES:
             return {role: file[readings]}
     role = role_of_file(source, options)
-    scaled = [name for name in file if parse_scale(file[name].attrs.get("units"))]
+    scaled = [name for name in file if scales.parse_scale(file[name].attrs.get("units"))]
     if not role or names[role] or len(scaled) != 1:
         return {}
     if variables.role_by_attributes(file[scaled[0]].variable):
@@ -440,10 +423,6 @@ def _place_values(variable: xr.DataArray, role: str) -> NDArray[Any]:
     return known_altitudes(sign * values.values.ravel(), units.metres_per_unit(values))
 
 
-def _whole_numbers(variable: xr.DataArray, missing: int) -> NDArray[np.int64]:
-    return np.nan_to_num(declared.decode(variable).values, nan=missing).astype(np.int64)
-
-
 def _holds_dates(variable: xr.Variable) -> bool:
     is_cftime = variable.dtype == object and " since " in variable.encoding.get("units", "")
     return variable.dtype.kind == "M" or is_cftime
@@ -451,15 +430,13 @@ def _holds_dates(variable: xr.Variable) -> bool:
 
 def _labels(values: NDArray[Any], role: str) -> NDArray[Any]:
     if values.dtype.kind in "SOUT":
-        return np.array([_text(item) for item in values], dtype=object)
+        return np.array([_text(item).strip() for item in values], dtype=object)
     # A fill value makes floats of station numbers.
     return values.astype(int) if role == "station" and np.all(values % 1 == 0) else values
 
 
 def _text(item: object) -> str:
-    if not isinstance(item, bytes):
-        return str(item).strip()
     try:
-        return item.decode().strip()
-    except UnicodeDecodeError:
-        return item.decode("latin-1").strip()
+        return item.decode() if isinstance(item, bytes) else str(item)
+    except UnicodeDecodeError as error:
+        return error.object.decode("latin-1")

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import ExitStack
 from copy import copy
 from pathlib import Path
@@ -11,7 +11,6 @@ from warnings import catch_warnings
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
 from xfpl.core import calendar, declared, metadata, units, variables
 from xfpl.core.errors import InputError, XfplWarning, listing
@@ -143,9 +142,7 @@ class ArrayFiles:
         """Whether the files all hold the same stations, each once."""
         first, *others = files = list(self._arranged.values())
         # Solar days need longitudes, which rows can get from a station table.
-        unplaced = (
-            values for data in files if "lon" not in data.coords for values in data.values()
-        )
+        unplaced = (x for data in files if "lon" not in data.coords for x in data.values())
         if self.options.day_starts == "solar" and any(map(_is_sub_daily, unplaced)):
             return False
         is_unique = "station" not in first.indexes or first.indexes["station"].is_unique
@@ -220,7 +217,7 @@ def _join_members(members: Mapping[Any, dict[str, xr.Dataset]], options: ReadOpt
     if len({frozenset(run) for run in runs.values()}) > 1:
         held = listing(f"{name} has {' and '.join(map(str, run))}" for name, run in runs.items())
         raise InputError(f"{held}; give each member the same variables")
-    parts = in_one_calendar([*_on_one_grid(runs).values()])
+    parts = _in_one_calendar([*_on_one_grid(runs).values()])
     rules: dict[str, Any] = {"coords": "minimal", "compat": "override", "join": "outer"}
     joined = xr.concat(parts, "member", data_vars="all", combine_attrs="drop_conflicts", **rules)
     return joined.assign_coords(member=list(members))
@@ -233,13 +230,15 @@ def _join(files: Mapping[str, xr.Dataset], options: ReadOptions) -> xr.Dataset:
     daily = {name: _one_per_day(x, log) for name, x in series.items() if name not in sub_daily}
     if sub_daily:
         daily = _to_daily(sub_daily, options) | daily
-    # As in memory, a range outranks the extremes. It cannot where it lacks some of their days.
-    has_both = {"dtr", *EXTREMES} <= daily.keys()
-    if has_both and not _is_on_days_of(daily["tasmin"], daily["dtr"]).all():
-        del daily["dtr"]
-        log.warn("left out, since the extremes have more days", ["dtr"])
-    if set(EXTREMES) <= daily.keys() and not _is_on_days_of(daily["tasmin"], daily["tasmax"]).any():
-        raise InputError("the minima and the maxima share no day; pass the same years of both")
+    if set(EXTREMES) <= daily.keys():
+        roles = daily.keys() & {"dtr", *EXTREMES}
+        days = {role: calendar.day_numbers(daily[role].indexes["time"]) for role in roles}
+        # As in memory, a range outranks the extremes. It cannot where it lacks some of their days.
+        if "dtr" in days and not np.isin(days["tasmin"], days["dtr"]).all():
+            del daily["dtr"]
+            log.warn("left out, since the extremes have more days", ["dtr"])
+        if not np.isin(days["tasmin"], days["tasmax"]).any():
+            raise InputError("the minima and the maxima share no day; pass the same years of both")
     joined = _side_by_side([values.to_dataset(name=name) for name, values in daily.items()])
     first, name = next((data, name) for name in series for data in files.values() if name in data)
     mapping = {key: text for key, text in first[name].encoding.items() if key == "grid_mapping"}
@@ -260,8 +259,8 @@ def _series_by_name(files: Mapping[str, xr.Dataset]) -> Series:
     for name in dict.fromkeys([*TEMPERATURES, *(name for data in files.values() for name in data)]):
         if having := {source: data[[name]] for source, data in files.items() if name in data}:
             series[name] = _series_from_files(having, str(name))
-    _check_same_dimensions([[x for x in series.values() if "time" in x.dims]])
-    aligned = in_one_calendar([x.to_dataset(name=name) for name, x in series.items()])
+    _check_same_dimensions([x for x in series.values() if "time" in x.dims])
+    aligned = _in_one_calendar([x.to_dataset(name=name) for name, x in series.items()])
     return {name: data[name] for name, data in zip(series, aligned, strict=True)}
 
 
@@ -297,9 +296,8 @@ def _one_per_day(joined: xr.DataArray, log: ReadLog) -> xr.DataArray:
         return joined
     values = calendar.one_per_day(joined, "time")
     if repeats := joined.sizes["time"] - values.sizes["time"]:
-        log.count(
-            f"duplicate days of {joined.name} merged, or dropped where they conflict", repeats
-        )
+        what = f"duplicate days of {joined.name} merged, or dropped where they conflict"
+        log.count(what, repeats)
         values = values.where(values != MARKED)
     return values.assign_coords(time=values.indexes["time"].floor("D")).assign_attrs(joined.attrs)
 
@@ -318,11 +316,6 @@ def _to_daily(series: Series, options: ReadOptions) -> Series:
     return dict(summarise_series(series, hour, options.max_gap).items())
 
 
-def _is_on_days_of(values: xr.DataArray, other: xr.DataArray) -> NDArray[np.bool_]:
-    days, other_days = (calendar.day_numbers(x.indexes["time"]) for x in (values, other))
-    return np.isin(days, other_days)
-
-
 def _storable(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
     def is_plain(value: object) -> bool:
         if isinstance(value, list):
@@ -335,17 +328,17 @@ def _storable(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
 def _on_one_grid(files: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
     """The files with the coordinates of the first, from which they may differ by rounding."""
     (first_name, first), *rest = files.items()
-    others = {name: _with_axes_of(first, data) for name, data in rest}
-    for name, data in others.items():
+    result = {first_name: first}
+    for name, data in rest:
+        data = _with_axes_of(first, data)
         if differing := _grid_differences(first, data):
             raise InputError(
                 f"{name} and {first_name} differ in {listing(differing)}; "
                 "put them on one grid, or open them one by one"
             )
-    return {first_name: first} | {
-        name: data.assign_coords({key: first[key].variable for key in _shared(first, data)})
-        for name, data in others.items()
-    }
+        shared = _shared(first, data)
+        result[name] = data.assign_coords({key: first[key].variable for key in shared})
+    return result
 
 
 def _grid_differences(one: xr.Dataset, other: xr.Dataset) -> list[Hashable]:
@@ -364,9 +357,12 @@ def _end_to_end(files: Mapping[str, xr.Dataset]) -> xr.Dataset:
         if len(parts) == 1:
             return parts[0]
         raise InputError("they hold the same variables, but no dates to join them by; pass one")
-    _check_units(parts)
-    _check_same_dimensions([[part[name] for part in parts] for name in parts[0].data_vars])
-    parts = in_one_calendar(parts)
+    for name in parts[0].data_vars:
+        spellings = {str(part[name].attrs.get("units")) for part in parts}
+        if len({units.parse_temperature(text) or text for text in spellings}) > 1:
+            raise InputError(f"{name} is in {listing(sorted(spellings))}; convert to one unit")
+        _check_same_dimensions([part[name] for part in parts])
+    parts = _in_one_calendar(parts)
     parts.sort(key=lambda part: list(part.indexes[dim][:1]))
     options: dict[str, Any] = {"data_vars": "minimal", "coords": "minimal", "compat": "override"}
     joined = xr.concat(parts, dim, join="exact", **options) if parts[1:] else parts[0]
@@ -375,13 +371,11 @@ def _end_to_end(files: Mapping[str, xr.Dataset]) -> xr.Dataset:
 
 def _side_by_side(parts: list[xr.Dataset]) -> xr.Dataset:
     """Datasets on one grid and with different variables, over all their days."""
-    parts = in_one_calendar(parts)
+    parts = _in_one_calendar(parts)
     for one, other in itertools.combinations(parts, 2):
         for name in one.data_vars.keys() & other.data_vars.keys():
-            if not all(
-                dim in other.dims and one[dim].equals(other[dim])
-                for dim in calendar.dated_dimensions(one[name])
-            ):
+            dated = calendar.dated_dimensions(one[name])
+            if not all(dim in other.dims and one[dim].equals(other[dim]) for dim in dated):
                 raise InputError(f"the files with {name} differ in their other variables")
     try:
         return xr.merge(parts, compat="override", join="outer", combine_attrs="override")
@@ -389,18 +383,18 @@ def _side_by_side(parts: list[xr.Dataset]) -> xr.Dataset:
         raise InputError(f"they cannot be merged ({error}); open them one by one") from error
 
 
-def _check_same_dimensions(groups: Iterable[Sequence[xr.DataArray]]) -> None:
+def _check_same_dimensions(arrays: Sequence[xr.DataArray]) -> None:
     """Refuse to join arrays on different dimensions, since xarray would cross those."""
-    for first, *others in groups:
-        for other in others:
-            if set(other.dims) != set(first.dims):
-                raise InputError(
-                    f"{first.name} is on {listing(first.dims)} in one file, and {other.name} on "
-                    f"{listing(other.dims)} in another; give them the same dimensions"
-                )
+    first, *others = arrays
+    for other in others:
+        if set(other.dims) != set(first.dims):
+            raise InputError(
+                f"{first.name} is on {listing(first.dims)} in one file, and {other.name} on "
+                f"{listing(other.dims)} in another; give them the same dimensions"
+            )
 
 
-def in_one_calendar(parts: list[xr.Dataset]) -> list[xr.Dataset]:
+def _in_one_calendar(parts: list[xr.Dataset]) -> list[xr.Dataset]:
     """Datasets with one type of date. Years beyond 2262 are decoded to cftime, and others not."""
     indexes = [part.indexes[dim] for part in parts for dim in calendar.dated_dimensions(part)]
     kinds = {getattr(index, "calendar", None) for index in indexes}
@@ -409,13 +403,12 @@ def in_one_calendar(parts: list[xr.Dataset]) -> list[xr.Dataset]:
     if not kinds <= {None, "standard", "proleptic_gregorian"}:
         calendars = sorted({kind or "standard" for kind in kinds})
         raise InputError(f"the calendars differ ({listing(calendars)}); convert to one")
-
-    def converted(part: xr.Dataset) -> xr.Dataset:
+    converted = []
+    for part in parts:
         for dim in calendar.dated_dimensions(part):
             part = part.convert_calendar("proleptic_gregorian", dim, use_cftime=True)
-        return part
-
-    return [converted(part) for part in parts]
+        converted.append(part)
+    return converted
 
 
 def _with_axes_of(first: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
@@ -423,9 +416,8 @@ def _with_axes_of(first: xr.Dataset, data: xr.Dataset) -> xr.Dataset:
     if set(data.dims) == set(first.dims):
         return data
     pairs = [(variables.find(data, role), variables.find(first, role)) for role in ("lon", "lat")]
-    pairs += zip(
-        calendar.dated_dimensions(data)[:1], calendar.dated_dimensions(first), strict=False
-    )
+    own, wanted = calendar.dated_dimensions(data), calendar.dated_dimensions(first)
+    pairs += zip(own[:1], wanted, strict=False)
     taken = {*data.variables, *data.dims}
     return data.rename({old: new for old, new in pairs if old and new and new not in taken})
 
@@ -449,10 +441,3 @@ def _agree(one: xr.DataArray, other: xr.DataArray) -> bool:
     if one.dtype.kind == "f" and other.dtype.kind in "fiu":
         return np.allclose(one, other, rtol=_ROUNDING, atol=_ROUNDING, equal_nan=True)
     return np.array_equal(one, other)
-
-
-def _check_units(parts: list[xr.Dataset]) -> None:
-    for name in parts[0].data_vars:
-        spellings = {str(part[name].attrs.get("units")) for part in parts}
-        if len({units.parse_temperature(text) or text for text in spellings}) > 1:
-            raise InputError(f"{name} is in {listing(sorted(spellings))}; convert to one unit")

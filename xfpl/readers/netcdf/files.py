@@ -42,8 +42,14 @@ def is_netcdf(path: Path) -> bool:
     """Whether this is NetCDF or Zarr, by content."""
     if is_zarr(path):
         return True
-    with unreadable(f"{path.name} cannot be read", "check it", OSError), path.open("rb") as file:
-        return file.read(4) in (*_CLASSIC, _HDF5)
+    with unreadable(f"{path.name} cannot be read", "check it", OSError):
+        return first_bytes(path).startswith((*_CLASSIC, _HDF5))
+
+
+def first_bytes(path: Path, count: int = 16) -> bytes:
+    """The start of a file, which tells its format."""
+    with path.open("rb") as file:
+        return file.read(count)
 
 
 def open_file(path: Path, *, is_read_once: bool = False) -> xr.Dataset:
@@ -58,7 +64,14 @@ def open_file(path: Path, *, is_read_once: bool = False) -> xr.Dataset:
         warnings.catch_warnings(action="ignore"),
         ExitStack() as on_failure,
     ):
-        stored = _open_zarr(path) if is_zarr(path) else _open_netcdf(path, is_read_once)
+        source: Any = path.resolve()
+        if is_zarr(path):
+            require("zarr", "reading Zarr")
+            _check_no_pickles(path)
+        else:
+            source = _open_store(path, is_read_once, on_failure)
+        engine = "zarr" if is_zarr(path) else "store"
+        stored = xr.open_dataset(source, engine=engine, decode_cf=False, cache=False)
         data = _decode(on_failure.enter_context(stored))
         data.encoding["source"] = str(path.resolve())
         on_failure.pop_all()
@@ -76,11 +89,10 @@ def chunked(data: xr.Dataset, path: Path) -> xr.Dataset:
     fixed = {
         name: values.variable
         for name, values in data.coords.items()
-        if not calendar.dated_dimensions(values) or values.dtype.kind in "MO"
+        if name not in data.indexes
+        and (not calendar.dated_dimensions(values) or values.dtype.kind in "MO")
     }
-    lazy = data.chunk(_chunks(data), token=token)
-    unindexed = {name: values for name, values in fixed.items() if name not in data.indexes}
-    return closing_all(lazy.assign_coords(unindexed), [data])
+    return closing_all(data.chunk(_chunks(data), token=token).assign_coords(fixed), [data])
 
 
 def closing_all(data: xr.Dataset, sources: list[xr.Dataset]) -> xr.Dataset:
@@ -94,25 +106,21 @@ def _close(sources: list[xr.Dataset]) -> None:
         source.close()
 
 
-def _open_zarr(path: Path) -> xr.Dataset:
-    require("zarr", "reading Zarr")
-    _check_no_pickles(path)
-    return xr.open_dataset(path.resolve(), engine="zarr", decode_cf=False, cache=False)
-
-
-def _open_netcdf(path: Path, is_read_once: bool) -> xr.Dataset:
+def _open_store(path: Path, is_read_once: bool, on_failure: ExitStack) -> NetCDF4DataStore:
     _check_complete(path)
     # The manager opens the file again after xarray has closed it, and on the workers of a cluster.
     manager = CachingFileManager(
         _open_with_library, str(path.resolve()), is_read_once, mode="r", lock=_library_lock()
     )
-    with ExitStack() as on_failure:
-        on_failure.callback(manager.close)
-        store = NetCDF4DataStore(manager, mode="r")
-        _check_axes(store.ds, path)
-        stored = xr.open_dataset(store, engine="store", decode_cf=False, cache=False)
-        on_failure.pop_all()
-        return stored
+    on_failure.callback(manager.close)
+    store = NetCDF4DataStore(manager, mode="r")
+    for name, dim in store.ds.dimensions.items():
+        if name in store.ds.variables and len(dim) > LONGEST_AXIS:  # xarray loads every axis.
+            raise InputError(
+                f"{path.name} has {len(dim):,} values along {name}, and the limit is "
+                f"{LONGEST_AXIS:,}; split it into smaller files"
+            )
+    return store
 
 
 def _library_lock() -> Any:
@@ -177,17 +185,6 @@ def _check_complete(path: Path) -> None:
             end = math.inf
     if end > path.stat().st_size:
         raise InputError(f"{path.name} is cut short or damaged; fetch it again")
-
-
-def _check_axes(file: Any, path: Path) -> None:
-    """Refuse a `netCDF4.Dataset` with an axis that would fill the memory when xarray loads it."""
-    sizes = {name: len(dim) for name, dim in file.dimensions.items() if name in file.variables}
-    for name, size in sizes.items():
-        if size > LONGEST_AXIS:
-            raise InputError(
-                f"{path.name} has {size:,} values along {name}, and the limit is "
-                f"{LONGEST_AXIS:,}; split it into smaller files"
-            )
 
 
 def _check_no_pickles(path: Path) -> None:

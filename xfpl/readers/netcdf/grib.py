@@ -6,10 +6,10 @@ the file, and loads any that it finds there. So the messages are sorted here, an
 of each variable in place of the path.
 """
 
-import datetime
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ import xarray as xr
 from xfpl.core.errors import InputError, listing, require
 from xfpl.core.paths import blaming
 from xfpl.core.variables import role_by_name
+from xfpl.readers.netcdf.files import first_bytes
 from xfpl.readers.options import ReadOptions, unreadable
 from xfpl.readers.temperature_scales import TEMPERATURES
 
@@ -28,7 +29,6 @@ _EDITIONS = (b"\x01", b"\x02")
 _MARGIN_BYTES = 1024
 _SCREEN_LEVEL = "heightAboveGround 2"
 # Some centres call every temperature "t", and tell them apart by level and by kind of step.
-_PLAIN_TEMPERATURES = ("t", "t2m")
 _BY_STEP_TYPE = {"instant": "t2m", "avg": "t2m", "min": "mn2t", "max": "mx2t"}
 # These differ within one series: between a control and its ensemble, or from year to year.
 _IGNORED_KEYS = ("dataType", "edition", "subCentre", "stepUnits")
@@ -63,8 +63,7 @@ class _Messages(Mapping[Any, Any]):
 
 def is_grib(path: Path) -> bool:
     """Whether this is GRIB, by content."""
-    with path.open("rb") as file:
-        head = file.read(_MARGIN_BYTES)
+    head = first_bytes(path, _MARGIN_BYTES)
     start = head.find(_START)
     # An archive of GRIB files may show one too, but no heading holds a zero byte.
     return start >= 0 and head[start + 7 : start + 8] in _EDITIONS and b"\0" not in head[:start]
@@ -93,31 +92,22 @@ def _sort_messages(stream: Any) -> dict[str, dict[str, list[_GribHeader]]]:
     """The headers by variable and level."""
     found: dict[str, dict[str, list[_GribHeader]]] = defaultdict(lambda: defaultdict(list))
     for offset, message in stream.items():
-        level = f"{message['typeOfLevel']} {message['level']}"
-        found[_name(message, level)][level].append(_header(offset, message))
+        name, level = message["cfVarName"], f"{message['typeOfLevel']} {message['level']}"
+        if name == "t2m" or (name == "t" and level == _SCREEN_LEVEL):
+            name = _BY_STEP_TYPE.get(message["stepType"], name)
+        elif name == "unknown":
+            name = f"p{message['paramId']}"
+        found[name][level].append(_header(offset, message))
     return dict(found)
 
 
-def _name(message: Any, level: str) -> str:
-    name = message["cfVarName"]
-    if name in _PLAIN_TEMPERATURES and (level == _SCREEN_LEVEL or name == "t2m"):
-        return _BY_STEP_TYPE.get(message["stepType"], name)
-    return f"p{message['paramId']}" if name == "unknown" else name
-
-
 def _header(offset: Any, message: Any) -> _GribHeader:
-    issued = _moment(message["dataDate"], message["dataTime"])
-    end = _moment(message["validityDate"], message["validityTime"])
+    stamps = (f"{message[f'{of}Date']:08}T{message[f'{of}Time']:04}" for of in ("data", "validity"))
+    issued, end = (np.datetime64(datetime.fromisoformat(stamp), "s") for stamp in stamps)
     first, last = (message.message_get(key, int) for key in ("startStep", "endStep"))
     # The steps may be in any unit, but the last one lasts from `issued` to `end`.
     start = issued + (end - issued) * first // last if last else end
     return _GribHeader(offset, message.get("number", 0), issued, start, end)
-
-
-def _moment(date: int, time: int) -> np.datetime64:
-    """From the numbers YYYYMMDD and HHMM."""
-    day = date // 10_000, date // 100 % 100, date % 100
-    return np.datetime64(datetime.datetime(*day, *divmod(time, 100)), "s")
 
 
 def _open_variable(stream: Any, name: str, levels: Mapping[str, list[_GribHeader]]) -> xr.Dataset:

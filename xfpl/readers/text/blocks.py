@@ -212,7 +212,10 @@ def _choose_header(
         return None if (line := options.layout["header"]) is None else read(line - 1)
     best, header, dated = (0, 0), None, _dated(record)
     for number, cells, roles in map(read, list(above)[-_FARTHEST_HEADER:]):
-        if not any(cells[1:]) or _is_units_row(cells):
+        # A single letter may as well name a station.
+        is_of_units = _has_unit([cell for cell in cells if len(cell) > 1])
+        names_temperature = any(heading_role(cell) in TEMPERATURES for cell in cells)
+        if not any(cells[1:]) or (is_of_units and not names_temperature):
             continue
         known = bool(roles & _DATE_ROLES) + bool(roles & {*_VALUE_ROLES})
         if not known and {"lon", "lat"} <= roles and len(cells) != len(record):
@@ -240,12 +243,6 @@ def _could_be_header(cells: Row, dated: list[int]) -> bool:
         return True
     starts_with_word = not re.match(r"\W|\d", cells[0])
     return dated[:1] == [0] and starts_with_word and not any(map(DECIMAL.match, cells))
-
-
-def _is_units_row(cells: Row) -> bool:
-    """A single letter may as well name a station."""
-    is_of_units = _has_unit([cell for cell in cells if len(cell) > 1])
-    return is_of_units and not any(heading_role(cell) in TEMPERATURES for cell in cells)
 
 
 def _first_row(lines: list[str], block: _RecordBlock) -> int:
@@ -358,7 +355,9 @@ def _merge(upper: list[Row], main: Row, lower: list[Row]) -> Row:
         is_vague = not own or (below and main.count(own) > 1)
         is_telling = heading_role(whole) in _VALUE_ROLES or not vocabulary.is_of_air(whole)
         unit = _bare(_cell(unit_rows[0], at)) if unit_rows else ""
-        headings.append(_with_unit(whole if is_vague or is_telling else own, unit))
+        heading = whole if is_vague or is_telling else own
+        needs_unit = heading and unit and not parse_scale(parse_heading(heading).unit)
+        headings.append(f"{heading} ({unit})" if needs_unit else heading)
     return headings
 
 
@@ -381,9 +380,7 @@ def _split_header(line: str, separator: str, width: int) -> Row:
     if separator != " " or len(cells) == width:
         return cells
     spaced_widely = re.split(r"\s{2,}", line.strip("#@ "))
-    if len(spaced_widely) == width:
-        return spaced_widely
-    return _WORD.findall(" ".join(cells))
+    return spaced_widely if len(spaced_widely) == width else _WORD.findall(" ".join(cells))
 
 
 def _has_unit(row: Row) -> bool:
@@ -402,11 +399,6 @@ def _continues_header(row: Row) -> bool:
 def _names_groups(row: Row) -> bool:
     is_of_temperature = any(heading_role(cell) in _VALUE_ROLES for cell in row)
     return count_filled(row) > 1 and not is_of_temperature
-
-
-def _with_unit(heading: str, unit: str) -> str:
-    needs_unit = heading and unit and not parse_scale(parse_heading(heading).unit)
-    return f"{heading} ({unit})" if needs_unit else heading
 
 
 def _spread(row: Row, width: int) -> Row:
@@ -520,10 +512,8 @@ def _place_words(line: str, spans: list[Span]) -> Row | None:
         end, before = word.end(), at
     # A heading that took in its neighbour shows that the header is not above its columns.
     vital = ("time", "year", *TEMPERATURES)
-    for cell in cells:
-        if not heading_role(cell) and any(heading_role(word) in vital for word in cell.split()):
-            return None
-    return cells
+    unknown = " ".join(cell for cell in cells if not heading_role(cell))
+    return None if any(heading_role(word) in vital for word in unknown.split()) else cells
 
 
 def _column_under(word: Span, spans: list[Span]) -> int | None:

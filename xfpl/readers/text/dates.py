@@ -227,11 +227,8 @@ def _without_serials(texts: pd.Series, epoch: datetime | None) -> pd.Series:
     serial = texts.str.fullmatch(r"[0-9]{5}(\.[0-9]+)?").to_numpy(bool)
     if not serial.any():
         return texts
-    reject(
-        texts,
-        serial & (epoch is None),
-        "is a day number from an unknown origin; format the column as dates, and save it again",
-    )
+    advice = "format the column as dates, and save it again"
+    reject(texts, serial & (epoch is None), f"is a day number from an unknown origin; {advice}")
     # Shorter numbers alone could be years.
     serial = texts.str.fullmatch(r"[0-9]{3,5}(\.[0-9]+)?").to_numpy(bool)
     minutes = (texts.where(serial, "0").to_numpy(float) * 24 * 60).round().astype(int)
@@ -262,11 +259,9 @@ def _day_first(fields: pd.DataFrame, texts: pd.Series, order: str | None) -> boo
     """Whether the day comes before the month: as told, or as a number above 12 proves."""
     proofs = {"dmy": fields["first"] > 12, "mdy": fields["second"] > 12}
     if order is None and not any(proof.any() for proof in proofs.values()):
-        reject(
-            texts,
-            fields["first"].notna() & (fields["first"] != fields["second"]),
-            "may have the day or the month first; pass date_order= (--date-order) as dmy or mdy",
-        )
+        is_unclear = fields["first"].notna() & (fields["first"] != fields["second"])
+        advice = "pass date_order= (--date-order) as dmy or mdy"
+        reject(texts, is_unclear, f"may have the day or the month first; {advice}")
     order = order or max(proofs, key=lambda name: proofs[name].sum())
     other = "mdy" if order == "dmy" else "dmy"
     reject(texts, proofs[other], f"is not in the order {order} of the other dates or of date_order")

@@ -12,12 +12,13 @@ from xfpl.core.paths import blaming, expand
 from xfpl.core.variables import STATION_COORDINATES
 from xfpl.readers import providers
 from xfpl.readers.options import PLACE_ROLES, ReadOptions, naming
+from xfpl.readers.providers import Provider
 from xfpl.readers.records import Records
 from xfpl.readers.stations import Lists
 from xfpl.readers.temperature_scales import TEMPERATURES
-from xfpl.readers.text import columns, numbers, split
+from xfpl.readers.text import numbers, split
 from xfpl.readers.text.blocks import find_dated_table, read_table
-from xfpl.readers.text.guess import guess
+from xfpl.readers.text.guess import guess, refuse
 from xfpl.readers.text.parse import parse
 from xfpl.readers.text.split import Row, Table, TableLines
 from xfpl.readers.text.unpack import USUAL_CODE_PAGE, Document, unpack
@@ -108,14 +109,14 @@ def _read_table(document: Document, options: ReadOptions) -> list[Records] | lis
     if not found and (provider is providers.PLAIN or options.variables):
         advice = ", or put tasmin or tasmax in the name of a file with a column for each station"
         problem, is_headed = "found no daily minimum or maximum", table.lines.header is not None
-        raise columns.refuse(table, problem, ["tasmin", "tasmax"], advice * is_headed)
+        raise refuse(table, problem, ["tasmin", "tasmax"], advice * is_headed)
     for records in found:
         provider.mend_records(records)
         _note_encoding(document, provider, records.places, options)
     return found
 
 
-def _recognise(table: Table, options: ReadOptions) -> providers.Provider:
+def _recognise(table: Table, options: ReadOptions) -> Provider:
     provider = providers.recognise(table.headings, table.preamble)
     if provider is not providers.PLAIN:
         options.log.explain("provider", provider.name, "the header, or the lines above it")
@@ -175,7 +176,7 @@ def _find_list(document: Document, options: ReadOptions, is_given: bool) -> Tabl
 
 
 def _list_columns(
-    headings: Row, options: ReadOptions, is_given: bool, provider: providers.Provider
+    headings: Row, options: ReadOptions, is_given: bool, provider: Provider
 ) -> dict[str, list[int]]:
     """The number of the station's column is that in the observations, if a list names its own."""
     named = named_columns(headings, options.named)
@@ -212,7 +213,7 @@ def _stations_as_text(stations: pd.DataFrame, options: ReadOptions) -> str:
 
 
 def _note_encoding(
-    document: Document, provider: providers.Provider, places: pd.DataFrame, options: ReadOptions
+    document: Document, provider: Provider, places: pd.DataFrame, options: ReadOptions
 ) -> None:
     """A wrong code page changes letters in the names of places, and never a number."""
     if (guessed := document.guessed_encoding) is None:

@@ -69,9 +69,7 @@ def parse_numbers(column: pd.Series, what: str, marks: Collection[str] = ()) -> 
     codes, texts = _distinct_signed(column)
     if not marks and all(map(_PLAIN_NUMBER.fullmatch, texts)):  # The usual case, and quicker.
         return np.array([text or "nan" for text in texts], float)[codes]
-    missing = (
-        texts.str.fullmatch(_MISSING, case=False).to_numpy(bool) | texts.isin(marks).to_numpy()
-    )
+    missing = (texts.str.fullmatch(_MISSING, case=False) | texts.isin(marks)).to_numpy(bool)
     grouped = texts.str.fullmatch(_GROUPED_MARK).to_numpy(bool)
     if not texts[~grouped].str.contains(r"[.,][0-9]{3}").any():
         missing = missing | grouped
@@ -79,11 +77,8 @@ def parse_numbers(column: pd.Series, what: str, marks: Collection[str] = ()) -> 
     valid = missing | texts.str.fullmatch(_NUMBER, case=False).to_numpy(bool)
     reject(texts, ~valid, f"in {what} is not a number; correct it, or leave the cell empty")
     points, commas = (texts.str.contains(mark, regex=False) for mark in ".,")
-    reject(
-        texts,
-        min(points, commas, key=np.sum),
-        f"in {what} has another decimal mark than the other values; use one throughout",
-    )
+    problem = f"in {what} has another decimal mark than the other values; use one throughout"
+    reject(texts, min(points, commas, key=np.sum), problem)
     return texts.str.replace(",", ".").to_numpy(float)[codes]
 
 
@@ -145,7 +140,7 @@ def simplify_angles(text: str) -> str:
     """Write the angles in a text with signs for their parts, and letters for compass points."""
     text = _SIDE.sub(lambda match: f" {_compass_point(match[1])}", text)
     for spelling in (_IN_WORDS, _WITH_HYPHENS, _WITH_SPACES):
-        text = spelling.sub(_with_signs, text)
+        text = spelling.sub(lambda m: f"{m[1]}°{m[2]}′" + (f"{m[3]}″" if m[3] else ""), text)
     return text
 
 
@@ -153,11 +148,6 @@ def _compass_point(word: str) -> str | None:
     """Return N, S, E or W for a word or a letter that means it."""
     fitting = (side for side, words in _SIDES.items() if re.fullmatch(f"(?i){side}|{words}", word))
     return next(fitting, None)
-
-
-def _with_signs(match: re.Match[str]) -> str:
-    degrees, minutes, seconds = match.groups()
-    return f"{degrees}°{minutes}′" + (f"{seconds}″" if seconds else "")
 
 
 def _parse_angles(column: pd.Series, role: str) -> NDArray[np.float64]:

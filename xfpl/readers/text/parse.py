@@ -76,17 +76,17 @@ class TableLayout:
 
 def parse(table: Table, layout: TableLayout, options: ReadOptions) -> list[Records]:
     """Return the rows of a table, which is used up. Whole days and parts of days are apart."""
-    roles = dict(layout.roles)
     table.check_widths(layout.row_widths)
-    _check_last_cell(table, roles)
+    _check_last_cell(table, layout.roles)
     if layout.spread:
-        roles[layout.spread.role] = len(table.headings)
         _stack(table, layout.spread)
+        roles = {**layout.roles, layout.spread.role: len(table.headings) - 1}
+        layout = replace(layout, roles=roles)
     if elements := [name for column in layout.variables.values() for name in column.elements]:
-        table.keep(_rows_of(table.cells[roles["element"]], elements))
-    if "period" in roles:
+        table.keep(_rows_of(table.cells[layout.roles["element"]], elements))
+    if "period" in layout.roles:
         return _parse_periods(table, layout, options)
-    records = _RowParser(table, roles, layout, options).parse()
+    records = _RowParser(table, layout, options).parse()
     return [records] if records.columns else []
 
 
@@ -145,7 +145,7 @@ def _parse_periods(table: Table, layout: TableLayout, options: ReadOptions) -> l
     def parse_some(rows: NDArray[np.bool_]) -> list[Records]:
         part = replace(table)
         part.keep(rows)
-        return [_RowParser(part, layout.roles, layout, options).parse()] if rows.any() else []
+        return [_RowParser(part, layout, options).parse()] if rows.any() else []
 
     at = layout.roles["period"]
     hours = numbers.parse_numbers(table.cells[at], table.headings[at])
@@ -167,10 +167,8 @@ def _parse_periods(table: Table, layout: TableLayout, options: ReadOptions) -> l
 class _RowParser:
     """Parses a table that has one station and one time on each row."""
 
-    def __init__(
-        self, table: Table, roles: Mapping[str, int], layout: TableLayout, options: ReadOptions
-    ) -> None:
-        self.table, self.roles, self.layout, self.options = table, roles, layout, options
+    def __init__(self, table: Table, layout: TableLayout, options: ReadOptions) -> None:
+        self.table, self.roles, self.layout, self.options = table, layout.roles, layout, options
 
     def parse(self) -> Records:
         layout, options = self.layout, self.options

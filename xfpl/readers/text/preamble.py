@@ -85,6 +85,20 @@ class Preamble:
             seen[name] += 1
         return descriptions
 
+    def described_columns(self, headings: Row, taken: set[int]) -> dict[str, list[int]]:
+        """Return the columns of each temperature that only these lines show to be such."""
+        found: dict[str, list[int]] = {}
+        for at, text in enumerate(self.describe(headings) if self.lines else []):
+            name, unit = parse_heading(headings[at])
+            role = None if unit is not None else vocabulary.BARE_EXTREMES.get(vocabulary.fold(name))
+            if find_unit(text) or "temperature" in vocabulary.kinds_in_prose(text):
+                role = vocabulary.statistic_in_prose(text)
+            elif role and not self.common_unit():
+                continue
+            if role and at not in taken:
+                found.setdefault(role, []).append(at)
+        return found
+
     @cached_property
     def titles(self) -> list[str]:
         """The lines that speak of temperature or of units."""
@@ -113,12 +127,8 @@ class Preamble:
 
     def listed_stations(self) -> pd.DataFrame:
         """Return the stations of the small tables that give identifiers with positions."""
-        lists = [
-            places.set_index("station")
-            for places in self._small_tables[0]
-            if {"station", "lat"} <= {*places}
-        ]
-        return latest(pd.concat(lists)) if lists else pd.DataFrame()
+        lists = [places for places in self._small_tables[0] if {"station", "lat"} <= {*places}]
+        return latest(pd.concat(lists).set_index("station")) if lists else pd.DataFrame()
 
     def site(self) -> dict[str, Any]:
         """Return what is said of a single station: its identifier, name, position and altitude."""
@@ -222,10 +232,8 @@ class Preamble:
         return {} if np.isnan(value) else {role: value}
 
     def _report(self, problem: str) -> None:
-        self.log.warn(
-            "positions above a table that cannot be read, so give them with stations= (--stations)",
-            [f"{self.source} ({problem})"],
-        )
+        what = "positions above a table that cannot be read, so give them with stations="
+        self.log.warn(f"{what} (--stations)", [f"{self.source} ({problem})"])
 
 
 def _legend_keys(line: str) -> set[str]:

@@ -116,12 +116,14 @@ def split_rows(name: str, text: str, lines: TableLines, header: list[Row]) -> Ta
     if separator == " ":
         body = "\n".join(line.strip().replace("\t", " ") for line in body.split("\n"))
     repeats = [_without_empty_end(row) for row in header if any(row)]
-    with unreadable(
-        "its cells cannot be told apart", "look for an unclosed quote", csv.Error, ValueError
-    ):
+    problem = "its cells cannot be told apart"
+    with unreadable(problem, "look for an unclosed quote", csv.Error, ValueError):
         numbers, widths = _measure(body, separator, len(headings), repeats)
         cells = _parse(body, separator, len(headings)).set_axis(numbers + skip)
-    _check_quotes(cells[np.diff(numbers, prepend=0) > 1], separator)
+    # Two stray quotes, such as ditto marks, make one cell of all the rows between them.
+    for line, *row in cells[np.diff(numbers, prepend=0) > 1].itertuples():
+        if any("\n" in cell and cell.count(separator) >= len(row) - 1 for cell in row):
+            raise InputError(f"a quote that closes on line {line} encloses whole rows; remove it")
     table = Table(name, lines, headings, cells, pd.Series(widths, cells.index), "\n".join(above))
     table.ends_midline = not text.endswith("\n")
     table.comments = "\n".join(re.findall(r"\n#.*(?:\n#.*)*", body))
@@ -136,9 +138,8 @@ def distinct(column: pd.Series) -> tuple[NDArray[np.intp], pd.Series]:
     """
     codes, texts = pd.factorize(column.values)
     first = np.searchsorted(np.maximum.accumulate(codes), np.arange(len(texts)))
-    return codes, pd.Series(
-        [text.strip() for text in np.asarray(texts)], column.index[first], object
-    )
+    stripped = [text.strip() for text in np.asarray(texts)]
+    return codes, pd.Series(stripped, column.index[first], object)
 
 
 def matching(column: pd.Series, pattern: str) -> NDArray[np.bool_]:
@@ -186,13 +187,6 @@ def _measure(body: str, separator: str, width: int, headers: list[Row]) -> NDArr
     stream = io.TextIOWrapper(io.BytesIO(body.encode()), "utf-8")
     reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
     return np.fromiter(((reader.line_num, count(row)) for row in reader), (np.int64, 2)).T
-
-
-def _check_quotes(broken: pd.DataFrame, separator: str) -> None:
-    """Two stray quotes, such as ditto marks, make one cell of all the rows between them."""
-    for line, *cells in broken.itertuples():
-        if any("\n" in cell and cell.count(separator) >= len(cells) - 1 for cell in cells):
-            raise InputError(f"a quote that closes on line {line} encloses whole rows; remove it")
 
 
 def _parse(body: str, separator: str, width: int) -> pd.DataFrame:

@@ -207,10 +207,12 @@ def _read_xlsx(name: str, content: bytes) -> list[Document]:
     openpyxl = require("openpyxl", "reading xlsx")
     with _reading(name, "a workbook"):
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        return [
-            _as_csv(f"{name}/{sheet.title}", _xlsx_rows(sheet), book.epoch)
-            for sheet in book.worksheets
-        ]
+        documents = []
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # The declared extent is often wrong.
+            rows = ((_show(cell.value, cell.number_format) for cell in row) for row in sheet.rows)
+            documents.append(_as_csv(f"{name}/{sheet.title}", rows, book.epoch))
+        return documents
 
 
 def _read_xls(name: str, content: bytes) -> list[Document]:
@@ -260,11 +262,6 @@ def _reading(name: str, form: str) -> Iterator[None]:
     problem = f"{name} cannot be read as {form}"
     with warnings.catch_warnings(action="ignore"), unreadable(problem, "save it as CSV", Exception):
         yield
-
-
-def _xlsx_rows(sheet: Any) -> Iterator[Iterator[str]]:
-    sheet.reset_dimensions()  # The declared extent is often wrong.
-    return ((_show(cell.value, cell.number_format) for cell in row) for row in sheet.iter_rows())
 
 
 def _as_csv(name: str, sheet: Iterable[Iterable[str]], epoch: datetime) -> Document:
