@@ -120,22 +120,25 @@ def speed(folder):
     observed, raster = load_network(DATA / "norway")
     past, later = model_run(1989, 0), model_run(2071, 3)
 
-    def by_tables(cells):
-        return observed.fpl.climate(raster).project(past, later).indicators(cells)
+    def by_tables():
+        return observed.fpl.climate(raster).project(past, later).indicators(raster).compute()
 
-    def by_days(cells):
-        adjustment = xfpl.Adjustment.train(observed.fpl.weather(raster), past, covariates=cells)
-        days = adjustment.adjust(later)
-        return xr.Dataset({"frost": days["tasmin"] < 0, "ice": days["tasmax"] < 0}).mean("time")
+    def by_days(box):
+        days = xfpl.Adjustment.train(observed, past, raster).adjust(later).isel(box)
+        counted = {"frost": days["tasmin"] < 273.15, "ice": days["tasmax"] < 273.15}
+        return xr.Dataset(counted).mean("time").compute()
 
     # The days of all cells would take too long, so two sizes give the cost of each further cell.
-    boxes = [raster.isel(y=slice(500, 500 + side), x=slice(300, 300 + side)) for side in (8, 120)]
-    land = [int(cells["altitude"].count()) for cells in (*boxes, raster)]
-    for function in (by_tables, by_days):
-        function(boxes[0]).compute()
-    few, many = (processor_seconds(lambda box=box: by_days(box).compute()) for box in boxes)
+    boxes = [{"y": slice(100), "x": slice(300, 300 + width)} for width in (8, 400)]
+    land = [int(raster["altitude"].isel(box).count()) for box in (*boxes, {})]
+    by_tables(), by_days(boxes[0])  # loads the kernels
+    few, many = (processor_seconds(lambda box=box: by_days(box)) for box in boxes)
     days = few + (many - few) * (land[2] - land[0]) / (land[1] - land[0])
-    tables = processor_seconds(lambda: by_tables(raster))
+    tables = processor_seconds(by_tables)
+    mapped = processor_seconds(
+        lambda: observed.fpl.climate(raster).indicators(raster, confidence=0.9)
+    )
+    print(f"today's indicators with their intervals, in Python: {mapped:.1f} s")
     print(f"{land[2]:,} cells: tables {tables:.1f} s, days {days:.0f} s, {days / tables:.0f} times")
 
 

@@ -62,7 +62,8 @@ def test_a_grid_staged_on_disk_gives_the_same_numbers(inputs, run, monkeypatch):
     with xfpl.open_observations("day_*.nc") as data:
         params = data.compute().fpl.fit()
     assert_allclose(xr.load_dataset("params.nc").to_dataarray(), params.to_dataarray())
-    assert_allclose(xr.load_dataset("scores.nc")["crps"], grid.fpl.crps(params))
+    with pytest.warns(xfpl.XfplWarning, match="wrong units"):
+        assert_allclose(xr.load_dataset("scores.nc")["crps"], grid.fpl.crps(params))
     assert not list(inputs.glob(".*"))
 
 

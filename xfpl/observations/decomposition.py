@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import chunks, metadata, units, variables
+from xfpl.core import calendar, chunks, metadata, units, variables
 from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.public import public
 from xfpl.core.types import Floats
@@ -52,7 +52,10 @@ def decompose(data: xr.Dataset) -> xr.Dataset:
         if names["tas"]
         else chunks.elementwise(_midpoint, low, high)
     )
-    span = chunks.elementwise(_range, low, high, kelvins=unit.kelvins)
+    span = chunks.elementwise(np.subtract, high, low)
+    for dim in calendar.dated_dimensions(span):
+        span = settled.watched(span, dim, settled.describe_implausible, refuse=False)
+    span = chunks.elementwise(_range, span, kelvins=unit.kelvins)
     position = chunks.elementwise(_position, low, mean, high)
     text = "position of the daily mean within the daily range"
     return metadata.build_dataset(
@@ -131,10 +134,10 @@ def _midpoint(low: Floats, high: Floats) -> Floats:
     return (low + high) / 2
 
 
-def _range(low: Floats, high: Floats, kelvins: float) -> Floats:
-    if np.sum(high < low) > np.maximum(np.sum(high >= low), 2):
+def _range(difference: Floats, kelvins: float) -> Floats:
+    if np.sum(difference < 0) > np.maximum(np.sum(difference >= 0), 2):
         warn(settled.SWAPPED)
-    return np.maximum(high - low, 0) * kelvins
+    return np.maximum(difference, 0) * kelvins
 
 
 @np.errstate(divide="ignore", invalid="ignore")

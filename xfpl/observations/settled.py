@@ -69,9 +69,15 @@ class DailySeries:
         return self if self.screened.chunks else replace(self, screened=self.screened.chunk())
 
     @property
+    def watched(self) -> xr.DataArray:
+        """The screened values, for a result without a status: an implausible series warns."""
+        find_fault = partial(describe_implausible, is_range=self.is_range)
+        return watched(self.screened, self.dim, find_fault, refuse=False)
+
+    @property
     def valid(self) -> xr.DataArray:
         """The values, with NaN for all that is not used."""
-        valid = _elementwise(screening.blank_unusable, self.screened, positive=self.positive)
+        valid = _elementwise(screening.blank_unusable, self.watched, positive=self.positive)
         return metadata.with_attrs(valid, self.screened.name, **self.screened.attrs)
 
     def dates(self, purpose: str) -> Any:
@@ -182,17 +188,18 @@ class Observations:
         """The maximum less the minimum, even where the data have a range of their own."""
         return _range_series(self._subtract_extremes(self._find_extremes()), self.wanted_dim)
 
-    def extremes(self, warning: str = "") -> xr.Dataset:
+    def extremes(self, warning: str = "", watch: bool = False) -> xr.Dataset:
         """``tasmin`` and ``tasmax`` in their own units, with the `warning` if a value is blanked.
 
         What cannot be a temperature is NaN, and so is a day whose minimum exceeds its maximum.
+        With `watch`, a whole series that is implausible warns.
         """
         series = self.ranges_of_extremes()
         calendar.dates(series.screened, series.dim)
-        parts = {}
+        parts, ranges = {}, series.watched if watch else series.screened
         for role, name in self._find_extremes().items():
             screened = self.temperature(name)
-            usable = _elementwise(_blank_crossed, screened, series.screened, warning=warning)
+            usable = _elementwise(_blank_crossed, screened, ranges, warning=warning)
             parts[role] = usable.astype(screened.dtype, copy=False).assign_attrs(screened.attrs)
         return time_axis.without_bounds_and_zone(
             xr.Dataset(parts, attrs=self.data.attrs), series.dim
@@ -287,6 +294,16 @@ def diagnose(screened: NDArray[Any], is_range: bool = True) -> str | None:
         if np.sum(suspects) > np.sum(has_data) / 2:
             return message
     return None
+
+
+def describe_implausible(screened: NDArray[Any], is_range: bool = True) -> str | None:
+    """The warning if a few series are implausible. `diagnose` speaks if most of them are."""
+    if not screening.implausible(screened, is_range).any() or diagnose(screened, is_range):
+        return None
+    return (
+        "some series seem to have wrong units or swapped extremes, so their results are wrong; "
+        "correct them or leave them out (they have the status IMPLAUSIBLE in fpl.fit)"
+    )
 
 
 def _role_of(values: xr.DataArray) -> str | None:

@@ -99,12 +99,12 @@ class StationDays:
     time_dim: Hashable
 
     @classmethod
-    def settle(cls, data: object, usual_dim: Hashable = "station", warning: str = "") -> Self:
+    def settle(cls, data: object, usual_dim: Hashable = "station", **telling: Any) -> Self:
         """From a user's data. A single series gets the dimension `usual_dim`."""
         observed = Observations.settle(data)
         if not observed.template.size:
             raise InputError("the data have no station or no day; check the selection")
-        extremes, time_dim = observed.extremes(warning), observed.dim
+        extremes, time_dim = observed.extremes(**telling), observed.dim
         extremes = extremes.expand_dims(usual_dim) if len(extremes.dims) == 1 else extremes
         if len(extremes.dims) != 2:
             raise InputError(

@@ -128,7 +128,7 @@ class Weather(Trained):
         """
         if max_gap is not None:
             check_count("max_gap", max_gap)
-        given, reports = self._match(data, _REPLACED)
+        given, reports = self._match(data, warning=_REPLACED)
         run = partial(gap_filling.fill, given, reports, max_gap)
         result = _answer(run, levels, quantiles, members, seed)
         return chunks.compute_if_small(result, given.extremes)
@@ -181,7 +181,7 @@ class Weather(Trained):
         >>> weather.interpolate(region.stations.sel(time="1992-07"), raster)["tasmax"].shape
         (31, 60, 60)
         """
-        mapped, (given, reports) = self._require_mapped(), self._match(data)
+        mapped, (given, reports) = self._require_mapped(), self._match(data, watch=True)
         covariates = covariates if sites is None else at_sites(covariates, sites)
         run = partial(daily_fields.interpolate, mapped, covariates, given, reports)
         result = _answer(run, levels, quantiles, members, seed)
@@ -295,8 +295,8 @@ class Weather(Trained):
             )
         return self._mapped
 
-    def _match(self, data: object, warning: str = "") -> tuple[StationDays, Reports]:
-        given = StationDays.settle(data, self._stations.dims[0], warning)
+    def _match(self, data: object, **telling: Any) -> tuple[StationDays, Reports]:
+        given = StationDays.settle(data, self._stations.dims[0], **telling)
         return given, given.report_to(self._network, self._stations)
 
 
