@@ -11,8 +11,8 @@ from tail_checks import exceedances
 
 import xfpl
 from xfpl import InputError, XfplWarning
-from xfpl.mapping.dissimilarity import Familiarity
 from xfpl.mapping.kernels.widening import widen_in_proportion as widen
+from xfpl.mapping.places import Familiarity
 
 
 @pytest.fixture(scope="module")

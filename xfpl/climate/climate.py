@@ -27,10 +27,9 @@ from xfpl.core.types import Arrays, Floats
 from xfpl.distribution.estimators.estimator import COLUMNS, Estimator, fit_quantile_rows
 from xfpl.fitting.time_varying import LEVELS
 from xfpl.geography import cells, grid, runs
-from xfpl.mapping.dissimilarity import describe_trust
 from xfpl.mapping.kernels.widening import widen_each_level
 from xfpl.mapping.mappers import with_prefix
-from xfpl.mapping.places import Places, Targets
+from xfpl.mapping.places import Places, Targets, describe_trust
 from xfpl.mapping.stations import CommonPeriod
 from xfpl.observations.settled import Observations
 from xfpl.parameters import dataset

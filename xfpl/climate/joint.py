@@ -39,9 +39,8 @@ from xfpl.distribution.estimators.steady import ShapePrior
 from xfpl.distribution.options import PARAMETERS
 from xfpl.geography import grid
 from xfpl.mapping import mappers
-from xfpl.mapping.dissimilarity import describe_trust
 from xfpl.mapping.mappers import Group, StationMap
-from xfpl.mapping.places import LAPSE_RATE, CovariateSpace, Places, Targets
+from xfpl.mapping.places import LAPSE_RATE, CovariateSpace, Places, Targets, describe_trust
 from xfpl.mapping.stations import Stations
 from xfpl.observations.settled import Observations
 

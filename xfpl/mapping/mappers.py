@@ -19,12 +19,11 @@ import xarray as xr
 from xfpl.core.errors import InputError
 from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.geography.stations import station_lonlat
-from xfpl.mapping.dissimilarity import Familiarity
 from xfpl.mapping.kernels import design, gaussian_process, quantile_regression
 from xfpl.mapping.kernels.design import Scaling, one_blas_thread
 from xfpl.mapping.kernels.gaussian_process import GaussianProcess, Hyperparameters, Patchwork, Sites
 from xfpl.mapping.kernels.quantile_regression import Knots
-from xfpl.mapping.places import CovariateSpace, Places
+from xfpl.mapping.places import CovariateSpace, Familiarity, Places
 from xfpl.mapping.stations import Stations
 
 # A linear function from rows of a mapper's columns to rows of other columns.

@@ -19,11 +19,10 @@ from xfpl.core.calendar import DAY_LABELS, DAY_OF_YEAR, DAYS_PER_YEAR, YEAR_FRAC
 from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.core.variables import STATION_COORDINATES
 from xfpl.distribution.estimators.steady import DEFAULT_PRIOR, ShapePrior
-from xfpl.mapping.dissimilarity import Familiarity
 from xfpl.mapping.kernels.design import Scaling
 from xfpl.mapping.kernels.gaussian_process import Hyperparameters, Sites
 from xfpl.mapping.mappers import LinearMapper, Mapper, ProcessMapper
-from xfpl.mapping.places import LAPSE_RATE, CovariateSpace
+from xfpl.mapping.places import LAPSE_RATE, CovariateSpace, Familiarity
 from xfpl.mapping.stations import Stations
 from xfpl.parameters.dataset import Quantity
 from xfpl.writers.trained import describe_state
@@ -128,11 +127,9 @@ class TrainedModel:
     def _familiarities(self) -> list[Familiarity]:
         """Of each season, and last of the whole year."""
         seen = self.space.station_values
-        tables, weights = seen.transpose(1, 0, 2), self.covariate_weights
-        return [
-            Familiarity(table, 1.0 if weights is None else weights, self.folds)
-            for table in (*tables, seen.mean(axis=1))
-        ]
+        tables = *seen.transpose(1, 0, 2), seen.mean(axis=1)
+        weights = 1.0 if self.covariate_weights is None else self.covariate_weights
+        return [Familiarity(table, weights, self.folds) for table in tables]
 
     def label_steps(self, data: _Data) -> _Data:
         """Finish a result that is on all steps."""

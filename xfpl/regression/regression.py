@@ -23,11 +23,10 @@ from xfpl.distribution.fpl import FPL
 from xfpl.distribution.options import PARAMETERS, SHAPES
 from xfpl.fitting.from_quantiles import check_enough_levels
 from xfpl.geography import grid
-from xfpl.mapping.dissimilarity import describe_trust
 from xfpl.mapping.kernels import widening
 from xfpl.mapping.kernels.gaussian_process import Sites
 from xfpl.mapping.mappers import Prediction
-from xfpl.mapping.places import Places, Targets
+from xfpl.mapping.places import Places, Targets, describe_trust
 from xfpl.parameters import dataset
 from xfpl.regression.model import CEILING_FACTOR, TrainedModel, from_dataset, terms_by_mapper
 from xfpl.writers.trained import Trained

@@ -193,7 +193,7 @@ class Trainer:
         else:
             group, days = self.cycles.as_group(chosen), counts.sum(axis=0)
         mapper, errors = ProcessMapper.train(sites, space.yearly_scaling(), days, group)
-        squares = self.cycles.mean_squares(errors) if self.cycles else np.mean([errors**2], axis=1)
+        squares = self.cycles.mean_squares(errors) if self.cycles else (errors**2).mean(0)[None]
         share = mappers.optimism(days.size)
         # Few stations tell their errors badly, and too wide a middle costs more than it gains.
         doubt = share / (1 + share) * np.exp(-(ndtri(self.levels) ** 2) / 2)

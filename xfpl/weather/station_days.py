@@ -68,7 +68,7 @@ class Question:
         else:
             found = found.rename({MEMBER: "member"})
             attrs = {"standard_name": "realization", "long_name": "ensemble member"}
-            result = result.assign_coords(member=("member", np.arange(self.members), attrs))
+            result = result.assign_coords(member=("member", np.arange(int(self.members)), attrs))
         scales = [units.parse_temperature(spelling) or units.CELSIUS for spelling in spellings]
         link = metadata.crs_link(labels)
         for role, scale, spelling in zip(variables.EXTREMES, scales, spellings, strict=True):
@@ -200,7 +200,7 @@ class Reports(NamedTuple):
         widest = max(len(network), stations, tile)
         length = np.clip(_STATION_DAYS_PER_BLOCK // widest, _SHORTEST_BLOCK, _LONGEST_BLOCK)
         most = max(_VALUES_PER_GROUP // (widest * min(length, days.size)), 1)
-        spans, sizes = days.blocks(length), chunks.even_parts(members or 1, most)
+        spans, sizes = days.blocks(length), chunks.even_parts(int(members or 1), most)
         if len(spans) * len(sizes) > _MOST_BLOCKS:
             raise InputError(
                 f"{days.size:,} days of {sum(sizes):,} members make {len(spans) * len(sizes):,} "

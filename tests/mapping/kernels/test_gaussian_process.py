@@ -61,7 +61,7 @@ def test_patches_are_small_and_close_to_the_whole():
     errors = standard_errors(whole, targets, covariances, factor)
     found, found_errors = np.full(expected.shape, np.nan), np.full(errors.shape, np.nan)
     for rows, process in gaussian_process.Patchwork(whole).split(targets.places):
-        assert len(process.weights) <= gaussian_process.MOST_STATIONS
+        assert len(process.weights) <= gaussian_process.MOST_IN_ONE_PATCH
         some = targets.take(rows)
         found[rows], covariances = process.predict(coefficients, some)
         found_errors[rows] = standard_errors(process, some, covariances, factor)

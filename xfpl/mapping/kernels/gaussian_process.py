@@ -47,7 +47,7 @@ _MOST_PROBES = 100
 # The most stations inside a patch; how many it keeps from in and around it; and how many others.
 _INSIDE, _NEAR, _FAR = 36, 104, 40
 # A network of up to so many stations is one patch.
-MOST_STATIONS = 200
+MOST_IN_ONE_PATCH = 200
 # Keeps the interpolation stable where stations coincide, relative to the variance of the effect.
 _RIDGE = 1e-8
 
@@ -191,7 +191,7 @@ def _contrast_factor(sites: Sites) -> float:
 
 def _matern(points: Floats, others: Floats, variance: float, rate: float, slope: float) -> Floats:
     """variance · (1 + slope · r) · exp(−r) on (point, other), with r the distance times `rate`."""
-    out, by_axis = np.zeros((len(points), len(others))), np.array(others.T, float, order="C")
+    out, by_axis = np.empty((len(points), len(others))), np.array(others.T, float, order="C")
     _fill_matern(np.require(points, float, ["C", "W"]), by_axis, float(variance), rate, slope, out)
     return out
 
@@ -202,6 +202,7 @@ def _fill_matern(
 ) -> None:
     """The others are along the last axis of their array, so that the loops vectorise."""
     for row in range(len(points)):
+        out[row] = 0
         for axis in range(len(others)):
             here = points[row, axis]
             for other in range(out.shape[1]):
@@ -273,7 +274,7 @@ class Patchwork:
         self.process = process
         self.kept: list[Integers] = []  # by patch
         stations, count = process.stations, len(process.counts)
-        if count <= MOST_STATIONS:
+        if count <= MOST_IN_ONE_PATCH:
             return
         self.patch_of_station, self.tree = np.empty(count, int), KDTree(stations.places)
         # The smooth and the spatial effect, on (effect, station, column).
