@@ -6,7 +6,7 @@ from scipy import signal, special, stats
 from timed_series import persistent_ranges
 
 from xfpl import Status, XfplWarning
-from xfpl.fitting.kernels.resampling import count_copies
+from xfpl.fitting.bootstrap import count_copies
 
 
 def test_intervals_cover_the_truth_on_autocorrelated_data():

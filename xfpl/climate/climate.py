@@ -25,7 +25,7 @@ from xfpl.core.seasons import Seasons, SeasonSpec
 from xfpl.core.status import STATUS_ATTRS, Status
 from xfpl.core.types import Arrays, Floats
 from xfpl.distribution.estimators.estimator import COLUMNS, Estimator, fit_quantile_rows
-from xfpl.fitting.time_varying import LEVELS
+from xfpl.fitting.cycle import LEVELS
 from xfpl.geography import cells, grid, runs
 from xfpl.mapping.kernels.widening import widen_each_level
 from xfpl.mapping.mappers import with_prefix

@@ -11,20 +11,20 @@ from xfpl.core import chunks, runner
 from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
 from xfpl.core.checks import check_count
 from xfpl.core.errors import warn
-from xfpl.core.kernels import screening
+from xfpl.core.kernels import random, screening
 from xfpl.core.seasons import Seasons, SeasonSpec, is_annual_cycle
 from xfpl.core.status import Status
-from xfpl.core.types import Arrays, Integers
+from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.distribution.estimators.estimator import COLUMNS, STATUS, Estimator
 from xfpl.fitting import cycle
-from xfpl.fitting.kernels import resampling
-from xfpl.fitting.seasonal import fit_rows, run_fits
-from xfpl.fitting.time_varying import Coverage
+from xfpl.fitting.seasonal import Coverage, fit_rows, run_fits
 from xfpl.observations.settled import DailySeries, ScreeningRules
 
 _MOST_REPLICATES = 100_000
 # With fewer years, a 90% interval holds the truth in under 85% of series. One year gets a status.
 _FEWEST_YEARS = 5
+# A year is drawn more often than this once in a hundred million times.
+_MOST_COPIES = 10
 
 
 def bootstrap(
@@ -75,7 +75,7 @@ class _Plan(NamedTuple):
         for row, season in np.argwhere(np.isfinite(own["location"])):
             days = usable[row] & membership[season]
             copies = self._draw(years[season, days])
-            ordered, counts = resampling.repeat_sorted(rows[row, days], *copies)
+            ordered, counts = _repeat_sorted(rows[row, days], *copies)
             fits = self.estimator.fit_sorted(ordered, counts, 1, self.rules.noise)
             fits[counts == 0, STATUS] = Status.TOO_FEW
             for name, values in (runner.name_columns(COLUMNS, fits) | {"n_obs": counts}).items():
@@ -100,7 +100,7 @@ class _Plan(NamedTuple):
         return result
 
     def _draw(self, years: Integers) -> tuple[Integers, Integers]:
-        times_drawn, year_of_day = resampling.count_copies(years, self.replicates, self.key)
+        times_drawn, year_of_day = count_copies(years, self.replicates, self.key)
         if 1 < times_drawn.shape[1] < _FEWEST_YEARS:
             warn(
                 f"some series have under {_FEWEST_YEARS} years, so their bootstrap intervals are "
@@ -110,3 +110,31 @@ class _Plan(NamedTuple):
 
     def _repeat(self, own: Arrays) -> Arrays:
         return {name: np.repeat(x[..., None], self.replicates, axis=-1) for name, x in own.items()}
+
+
+def count_copies(years: NDArray[Any], replicates: int, key: int) -> tuple[Integers, Integers]:
+    """How often each replicate draws each distinct year, and which of those each day lies in.
+
+    Of n years, n − 3 are drawn, which gives the replicates the variance of Student's t. Each year
+    has its own random arrivals, and the first of all arrivals are drawn. So series draw the years
+    that they share alike, which keeps the dependence between places, and other years independently.
+    """
+    distinct, year_of_day = np.unique(years, return_inverse=True)
+    positions = np.arange(replicates)[:, None, None] << 32, _MOST_COPIES * distinct[:, None]
+    arrivals = -np.log(random.uniform(*positions, np.arange(_MOST_COPIES), key=key)).cumsum(axis=-1)
+    count = max(distinct.size - 3, 1) if distinct.size > 1 else 0
+    too_late = np.sort(arrivals.reshape(replicates, -1))[:, count, None, None]
+    return (arrivals < too_late).sum(axis=-1), year_of_day
+
+
+def _repeat_sorted(
+    values: NDArray[Any], times_drawn: Integers, year_of_day: Integers
+) -> tuple[Floats, Integers]:
+    """Sorted replicates, padded with infinities, and their lengths."""
+    order, replicates = np.argsort(values, kind="stable"), len(times_drawn)
+    copies = times_drawn[:, year_of_day[order]]
+    counts = copies.sum(axis=1)
+    ordered = np.full((replicates, counts.max()), np.inf)
+    filled = np.arange(ordered.shape[1]) < counts[:, None]
+    ordered[filled] = np.repeat(np.tile(values[order], replicates), copies.ravel())
+    return ordered, counts

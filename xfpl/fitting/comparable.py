@@ -24,6 +24,7 @@ from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import estimator
 from xfpl.fitting.kernels import uneven_years
+from xfpl.fitting.seasonal import group_positions
 from xfpl.observations.settled import DailySeries, ScreeningRules
 
 # Steps differ if one is so many times the other. A degree Celsius is 1.8 degrees Fahrenheit.
@@ -78,9 +79,7 @@ class DayIndex:
         for numbers in np.concatenate(season_years, axis=1):
             positions = np.argsort(numbers, kind="stable")[np.count_nonzero(numbers < 0) :]
             days_of_seasons.append(np.array([positions, numbers[positions], pentads[positions]]))
-        counts = np.bincount(year, minlength=sum(spans))
-        padded = np.full((counts.size, counts.max()), -1)
-        padded[np.arange(counts.max()) < counts[:, None]] = np.argsort(year, kind="stable")
+        padded = group_positions(year, sum(spans))
         shifts = _IRRATIONALS[:, None] * (372 * (key // 10_000) + 31 * month + day) % 1 - 0.5
         return cls(days_of_seasons, padded, year, shifts, np.repeat(range(len(records)), spans[1:]))
 

@@ -2,25 +2,67 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from xfpl.core import runner
+from xfpl.core import calendar, runner
+from xfpl.core.calendar import DAYS_PER_YEAR
 from xfpl.core.checks import check_count
 from xfpl.core.kernels import screening
 from xfpl.core.seasons import Seasons
 from xfpl.core.status import Status
-from xfpl.core.types import Arrays
+from xfpl.core.types import Arrays, Integers
 from xfpl.distribution.estimators.estimator import COLUMNS, STATUS, Estimator, sort_usable
-from xfpl.fitting.time_varying import Coverage
 from xfpl.observations.settled import DailySeries, ScreeningRules
 from xfpl.parameters import dataset
+from xfpl.parameters.daily import PLAIN_YEAR
 from xfpl.parameters.dataset import Quantity
 
 SAMPLE_OUTPUTS = (*COLUMNS, "n_obs", "n_dropped")
+# A day of the year needs a value within so many days of it.
+REACH = 7
+
+
+class Coverage(NamedTuple):
+    """Counts the days of each season that a record describes, such as the 92 of its summers."""
+
+    day_of_year: Integers  # of each date, by its month and day
+    seasons: NDArray[np.bool_]  # on (season, day of the year)
+
+    @classmethod
+    def from_series(cls, series: DailySeries, seasons: Seasons) -> Self:
+        """Values without dates describe the whole year."""
+        days = np.zeros(0, np.int64)
+        if calendar.is_dated(series.screened, series.dim):
+            keys = calendar.date_keys(series.screened.indexes[series.dim]) % 10_000
+            plain = calendar.date_keys(PLAIN_YEAR.indexes["time"]) % 10_000
+            days = np.searchsorted(plain, keys, side="right")
+        return cls(days, seasons.membership(PLAIN_YEAR, "time"))
+
+    def count_days(self, rows: NDArray[Any]) -> Integers:
+        """On (row, season). Days count unless they lie in a gap that an annual cycle would have."""
+        is_in_gap = np.zeros((len(rows), DAYS_PER_YEAR), bool)
+        if self.day_of_year.size:
+            by_day = count_by_day(np.isfinite(rows), self.day_of_year)
+            is_in_gap = count_within(count_within(by_day, REACH) == 0, REACH) > 0
+        return screening.count(self.seasons & ~is_in_gap[:, None])
+
+
+def count_by_day(chosen: NDArray[np.bool_], day_of_year: Integers) -> Integers:
+    """On (row, day of the year): how many of each row's chosen dates fall on that day."""
+    rows, dates = np.divmod(np.flatnonzero(~chosen), max(day_of_year.size, 1))  # usually few
+    slots = DAYS_PER_YEAR * rows + day_of_year[dates] - 1
+    others = np.bincount(slots, minlength=DAYS_PER_YEAR * len(chosen)).reshape(-1, DAYS_PER_YEAR)
+    return np.bincount(day_of_year - 1, minlength=DAYS_PER_YEAR) - others
+
+
+def count_within(counts: NDArray[Any], days: int) -> Integers:
+    """The sum of the counts on (row, day of the year) within so many days of each day."""
+    totals = np.hstack([counts[:, -days - 1 :], counts, counts[:, :days]]).cumsum(axis=1)
+    return totals[:, 2 * days + 1 :] - totals[:, :DAYS_PER_YEAR]
 
 
 def fit_seasons(
@@ -85,3 +127,11 @@ def fit_rows(
     found = runner.name_columns(COLUMNS, fits) | {"n_obs": counts, "n_dropped": dropped}
     found["n_days"] = coverage.count_days(rows)
     return {name: column.reshape(len(rows), -1) for name, column in found.items()}
+
+
+def group_positions(groups: Integers, least: int = 0) -> Integers:
+    """The positions that have each number, on (number, position), and padded with −1."""
+    counts = np.bincount(groups, minlength=least)
+    padded = np.full((counts.size, counts.max(initial=0)), -1)
+    padded[np.arange(padded.shape[1]) < counts[:, None]] = np.argsort(groups, kind="stable")
+    return padded

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from xfpl.core import chunks, metadata
 from xfpl.core.seasons import Seasons
 from xfpl.core.types import Floats
-from xfpl.fitting.time_varying import label_levels
+from xfpl.fitting.cycle import label_levels
 from xfpl.parameters.dataset import rename_clashes
 
 

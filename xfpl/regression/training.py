@@ -28,7 +28,7 @@ from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import estimator
 from xfpl.distribution.estimators.steady import ShapePrior
 from xfpl.distribution.options import PERCENTILES
-from xfpl.fitting import cycle, time_varying
+from xfpl.fitting import cycle
 from xfpl.mapping import mappers
 from xfpl.mapping.kernels import design
 from xfpl.mapping.kernels.design import Scaling
@@ -64,8 +64,8 @@ class StationCycles:
     @classmethod
     def from_series(cls, series: DailySeries, harmonics: int, levels: ArrayLike | None) -> Self:
         """Fit the cycles of a series on (station, day)."""
-        levels = time_varying.LEVELS if levels is None else validate_levels(levels)
-        fitted_levels = np.union1d(levels, time_varying.LEVELS)
+        levels = cycle.LEVELS if levels is None else validate_levels(levels)
+        fitted_levels = np.union1d(levels, cycle.LEVELS)
         year = cycle.YearTerms.from_dates(series.screened, series.dim, harmonics)
         rows = series.screened.to_numpy()
         fits = cycle.regress_cycles(rows, year, series.rules, min_obs=1, levels=fitted_levels)

@@ -17,7 +17,7 @@ from xfpl.distribution.estimators import gauss_newton
 
 ARRAY, NUMBER = numba.float64[::1], numba.float64
 CURVE = numba.typeof(gauss_newton.Curve(*[1.0] * 5))
-POINTS = numba.typeof(gauss_newton.Points(*np.ones((3, 2))))
+POINTS = numba.typeof(gauss_newton.Points(*np.ones((5, 2))))
 
 
 def test_the_inlined_functions_keep_full_precision():

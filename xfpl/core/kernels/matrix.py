@@ -1,20 +1,23 @@
 """A matrix product that, unlike BLAS, rounds each element alike in a block of any size."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from xfpl.core.kernels.jit import kernel, multiply_add
 from xfpl.core.types import Floats
 
 
-def product(left: Floats, right: Floats) -> Floats:
+def product(left: NDArray[Any], right: NDArray[Any]) -> Floats:
     """``left @ right``."""
     out = np.zeros((len(left), right.shape[1]))
-    add_product(np.require(left, float, ["C", "W"]), np.require(right, float, ["C", "W"]), out)
+    _add_product(np.require(left, float, ["C", "W"]), np.require(right, float, ["C", "W"]), out)
     return out
 
 
 @kernel
-def add_product(left: Floats, right: Floats, out: Floats) -> None:
+def _add_product(left: Floats, right: Floats, out: Floats) -> None:
     """``out += left @ right``, four terms at a time so that `out` is stored less often."""
     in_fours = len(right) // 4 * 4
     for row in range(len(left)):

@@ -11,10 +11,11 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from xfpl.core.kernels.jit import inlined, kernel, reduction
+from xfpl.core.kernels.jit import multiply_add as fma
 from xfpl.core.types import Floats, Integers
-from xfpl.distribution.estimators import constraints
+from xfpl.distribution.estimators import constraints, shape_grid
 from xfpl.distribution.estimators.constraints import Fit, Limits
-from xfpl.distribution.fast_math import power_and_box_cox
+from xfpl.distribution.estimators.shape_grid import Points
 from xfpl.distribution.formulae import Curve
 
 # numba compiles a function anew for each plain integer that it is called with, but not for these.
@@ -173,39 +174,30 @@ def _solve(qp: Programme) -> None:
         _hold(qp, slot, row)
 
 
-class Points(NamedTuple):
-    """Targets `y` with log p and log(1 − p) of their levels."""
-
-    y: Floats
-    log_p: Floats
-    log_complement: Floats
-
-
 @reduction
 def normal_equations(curve: Curve, points: Points, floor: float) -> tuple[float, Equations]:
-    """The loss, and the rows of [JᵀWJ | JᵀWr] up to the diagonal, from one vectorised pass."""
+    """The loss, and the rows of [JᵀWJ | JᵀWr] up to the diagonal, in vectorised passes."""
     c, a, b, k, m = curve
     m = 1e-7 if abs(m) < 1e-7 else m  # ∂B/∂m divides by m
     left_scale, right_scale = a / k, -b / m
     loss = cc = ac = aa = bc = ba = bb = kc = ka = kb = kk = mc = ma = mb = mk = mm = 0.0
     cr = ar = br = kr = mr = 0.0
-    y, log_p, log_complement = points
+    shape_grid.fill_terms(points, k, m)
+    y, log_p, log_complement, left, right = points
     for i in range(y.size):
-        left_power, da = power_and_box_cox(log_p[i], k)
-        right_power, right = power_and_box_cox(log_complement[i], m)
-        db = -right
-        dk = left_scale * (log_p[i] * left_power - da)
-        dm = right_scale * (log_complement[i] * right_power - right)
-        r = y[i] - (c + a * da + b * db)
+        da, db = left[i], right[i]
+        dk = left_scale * fma(log_p[i], fma(k, da, 1.0), -da)
+        dm = right_scale * fma(log_complement[i], fma(-m, db, 1.0), db)
+        r = y[i] - fma(a, da, fma(b, db, c))
         loss += abs(r)
         w = 1 / (abs(r) if abs(r) > floor else floor)
         wa, wb, wk, wm = w * da, w * db, w * dk, w * dm
-        cc, cr = cc + w, cr + w * r
-        ac, aa, ar = ac + wa, aa + wa * da, ar + wa * r
-        bc, ba, bb, br = bc + wb, ba + wb * da, bb + wb * db, br + wb * r
-        kc, ka, kb, kk, kr = kc + wk, ka + wk * da, kb + wk * db, kk + wk * dk, kr + wk * r
-        mc, ma, mb, mk = mc + wm, ma + wm * da, mb + wm * db, mk + wm * dk
-        mm, mr = mm + wm * dm, mr + wm * r
+        cc, ac, bc, kc, mc = cc + w, ac + wa, bc + wb, kc + wk, mc + wm
+        aa, ba, ka, ma = fma(wa, da, aa), fma(wb, da, ba), fma(wk, da, ka), fma(wm, da, ma)
+        bb, kb, mb = fma(wb, db, bb), fma(wk, db, kb), fma(wm, db, mb)
+        kk, mk, mm = fma(wk, dk, kk), fma(wm, dk, mk), fma(wm, dm, mm)
+        cr, ar, br = fma(w, r, cr), fma(wa, r, ar), fma(wb, r, br)
+        kr, mr = fma(wk, r, kr), fma(wm, r, mr)
     rows = (cc, cr, ac, aa, ar, bc, ba, bb, br, kc, ka, kb, kk, kr, mc, ma, mb, mk, mm, mr)
     return loss / y.size, rows
 

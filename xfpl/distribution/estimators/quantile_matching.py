@@ -15,13 +15,8 @@ from xfpl.core.kernels.jit import inlined, kernel, reduction
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import constraints, gauss_newton, shape_grid
 from xfpl.distribution.estimators.constraints import Fit, Limits, record
-from xfpl.distribution.estimators.gauss_newton import Points, Programme
-from xfpl.distribution.estimators.shape_grid import (
-    SIDE,
-    THINNED,
-    ShapeTables,
-    least_squares,
-)
+from xfpl.distribution.estimators.gauss_newton import Programme
+from xfpl.distribution.estimators.shape_grid import SIDE, THINNED, Points, ShapeTables
 from xfpl.distribution.formulae import Curve
 
 _MOST_STARTS = 4
@@ -48,7 +43,8 @@ class _Workspace(NamedTuple):
 
 def _workspace(levels: Floats, max_shape: float) -> _Workspace:
     grid = shape_grid.tabulate(tuple(levels), _starting_shapes, max_shape)
-    survey = Points(np.empty(levels.size), *grid.log_levels)
+    y, left, right = np.empty((3, levels.size))
+    survey = Points(y, grid.log_levels[0], grid.log_levels[1], left, right)
     scratch = np.empty((2, SIDE)), np.empty((SIDE, SIDE))
     return _Workspace(grid, survey, *scratch, gauss_newton.new_programme())
 
@@ -59,11 +55,9 @@ def match_samples(ordered: Floats, counts: Integers, positive: bool, max_shape: 
     Returns rows of c, a, b, k, m, the mean absolute loss and the status.
     """
     work = _workspace(shape_grid.THINNED_LEVELS, max_shape)
-    log_ranks = np.log(np.arange(ordered.shape[1]) + 0.5)
-    out = np.full((len(ordered), 7), np.nan)
+    room, out = shape_grid.make_room(ordered.shape[1]), np.full((len(ordered), 7), np.nan)
     zero = 0.0 if positive else -np.inf
-    buffers = np.empty((3, ordered.shape[1]))
-    _match_samples(ordered, counts, log_ranks, zero, float(max_shape), work, buffers, out)
+    _match_samples(ordered, counts, zero, float(max_shape), work, room, out)
     return out
 
 
@@ -104,11 +98,10 @@ def _best_of_valleys(points: Points, limits: Limits, tolerance: float, work: _Wo
 def _match_samples(
     ordered: Floats,
     counts: Integers,
-    log_ranks: Floats,
     zero: float,
     max_shape: float,
     work: _Workspace,
-    buffers: Floats,
+    room: Floats,
     out: Floats,
 ) -> None:
     for row in range(len(ordered)):
@@ -117,12 +110,7 @@ def _match_samples(
             continue
         centre, spread = y[n // 2], y[3 * n // 4] - y[n // 4]
         spread = spread if spread > 0 else y[n - 1] - y[0]
-        points = Points(buffers[0, :n], buffers[1, :n], buffers[2, :n])
-        log_n = math.log(n)
-        for i in range(n):
-            points.y[i] = (y[i] - centre) * (1 / spread)
-            points.log_p[i] = log_ranks[i] - log_n
-            points.log_complement[i] = log_ranks[np.uint64(n - 1 - i)] - log_n
+        points = shape_grid.points_of_sample(y[:n], centre, spread, room)
         for i in range(THINNED):
             work.survey.y[i] = points.y[(2 * i + 1) * n // (2 * THINNED)]
         scaled_zero = (zero - centre) / spread
@@ -189,7 +177,7 @@ def _survey(
         u, g = projections[0, i], grid.at_zero[0, i]
         for j in range(errors.shape[1]):
             v, h, rho = projections[1, j], grid.at_zero[1, j], grid.correlations[i, j]
-            explained = least_squares(u, v, rho, g, h, mean - zero, y.size)[3]
+            explained = shape_grid.least_squares(u, v, rho, g, h, mean - zero, y.size)[3]
             errors[i, j] = abs(squares - explained) / y.size + 1e-30  # so that it has a sign
     return mean
 
@@ -200,8 +188,8 @@ def _curve_at(
 ) -> Curve:
     """The least-squares curve at one pair of shapes on the grid."""
     u, v, g, h = projections[0, i], projections[1, j], grid.at_zero[0, i], grid.at_zero[1, j]
-    n = grid.basis.shape[2]
-    shift, left, right, _ = least_squares(u, v, grid.correlations[i, j], g, h, mean - zero, n)
+    rho, n = grid.correlations[i, j], grid.basis.shape[2]
+    shift, left, right, _ = shape_grid.least_squares(u, v, rho, g, h, mean - zero, n)
     a, b = left / grid.lengths[0, i], right / grid.lengths[1, j]
     c = mean + shift - a * grid.means[0, i] - b * grid.means[1, j]
     return Curve(c, a, b, grid.shapes[0, i], grid.shapes[1, j])

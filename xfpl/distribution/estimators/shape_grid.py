@@ -5,6 +5,7 @@ too. All that depends on the levels alone is tabulated once. A series then costs
 per shape and a few operations per pair of shapes.
 """
 
+import math
 from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import boxcox
 
-from xfpl.core.kernels.jit import inlined, multiply_add
+from xfpl.core.kernels.jit import inlined, kernel, multiply_add
 from xfpl.core.types import Floats
 from xfpl.distribution.estimators import constraints
+from xfpl.distribution.fast_math import power_and_box_cox
 
 SIDE = 16
 # A long sample is represented by so many of its quantiles.
@@ -22,6 +24,42 @@ THINNED = 96
 THINNED_LEVELS = (np.arange(THINNED) + 0.5) / THINNED
 # Just below one, since at k = m = 1 both terms are the same straight line.
 HIGHEST_CORRELATION = 1 - 1e-9
+
+
+class Points(NamedTuple):
+    """Targets `y` with log p and log(1 − p) of their levels, and room for the two terms of Q."""
+
+    y: Floats
+    log_p: Floats
+    log_complement: Floats
+    left: Floats
+    right: Floats
+
+
+@kernel
+def fill_terms(points: Points, k: float, m: float) -> None:
+    """B(p; k) and −B(1 − p; m). A loop for each stays within the processor's registers."""
+    for i in range(points.y.size):
+        points.left[i] = power_and_box_cox(points.log_p[i], k)[1]
+    for i in range(points.y.size):
+        points.right[i] = -power_and_box_cox(points.log_complement[i], m)[1]
+
+
+@kernel
+def points_of_sample(y: Floats, centre: float, spread: float, room: Floats) -> Points:
+    """A sorted sample, scaled, at the levels (i + ½) / n. It lies in `room`, from `make_room`."""
+    n, log_ranks = y.size, room[5]
+    points, log_n = Points(room[0, :n], room[1, :n], room[2, :n], room[3], room[4]), math.log(n)
+    for i in range(n):
+        points.y[i] = (y[i] - centre) * (1 / spread)
+        points.log_p[i] = log_ranks[i] - log_n
+        points.log_complement[i] = log_ranks[np.uint64(n - 1 - i)] - log_n
+    return points
+
+
+def make_room(longest: int) -> Floats:
+    """Rows for the `Points` of one sample at a time, and then log(i + ½)."""
+    return np.vstack([np.empty((len(Points._fields), longest)), np.log(np.arange(longest) + 0.5)])
 
 
 class ShapeTables(NamedTuple):

@@ -13,17 +13,17 @@ the support to hold a sample, or for Q(0.9999) to stay under the prior's ceiling
 """
 
 import math
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from xfpl.core.kernels.jit import inlined, kernel, reduction
-from xfpl.core.kernels.matrix import add_product
+from xfpl.core.kernels.jit import kernel, reduction
+from xfpl.core.kernels.matrix import product
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution.estimators import constraints, shape_grid
-from xfpl.distribution.estimators.constraints import Fit, record
-from xfpl.distribution.estimators.shape_grid import SIDE, THINNED, ShapeTables
+from xfpl.distribution.estimators.constraints import Fit, Limits, record
+from xfpl.distribution.estimators.shape_grid import SIDE, THINNED, Points, ShapeTables
 from xfpl.distribution.fast_math import power_and_box_cox
 from xfpl.distribution.formulae import Curve
 
@@ -48,7 +48,7 @@ _SHARE_OF_LEAST_ERROR = 0.25
 _POOR_FIT = 0.1
 # Further digits of a mean shape are noise, which would only make files larger.
 _RESOLUTION = 2.0**-16
-_TILE = 64
+_TILE = 256
 # exp(−t) is taken as (1 − t/1024)^1024, which is ten squarings. Beyond the largest t it is as good
 # as zero, and would become a slow subnormal number.
 _SQUARINGS, _LARGEST_EXPONENT = 10, np.float32(50)
@@ -117,8 +117,10 @@ def match_samples(
     thinned[is_flat, 0] = ordered[chosen[is_flat], :1].ravel()
     thinned[is_flat, -1] = ordered[chosen[is_flat], counts[chosen[is_flat]] - 1]
     rows = _prepare(thinned, shape_grid.THINNED_LEVELS, positive, max_shape, prior)
-    log_ranks = np.log(np.arange(ordered.shape[1]) + 0.5)
-    _fit_samples(rows, ordered, counts, chosen, log_ranks, float(max_shape), out)
+    room, fits = shape_grid.make_room(ordered.shape[1]), np.empty((chosen.size, 7))
+    ordered = ordered if counts.all() else ordered[chosen]
+    _fit_samples(rows, ordered, counts[chosen], float(max_shape), room, fits)
+    out[chosen] = fits
     return out
 
 
@@ -149,45 +151,15 @@ def _average_shapes(y: Floats, zeros: Floats, grid: ShapeTables, prior: ShapePri
     squares = squares + ((right - prior.right_mean) / prior.right_sd) ** 2
     density = np.maximum(np.exp((squares.min() - squares) / 2), _LEAST_PRIOR)
     factors = np.array([density, density * left, density * right], np.float32)
-    room = (
-        np.zeros((y.shape[1], _TILE)),  # y, on (level, row)
-        np.zeros(_TILE),  # the height of each mean above zero
-        np.empty((2 * SIDE, _TILE)),  # the projections, on (side × shape, row)
-        np.empty((SIDE, SIDE, _TILE), np.float32),  # the errors
-        np.empty((5, _TILE), np.float32),  # the rows of `_sum_weights`
-    )
+    basis, count = grid.basis.reshape(2 * SIDE, -1), y.shape[1]
+    errors, sums = np.empty((SIDE, SIDE, _TILE), np.float32), np.empty((5, _TILE), np.float32)
     out = np.empty((len(y), 2))
-    _average_by_tile(y, zeros, grid.basis.reshape(2 * SIDE, -1), grid, factors, room, out)
-    return np.rint(out / _RESOLUTION) * _RESOLUTION
-
-
-@kernel
-def _average_by_tile(
-    y: Floats,
-    zeros: Floats,
-    basis: Floats,
-    grid: ShapeTables,
-    factors: Singles,
-    room: Any,
-    out: Floats,
-) -> None:
-    columns, headroom, projections, errors, sums = room
-    count = y.shape[1]
     for start in range(0, len(y), _TILE):
-        rows = min(_TILE, len(y) - start)
-        for row in range(rows):
-            headroom[row] = -zeros[start + row]
-            for level in range(count):
-                columns[level, row] = y[start + row, level]
-        for shape in range(len(projections)):
-            for row in range(_TILE):
-                projections[shape, row] = 0
-        add_product(basis, columns, projections)
-        _fill_errors(projections, headroom, grid, count, errors)
-        _sum_weights(errors, count, factors, sums)
-        for row in range(rows):
-            out[start + row, 0] = sums[1, row] / sums[0, row]
-            out[start + row, 1] = sums[2, row] / sums[0, row]
+        rows, size = slice(start, start + _TILE), min(_TILE, len(y) - start)
+        _fill_errors(product(basis, y[rows].T), -zeros[rows], grid, count, errors)
+        _sum_weights(errors, count, factors, size, sums)
+        out[rows] = (sums[1:3, :size] / sums[0, :size]).T
+    return np.rint(out / _RESOLUTION) * _RESOLUTION
 
 
 @kernel
@@ -205,25 +177,25 @@ def _fill_errors(
 
 
 @kernel
-def _sum_weights(errors: Singles, count: int, factors: Singles, sums: Singles) -> None:
+def _sum_weights(errors: Singles, count: int, factors: Singles, rows: int, sums: Singles) -> None:
     """Fill the first three rows of `sums` with the sums of the likelihood times each factor."""
     total, left, right, least, precision = sums[0], sums[1], sums[2], sums[3], sums[4]
-    for row in range(total.size):
+    for row in range(rows):
         total[row] = left[row] = right[row] = 0
         least[row] = np.inf
     for i in range(SIDE):
         for j in range(SIDE):
-            for row in range(total.size):
+            for row in range(rows):
                 here, so_far = errors[i, j, row], least[row]
                 least[row] = here if here < so_far else so_far
-    for row in range(total.size):
+    for row in range(rows):
         error = abs(least[row]) / count
         variance = _RELATIVE_ERROR**2 + error * (_SHARE_OF_LEAST_ERROR + error / _POOR_FIT**2)
         precision[row] = 1 / (2 * count * variance)
     for i in range(SIDE):
         for j in range(SIDE):
             density, times_k, times_m = factors[0, i, j], factors[1, i, j], factors[2, i, j]
-            for row in range(total.size):
+            for row in range(rows):
                 t = (errors[i, j, row] - least[row]) * precision[row]
                 weight = _ONE - _STEP * (t if t < _LARGEST_EXPONENT else _LARGEST_EXPONENT)
                 for _ in range(_SQUARINGS):
@@ -252,17 +224,13 @@ def _standardise(values: Floats, y: Floats, means: Floats, spreads: Floats) -> N
 
 
 @reduction
-def _curve_with_shapes(
-    k: float, m: float, zero: float, y: Floats, log_levels: Floats, terms: Floats
-) -> Curve:
-    """Step 3: the least-squares curve with these shapes. It leaves its two terms in `terms`."""
+def _curve_with_shapes(k: float, m: float, zero: float, points: Points) -> Curve:
+    """Step 3: the least-squares curve with these shapes. It leaves its two terms in `points`."""
     sum_left = sum_right = left_left = right_right = left_right = left_y = right_y = 0.0
+    shape_grid.fill_terms(points, k, m)
+    y = points.y
     for i in range(y.size):
-        terms[0, i] = power_and_box_cox(log_levels[0, i], k)[1]
-    for i in range(y.size):
-        terms[1, i] = -power_and_box_cox(log_levels[1, i], m)[1]
-    for i in range(y.size):
-        left, right = terms[0, i], terms[1, i]
+        left, right = points.left[i], points.right[i]
         sum_left += left
         sum_right += right
         left_left += left * left
@@ -290,94 +258,72 @@ def _curve_with_shapes(
 
 
 @kernel
-def _far_quantile(curve: Curve) -> float:
-    """Q(0.9999)."""
-    left = power_and_box_cox(constraints.LOG_COMPLEMENT, curve.k)[1]
-    return curve.c + curve.a * left - curve.b * power_and_box_cox(constraints.LOG_LEVEL, curve.m)[1]
-
-
-@kernel
-def _contain(
-    curve: Curve, limits: constraints.Limits, y: Floats, log_levels: Floats, terms: Floats
-) -> Curve:
-    """Lower each shape just enough for the support to hold the sample, refitting c, a and b."""
-    for side in (0, 1, 0, 1):  # twice, since a change in one tail moves the other a little
-        if _holds(curve, limits, side):
-            continue
-        holding, failing = constraints.SMALLEST_LEFT_SHAPE, curve.m if side else curve.k
-        for step in range(_BISECTIONS + 1):
-            shape = (holding + failing) / 2 if step < _BISECTIONS else holding
-            k, m = (curve.k, shape) if side else (shape, curve.m)
-            curve = _curve_with_shapes(k, m, limits.zero, y, log_levels, terms)
-            holding, failing = (shape, failing) if _holds(curve, limits, side) else (holding, shape)
-    # A tail without weight gets the little that it needs; `repair` would shift the whole curve.
+def _holds(curve: Curve, limits: Limits, ceiling: float, side: int) -> bool:
+    """Whether Q(0.9999) is under a finite ceiling, or else a tail (0 left) holds the sample."""
     c, a, b, k, m = curve
-    return constraints.repair(Curve(c, max(a, k * (c - limits.lowest)), b, k, m), limits)
-
-
-@inlined
-def _holds(curve: Curve, limits: constraints.Limits, side: int) -> bool:
-    """Whether the support reaches the sample's end on one side (0 left, 1 right)."""
-    c, a, b, k, m = curve
+    if ceiling < math.inf:
+        left = power_and_box_cox(constraints.LOG_COMPLEMENT, k)[1]
+        return not c + a * left - b * power_and_box_cox(constraints.LOG_LEVEL, m)[1] > ceiling
     return m * (limits.highest - c) <= b if side else k * (c - limits.lowest) <= a
 
 
-@reduction
-def _loss_on_quantiles(curve: Curve, y: Floats, terms: Floats) -> float:
-    total = 0.0
-    for i in range(y.size):
-        total += abs(y[i] - (curve.c + curve.a * terms[0, i] + curve.b * terms[1, i]))
-    return total / y.size
+@kernel
+def _move_shape(
+    curve: Curve, side: int, holding: float, limits: Limits, ceiling: float, points: Points
+) -> Curve:
+    """Move one shape toward `holding`, just far enough for `_holds`, and refit c, a and b."""
+    if _holds(curve, limits, ceiling, side):
+        return curve
+    failing = curve.m if side else curve.k
+    for step in range(_BISECTIONS + 1):
+        shape = (holding + failing) / 2 if step < _BISECTIONS else holding
+        k, m = (curve.k, shape) if side else (shape, curve.m)
+        curve = _curve_with_shapes(k, m, limits.zero, points)
+        holds = _holds(curve, limits, ceiling, side)
+        holding, failing = (shape, failing) if holds else (holding, shape)
+    return curve
 
 
 @reduction
-def _loss_on_sample(curve: Curve, y: Floats, log_ranks: Floats) -> float:
-    total, log_n = 0.0, math.log(y.size)
-    for i in range(y.size):
-        left = power_and_box_cox(log_ranks[i] - log_n, curve.k)[1]
-        right = power_and_box_cox(log_ranks[np.uint64(y.size - 1 - i)] - log_n, curve.m)[1]
-        total += abs(y[i] - (curve.c + curve.a * left - curve.b * right))
-    return total / y.size
+def _loss(curve: Curve, points: Points) -> float:
+    """The mean absolute error, from the terms that are in `points`."""
+    (c, a, b, _, _), total = curve, 0.0
+    for i in range(points.y.size):
+        total += abs(points.y[i] - (c + a * points.left[i] + b * points.right[i]))
+    return total / points.y.size
 
 
 @kernel
 def _fit_quantiles(rows: _Rows, ceilings: Floats, max_shape: float, out: Floats) -> None:
     y, means, spreads, zeros, shapes, log_levels, terms = rows
+    lightest = min(_SHAPE_RANGES[1][1], max_shape)
     for row in range(len(y)):
-        k, m, zero = shapes[row, 0], shapes[row, 1], zeros[row] + _ZERO_MARGIN
-        curve = _curve_with_shapes(k, m, zero, y[row], log_levels, terms)
-        if _far_quantile(curve) > ceilings[row]:
-            failing, holding = m, min(_SHAPE_RANGES[1][1], max_shape)
-            for step in range(_BISECTIONS + 1):
-                m = (holding + failing) / 2 if step < _BISECTIONS else holding
-                curve = _curve_with_shapes(k, m, zero, y[row], log_levels, terms)
-                is_below = _far_quantile(curve) <= ceilings[row]
-                holding, failing = (m, failing) if is_below else (holding, m)
+        points = Points(y[row], log_levels[0], log_levels[1], terms[0], terms[1])
+        zero = zeros[row] + _ZERO_MARGIN
+        curve = _curve_with_shapes(shapes[row, 0], shapes[row, 1], zero, points)
+        if ceilings[row] < math.inf:
+            limits = Limits(math.inf, -math.inf, zero, max_shape)
+            curve = _move_shape(curve, 1, lightest, limits, ceilings[row], points)
         curve = constraints.repair(curve, constraints.limits_of_quantiles(zero, max_shape))
-        loss = _loss_on_quantiles(curve, y[row], terms)
-        record(Fit(curve, loss, True), means[row], spreads[row], out[row])
+        record(Fit(curve, _loss(curve, points), True), means[row], spreads[row], out[row])
 
 
 @kernel
 def _fit_samples(
-    rows: _Rows,
-    ordered: Floats,
-    counts: Integers,
-    chosen: Integers,
-    log_ranks: Floats,
-    max_shape: float,
-    out: Floats,
+    rows: _Rows, ordered: Floats, counts: Integers, max_shape: float, room: Floats, out: Floats
 ) -> None:
     y, means, spreads, zeros, shapes, log_levels, terms = rows
+    lowest_shape = constraints.SMALLEST_LEFT_SHAPE
     for row in range(len(y)):
-        sample = ordered[chosen[row], : counts[chosen[row]]]
+        points = Points(y[row], log_levels[0], log_levels[1], terms[0], terms[1])
         mean, spread = means[row], spreads[row]
-        lowest, highest = (sample[0] - mean) / spread, (sample[-1] - mean) / spread
-        limits = constraints.limits_of_sample(lowest, highest, zeros[row], max_shape)
-        k, m = shapes[row, 0], shapes[row, 1]
-        curve = _curve_with_shapes(k, m, limits.zero, y[row], log_levels, terms)
-        c, a, b, k, m = curve = _contain(curve, limits, y[row], log_levels, terms)
-        loss = _loss_on_sample(
-            Curve(mean + spread * c, spread * a, spread * b, k, m), sample, log_ranks
-        )
-        record(Fit(curve, loss / spread, True), mean, spread, out[chosen[row]])
+        sample = shape_grid.points_of_sample(ordered[row, : counts[row]], mean, spread, room)
+        limits = constraints.limits_of_sample(sample.y[0], sample.y[-1], zeros[row], max_shape)
+        curve = _curve_with_shapes(shapes[row, 0], shapes[row, 1], limits.zero, points)
+        for side in (0, 1, 0, 1):  # twice, since a change in one tail moves the other a little
+            curve = _move_shape(curve, side, lowest_shape, limits, math.inf, points)
+        # A tail without weight gets the little that it needs; `repair` would shift the whole curve.
+        c, a, b, k, m = curve
+        curve = constraints.repair(Curve(c, max(a, k * (c - limits.lowest)), b, k, m), limits)
+        shape_grid.fill_terms(sample, curve.k, curve.m)
+        record(Fit(curve, _loss(curve, sample), True), mean, spread, out[row])

@@ -13,7 +13,9 @@ It serves the annual cycle, the trend and the predictors alike.
 4. BFGS finds the minimum. The Hessian is close to the density of z times Σ x·xᵀ / s at every level,
    so a few steps are enough.
 
-No sum over days goes through BLAS, whose rounding may depend on the number of threads.
+Days with equal terms, such as each 1 May, form a *group*. All that depends on the terms alone is
+computed once for a group. No sum over days goes through BLAS, whose rounding may depend on the
+number of threads.
 """
 
 import math
@@ -44,12 +46,12 @@ _TOLERANCE = 0.05
 _MOST_STEPS, _MOST_TRIALS = 200, 40
 # A step is accepted once the slope along it has shrunk to this share.
 _FLAT_ENOUGH = 0.7
-# So many days of all terms fit in the processor's first cache.
-_BLOCK = 512
+# So many groups of all terms fit in the processor's first cache.
+_BLOCK = 768
 # Only the sign of a residual this far out matters, and single precision can hold it.
 _FARTHEST = 1e12
 
-# The daily arrays of step 4 have single precision, which halves its time.
+# The values have single precision, which halves the time.
 _Singles = NDArray[np.float32]
 
 
@@ -66,9 +68,9 @@ class _Start(NamedTuple):
 
     mean: Floats  # β
     spread: Floats  # γ
-    daily_spread: Floats
+    counts: Floats  # of each group, like the next
+    spreads: Floats
     mean_spread: float
-    z: Floats
 
 
 class _Problem(NamedTuple):
@@ -76,8 +78,8 @@ class _Problem(NamedTuple):
 
     y: _Singles
     terms: _Singles
-    slopes: _Singles  # one over the width of each day's window
-    level: float
+    slopes: _Singles  # one over the width of each group's window
+    targets: _Singles  # how many of its days should lie below the fit
     start: Floats
     pull: float
     work: _Singles
@@ -91,22 +93,24 @@ def regress_quantiles(
     smoothing: float = 1.0,
     ordered: Floats | None = None,
 ) -> QuantileFit:
-    """Regress finite values, not all equal, on `terms`, which are on (term, day).
+    """Regress values on `terms`, which are on (term, group).
 
-    The first term is the constant 1, and the others have a spread of about one. Without a
-    `pull`, no term may be a combination of the others. `smoothing` scales the windows. `ordered`
-    holds the values in increasing order, if the caller has them.
+    `y` is on (day in the group, group), or has one day in each group. Its values are NaN or finite,
+    and not all equal. The first term is the constant 1, and the others have a spread of about one.
+    Without a `pull`, no term may be a combination of the others. `smoothing` scales the windows.
+    `ordered` holds the finite values in increasing order, if the caller has them.
     """
-    terms = np.ascontiguousarray(terms, dtype=float)
-    ordered = np.sort(y).astype(float) if ordered is None else ordered
+    terms, y = np.ascontiguousarray(terms, dtype=float), np.atleast_2d(y).astype(float, "C")
+    ordered = np.sort(y[~np.isnan(y)]) if ordered is None else ordered
     low, centre, high = quantiles_of_sorted(ordered, _CENTRAL_LEVELS)
     unit = (high - low) or (ordered[-1] - ordered[0])
-    y = (y.astype(float, copy=False) - centre) / unit
     narrowest = max(find_rounding_step(ordered, True) / unit, _NARROWEST)
-    start = _fit_mean_and_spread(y, terms)
-    start.z.sort()  # NumPy sorts many times faster than a kernel can
+    scaled, z = np.empty((2, *y.shape), np.float32)
+    start = _fit_mean_and_spread(y, centre, unit, terms, scaled, z)
+    z = np.sort(z, axis=None)[: ordered.size]  # NumPy sorts many times faster than a kernel can
     coefficients = np.empty((levels.size, len(terms)))
-    converged = _solve_levels(y, terms, start, levels, pull, smoothing, narrowest, coefficients)
+    options = levels, pull, smoothing, narrowest
+    converged = _solve_levels(scaled, z, terms, start, options, coefficients)
     coefficients *= unit
     coefficients[:, 0] += centre
     return QuantileFit(coefficients, converged, narrowest * unit)
@@ -114,7 +118,7 @@ def regress_quantiles(
 
 def regress_mean(values: Floats, terms: Floats) -> Floats:
     """Least-squares coefficients on (series, term), for centred values on (series, day)."""
-    products = cross_products(terms, np.ones(terms.shape[1]))
+    products = _cross_products(terms, np.ones(terms.shape[1]))
     return np.einsum("sd,td->st", values, terms) @ _invert(products, 1.0, _RIDGE_DAYS)
 
 
@@ -127,62 +131,77 @@ def choose_window(level: float, count: int) -> Floats:
 
 
 @kernel
-def _fit_mean_and_spread(y: Floats, terms: Floats) -> _Start:
-    """Step 1. The standardised values are not yet sorted."""
-    ones = np.ones(y.size)
-    inverse = _invert(cross_products(terms, ones), 1.0, _RIDGE_DAYS)
-    tamed = np.minimum(np.maximum(y, -_WILD), _WILD)
-    mean, daily_mean = _least_squares(tamed, terms, inverse)
-    distances = np.maximum(np.abs(tamed - daily_mean), _NARROWEST)
-    spread, daily_spread = _least_squares(distances, terms, inverse)
-    least = _LEAST_SHARE_OF_MEAN_SPREAD * _dot(distances, ones) / y.size
-    daily_spread = np.maximum(daily_spread, least)
-    mean_spread = _dot(daily_spread, ones) / y.size
-    return _Start(mean, spread, daily_spread, mean_spread, (y - daily_mean) / daily_spread)
+def _fit_mean_and_spread(
+    y: Floats, centre: float, unit: float, terms: Floats, scaled: _Singles, z: _Singles
+) -> _Start:
+    """Step 1. It fills `scaled` with the values in their new unit, and `z`."""
+    groups = y.shape[1]
+    counts, sums, distances = np.zeros(groups), np.zeros(groups), np.zeros(groups)
+    for day in range(len(y)):
+        for group in range(groups):
+            value = _clipped((y[day, group] - centre) * (1 / unit), _FARTHEST)
+            scaled[day, group] = value
+            counts[group] += 0.0 if math.isnan(value) else 1.0
+            sums[group] += 0.0 if math.isnan(value) else _clipped(value, _WILD)
+    inverse = _invert(_cross_products(terms, counts), 1.0, _RIDGE_DAYS)
+    mean, means = _least_squares(sums, terms, inverse)
+    for day in range(len(y)):
+        for group in range(groups):
+            distance = abs(_clipped(scaled[day, group], _WILD) - means[group])
+            distances[group] += 0.0 if math.isnan(distance) else max(distance, _NARROWEST)
+    spread, spreads = _least_squares(distances, terms, inverse)
+    count = _dot(counts, terms[0])  # the first term is 1, so these are sums
+    least = _LEAST_SHARE_OF_MEAN_SPREAD * _dot(distances, terms[0]) / count
+    for group in range(groups):
+        spreads[group] = max(spreads[group], least)
+    for day in range(len(y)):
+        for group in range(groups):
+            z[day, group] = (scaled[day, group] - means[group]) / spreads[group]
+    return _Start(mean, spread, counts, spreads, _dot(spreads, counts) / count)
+
+
+@inlined
+def _clipped(value: float, limit: float) -> float:
+    return limit if value > limit else -limit if value < -limit else value
 
 
 @kernel
-def _least_squares(values: Floats, terms: Floats, inverse: Floats) -> tuple[Floats, Floats]:
-    """The coefficients, and the fitted value of each day."""
-    sums, coefficients, fitted = np.empty(len(terms)), np.empty(len(terms)), np.zeros(values.size)
+def _least_squares(sums: Floats, terms: Floats, inverse: Floats) -> tuple[Floats, Floats]:
+    """The coefficients and each group's fitted value, from the sum of its values."""
+    moments, coefficients, fitted = np.zeros(len(terms)), np.zeros(len(terms)), np.zeros(sums.size)
     for term in range(len(terms)):
-        sums[term] = _dot(terms[term], values)
+        moments[term] = _dot(terms[term], sums)
     for term in range(len(terms)):
-        coefficients[term] = coefficient = _dot(inverse[term], sums)
-        for day in range(values.size):
-            fitted[day] += coefficient * terms[term, day]
+        coefficients[term] = coefficient = _dot(inverse[term], moments)
+        for group in range(sums.size):
+            fitted[group] += coefficient * terms[term, group]
     return coefficients, fitted
 
 
 @kernel
 def _solve_levels(
-    y: Floats,
-    terms: Floats,
-    start: _Start,
-    levels: Floats,
-    pull: float,
-    smoothing: float,
-    narrowest: float,
-    out: Floats,
+    y: _Singles, z: _Singles, terms: Floats, start: _Start, options: Any, out: Floats
 ) -> bool:
     """Steps 2 to 4. Fills `out` with the coefficients, and says whether all levels converged."""
-    singles = np.minimum(np.maximum(y, -_FARTHEST), _FARTHEST).astype(np.float32)
-    single_terms, products = terms.astype(np.float32), cross_products(terms, 1 / start.daily_spread)
-    slopes, work = np.empty(y.size, np.float32), np.empty(_BLOCK, np.float32)
-    stiffness, converged = pull / start.mean_spread, True
+    levels, pull, smoothing, narrowest = options
+    products = _cross_products(terms, start.counts / start.spreads)
+    single_terms, room = terms.astype(np.float32), np.empty((4, y.shape[1]), np.float32)
+    slopes, targets, first = room[0], room[1], np.zeros(len(terms))
+    problem = _Problem(y, single_terms, slopes, targets, first, pull / start.mean_spread, room[2:])
+    converged = True
     for index, level in enumerate(levels):
-        window = choose_window(level, y.size)
-        below, at, above = quantiles_of_sorted(start.z, window)
+        window = choose_window(level, z.size)
+        below, at, above = quantiles_of_sorted(z, window)
         density = (window[2] - window[0]) / max(above - below, narrowest / start.mean_spread)
-        for day in range(y.size):
-            width = smoothing * (above - below) * start.daily_spread[day]
-            slopes[day] = np.float32(1) / np.float32(width if width > narrowest else narrowest)
+        for group in range(slopes.size):
+            width = smoothing * (above - below) * start.spreads[group]
+            slopes[group] = np.float32(1) / np.float32(width if width > narrowest else narrowest)
+            targets[group] = level * start.counts[group]
         for term in range(len(terms)):
-            out[index, term] = start.mean[term] + at * start.spread[term]
-        problem = _Problem(singles, single_terms, slopes, level, out[index].copy(), stiffness, work)
+            out[index, term] = first[term] = start.mean[term] + at * start.spread[term]
         # The loss is about half of this above its minimum at one standard error from it.
         loss_scale = level * (1 - level) * start.mean_spread / density
-        inverse = _invert(products, density, stiffness)
+        inverse = _invert(products, density, problem.pull)
         converged &= _minimise(problem, inverse, _TOLERANCE**2 * loss_scale, out[index])
     return converged
 
@@ -206,8 +225,8 @@ def _invert(products: Floats, factor: float, penalty: float) -> Floats:
 
 
 @reduction
-def cross_products(terms: Floats, weights: Floats) -> Floats:
-    """The matrix Σ weight · x·xᵀ, for terms on (term, day)."""
+def _cross_products(terms: Floats, weights: Floats) -> Floats:
+    """The matrix Σ weight · x·xᵀ, for terms on (term, group)."""
     products = np.empty((len(terms), len(terms)))
     for i in range(len(terms)):
         for j in range(i + 1):
@@ -229,25 +248,27 @@ def _dot(a: NDArray[Any], b: NDArray[Any]) -> Any:
 @kernel
 def _gradient(problem: _Problem, coefficients: Floats, out: Floats) -> None:
     """Σ x · (the share of the day's window below the fit − the level), plus the pull."""
-    zero, half, one, level = np.float32(0), np.float32(0.5), np.float32(1), problem.level
+    zero, half, one = np.float32(0), np.float32(0.5), np.float32(1)
     for term in range(out.size):
         out[term] = problem.pull * (coefficients[term] - problem.start[term]) if term else 0.0
-    for first in range(0, problem.y.size, _BLOCK):
-        days = slice(first, first + _BLOCK)
-        y, slopes = problem.y[days], problem.slopes[days]
-        work = problem.work[: y.size]
-        for day in range(y.size):
-            work[day] = np.float32(coefficients[0]) - y[day]
+    for first in range(0, problem.slopes.size, _BLOCK):
+        groups = slice(first, first + _BLOCK)
+        slopes, targets = problem.slopes[groups], problem.targets[groups]
+        fit, excess = problem.work[0][: slopes.size], problem.work[1][: slopes.size]
+        for group in range(fit.size):
+            fit[group], excess[group] = coefficients[0], -targets[group]
         for term in range(1, out.size):
-            x, coefficient = problem.terms[term][days], np.float32(coefficients[term])
-            for day in range(y.size):
-                work[day] += coefficient * x[day]
-        for day in range(y.size):
-            share = half + work[day] * slopes[day]
-            share = share if share > zero else zero
-            work[day] = (share if share < one else one) - np.float32(level)
+            x, coefficient = problem.terms[term][groups], np.float32(coefficients[term])
+            for group in range(fit.size):
+                fit[group] += coefficient * x[group]
+        for day in range(len(problem.y)):
+            y = problem.y[day][groups]
+            for group in range(fit.size):
+                share = half + (fit[group] - y[group]) * slopes[group]
+                share = share if share > zero else zero  # also where the value is NaN
+                excess[group] += share if share < one else one
         for term in range(out.size):
-            out[term] += _dot(work, problem.terms[term][days])
+            out[term] += _dot(excess, problem.terms[term][groups])
 
 
 @inlined

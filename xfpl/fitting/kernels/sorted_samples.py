@@ -1,6 +1,9 @@
 """What values in increasing order tell at little cost: their quantiles, and their rounding."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from xfpl.core.kernels.jit import kernel
 from xfpl.core.types import Floats
@@ -13,7 +16,7 @@ _CHANCE_OF_A_TIE = 0.93
 
 
 @kernel
-def quantiles_of_sorted(ordered: Floats, levels: Floats) -> Floats:
+def quantiles_of_sorted(ordered: NDArray[Any], levels: Floats) -> Floats:
     """The quantiles of values in increasing order, interpolated linearly."""
     quantiles, last = np.empty(levels.size), ordered.size - 1
     for index in range(levels.size):
