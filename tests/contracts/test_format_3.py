@@ -1,7 +1,7 @@
-"""Adjustments of format version 3 open, and give what the version that wrote them gave.
+"""Files of release 1.2 open, and give what that release gave.
 
-They were trained on simulated data, and are applied to the run below. v3_adjusted.nc holds the
-results: every 20th day of three places.
+They were trained on simulated data, and are applied to the run and the sites below.
+v3_adjusted.nc holds every 20th adjusted day of three places, and v3_expected.nc all other results.
 """
 
 from pathlib import Path
@@ -15,6 +15,22 @@ import xfpl
 
 RELEASED = Path(__file__).parent / "released"
 KINDS = ["matched", "interpolated", "mapped"]
+SITES = xr.Dataset(
+    {
+        "altitude": ("site", [40.0, 700.0], {"units": "m"}),
+        "distance_to_sea": ("site", [3.0, 60.0], {"units": "km"}),
+    },
+    {"lon": ("site", [-27.3, -26.4]), "lat": ("site", [51.2, 51.8])},
+)
+USES = {
+    "range_model": lambda model: model.predict(SITES).fpl.quantile([0.01, 0.5, 0.99]),
+    "minimum_model": lambda model: model.predict(SITES).fpl.exceedance_days(0, below=True),
+    "maximum_cycle_model": lambda model: model.predict(SITES)["location"][..., ::40],
+    "climate": lambda climate: climate.indicators().to_dataarray(),
+    "mapped_climate": lambda climate: climate.indicators(SITES, confidence=0.9).to_dataarray(),
+    "future_climate": lambda climate: climate.indicators(SITES).to_dataarray(),
+    "summer_parameters": lambda params: params.fpl.exceedance_days(5, below=True),
+}
 
 
 def model_run(first, **places):
@@ -48,3 +64,15 @@ def test_a_released_adjustment_gives_the_released_days(kind):
     expected = xr.load_dataset(RELEASED / "v3_adjusted.nc")[kind]
     assert expected.notnull().all()
     assert_allclose(results_of(kind), expected, atol=2e-3)
+
+
+def use(name):
+    load = xr.load_dataset if name.endswith("parameters") else xfpl.load
+    return USES[name](load(RELEASED / f"v3_{name}.nc")).to_numpy().ravel()
+
+
+@pytest.mark.parametrize("name", USES)
+def test_a_released_file_gives_the_released_numbers(name):
+    expected = xr.load_dataset(RELEASED / "v3_expected.nc")[name]
+    assert expected.notnull().all()
+    assert_allclose(use(name), expected, rtol=1e-4, atol=2e-3)
