@@ -1,12 +1,21 @@
-"""xfpl against its baselines, on one core: python tests/benchmarks/speed.py [NORWAY_FOLDER]
+"""Processor time on one core: python tests/benchmarks/speed.py [PART ...] [--before CHECKOUT]
 
-It runs on simulated data, and on the Norway data if their folder is given or under XFPL_DATA.
+release  each method beside the xfpl in CHECKOUT, from its first call on; skipped without --before
+peers    beside the paper's optimiser, xsdba, xclim, statsmodels and scipy
+growth   the cost of ten times the cells, and of ten times the years
+
+The data are simulated. With XFPL_DATA set, `peers` also runs on the Norway data. Times on the
+clock, workers and memory are in scale.py.
 """
 
+import argparse
 import os
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
+from contextlib import ExitStack
 from pathlib import Path
 
 import baselines
@@ -14,8 +23,8 @@ import dask
 import numpy as np
 import pandas as pd
 import xarray as xr
+from adjustment import EXTREMES, qdm
 from threadpoolctl import threadpool_limits
-from xclim.indices import stats as xclim_stats
 
 import xfpl
 
@@ -23,14 +32,36 @@ LEVELS = np.arange(1, 100) / 100
 PAPER_COVARIATES = ["easting", "northing", "distance_to_sea", "altitude", "tas_mean", "tas_sd"]
 # The folder of the Norway data, or None.
 NORWAY = Path(os.environ["XFPL_DATA"], "norway") if "XFPL_DATA" in os.environ else None
+WORK = {
+    "`fit`": lambda ds: ds.fpl.fit(),
+    '`fit(seasons="dayofyear")`': lambda ds: ds.fpl.fit(seasons="dayofyear"),
+    "`trend`": lambda ds: ds.fpl.trend(min_years=4),
+    "`Adjustment`, train and adjust": lambda ds: xfpl.Adjustment.train(ds, ds).adjust(ds),
+}
+
+
+def invent(cells, years=30):
+    """Extremes with an annual cycle, on (time, cell) as files have them."""
+    dates = xr.date_range("1901", str(1901 + years), inclusive="left")
+    random, shape = np.random.default_rng(0), (dates.size, cells)
+    cycle = np.cos(2 * np.pi * np.arange(dates.size) / 365.25)[:, None]
+    low = random.normal(278 - 8 * cycle, 3, shape)
+    values = low, low + random.gamma(5, 1.5 - 0.4 * cycle, shape)
+    return xr.Dataset(
+        {
+            name: (("time", "station"), x.astype(np.float32), {"units": "K"})
+            for name, x in zip(EXTREMES, values, strict=True)
+        },
+        {"time": dates, "station": np.arange(cells)},
+    )
 
 
 def seconds(work, repeats=1):
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = time.process_time()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times)
 
 
@@ -97,20 +128,21 @@ def scores():
 
 
 def grid_fit():
-    time_axis = xr.date_range("1991-01-01", "2020-12-31")
-    values = np.random.default_rng(0).gamma(5, 1.5, (time_axis.size, 30, 30)).astype(np.float32)
-    grid = xr.DataArray(values, {"time": time_axis}, ("time", "y", "x"), "dtr", {"units": "K"})
-    theirs = seconds(
-        lambda: [xclim_stats.fit(g, "gamma") for _, g in grid[:, :3].groupby("time.season")]
-    )
-    show(
-        "`fit`, 30-year grid",
-        "xclim's gamma",
-        compiled_seconds(grid.fpl.fit),
-        10 * theirs,
-        3600,
-        "series",
-    )
+    from xclim.indices import stats
+
+    grid = invent(900)
+    few = grid.isel(station=slice(90)).fpl.dtr()
+    theirs = 10 * seconds(lambda: [stats.fit(x, "gamma") for _, x in few.groupby("time.season")])
+    ours = compiled_seconds(grid.fpl.fit)
+    show("`fit`, 30 years", "xclim's gamma", ours, theirs, 900, "cell")
+
+
+def adjustment():
+    grid = invent(200).convert_calendar("noleap")  # xsdba's days of the year need that
+    few = grid.isel(station=slice(20))
+    theirs = 10 * compiled_seconds(lambda: [qdm(*[few[name]] * 3) for name in EXTREMES], 1)
+    name = "`Adjustment`, train and adjust"
+    show(name, "xsdba", compiled_seconds(lambda: WORK[name](grid), 2), theirs, 200, "cell")
 
 
 def heading(title):
@@ -119,7 +151,7 @@ def heading(title):
     )
 
 
-def main(norway):
+def peers(options):
     heading("Simulated data")
     region = xfpl.simulate_region(stations=112, years=20, patchiness=0.5)
     covariates = region.stations.fpl.covariates(
@@ -131,20 +163,76 @@ def main(norway):
     cross_validation(region.stations, covariates)
     scores()
     grid_fit()
-    if norway:
+    adjustment()
+    if NORWAY:
         heading(
             "Norway: real stations; published quantiles; 112 stations, 80 of them reconstructed"
         )
-        station_fits(xr.load_dataset(norway / "stations.nc"))
+        station_fits(xr.load_dataset(NORWAY / "stations.nc"))
         quantile_fits(
-            pd.read_csv(norway / "published/leave_one_out_quantiles.csv").iloc[:, 2:].to_numpy()
+            pd.read_csv(NORWAY / "published/leave_one_out_quantiles.csv").iloc[:, 2:].to_numpy()
         )
-        twin = xr.load_dataset(norway / "twin_112.nc")
+        twin = xr.load_dataset(NORWAY / "twin_112.nc")
         cross_validation(twin[["dtr"]], twin[PAPER_COVARIATES])
 
 
+def serve(options):
+    """Answer each line "CELLS WORK" with its time, so that two releases can take turns."""
+    grid = invent(options.cells)
+    for line in sys.stdin:
+        cells, name = line.strip().split(" ", 1)
+        some = grid.isel(station=slice(int(cells)))
+        print(seconds(lambda name=name, some=some: WORK[name](some)), flush=True)
+
+
+def release(options):
+    if options.before is None:
+        return
+
+    def start(checkout, stack):
+        cache = stack.enter_context(tempfile.TemporaryDirectory())
+        env = os.environ | {"PYTHONPATH": str(checkout.resolve()), "NUMBA_CACHE_DIR": cache}
+        command = [sys.executable, __file__, "serve", "--cells", str(options.cells)]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        return stack.enter_context(subprocess.Popen(command, env=env, **pipes))
+
+    def ask(cells, name):
+        for server in servers:
+            print(cells, name, file=server.stdin, flush=True)
+            yield float(server.stdout.readline())
+
+    print("\nA first call compiles only what those above it have not. Cells have 30 years.\n")
+    print(f"| Work | Now | Before | Ratio |\n{'|---' * 4}|")
+    with ExitStack() as stack:
+        servers = [start(path, stack) for path in (Path(__file__).parents[2], options.before)]
+        for name in WORK:
+            now, before = ask(2, name)
+            print(f"| {name}, first call | {now:.1f} s | {before:.1f} s | {before / now:.2f}× |")
+            rounds = [list(ask(options.cells, name)) for _ in range(options.rounds)]
+            now, before = 1000 * np.min(rounds, axis=0) / options.cells
+            print(f"| {name}, a cell | {now:.2f} ms | {before:.2f} ms | {before / now:.2f}× |")
+
+
+def growth(options):
+    grids = invent(200, 10), invent(2000, 10), invent(200, 100)
+    print(f"\n| Work | Ten times the cells | Ten times the years |\n{'|---' * 3}|")
+    for name, work in WORK.items():
+        base, cells, years = (compiled_seconds(lambda w=work, g=g: w(g), 1) for g in grids)
+        print(f"| {name} | {cells / base:.1f}× | {years / base:.1f}× |")
+
+
 if __name__ == "__main__":
+    parts = {part.__name__: part for part in (release, peers, growth)}
+    parser = argparse.ArgumentParser(usage=__doc__)
+    parser.add_argument("parts", nargs="*", default=parts)
+    parser.add_argument("--before", type=Path, help="a checkout of another release")
+    parser.add_argument("--cells", type=int, default=500, help="of the part release")
+    parser.add_argument("--rounds", type=int, default=5, help="of the part release")
+    options = parser.parse_args()
+    if options.before and not (options.before / "xfpl").is_dir():
+        parser.error(f"{options.before} is no checkout of xfpl")
     warnings.simplefilter("ignore", xfpl.XfplWarning)
     os.environ["OMP_NUM_THREADS"] = "1"
     with threadpool_limits(1), dask.config.set(scheduler="synchronous"):
-        main(Path(sys.argv[1]) if sys.argv[1:] else NORWAY)
+        for name in options.parts:
+            (parts | {"serve": serve})[name](options)

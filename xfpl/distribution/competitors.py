@@ -1,7 +1,6 @@
 """The FPL's competitors: fits of each model to one sample, with their densities and CRPS."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 import scipy  # which loads scipy.stats, a slow import, only when it is used
@@ -20,15 +19,10 @@ _SCORES = np.linspace(-8, 8, 3201)
 
 @dataclass(frozen=True)
 class Gamma:
-    """The gamma distribution, fitted by maximum likelihood."""
+    """The gamma distribution."""
 
     shape: float
     scale: float
-
-    @classmethod
-    def fit(cls, y: Floats) -> Self:
-        shape, _, scale = scipy.stats.gamma.fit(y, floc=0)
-        return cls(shape, scale)
 
     def pdf(self, x: Floats) -> Floats:
         return scipy.stats.gamma.pdf(x, self.shape, scale=self.scale)
@@ -41,14 +35,10 @@ class Gamma:
 
 @dataclass(frozen=True)
 class Lognormal:
-    """The lognormal distribution, fitted by maximum likelihood."""
+    """The lognormal distribution."""
 
     mu: float
     sigma: float
-
-    @classmethod
-    def fit(cls, y: Floats) -> Self:
-        return cls(float(np.log(y).mean()), float(np.log(y).std()))
 
     def pdf(self, x: Floats) -> Floats:
         return scipy.stats.lognorm.pdf(x, self.sigma, scale=np.exp(self.mu))
@@ -87,15 +77,19 @@ class SkewNormal:
 def fit_model(
     name: str, ordered: Floats, positive: bool = True
 ) -> FPL | Gamma | Lognormal | SkewNormal:
-    """One of the models, fitted to a sorted sample that `triage` has passed."""
+    """One of the models, fitted to a sorted sample that `triage` has passed.
+
+    All but the FPL itself are fitted by maximum likelihood.
+    """
     if name == "normal":
         return SkewNormal(0, ordered.mean(), ordered.std())
     if name == "skew_normal":
         return SkewNormal(*scipy.stats.skewnorm.fit(ordered))
     if name == "gamma":
-        return Gamma.fit(ordered)
+        shape, _, scale = scipy.stats.gamma.fit(ordered, floc=0)
+        return Gamma(shape, scale)
     if name == "lognormal":
-        return Lognormal.fit(ordered)
+        return Lognormal(np.log(ordered).mean(), np.log(ordered).std())
     if name == "gl":
         # As the family is usually fitted: its support holds the data, and may reach below zero.
         estimator = Estimator("likelihood", positive=False, equal_tails=True)

@@ -9,9 +9,11 @@ That keeps relative precision in both tails.
 """
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from xfpl.core.kernels.jit import inlined, kernel, reduction
@@ -31,6 +33,8 @@ _DEEPEST = -1e300
 _MOST_SEARCH_STEPS = 200
 
 _SMALLEST_LOG = -700.0
+# Small enough that the tiles of all operands stay in the processor's cache.
+_TILE = 8192
 
 # A fixed tanh-sinh rule on (0, 1), which copes with the singularities of quantile functions.
 _STEP = 1 / 20
@@ -51,6 +55,24 @@ class Curve(NamedTuple):
     b: float
     k: float
     m: float
+
+
+def map_tiles(function: Callable[..., None], *arrays: ArrayLike) -> Floats:
+    """Call ``function(*inputs, out)`` on contiguous float64 tiles, never broadcasting in memory."""
+    operands: list[Any] = [np.asarray(array) for array in arrays]
+    flags: list[Any] = [["readonly", "contig", "aligned"]] * len(arrays)
+    tiles = np.nditer(
+        [*operands, None],
+        flags=["external_loop", "buffered", "zerosize_ok"],
+        op_flags=[*flags, ["writeonly", "allocate", "contig"]],
+        op_dtypes=[np.dtype(np.float64)] * (len(arrays) + 1),
+        casting="same_kind",
+        buffersize=_TILE,
+    )
+    with tiles:
+        for tile in tiles:
+            function(*tile)
+        return tiles.operands[-1]
 
 
 @inlined

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from xfpl.core.errors import InputError
-from xfpl.core.kernels.tiles import map_tiles
 from xfpl.core.public import public
 from xfpl.core.types import Floats, Integers
 from xfpl.distribution import formulae
 from xfpl.distribution.estimators.estimator import Estimator
+from xfpl.distribution.formulae import map_tiles
 from xfpl.distribution.options import PARAMETERS
 
 Five = tuple[Floats, Floats, Floats, Floats, Floats]

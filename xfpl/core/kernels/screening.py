@@ -107,6 +107,8 @@ def screen_limits(values: NDArray[Any], lowest: float, highest: float) -> NDArra
 def screen_marks(values: NDArray[Any]) -> NDArray[Any]:
     """Screen a variable whose physical limits are unknown."""
     values = as_float(values)
+    if all_within(values, ABOVE_MINUS_99, _HUGE / 2):
+        return values
     marked = (abs(values) >= _HUGE) | _among(np.clip(values, -_HUGE, _HUGE), _NEGATIVE_MARKS)
     return np.where(marked, MARKED, values)
 

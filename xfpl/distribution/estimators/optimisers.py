@@ -14,13 +14,12 @@ import nlopt
 import numpy as np
 from scipy.special import exprel
 
-from xfpl.core.kernels.tiles import map_tiles
 from xfpl.core.status import Status
 from xfpl.core.types import Floats
 from xfpl.distribution import formulae
 from xfpl.distribution.estimators import constraints
 from xfpl.distribution.estimators.constraints import Fit, Limits
-from xfpl.distribution.formulae import LOG_HALF, Curve, box_cox, lower_quantile
+from xfpl.distribution.formulae import LOG_HALF, Curve, box_cox, map_tiles
 
 # Further starts with a spread of about one: a bell, and a curve that is nearly all right tail.
 _OTHER_STARTS = Curve(0.0, 0.6, 0.6, 0.25, 0.1), Curve(-0.8, 0.03, 1.5, 0.0, 0.3)
@@ -192,7 +191,7 @@ class _Search:
         optimiser.set_min_objective(self._objective)
         optimiser.set_lower_bounds(np.array([-np.inf, weight, weight, *shapes])[free])
         optimiser.set_upper_bounds(np.array([np.inf, np.inf, np.inf, top, top])[free])
-        count = constraints.COUNT - (self.limits.zero == -np.inf)  # positivity is the last
+        count = len(_violations(start, self.bounds)[0])
         optimiser.add_inequality_mconstraint(self._violations, np.full(count, 1e-6))
         # SLSQP's first step is the gradient itself, so the loss is scaled to keep that short.
         slopes = np.zeros(5)
@@ -218,11 +217,9 @@ class _Search:
         return penalised if penalised < 1e10 else 1e10
 
     def _violations(self, result: Floats, x: Floats, gradient: Floats) -> None:
-        rows, slacks = np.empty((constraints.COUNT, 5)), np.empty(constraints.COUNT)
-        constraints.linearise(self._curve(x), self.bounds, rows, slacks)
-        result[:] = -slacks[: result.size]
+        result[:], rows = _violations(self._curve(x), self.bounds)
         if gradient.size:
-            gradient[:] = rows[: result.size] @ self.embedding
+            gradient[:] = rows @ self.embedding
 
 
 def _softplus(x: float) -> float:
@@ -242,13 +239,15 @@ def _curve(free: Floats) -> Curve:
     return Curve(float(free[0]) - a * box_cox(LOG_HALF, k) + b * box_cox(LOG_HALF, m), a, b, k, m)
 
 
-def _violations(curve: Curve, limits: Limits) -> list[float]:
-    """Containment at each end and, if asked for, positivity. Each is met at or below zero."""
-    c, a, b, k, m = curve
-    values = [k * (c - limits.lowest) - a, m * (limits.highest - c) - b]
-    if limits.zero > -math.inf:
-        values.append(limits.zero - lower_quantile(curve, constraints.LOG_LEVEL))
-    return values
+def _violations(curve: Curve, limits: Limits) -> tuple[Floats, Floats]:
+    """Containment at each end and, if asked for, positivity, with their gradients.
+
+    Each is met at or below zero.
+    """
+    rows, slacks = np.empty((constraints.COUNT, 5)), np.empty(constraints.COUNT)
+    constraints.linearise(curve, limits, rows, slacks)
+    count = constraints.COUNT - (limits.zero == -np.inf)
+    return -slacks[:count], rows[:count]
 
 
 def optimise_as_in_paper(
@@ -265,7 +264,7 @@ def optimise_as_in_paper(
         return min(sample.objective(method, _curve(free)), _OUTSIDE)
 
     def violations(result: Floats, free: Floats, _gradient: Floats) -> None:
-        result[:] = _violations(_curve(free), limits)
+        result[:] = _violations(_curve(free), limits)[0]
 
     top = [_inverse_softplus(limits.max_shape + shift) for shift in (0, 0.5)]
     upper = np.array([np.inf, np.inf, _FAR, *top])
@@ -283,7 +282,7 @@ def optimise_as_in_paper(
     lagrangian = nlopt.opt(nlopt.AUGLAG, 5)
     lagrangian.set_local_optimizer(simplex)
     lagrangian.set_min_objective(objective)
-    tolerances = np.full(len(_violations(_curve(best), limits)), 1e-10)
+    tolerances = np.full(len(_violations(_curve(best), limits)[0]), 1e-10)
     lagrangian.add_inequality_mconstraint(violations, tolerances)
     lagrangian.set_lower_bounds([-np.inf, -_FAR, -_FAR, -_FAR, -_FAR])
     lagrangian.set_upper_bounds(upper)
@@ -296,6 +295,6 @@ def optimise_as_in_paper(
         if lagrangian.last_optimize_result() != nlopt.MAXEVAL_REACHED:
             status = Status.GOOD
     exact = limits._replace(lowest=sample.ordered[0], highest=sample.ordered[-1])
-    if max(_violations(_curve(best), exact)) > 0:
+    if max(_violations(_curve(best), exact)[0]) > 0:
         status = Status.CONSTRAINT_VIOLATED
     return _curve(best), sample.objective(method, _curve(best)), status

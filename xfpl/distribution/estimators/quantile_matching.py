@@ -72,7 +72,7 @@ def match_quantiles(values: Floats, levels: Floats, positive: bool, max_shape: f
 @kernel
 def _best_of_valleys(points: Points, limits: Limits, tolerance: float, work: _Workspace) -> Fit:
     """Descend on `points` from each valley that the survey of `work.survey` finds promising."""
-    mean = _survey(work.survey.y, limits.zero, work.grid, work.projections, work.errors)
+    mean, squares = _survey(limits.zero, work)
     best = Fit(Curve(0.0, 1.0, 1.0, 1.0, 1.0), math.inf, False)
     ceiling = lowest_error = math.inf
     contained = limits.lowest < math.inf
@@ -81,13 +81,13 @@ def _best_of_valleys(points: Points, limits: Limits, tolerance: float, work: _Wo
         if i < 0:
             break
         lowest_error = min(lowest_error, error)
-        start = _curve_at(i, j, mean, limits.zero, work.grid, work.projections)
+        start = _curve_at(i, j, mean, limits.zero, work)
         fit = gauss_newton.descend(start, math.sqrt(error), points, limits, tolerance, work.qp)
         best = fit if fit.loss < best.loss else best
         # The survey ignores containment, so the loss reached can be far above its error.
         ceiling = _PROMISING_ERROR_RATIO * max(lowest_error, best.loss**2)
     for side in range(2 if contained else 0):
-        start, error = _one_tailed(side, work.survey.y, work.grid, work.projections)
+        start, error = _one_tailed(side, mean, squares, work)
         if error < ceiling:
             fit = gauss_newton.descend(start, math.sqrt(error), points, limits, tolerance, work.qp)
             best = fit if fit.loss < best.loss else best
@@ -148,18 +148,14 @@ def _starting_shapes(max_shape: float) -> Floats:
 
 
 @reduction
-def _project(y: Floats, basis: Floats, projections: Floats) -> None:
+def _project(y: Floats, basis: Floats, projections: Floats) -> tuple[float, float]:
+    """Fill `projections`. Returns the mean of y, and the sum of its squared distances from it."""
     for side in range(2):
         for shape in range(SIDE):
             dot = 0.0
             for i in range(y.size):
                 dot += basis[side, shape, i] * y[i]
             projections[side, shape] = dot
-
-
-@reduction
-def _mean_and_squares(y: Floats) -> tuple[float, float]:
-    """The mean of y, and the sum of its squared distances from that mean."""
     total = squares = 0.0
     for i in range(y.size):
         total, squares = total + y[i], squares + y[i] * y[i]
@@ -167,26 +163,23 @@ def _mean_and_squares(y: Floats) -> tuple[float, float]:
 
 
 @kernel
-def _survey(
-    y: Floats, zero: float, grid: ShapeTables, projections: Floats, errors: Floats
-) -> float:
-    """Fill `errors` with the mean squared error at each pair of shapes; return the mean of y."""
-    _project(y, grid.basis, projections)
-    mean, squares = _mean_and_squares(y)
+def _survey(zero: float, work: _Workspace) -> tuple[float, float]:
+    """Fill in the mean squared error at each pair of shapes. Returns what `_project` does."""
+    y, grid, projections, errors = work.survey.y, work.grid, work.projections, work.errors
+    mean, squares = _project(y, grid.basis, projections)
     for i in range(SIDE):
         u, g = projections[0, i], grid.at_zero[0, i]
         for j in range(errors.shape[1]):
             v, h, rho = projections[1, j], grid.at_zero[1, j], grid.correlations[i, j]
             explained = shape_grid.least_squares(u, v, rho, g, h, mean - zero, y.size)[3]
             errors[i, j] = abs(squares - explained) / y.size + 1e-30  # so that it has a sign
-    return mean
+    return mean, squares
 
 
 @kernel
-def _curve_at(
-    i: int, j: int, mean: float, zero: float, grid: ShapeTables, projections: Floats
-) -> Curve:
+def _curve_at(i: int, j: int, mean: float, zero: float, work: _Workspace) -> Curve:
     """The least-squares curve at one pair of shapes on the grid."""
+    grid, projections = work.grid, work.projections
     u, v, g, h = projections[0, i], projections[1, j], grid.at_zero[0, i], grid.at_zero[1, j]
     rho, n = grid.correlations[i, j], grid.basis.shape[2]
     shift, left, right, _ = shape_grid.least_squares(u, v, rho, g, h, mean - zero, n)
@@ -226,18 +219,15 @@ def _is_local_minimum(errors: Floats, i: int, j: int, edges: bool) -> bool:
 
 
 @kernel
-def _one_tailed(
-    side: int, y: Floats, grid: ShapeTables, projections: Floats
-) -> tuple[Curve, float]:
+def _one_tailed(side: int, mean: float, squares: float, work: _Workspace) -> tuple[Curve, float]:
     """The best curve from one term alone (0 left, 1 right), and its mean squared error.
 
     The other tail is unbounded and almost weightless. It meets containment at next to no cost,
     which the survey cannot see.
     """
-    best = 0
+    grid, projections, best = work.grid, work.projections, 0
     for shape in range(SIDE):
         best = shape if projections[side, shape] > projections[side, best] else best
-    mean, squares = _mean_and_squares(y)
     weight, power = projections[side, best] / grid.lengths[side, best], grid.shapes[side, best]
     c = mean - weight * grid.means[side, best]
     curve = (
@@ -245,4 +235,4 @@ def _one_tailed(
         if side
         else Curve(c, weight, _NEGLIGIBLE_WEIGHT, power, 0.0)
     )
-    return curve, abs(squares - projections[side, best] ** 2) / y.size
+    return curve, abs(squares - projections[side, best] ** 2) / work.survey.y.size
