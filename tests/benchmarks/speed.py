@@ -201,11 +201,11 @@ def release(options):
             print(cells, name, file=server.stdin, flush=True)
             yield float(server.stdout.readline())
 
-    print("\nA first call compiles only what those above it have not. Cells have 30 years.\n")
+    print("\nA first call starts from an empty cache. A cell has 30 years.\n")
     print(f"| Work | Now | Before | Ratio |\n{'|---' * 4}|")
-    with ExitStack() as stack:
-        servers = [start(path, stack) for path in (Path(__file__).parents[2], options.before)]
-        for name in WORK:
+    for name in WORK:
+        with ExitStack() as stack:
+            servers = [start(path, stack) for path in (Path(__file__).parents[2], options.before)]
             now, before = ask(2, name)
             print(f"| {name}, first call | {now:.1f} s | {before:.1f} s | {before / now:.2f}× |")
             rounds = [list(ask(options.cells, name)) for _ in range(options.rounds)]

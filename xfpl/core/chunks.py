@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from xfpl.core.errors import InputError
-from xfpl.core.kernels import random
+from xfpl.core.types import Floats
 
 # The dimension along which parameters change in time, once they are paired with daily values.
 STEP = "parameter_step"
@@ -19,6 +19,9 @@ _MOST_EAGER_VALUES = 2**27
 # These keep the seeded results of xfpl 1.0. Only "sample" draws by position, and the others feed
 # NumPy's own generator, so they do not depend on each other either.
 _PURPOSES_WITH_PLAIN_KEYS = {"sample", "region", "study", "folds", "permutation"}
+# The constants of the SplitMix64 generator.
+_INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+_MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 def whole_series(values: xr.DataArray, dim: Hashable) -> xr.DataArray:
@@ -113,6 +116,17 @@ def in_one_chunk(values: xr.DataArray, *dims: Hashable) -> xr.DataArray:
     return values.chunk(dict.fromkeys(dims, -1)) if is_cut else values
 
 
+def uniform_at(*offsets: NDArray[Any], key: int) -> Floats:
+    """A number strictly between 0 and 1 for each position, which is the sum of `offsets`."""
+    with np.errstate(over="ignore"):
+        position = np.asarray(sum(offsets)).astype(np.uint64)
+        state = np.uint64(key) + position * _INCREMENT
+        for shift, multiplier in zip((30, 27), _MULTIPLIERS, strict=True):
+            state = (state ^ (state >> np.uint64(shift))) * multiplier
+    state = state ^ (state >> np.uint64(31))
+    return ((state >> np.uint64(12)) + 0.5) / 2.0**52
+
+
 def uniform_noise(
     sizes: Mapping[Hashable, int], chunks: Mapping[Hashable, Any], seed: Any, purpose: str
 ) -> xr.DataArray:
@@ -122,7 +136,7 @@ def uniform_noise(
         offset = xr.DataArray(np.arange(sizes[dim]) * stride, dims=[dim])
         offsets.append(offset.chunk({dim: chunks.get(dim, -1)}) if chunks else offset)
         stride *= sizes[dim]
-    return elementwise(random.uniform, *offsets, key=random_key(seed, purpose)).transpose(*sizes)
+    return elementwise(uniform_at, *offsets, key=random_key(seed, purpose)).transpose(*sizes)
 
 
 def random_key(seed: Any, purpose: str) -> int:

@@ -15,7 +15,7 @@ _LARGEST_EXPONENT = 708.0
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(2, 14))
 _ATANH_SERIES = tuple(1 / power for power in range(3, 35, 2))
 # Stands in for a zero shape: far below rounding error, yet its products stay normal numbers.
-_TINY_SHAPE = 1e-100
+TINY_SHAPE = 1e-100
 
 
 @inlined
@@ -31,6 +31,24 @@ def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
 
 
 @inlined
+def _power_of_two(rounded: float) -> float:
+    """2ⁿ, from n + `_ROUNDER`."""
+    return np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
+
+
+@inlined
+def rough_expm1(x: float) -> float:
+    """eˣ − 1 for x below 700, to ten digits. That takes two thirds of the time."""
+    x = x if x > -_LARGEST_EXPONENT else -_LARGEST_EXPONENT
+    rounded = multiply_add(x, _LOG2_E, _ROUNDER)
+    rest, series = multiply_add(rounded - _ROUNDER, -1 / _LOG2_E, x), _EXP_SERIES[7]
+    for power in range(6, -1, -1):
+        series = multiply_add(series, rest, _EXP_SERIES[power])
+    growth, power_of_two = multiply_add(series, rest * rest, rest), _power_of_two(rounded)
+    return multiply_add(power_of_two, growth, power_of_two - 1)
+
+
+@inlined
 def exp_and_expm1(x: float) -> tuple[float, float]:
     """eˣ and eˣ − 1, both to full relative precision."""
     x = -_LARGEST_EXPONENT if x < -_LARGEST_EXPONENT else x
@@ -39,8 +57,7 @@ def exp_and_expm1(x: float) -> tuple[float, float]:
     doublings = rounded - _ROUNDER
     rest = multiply_add(doublings, -_LOG_2_LOW, multiply_add(doublings, -_LOG_2_HIGH, x))
     growth = multiply_add(_polynomial(rest, _EXP_SERIES), rest * rest, rest)
-    exponent_bits = (np.float64(rounded).view(np.int64) + 1023) << 52
-    power_of_two = np.int64(exponent_bits).view(np.float64)
+    power_of_two = _power_of_two(rounded)
     power = multiply_add(power_of_two, growth, power_of_two)
     return power, multiply_add(power_of_two, growth, power_of_two - 1)
 
@@ -56,6 +73,6 @@ def log_complement(p: float) -> float:
 @inlined
 def power_and_box_cox(log_p: float, shape: float) -> tuple[float, float]:
     """p^shape and B(p; shape) = (p^shape − 1) / shape, which is log p at shape zero."""
-    shape = _TINY_SHAPE if abs(shape) < _TINY_SHAPE else shape
+    shape = TINY_SHAPE if abs(shape) < TINY_SHAPE else shape
     power, growth = exp_and_expm1(shape * log_p)
     return power, growth * (1 / shape)

@@ -11,7 +11,7 @@ from xfpl.core import chunks, runner
 from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
 from xfpl.core.checks import check_count
 from xfpl.core.errors import warn
-from xfpl.core.kernels import random, screening
+from xfpl.core.kernels import screening
 from xfpl.core.seasons import Seasons, SeasonSpec, is_annual_cycle
 from xfpl.core.status import Status
 from xfpl.core.types import Arrays, Floats, Integers
@@ -121,7 +121,9 @@ def count_copies(years: NDArray[Any], replicates: int, key: int) -> tuple[Intege
     """
     distinct, year_of_day = np.unique(years, return_inverse=True)
     positions = np.arange(replicates)[:, None, None] << 32, _MOST_COPIES * distinct[:, None]
-    arrivals = -np.log(random.uniform(*positions, np.arange(_MOST_COPIES), key=key)).cumsum(axis=-1)
+    arrivals = -np.log(chunks.uniform_at(*positions, np.arange(_MOST_COPIES), key=key)).cumsum(
+        axis=-1
+    )
     count = max(distinct.size - 3, 1) if distinct.size > 1 else 0
     too_late = np.sort(arrivals.reshape(replicates, -1))[:, count, None, None]
     return (arrivals < too_late).sum(axis=-1), year_of_day

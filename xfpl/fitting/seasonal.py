@@ -24,6 +24,8 @@ from xfpl.parameters.dataset import Quantity
 SAMPLE_OUTPUTS = (*COLUMNS, "n_obs", "n_dropped")
 # A day of the year needs a value within so many days of it.
 REACH = 7
+# However short its record, a series has 9,000 quantiles in an annual cycle.
+_CYCLES_PER_BATCH = 32
 
 
 class Coverage(NamedTuple):
@@ -93,8 +95,9 @@ def run_fits(
     quantity = Quantity.from_series(series)
     names = (*SAMPLE_OUTPUTS, "n_days") if "season" in sizes else SAMPLE_OUTPUTS
     outputs = dataset.parameter_outputs(names, sizes, quantity, estimator.method)
+    rows = 0 if "season" in sizes else _CYCLES_PER_BATCH
     return dataset.describe_parameters(
-        runner.over_series(function, series.screened, series.dim, outputs),
+        runner.over_series(function, series.screened, series.dim, outputs, rows_per_batch=rows),
         estimator.method,
         solver=estimator.solver,
         max_shape=float(estimator.max_shape),
@@ -113,11 +116,10 @@ def fit_rows(
 ) -> Arrays:
     """The `SAMPLE_OUTPUTS` and ``n_days`` on (row, season), for rows of screened values."""
     # One row for each series and season, so that the solver is called once.
-    lengths = membership.sum(axis=1)
-    values = np.full((len(rows), len(membership), lengths.max()), np.nan, rows.dtype)
-    for season, in_season in enumerate(membership):
-        values[:, season, : lengths[season]] = rows.compress(in_season, axis=1)
-    values = values.reshape(len(rows) * len(membership), -1)
+    seasons, dates = np.nonzero(membership)
+    positions = np.append(dates, -1)[group_positions(seasons, len(membership))]
+    values = np.hstack([rows, np.full((len(rows), 1), np.nan, rows.dtype)])  # for the padding
+    values = values.take(positions, axis=1).reshape(len(rows) * len(membership), -1)
     implausible = np.repeat(rules.find_implausible(rows), len(membership))
     ordered, counts = sort_usable(values, rules.positive)
     counts[implausible] = 0

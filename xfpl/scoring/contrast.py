@@ -28,7 +28,7 @@ from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.fitting.comparable import DayIndex, SeasonSample, count_years, has_enough_beyond
 from xfpl.fitting.kernels.sorted_samples import quantiles_of_sorted
 from xfpl.fitting.kernels.yearly_errors import sum_errors_by_year
-from xfpl.fitting.significance import add_significance, label_result
+from xfpl.fitting.trend import add_significance, label_result
 from xfpl.geography import pairing
 from xfpl.observations.settled import DailySeries, ScreeningRules
 

@@ -13,11 +13,15 @@ from numpy.testing import assert_allclose
 
 from xfpl.core.kernels import jit
 from xfpl.distribution import fast_math, formulae
-from xfpl.distribution.estimators import gauss_newton
+from xfpl.distribution.estimators import gauss_newton, shape_grid
+from xfpl.fitting.kernels import smoothed_regression
 
 ARRAY, NUMBER = numba.float64[::1], numba.float64
 CURVE = numba.typeof(gauss_newton.Curve(*[1.0] * 5))
 POINTS = numba.typeof(gauss_newton.Points(*np.ones((5, 2))))
+TABLE, ROW = np.ones((2, 2), np.float32), np.ones(2, np.float32)
+PROBLEM = numba.typeof(smoothed_regression._Problem(TABLE, TABLE, ROW, ROW, np.ones(2), 1.0, TABLE))
+EXPONENTIAL = r"shl (\w+ )*<\d+ x i64>"  # its last step
 
 
 def test_the_inlined_functions_keep_full_precision():
@@ -25,25 +29,27 @@ def test_the_inlined_functions_keep_full_precision():
     assert_allclose(
         [fast_math.exp_and_expm1(v) for v in x], np.c_[np.exp(x), np.expm1(x)], rtol=1e-15
     )
+    assert_allclose([fast_math.rough_expm1(v) for v in x], np.expm1(x), rtol=1e-10)
     p = np.r_[np.linspace(0, 0.5, 99), 1e-300]
     assert_allclose([fast_math.log_complement(v) for v in p], np.log1p(-p), rtol=1e-15)
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="other processors may choose otherwise")
 @pytest.mark.parametrize(
-    ("kernel", "signature"),
+    ("kernel", "signature", "instruction"),
     [
-        (gauss_newton.normal_equations, (CURVE, POINTS, NUMBER)),
-        (formulae.signed_log_tails, (ARRAY,) * 9),
-        (formulae.crps_scores, (ARRAY,) * 8),
+        (shape_grid.fill_terms, (POINTS, NUMBER, NUMBER), EXPONENTIAL),
+        (gauss_newton.normal_equations, (CURVE, POINTS, NUMBER), r"fdiv (\w+ )*<\d+ x double>"),
+        (smoothed_regression._gradient, (PROBLEM, ARRAY, ARRAY), r"fsub (\w+ )*<\d+ x float>"),
+        (formulae.signed_log_tails, (ARRAY,) * 9, EXPONENTIAL),
+        (formulae.crps_scores, (ARRAY,) * 8, EXPONENTIAL),
     ],
-    ids=["descent", "cdf", "crps"],
+    ids=["terms", "descent", "regression", "cdf", "crps"],
 )
-def test_the_hot_loops_vectorise(kernel, signature):
+def test_the_hot_loops_vectorise(kernel, signature, instruction):
     # Cached code cannot be inspected, so it is compiled afresh.
     fresh = numba.jit(signature, **kernel.targetoptions)(kernel.py_func)
-    # The shift is the last step of the inlined exponential.
-    assert re.search(r"shl (\w+ )*<\d+ x i64>", fresh.inspect_llvm(signature))
+    assert re.search(instruction, fresh.inspect_llvm(signature))
 
 
 def test_it_runs_where_no_cache_can_be_written():

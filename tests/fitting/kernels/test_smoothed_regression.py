@@ -74,3 +74,13 @@ def test_rounding_steps():
     assert_allclose(steps[1:3], [0.1, 1], rtol=0.05)
     assert 0.6 < steps[3] < 1
     assert find_rounding_step(np.sort(np.maximum(y, 11))) < 0.01  # a point mass is no rounding
+
+
+def test_days_with_equal_terms_may_be_given_as_groups():
+    generator = np.random.default_rng(3)
+    _, terms = sample(3, 900)  # more groups than one block holds
+    y = terms[2] + generator.gamma(2 + terms[1], size=(4, 900))
+    y[generator.random(y.shape) < 0.3] = np.nan
+    days, groups = np.nonzero(~np.isnan(y))
+    one_by_one = regress_quantiles(y[days, groups], terms[:, groups], LEVELS).coefficients
+    assert_allclose(regress_quantiles(y, terms, LEVELS).coefficients, one_by_one, atol=1e-4)

@@ -1,1 +1,1 @@
-"""NumPy helpers that all kernels share: compiling, screening and random numbers."""
+"""NumPy helpers that all kernels share: compiling, screening and products."""

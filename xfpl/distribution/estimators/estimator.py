@@ -40,8 +40,8 @@ def check_max_shape(max_shape: float) -> None:
 
 def sort_usable(screened: NDArray[Any], positive: bool) -> tuple[Floats, Integers]:
     """Each row's usable values in order, followed by infinities, and how many they are."""
-    usable = screening.usable(screened, positive)
-    ordered = np.where(usable, screened, np.inf)
+    usable, ordered = screening.usable(screened, positive), screening.as_float(screened).copy()
+    ordered[~usable] = np.inf
     ordered.sort(axis=-1)
     counts = screening.count(usable)
     return np.ascontiguousarray(ordered[:, : counts.max(initial=0)], dtype=float), counts

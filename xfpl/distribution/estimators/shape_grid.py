@@ -16,7 +16,7 @@ from scipy.special import boxcox
 from xfpl.core.kernels.jit import inlined, kernel, multiply_add
 from xfpl.core.types import Floats
 from xfpl.distribution.estimators import constraints
-from xfpl.distribution.fast_math import power_and_box_cox
+from xfpl.distribution.fast_math import TINY_SHAPE, rough_expm1
 
 SIDE = 16
 # A long sample is represented by so many of its quantiles.
@@ -39,10 +39,11 @@ class Points(NamedTuple):
 @kernel
 def fill_terms(points: Points, k: float, m: float) -> None:
     """B(p; k) and −B(1 − p; m). A loop for each stays within the processor's registers."""
+    k, m = k or TINY_SHAPE, m or TINY_SHAPE
     for i in range(points.y.size):
-        points.left[i] = power_and_box_cox(points.log_p[i], k)[1]
+        points.left[i] = rough_expm1(k * points.log_p[i]) * (1 / k)
     for i in range(points.y.size):
-        points.right[i] = -power_and_box_cox(points.log_complement[i], m)[1]
+        points.right[i] = rough_expm1(m * points.log_complement[i]) * (-1 / m)
 
 
 @kernel

@@ -29,8 +29,8 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage, optimize, special
 
 from xfpl.climate.joint import MEAN_HARMONICS
+from xfpl.core import chunks
 from xfpl.core.calendar import DAYS_PER_YEAR
-from xfpl.core.kernels import random
 from xfpl.core.types import Floats, Integers
 from xfpl.weather.dependence.days import MIDPOINT, QUARTERS, RANGE, VARIABLES, Days, Scores
 from xfpl.weather.kernels import gaussian
@@ -246,13 +246,13 @@ class Generator(NamedTuple):
 def normal_noise(rows: Integers, dates: Integers, key: int, member: int) -> Scores:
     """Independent standard normals on (row, date), which depend on nothing but the arguments."""
     offsets = member * _PER_MEMBER + dates * _PER_DAY
-    return special.ndtri(random.uniform(rows[:, None], offsets, key=key)).astype(np.float32)
+    return special.ndtri(chunks.uniform_at(rows[:, None], offsets, key=key)).astype(np.float32)
 
 
 def order_stations(scores: Scores) -> Integers:
     """Long records first, as they say most. Equals are shuffled, which spreads them in space."""
     years = np.isfinite(scores[:, 0]).sum(axis=1) // 365
-    return np.lexsort((random.uniform(np.arange(len(scores)), key=0), -years))
+    return np.lexsort((chunks.uniform_at(np.arange(len(scores)), key=0), -years))
 
 
 def _rows_of(stations: Integers) -> Integers:
