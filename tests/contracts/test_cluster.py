@@ -100,8 +100,9 @@ def count_tasks(client):
     return client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
 
 
-def test_the_commands_take_a_scheduler(client, inputs, run, monkeypatch):
-    monkeypatch.setattr("xfpl.report.write", lambda *args: None)
+def test_the_commands_take_a_scheduler(client, inputs, region, run, monkeypatch):
+    monkeypatch.setattr("xfpl.report.page._draw", lambda *args: ())
+    monkeypatch.setattr("xfpl.report.page.render_page", lambda *args, **values: "")
     for year, part in GRID.groupby("time.year"):
         part.to_netcdf(f"day_{year}.nc")
 
@@ -113,6 +114,9 @@ def test_the_commands_take_a_scheduler(client, inputs, run, monkeypatch):
     run_on_the_cluster("fit day_*.nc -o params.nc")
     run_on_the_cluster("score day_*.nc --params params.nc -o scores.nc")
     run_on_the_cluster("map stations.nc --dem dem.tif -o cluster")
+    region.simulate_model(1991, 1996).to_netcdf("run.nc")
+    model = "--historical run.nc --future run.nc --indicator frost_days"
+    run_on_the_cluster(f"climate stations.nc --dem dem.tif {model} -o climate")
     run("map stations.nc --dem dem.tif -o local")
     np.testing.assert_array_equal(
         xr.load_dataset("scores.nc")["crps"], GRID.fpl.crps(GRID.fpl.fit())

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Error, sync_playwright
 
 BROWSERS = ["chromium", "chromium-browser", "google-chrome"]
 FLAGS = [
@@ -18,18 +18,48 @@ FLAGS = [
 ]
 
 
-# All tests that need it are in one module, so it starts once. It must not outlive that module:
+def stop(reason):
+    (pytest.fail if os.environ.get("XFPL_REQUIRE_BROWSER") else pytest.skip)(reason)
+
+
+def launch_chromium(playwright):
+    found = [*filter(None, map(shutil.which, BROWSERS)), playwright.chromium.executable_path]
+    if not Path(found[0]).exists():
+        stop("no browser: install chromium, or run `playwright install chromium`")
+    return playwright.chromium.launch(executable_path=found[0], args=FLAGS)
+
+
+def launch_firefox(playwright):
+    """The system's own, over WebDriver BiDi."""
+    found = shutil.which("firefox-esr")
+    if not found:
+        pytest.skip("firefox-esr is not installed")
+    firefox = playwright.firefox.launch(executable_path=found, channel="moz-firefox")
+    try:
+        firefox.new_context().close()
+    except Error as error:
+        firefox.close()
+        stop(f"this Playwright cannot drive this Firefox; try playwright<1.65 ({error.message})")
+    return firefox
+
+
+# All tests that need it are in one module, so each starts once. It must not outlive that module:
 # Playwright keeps an event loop running, which would get in the way of dask's.
-@pytest.fixture(scope="module")
-def browser():
+@pytest.fixture(
+    scope="module", params=[launch_chromium, launch_firefox], ids=["chromium", "firefox"]
+)
+def browser(request):
     with sync_playwright() as playwright:
-        found = [*filter(None, map(shutil.which, BROWSERS)), playwright.chromium.executable_path]
-        if not Path(found[0]).exists():
-            stop = pytest.fail if os.environ.get("XFPL_REQUIRE_BROWSER") else pytest.skip
-            stop("no browser: install chromium, or run `playwright install chromium`")
-        chromium = playwright.chromium.launch(executable_path=found[0], args=FLAGS)
-        yield chromium
-        chromium.close()
+        launched = request.param(playwright)
+        yield launched
+        launched.close()
+
+
+@pytest.fixture
+def chromium_only(browser):
+    """For a test that emulates a phone or a printer, or that is slow and tests no more script."""
+    if browser.browser_type.name != "chromium":
+        pytest.skip("runs in Chromium only")
 
 
 class Reader:
@@ -54,13 +84,17 @@ class Reader:
 
     def ask(self, mode, amount):
         self.page.locator(f"label:has([name=mode][value={mode}])").click()
-        self.page.fill("#amount", str(amount))
+        self.type("#amount", str(amount))
+
+    def type(self, field, text):
+        self.page.press(field, "ControlOrMeta+a")
+        self.page.locator(field).press_sequentially(text)
 
     def choose_step(self, name):
         self.page.locator("#step-buttons").get_by_text(name, exact=True).click()
 
     def search(self, text):
-        self.page.fill("#search", text)
+        self.type("#search", text)
         self.page.press("#search", "Enter")
 
     def reading(self, source):

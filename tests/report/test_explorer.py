@@ -53,6 +53,16 @@ def test_selected_days_with_stations(region, tmp_path, steps, names, notes):
             assert len(data["steps"]["names"]) == 1
 
 
+def test_odd_coordinates_do_not_stop_a_page(region, tmp_path):
+    stations = region.stations.isel(station=[0, 1]).copy(deep=True)
+    stations["lon"].values[0], stations["alt"].values[1] = np.nan, np.nan
+    fields = region.truth.assign_coords(altitude=2.0).assign(dissimilarity=3.0)
+    fields.fpl.explore(tmp_path / "map.html", stations=stations)
+    data = data_of(tmp_path / "map.html")
+    assert data["stations"]["positions"][0][0] is data["stations"]["altitudes"][1] is None
+    assert "altitude" not in data["cells"]
+
+
 def test_what_cannot_be_explored_is_refused(region, tmp_path):
     fields, stations = region.truth, region.stations
     own = stations.fpl.fit(shapes="steady")

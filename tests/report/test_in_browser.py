@@ -1,4 +1,4 @@
-"""The map to explore and the report, as a reader uses them in Chromium."""
+"""The map to explore and the report, as a reader uses them in Chromium and in Firefox."""
 
 import re
 from pathlib import Path
@@ -157,8 +157,7 @@ def test_a_level_out_of_range_is_named_and_the_address_keeps_the_view(read, regi
     shown = region.truth.fpl.explore(stations=region.stations)
     reader = read(shown, "#step=99&mode=x&amount=y&station=-1&cell=1e9_2&view=a")
     assert reader.text("#question") == "Median range in December to February"
-    reader.page.fill("#amount", "")
-    reader.page.locator("#amount").press_sequentially("100")
+    reader.type("#amount", "100")
     assert reader.text("#question").startswith("99% quantile")
     assert "from 1 to 99%" in reader.text("#refusal")
 
@@ -237,9 +236,9 @@ def test_sea_land_without_a_prediction_and_dissimilar_cells_differ(read):
     def colours_near(x, y):
         return len({reader.colour((x + shift, y)) for shift in range(7)})
 
-    dissimilar = reader.point(0.8, 0.9, 0.8)
-    assert colours_near(*high) == 1 < colours_near(*dissimilar)
+    assert colours_near(*high) == 1 < colours_near(*reader.point(0.8, 0.9, 0.8))
     reader.page.uncheck("#mark-dissimilar")
+    dissimilar = reader.point(0.8, 0.9, 0.8)
     assert colours_near(*dissimilar) == 1
     reader.page.mouse.click(*dissimilar)
     for warning in ("#caution", "#tooltip-caution"):
@@ -289,6 +288,7 @@ def test_zooming_keeps_the_cell_under_the_pointer_and_dragging_takes_it_along(re
     assert reader.text("#place") == hovered
 
 
+@pytest.mark.usefixtures("chromium_only")
 def test_on_a_phone(read, region):
     phone = {"viewport": {"width": 340, "height": 700}, "has_touch": True, "is_mobile": True}
     reader = read(region.truth.fpl.explore(stations=region.stations), **phone)
@@ -347,13 +347,14 @@ def test_in_a_notebook_users_text_stays_text(read, region, tmp_path):
     (tmp_path / "notebook.html").write_text(f'<meta charset="utf-8">{shown}', "utf-8")
     reader = read(tmp_path / "notebook.html")
     reader.page = reader.page.frames[1]
-    reader.search("東京")
+    reader.search("alert")
     assert reader.text("#place") == f"1 {HOSTILE}"
     assert reader.text("#question") == f"Median range in {HOSTILE}"
     assert reader.text("main > .banner") == HOSTILE
     assert (reader.page.locator("script").count(), reader.page.locator("img").count()) == (2, 0)
 
 
+@pytest.mark.usefixtures("chromium_only")
 def test_the_report(read, inputs, run, region):
     names = [f"{HOSTILE} {number}" for number in range(12)]
     stations = region.stations.isel(station=slice(12)).copy(deep=True)
@@ -436,6 +437,7 @@ def test_the_report_of_a_climate(read, run, region, model_files):
     assert words in " ".join(reader.text("#errors").split())
 
 
+@pytest.mark.usefixtures("chromium_only")
 def test_a_climate_without_a_dem(read, run, model_files):
     run(f"climate stations.nc {model_files} --seasons DJF,JJA --indicator tasmin<-5 -o out")
     name = "days_tasmin_below_minus_5_degC"

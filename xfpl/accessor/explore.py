@@ -26,17 +26,18 @@ class ExploreMethods:
         """A map on which to choose a season or a day, and a quantile or a threshold.
 
         It is one page of under 8 MB that needs no network. A large grid is thinned, and of
-        parameters that change daily only 24 to 73 days are computed; the page says so.
+        parameters that change daily only 24 to 73 days are computed; the page says so. A
+        variable ``altitude``, in metres, gives the map a relief.
 
         Parameters
         ----------
         path : str or path, optional
             Also save the page under this name, which ends with ``.html``.
         stations : xarray.Dataset or xarray.DataArray, optional
-            Observations with ``lon`` and ``lat``. A click on a station shows its histogram and its
-            own fit, which has steady shapes. Parameters of stations give the fit alone.
+            Observations with ``lon`` and ``lat``. A click on a station shows the map's value, its
+            own days and their fit, with steady shapes. Parameters of stations give the fit alone.
         held_out : xarray.Dataset, optional
-            The result of ``stations.fpl.cross_validate``, drawn beside each station's own fit.
+            The result of ``stations.fpl.cross_validate``, shown at each station as "left out".
 
         Returns
         -------

@@ -1,8 +1,7 @@
 """`xfpl climate`."""
 
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 
@@ -63,22 +62,24 @@ def make_climate(
 
         ask: dict[str, Any] = {"covariates": raster, "which": which, "seasons": options.seasons}
         ask["confidence"] = None if raster is None else options.confidence
-        store = partial(_store, files, comment)
-        today = stack.enter_context(store("indicators", climate.indicators(**ask)))
-        future, means = None, summaries.average(today, which, validation)
-        if futures:
-            future = stack.enter_context(store("future", summaries.join_periods(futures, **ask)))
-            with outputs.on_this_machine():
-                changes = stack.enter_context(store("changes", summaries.subtract(future, today)))
-                means = means.join(summaries.average_changes(changes, which))
-        console.table(tabulate(means, "z.1f"))
+        store = partial(_store, files, stack, comment)
+        today = store("indicators", climate.indicators(**ask))
+        future = store("future", summaries.join_periods(futures, **ask)) if futures else None
         if sites is not None:
             write(summaries.at_sites(climate, futures, sites=sites, **ask), files["sites.csv"])
+
+        stack.enter_context(outputs.on_this_machine())
+        means = summaries.average(today, which, validation)
+        if future:
+            changes = store("changes", summaries.subtract(future, today))
+            means = means.join(summaries.average_changes(changes, which))
+        console.table(tabulate(means, "z.1f"))
+        if options.scheduler:  # The cluster holds the first raster.
+            ask["covariates"] = make_covariates(options, console, terrain=True)
         console.say("writing the report")
         run = Run(options.command_line, data, console.notes, comment, options.temperature)
         results = report.Results(climate, ask, today, future, validation)
-        with outputs.on_this_machine():
-            files["report.html"].write_text(report.render_report(run, results, means), "utf-8")
+        files["report.html"].write_text(report.render_report(run, results, means), "utf-8")
 
 
 def _check_options(options: Namespace) -> list[str]:
@@ -137,10 +138,7 @@ def _validate(
         return judged.mean(grid.dimensions(judged) or [], keep_attrs=True).compute()
 
 
-@contextmanager
-def _store(
-    files: outputs.Delivery, comment: str, name: str, result: xr.Dataset
-) -> Iterator[xr.Dataset]:
+def _store(files: outputs.Delivery, stack: ExitStack, comment: str, name: str, result: Any) -> Any:
     """As NetCDF, and as a table for stations or as GeoTIFF for a grid that fits in one."""
     names, other = [f"{name}.nc"], f"{name}.{'tif' if grid.dimensions(result) else 'csv'}"
     with suppress(InputError):
@@ -148,5 +146,6 @@ def _store(
         names.append(other)
     remedy = "a month needs 15 days, and all rasters and models must cover the places"
     result = result.assign_attrs(comment=comment) if comment else result
-    with files.store(result, f"writing the {name}", names, remedy) as written:
-        yield written
+    with files.store(result, f"writing the {name}", names, remedy):
+        # Opened anew, since a cluster is set aside for as long as the store is open.
+        return stack.enter_context(xr.open_dataset(files[names[0]], engine="netcdf4", chunks={}))

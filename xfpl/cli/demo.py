@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -15,14 +16,15 @@ from dask.system import CPU_COUNT
 from xfpl.cli import arguments
 from xfpl.cli.console import Console
 
-_FILES = (
-    "simulated_stations.nc",
-    "simulated_dem.tif",
-    "simulated_temperature.nc",
-    "simulated_truth.nc",
-    "simulated_historical.nc",
-    "simulated_future.nc",
+_CLIMATE = (
+    "climate simulated_stations.nc --dem simulated_dem.tif "
+    "--historical simulated_historical.nc --future simulated_future.nc"
 )
+_MAP = "map simulated_stations.nc --dem simulated_dem.tif --temperature simulated_temperature.nc"
+_FILES = [
+    f"simulated_{name}"
+    for name in "stations.nc dem.tif temperature.nc truth.nc historical.nc future.nc".split()
+]
 _COMMENT = "The region and its observations are simulated. Nothing here is a real place."
 _COMPILING = (
     "A first run waits for the solvers to be compiled, mostly while it cross-validates. "
@@ -31,8 +33,6 @@ _COMPILING = (
 # Enough for a good map, and few enough to leave each station out in turn within seconds.
 _STATIONS, _YEARS = 36, 12
 _RUNS = (1991, 1990 + _YEARS), (2071, 2100)
-# The results of `xfpl climate` have a folder of their own, since both commands write report.html.
-_CLIMATE = "climate"
 
 
 def run_demo(options: Namespace, console: Console) -> None:
@@ -80,46 +80,39 @@ def _simulate_and_map(options: Namespace, console: Console) -> None:
     from xfpl.synthetic.region import simulate_region
     from xfpl.writers.write import write
 
-    in_folder = {name: f"{_CLIMATE}/{name}" for name in climate.RESULTS}
-    names = *_FILES, *in_folder.values(), *map_predict.RESULTS
+    # Both commands write a report.html, so the climate has a folder of its own.
+    nested = {name: f"climate/{name}" for name in climate.RESULTS}
+    names = *_FILES, *nested.values(), *map_predict.RESULTS
     with outputs.to_folder(options, console, names) as files:
         console.say(_COMMENT, _COMPILING, f"simulating {_YEARS} years at {_STATIONS} stations")
         region = simulate_region(options.seed, stations=_STATIONS, years=_YEARS)
-        runs = [region.simulate_model(*years, seed=options.seed) for years in _RUNS]
-        for position, name in enumerate(_FILES):
-            write((*region, *runs)[position], files[name])
-        as_climate, as_map = _parse_commands(files, options.output)
+        runs = (region.simulate_model(*years, seed=options.seed) for years in _RUNS)
+        for name, simulated in zip(_FILES, list[Any]([*region, *runs]), strict=True):
+            write(simulated, files[name])
         console.say("", "frost days and their change, with xfpl climate")
-        paths = {name: files[nested] for name, nested in in_folder.items()}
-        delivery = outputs.Delivery(paths, as_climate.command_line, console)
-        climate.make_climate(as_climate, console, delivery, _COMMENT)
+        command = _parse(_CLIMATE, files, options.output, options.output / "climate")
+        paths = {name: files[path] for name, path in nested.items()}
+        delivery = outputs.Delivery(paths, command.command_line, console)
+        climate.make_climate(command, console, delivery, _COMMENT)
         console.say("", "the daily range, with xfpl map")
-        files.command_line = as_map.command_line
-        map_predict.make_map(as_map, console, files, _COMMENT)
+        command = _parse(_MAP, files, options.output, options.output)
+        files.command_line = command.command_line
+        map_predict.make_map(command, console, files, _COMMENT)
         with xr.open_dataset(files["fields.nc"], engine="netcdf4") as fields:
             errors = fields["location"].to_numpy() - region.truth["location"].to_numpy()
         error = np.sqrt(np.nanmean(errors**2))
         console.say(f"the mapped median is within {error:.2f} K (rms) of the truth")
 
 
-def _parse_commands(files: dict[str, Path], folder: Path) -> list[Namespace]:
-    """The commands read the hidden files, and their command lines name the delivered ones."""
-    commands = []
-    delivered = _write_commands({name: folder / name for name in _FILES}, folder)
-    for words, shown in zip(_write_commands(files, folder), delivered, strict=True):
-        commands.append(arguments.parser().parse_args(words))
-        commands[-1].command_line = shlex.join(["xfpl", *shown])
-    return commands
+def _parse(line: str, files: dict[str, Path], folder: Path, output: Path) -> Namespace:
+    """The command reads the hidden `files`, and its command line names those in `folder`."""
+    words: list[Any] = [*line.split(), "--output", output]
+    command = arguments.parser().parse_args([_spell(files.get(word, word)) for word in words])
+    shown = (_spell(folder / word if word in _FILES else word) for word in words)
+    command.command_line = shlex.join(["xfpl", *shown])
+    return command
 
 
-def _write_commands(paths: dict[str, Path], folder: Path) -> list[list[str]]:
-    # A leading hyphen would pass for a flag.
-    stations, dem, temperature, _, past, future, nested, output = (
-        f"./{path}" if str(path).startswith("-") else str(path)
-        for path in (*(paths[name] for name in _FILES), folder / _CLIMATE, folder)
-    )
-    rasters, model = ["--dem", dem], ["--historical", past, "--future", future]
-    return [
-        ["climate", stations, *rasters, *model, "--output", nested],
-        ["map", stations, *rasters, "--temperature", temperature, "--output", output],
-    ]
+def _spell(word: str | Path) -> str:
+    """A path with a leading hyphen would pass for a flag."""
+    return f"./{word}" if isinstance(word, Path) and str(word).startswith("-") else str(word)

@@ -85,9 +85,10 @@ def make_map(
                 options.command_line, data, console.notes, comment, options.temperature
             )
             console.say("drawing the pictures and the report")
-            report.write(
-                files, run, comparison, fields.assign(altitude=raster["altitude"].variable)
-            )
+            if options.scheduler:  # The cluster holds the first raster.
+                raster = make_covariates(options, console)
+            fields["altitude"] = raster["altitude"].variable
+            report.write(files, run, comparison, fields)
 
 
 def run_predict(options: Namespace, console: Console) -> None:

@@ -13,10 +13,9 @@ from xfpl.core.errors import listing
 from xfpl.geography.stations import station_labels
 from xfpl.plotting.basemap import MOST_DISSIMILARITY
 from xfpl.plotting.maps import MARKED, MapPlots
-from xfpl.plotting.panels import COLOURS, GREY, PALE, Panels, set_title
+from xfpl.plotting.panels import Panels
 from xfpl.report.rendering import Table, render_page, render_picture, tabulate
 
-_MONTHS = "JFMAMJJASOND"
 _QUANTITIES = ("minimum", "maximum", "range")
 _APPROACHES = {"before": "raw", "after": "xfpl"}
 
@@ -78,11 +77,9 @@ def render_report(
 ) -> str:
     """The page. `summary` says what the result holds, and `means` are those of a mapped one."""
     plt.switch_backend("agg")
-    parts = dict[str, object]()
+    parts: dict[str, object] = {"summary": summary, "notes": notes, "command": command}
     if errors:
-        lines = {
-            when: errors["error"].sel(approach=approach) for when, approach in _APPROACHES.items()
-        }
+        lines = {when: errors["error"].sel(approach=name) for when, name in _APPROACHES.items()}
         parts |= {"errors": tabulate_errors(errors), "errors_png": _draw(lines, "distance (K)")}
         parts["counts"] = _tabulate_counts(errors)
     if errors and errors.left_out == "stations":
@@ -92,16 +89,8 @@ def render_report(
     if change:
         lines = {name: change[name] for name in ("model", "adjusted")}
         parts |= {"changes": tabulate_change(change), "changes_png": _draw(lines, "change (K)")}
-    return render_page(
-        "adjustment.html",
-        held_out=errors,
-        change=change,
-        summary=summary,
-        notes=notes,
-        command=command,
-        conclusion=conclude(errors, change),
-        **parts,
-    )
+    parts["conclusion"] = conclude(errors, change)
+    return render_page("adjustment.html", held_out=errors, change=change, **parts)
 
 
 def _tabulate_counts(errors: xr.Dataset) -> Table:
@@ -150,15 +139,10 @@ def _tabulate(rows: Mapping[str, xr.DataArray]) -> Table:
 
 def _draw(lines: Mapping[str, xr.DataArray], label: str) -> bytes:
     """A panel for each quantity, with two named lines over the months: raw and adjusted."""
-    panels = Panels.make(len(_QUANTITIES), None, size=(3.0, 2.6), sharey=True)
-    styles = ("s--", GREY), ("o-", COLOURS[0])
-    entries = {}
-    for row, axes in enumerate(panels.axes):
-        axes.axhline(0, color=PALE, linewidth=1)
-        for (name, values), (marks, colour) in zip(lines.items(), styles, strict=True):
-            (entries[name],) = axes.plot(_by_month(values)[row], marks, color=colour, markersize=3)
-        axes.set_xticks(np.arange(12), list(_MONTHS))
-        set_title(axes, _QUANTITIES[row].capitalize())
+    coords = {"line": list(lines), "quantity": list(_QUANTITIES), "month": np.arange(1, 13)}
+    curves = xr.DataArray([_by_month(values) for values in lines.values()], coords)
+    panels = Panels.over(curves, ("line", "month"), None)
+    panels.draw_curves(curves, "month", "line")
+    panels.axes[0].set_xticks(curves["month"], [name[0] for name in month_abbr[1:]])
     panels.label("month", label)
-    panels.legend(entries)
     return render_picture(panels.drawn)

@@ -18,7 +18,7 @@ from xfpl.report.overview import BOUND, FACTS, PERIOD, PLACE, Overview
 from xfpl.report.rendering import MOST_DATA_BYTES, Run, render_page, tabulate
 
 # By units: days and degree days. Temperatures need more digits, since their changes are small.
-_PRECISIONS, _TEMPERATURE_PRECISION = {"1": 0.1, "K d": 1.0}, 0.02
+_PRECISIONS, _OF_TEMPERATURES = {"1": 0.1, "K d": 1.0}, 0.02
 _MEANS = ["tasmin_mean", "tasmax_mean"]
 # Without a raster, the stations stand on an empty one of so many cells a side.
 _EMPTY_CELLS = 200
@@ -62,9 +62,7 @@ def _judge(validation: xr.Dataset, means: pd.DataFrame, names: dict[str, str]) -
 def _describe_map(results: Results, means: pd.DataFrame) -> dict[str, Any]:
     climate, ask, today, future, _ = results
     attrs, raster = {name: today[name].attrs for name in choose(ask["which"])}, ask["covariates"]
-    precisions = {
-        name: _PRECISIONS.get(own["units"], _TEMPERATURE_PRECISION) for name, own in attrs.items()
-    }
+    precisions = {name: _PRECISIONS.get(x["units"], _OF_TEMPERATURES) for name, x in attrs.items()}
     fields, stations = _gather(climate, raster, list(attrs), today, future), None
     if raster is not None:
         fields["altitude"] = raster["altitude"].variable
@@ -137,18 +135,13 @@ def _describe_stations(
 ) -> dict[str, Any]:
     dim = locate_stations(stations)[0]
     own = stations.drop_vars(stations.coords).rename_dims({dim: PLACE})
-    described = explorer.describe_stations(stations) | {
-        "own": explorer.pack_places(own, precisions)
-    }
+    sources = {"own": explorer.pack_places(own, precisions)}
     # Stations are left out only for a map, and only the whole year is judged.
     if validation and "lower" in validation and "season" not in stations.coords:
         judged = validation.reindex({dim: stations[dim].values}).transpose(..., "quantity", dim)
         ours, spline = judged["estimate"].values
         left_out = [ours, *(judged[bound].values for bound in BOUNDS)]
-        for key, x in {
-            "observed": judged["observed"],
-            "leftOut": left_out,
-            "spline": spline,
-        }.items():
-            described[key] = {"values": explorer.pack_values(x, list(precisions.values()))}
-    return described
+        found = {"observed": judged["observed"], "leftOut": left_out, "spline": spline}
+        sizes = list(precisions.values())
+        sources |= {key: {"values": explorer.pack_values(x, sizes)} for key, x in found.items()}
+    return explorer.describe_stations(stations) | sources

@@ -43,6 +43,7 @@ _SHARE_OF_LAST_DIGIT = 0.04
 _SHAPE_PRECISIONS = (0.002, 0.002, 0.001)
 # Up to so many numbers, the page has room to keep them this much more precisely.
 _FEW_NUMBERS, _FINER = 1_000_000, 8
+_FACT_PRECISIONS: dict[Any, float] = {"status": 1, "unlike": 1, "altitude": 1, "course": 0.1}
 # The bins of a histogram are as narrow as the last digit, unless they would be too many.
 _FEWEST_BINS, _MOST_BINS = 36, 1000
 
@@ -87,8 +88,7 @@ def explore(
     held_out: xr.Dataset | None,
 ) -> Explorer:
     """Make the page, and save it if there is a `path`."""
-    if path is not None:
-        _check_path(path)
+    path = None if path is None else _check_path(path)
     if stations is None and held_out is not None:
         raise InputError("held_out is shown beside the stations' own days; pass stations= too")
     if not isinstance(stations, xr.Dataset | xr.DataArray | None):
@@ -98,8 +98,7 @@ def explore(
     overview = Overview.from_parameters(fields, stations)
     shown = None if stations is None else _gather_stations(stations, held_out, overview)
     map_data = describe_distributions(overview, shown, MOST_DATA_BYTES)
-    comment = fields.attrs.get("comment")
-    explorer = Explorer(render_page("explorer.html", map_data=map_data, comment=comment))
+    explorer = Explorer(render_page("explorer.html", map_data=map_data, attrs=fields.attrs))
     if path is not None:
         explorer.save(path)
     return explorer
@@ -245,9 +244,11 @@ def _describe_cells(overview: Overview, precisions: Mapping[str, float]) -> dict
 def pack_places(places: xr.Dataset, precisions: Mapping[str, float]) -> dict[str, Any]:
     """The values and facts of places along `PLACE`. The variables of a step follow each other."""
     values = places[list(precisions)].to_dataarray().transpose(..., "variable", PLACE)
-    facts = places.assign(unlike=find_unlike(places)).transpose(..., PLACE)
-    sizes = {"status": 1, "unlike": 1, "altitude": 1, "course": 0.1}
-    packed = {name: pack_layers(facts[name], size) for name, size in sizes.items() if name in facts}
+    packed = {
+        str(name): pack_layers(fact.transpose(..., PLACE), _FACT_PRECISIONS[name])
+        for name, fact in places.assign(unlike=find_unlike(places)).variables.items()
+        if name in _FACT_PRECISIONS and PLACE in fact.dims
+    }
     return packed | {"values": pack_values(values, list(precisions.values()))}
 
 

@@ -17,13 +17,13 @@ from xfpl.core import calendar
 from xfpl.core.calendar import DAY_OF_YEAR, DAYS_PER_YEAR
 from xfpl.core.chunks import STEP
 from xfpl.core.errors import InputError, listing
-from xfpl.core.seasons import Seasons, check_same_months
+from xfpl.core.seasons import check_same_months
 from xfpl.core.status import Status
 from xfpl.core.types import Floats, Integers
 from xfpl.covariates.at_stations import locate_stations
 from xfpl.geography import grid
 from xfpl.geography.grid import Grid
-from xfpl.parameters.daily import Schedule
+from xfpl.parameters.daily import PLAIN_YEAR, Schedule
 from xfpl.parameters.dataset import validate_parameters
 from xfpl.plotting import basemap
 from xfpl.plotting.basemap import Frame
@@ -131,7 +131,7 @@ class Steps:
             return {
                 "names": [_name_season(*season) for season in seasons.months.items()],
                 "periods": [_name_period(*season) for season in seasons.months.items()],
-                "lengths": find_days_of_seasons(seasons).sum(axis=1).tolist(),
+                "lengths": seasons.membership(PLAIN_YEAR, "time").sum(axis=1).tolist(),
             }
         described: dict[str, Any] = {
             "names": name_steps(self.labels),
@@ -160,12 +160,6 @@ def _name_period(label: str, months: tuple[int, ...], names: Any = month_name) -
     if any(step % 12 != 1 for step in np.diff(months)):
         return label
     return " to ".join(dict.fromkeys(names[month] for month in (months[0], months[-1])))
-
-
-def find_days_of_seasons(seasons: Seasons) -> NDArray[np.bool_]:
-    """On (season, day of a year of 365 days): whether the day lies in the season."""
-    year = xr.DataArray(xr.date_range("2001", periods=DAYS_PER_YEAR), dims="time")
-    return seasons.membership(year.assign_coords(time=year), "time")
 
 
 @dataclass(frozen=True)
@@ -253,9 +247,8 @@ class Overview:
 
 def find_unlike(places: xr.Dataset) -> xr.DataArray:
     """Zero where a place is like some station, and elsewhere its ``most_unlike`` plus one."""
-    dissimilarity = places.get(
-        "dissimilarity", xr.DataArray(np.zeros(places.sizes[PLACE]), dims=PLACE)
-    )
+    zeros = xr.DataArray(np.zeros(places.sizes[PLACE]), dims=PLACE)
+    dissimilarity = places.get("dissimilarity", 0) + zeros
     return (dissimilarity > basemap.MOST_DISSIMILARITY) * (1 + places.get("most_unlike", 0))
 
 

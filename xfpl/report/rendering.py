@@ -21,7 +21,7 @@ from PIL import Image, ImageOps
 
 from xfpl._version import __version__
 from xfpl.core import metadata
-from xfpl.plotting.panels import Drawn
+from xfpl.plotting.panels import Drawn, set_text
 
 # The first row holds the headings, and the first column names the rows.
 Table = list[list[str]]
@@ -58,9 +58,11 @@ def render_page(template: str, **values: Any) -> str:
     return page.encode("utf-8", "replace").decode("utf-8")
 
 
-def render_picture(drawn: Drawn) -> bytes:
+def render_picture(drawn: Drawn, comment: str = "") -> bytes:
     """Close a figure, and give it as a PNG of 256 colours, without the blank space around it."""
     figure: Any = drawn.figure
+    if comment:
+        set_text(figure.suptitle("", size="small", style="italic"), comment)
     figure.set_dpi(_DOTS_PER_INCH)
     plt.close(figure)
     canvas = FigureCanvasAgg(figure)
