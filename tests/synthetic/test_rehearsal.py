@@ -13,6 +13,7 @@ import pytest
 import xfpl
 from xfpl.cli.main import main
 from xfpl.core.kernels.cache import CompiledKernel
+from xfpl.core.kernels.compiling import COMPILING, LOG
 from xfpl.synthetic import rehearsal
 
 
@@ -98,6 +99,14 @@ def test_a_failure_is_an_error(at_start, says, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(xfpl.XfplError, match=says):
         xfpl.compile(workers=1)
+
+
+def test_a_quiet_command_does_not_say_that_it_compiles(monkeypatch, caplog):
+    monkeypatch.setattr(rehearsal, "compile", lambda workers: LOG.warning(COMPILING))
+    main(["compile", "--quiet"])
+    assert caplog.messages == []
+    main(["compile"])
+    assert caplog.messages == [COMPILING]
 
 
 def test_the_count_of_workers_is_checked():

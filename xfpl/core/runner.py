@@ -28,6 +28,8 @@ Input = xr.DataArray | xr.Dataset
 
 # A batch and its float64 copies stay within the processor's caches.
 _VALUES_PER_BATCH = 2**19
+# A place may need far more room than its few values, such as a number for each day of the year.
+_MOST_ROWS = 2**12
 _OUTPUT = "spread_output"
 
 
@@ -254,7 +256,8 @@ class _Task:
             for name, dtype in self.dtypes.items()
         }
         arrays = [np.broadcast_to(array, (*places, *row)) for array, row in pairs]
-        size = self.rows_per_batch or max(_VALUES_PER_BATCH // max(math.prod(row_shapes[0]), 1), 1)
+        fitting = _VALUES_PER_BATCH // max(math.prod(row_shapes[0]), 1)
+        size = self.rows_per_batch or min(max(fitting, 1), _MOST_ROWS)
         for start in range(0, with_data[0].size, size):
             batch = tuple(index[start : start + size] for index in with_data)
             found = self._call((array[batch] for array in arrays), options)

@@ -17,7 +17,7 @@ from xfpl.core.status import Status
 from xfpl.core.types import Arrays, Floats, Integers
 from xfpl.distribution.estimators.estimator import COLUMNS, STATUS, Estimator
 from xfpl.fitting import cycle
-from xfpl.fitting.seasonal import Coverage, fit_rows, run_fits
+from xfpl.fitting.seasonal import SeasonalFit, run_fits
 from xfpl.observations.settled import DailySeries, ScreeningRules
 
 _MOST_REPLICATES = 100_000
@@ -37,7 +37,6 @@ def bootstrap(
     seed: Any,
 ) -> xr.Dataset:
     """Parameters on `replicate`, and on `season` or `dayofyear`."""
-    check_count("min_obs", min_obs)
     check_count("replicates", replicates, most=_MOST_REPLICATES)
     values, dim, dates = series.screened, series.dim, series.dates("drawing whole years")
     plan = _Plan(chunks.random_key(seed, "bootstrap"), replicates, estimator, min_obs, series.rules)
@@ -48,11 +47,8 @@ def bootstrap(
         params = cycle.label_cycle(run_fits(function, series, sizes, estimator, min_obs), harmonics)
     else:
         parsed = Seasons.parse(seasons)
-        membership, years = parsed.membership(values, dim), parsed.years(values, dim)
-        coverage = Coverage.from_series(series, parsed)
-        function = partial(
-            plan.refit_seasons, membership=membership, coverage=coverage, years=years
-        )
+        fit = SeasonalFit(series, parsed, estimator, min_obs)
+        function = partial(plan.refit_seasons, fit=fit, years=parsed.years(values, dim))
         sizes = {"season": len(parsed), "replicate": replicates}
         params = parsed.label(run_fits(function, series, sizes, estimator, min_obs))
     return params.assign_coords(replicate=np.arange(replicates)).transpose("replicate", ...)
@@ -67,13 +63,11 @@ class _Plan(NamedTuple):
     min_obs: int
     rules: ScreeningRules
 
-    def refit_seasons(
-        self, rows: NDArray[Any], membership: NDArray[np.bool_], coverage: Coverage, years: Integers
-    ) -> Arrays:
-        own = fit_rows(rows, membership, coverage, self.estimator, self.min_obs, self.rules)
+    def refit_seasons(self, rows: NDArray[Any], fit: SeasonalFit, years: Integers) -> Arrays:
+        own = fit.fit_rows(rows)
         result, usable = self._repeat(own), screening.usable(rows, self.rules.positive)
         for row, season in np.argwhere(np.isfinite(own["location"])):
-            days = usable[row] & membership[season]
+            days = usable[row] & fit.membership[season]
             copies = self._draw(years[season, days])
             ordered, counts = _repeat_sorted(rows[row, days], *copies)
             fits = self.estimator.fit_sorted(ordered, counts, 1, self.rules.noise)
@@ -85,7 +79,7 @@ class _Plan(NamedTuple):
     def refit_cycles(
         self, rows: NDArray[Any], year: cycle.YearTerms, years: NDArray[Any]
     ) -> Arrays:
-        own = cycle.fit_rows(rows, year, self.estimator, self.min_obs, self.rules)
+        own = cycle.fit_rows(year, self.estimator, self.min_obs, self.rules, rows)
         result, fitted = self._repeat(own), np.isfinite(own["location"])
         for row in np.flatnonzero(fitted.any(axis=1)):
             days = np.flatnonzero(screening.usable(rows[row], self.rules.positive))
@@ -93,7 +87,7 @@ class _Plan(NamedTuple):
             for replicate, copies in enumerate(times_drawn):
                 drawn = np.repeat(days, copies[year_of_day])
                 values = rows[row, drawn][None]
-                fits = cycle.fit_rows(values, year.take(drawn), self.estimator, 1, self.rules)
+                fits = cycle.fit_rows(year.take(drawn), self.estimator, 1, self.rules, values)
                 fits["status"][fits["status"] == Status.NO_DATA] = Status.TOO_FEW
                 for name in (*COLUMNS, "n_obs"):
                     result[name][row, fitted[row], replicate] = fits[name][0, fitted[row]]

@@ -107,14 +107,8 @@ def fit_cycle(
     series: DailySeries, harmonics: int, estimator: Estimator, min_obs: int
 ) -> xr.Dataset:
     """Parameters on `dayofyear`."""
-    check_count("min_obs", min_obs)
-    function = partial(
-        fit_rows,
-        year=YearTerms.from_dates(series.screened, series.dim, harmonics),
-        estimator=estimator,
-        min_obs=min_obs,
-        rules=series.rules,
-    )
+    year = YearTerms.from_dates(series.screened, series.dim, harmonics)
+    function = partial(fit_rows, year, estimator, min_obs, series.rules)
     params = run_fits(function, series, {DAY_OF_YEAR: DAYS_PER_YEAR}, estimator, min_obs)
     return label_cycle(params, harmonics)
 
@@ -155,7 +149,7 @@ def regress_cycles(
 
 
 def fit_rows(
-    rows: NDArray[Any], year: YearTerms, estimator: Estimator, min_obs: int, rules: ScreeningRules
+    year: YearTerms, estimator: Estimator, min_obs: int, rules: ScreeningRules, rows: NDArray[Any]
 ) -> Arrays:
     """The `SAMPLE_OUTPUTS` on (row, day of the year), for rows of screened values."""
     cycles = regress_cycles(rows, year, rules, min_obs)
