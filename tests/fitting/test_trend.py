@@ -166,3 +166,8 @@ def test_q_values_are_those_of_scipy_for_each_member_and_season():
         p, q = (field[name].values[field["status"] == 0] for name in ("p_value", "q_value"))
         assert_allclose(q, stats.false_discovery_control(p))
         assert field["field_p_value"] == q.min()
+
+
+def test_a_lazy_result_has_one_set_of_chunks(region):
+    trends = region.stations.chunk(station=20).fpl.trend(min_years=4)
+    assert dict(trends.chunks) == {"station": (20, 10), "season": (4,), "quantile": (3,)}

@@ -161,16 +161,13 @@ def add_significance(
     q = chunks.elementwise(partial(_adjust, axes=p.get_axis_num(places)), joined).variable
     if field is None:
         field = q.fillna(1).min(places).where(q.notnull().any(places))
+    if p.chunks:  # xarray refuses to tell the chunks of a Dataset whose variables disagree
+        q, field = (x.chunk({dim: p.chunksizes[dim] for dim in x.dims}) for x in (q, field))
     text = "p-value adjusted for the false discovery rate over the places"
+    field_attrs = {"long_name": "p-value of all places", "units": "1"}
     return result.assign(
-        q_value=p.copy(data=(q.chunk(p.chunksizes) if p.chunks else q).data).assign_attrs(
-            long_name=text
-        ),
-        field_p_value=(
-            field.dims,
-            field.data,
-            {"long_name": "p-value of all places", "units": "1"},
-        ),
+        q_value=p.copy(data=q.data).assign_attrs(long_name=text),
+        field_p_value=(field.dims, field.data, field_attrs),
     )
 
 
