@@ -28,7 +28,7 @@ class Page(HTMLParser):
 
 @pytest.fixture
 def no_report(monkeypatch):
-    monkeypatch.setattr("xfpl.report.write", lambda *args: None)
+    monkeypatch.setattr("xfpl.report.page.write", lambda *args: None)
 
 
 def printed_scores(text, label):

@@ -375,6 +375,12 @@ def test_the_report(read, inputs, run, region):
     assert reader.text("tr:has-text('unlike the stations') td") == f"{share:.1%}"
     assert "extrapolated" not in reader.text("main").replace(reader.text("#map-data"), "")
 
+    crps = pd.read_csv("maps/scores.csv").pivot_table("crps", "station", "model")
+    worst = (crps["spatial"] - crps["own fit"]).idxmax()
+    row = "table:has-text('CRPS, left out') tbody tr:first-child"
+    assert reader.text(f"{row} th").startswith(f"{worst} ")
+    assert_shown(reader.numbers(f"{row} td >> nth=0")[0], crps["spatial"][worst])
+
     page.emulate_media(media="print")
     without_scripts = read(Path("maps/report.html"), java_script_enabled=False).page
     for still in (page, without_scripts):

@@ -7,7 +7,6 @@ from typing import Any
 
 import xarray as xr
 
-from xfpl import report
 from xfpl.cli import outputs, records
 from xfpl.cli.console import Console
 from xfpl.cli.flags import MOST_CELLS_FOR_ALL_DAYS
@@ -23,6 +22,8 @@ from xfpl.mapping.places import CovariateSpace
 from xfpl.parameters import tallies
 from xfpl.regression.regression import Predictor, Regression
 from xfpl.regression.validation import ModelComparison
+from xfpl.report import page as report
+from xfpl.report.rendering import Run
 from xfpl.writers.write import write
 
 RESULTS = ("fields.nc", "model.nc", "scores.csv", "report.html", *report.PICTURES)
@@ -81,9 +82,7 @@ def make_map(
         fields = _predict(model, raster, options, console).assign_attrs(attrs)
         with files.store(fields, "predicting", ["fields.nc"], _COVER_THE_DEM) as fields:
             console.say(*_describe_fields(fields))
-            run = report.Run(
-                options.command_line, data, console.notes, comment, options.temperature
-            )
+            run = Run(options.command_line, data, console.notes, comment, options.temperature)
             console.say("drawing the pictures and the report")
             if options.scheduler:  # The cluster holds the first raster.
                 raster = make_covariates(options, console)

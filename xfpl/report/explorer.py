@@ -1,7 +1,5 @@
 """The map to explore: a page of its own, and its data as JSON for the scripts in ``static/``."""
 
-from __future__ import annotations
-
 import base64
 import html
 import json
@@ -10,7 +8,7 @@ import os
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -35,10 +33,8 @@ from xfpl.report.rendering import MOST_DATA_BYTES, render_page
 from xfpl.scoring.scores import Pairing
 from xfpl.writers import atomic
 
-_SUFFIXES = (".html", ".htm")
-
 # The median and the interquartile range are kept to this share of the last digit that is shown.
-_SHARE_OF_LAST_DIGIT = 0.04
+_SHARE_OF_LAST_DIGIT = 0.05
 # The precision of tail_weight, left_shape and right_shape. The last matters most to wide days.
 _SHAPE_PRECISIONS = (0.002, 0.002, 0.001)
 # Up to so many numbers, the page has room to keep them this much more precisely.
@@ -96,8 +92,11 @@ def explore(
             f"stations is a {type(stations).__name__}; pass their observations or their parameters"
         )
     overview = Overview.from_parameters(fields, stations)
-    shown = None if stations is None else _gather_stations(stations, held_out, overview)
-    map_data = describe_distributions(overview, shown, MOST_DATA_BYTES)
+    if stations is None or set(PARAMETERS) <= set(getattr(stations, "data_vars", ())):
+        own_fits, observations = stations, None
+    else:
+        own_fits, observations = _fit_like(overview, stations), stations
+    map_data = describe_distributions(overview, MOST_DATA_BYTES, own_fits, observations, held_out)
     explorer = Explorer(render_page("explorer.html", map_data=map_data, attrs=fields.attrs))
     if path is not None:
         explorer.save(path)
@@ -109,40 +108,27 @@ def _check_path(path: PathLike) -> Path:
         raise InputError(
             f"path is a {type(path).__name__}; name a file, and pass stations as stations="
         )
-    if Path(path).suffix.lower() not in _SUFFIXES:
+    if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} is not named like a web page; end the name with .html")
     return Path(path).expanduser()
 
 
-def _gather_stations(
-    stations: xr.Dataset | xr.DataArray, held_out: xr.Dataset | None, overview: Overview
-) -> ShownStations:
-    """Observations are fitted as the map is; parameters are taken for such fits."""
-    if isinstance(stations, xr.Dataset) and set(PARAMETERS) <= stations.keys():
-        return ShownStations(stations.compute(), None, held_out)
+def _fit_like(overview: Overview, stations: xr.Dataset | xr.DataArray) -> Any:
+    """The stations' own fits, for the map's variable and seasons."""
     quantity, steps = Quantity.from_dataset(overview.fields), overview.steps
     seasons = steps.schedule.seasons
-    own_fits = stations.fpl.fit(
+    return stations.fpl.fit(
         quantity.variable if quantity.variable in getattr(stations, "data_vars", ()) else None,
         seasons=(None if seasons.pooled else seasons.months) if steps.is_seasonal else DAY_OF_YEAR,
         positive=quantity.positive,
         shapes="steady",
     )
-    return ShownStations(own_fits.compute(), stations, held_out)
-
-
-class ShownStations(NamedTuple):
-    """The stations on a map. Their own fits say where they are."""
-
-    own_fits: xr.Dataset
-    observations: xr.Dataset | xr.DataArray | None = None
-    held_out: xr.Dataset | None = None
 
 
 def describe_distributions(
-    overview: Overview, stations: ShownStations | None, most_bytes: float
+    overview: Overview, most_bytes: float, own_fits: Any, observations: Any, held_out: Any
 ) -> str:
-    """`describe_map` for parameters."""
+    """`describe_map` for parameters. The last three are of the stations, and each may be None."""
     scales = overview.on_land["scale"].to_numpy()
     if np.isnan(scales).all():
         raise InputError("no cell of these parameters has a distribution; see their status")
@@ -157,8 +143,11 @@ def describe_distributions(
             "isPositive": quantity.positive,
             **describe_unit(overview.fields["location"].attrs),
         },
-        "stations": stations and _describe_fits(stations, overview.steps, sizes, decimals),
+        "stations": own_fits and _describe_fits(own_fits, held_out, overview.steps, sizes),
     }
+    if observations is not None:
+        histograms = _count_days(observations, own_fits, overview.steps, 0.1**decimals)
+        content["stations"]["histograms"] = histograms
     return describe_map(overview, dict(zip(PARAMETERS, sizes, strict=True)), content, most_bytes)
 
 
@@ -270,9 +259,9 @@ def describe_stations(stations: xr.Dataset) -> dict[str, Any]:
 
 
 def _describe_fits(
-    stations: ShownStations, steps: Steps, precisions: list[float], decimals: int
+    own_fits: xr.Dataset, held_out: xr.Dataset | None, steps: Steps, precisions: list[float]
 ) -> dict[str, Any]:
-    own_fits = validate_parameters(stations.own_fits)
+    own_fits = validate_parameters(own_fits).compute()
     dim = locate_stations(own_fits)[0]
 
     def pack(params: xr.Dataset) -> dict[str, Any]:
@@ -283,14 +272,8 @@ def _describe_fits(
             )
         return {"values": pack_values(steps.match(_at_stations(params, own_fits[dim])), precisions)}
 
-    described = describe_stations(own_fits) | {"own": pack(own_fits)}
-    if stations.held_out is not None:
-        described["leftOut"] = pack(validate_parameters(stations.held_out))
-    if stations.observations is not None:
-        pairing = Pairing.from_observations(stations.observations, own_fits, None, "time")
-        values = _at_stations(pairing.values, own_fits[dim]).transpose(dim, pairing.dim)
-        described["histograms"] = _count_days(values, steps, 0.1**decimals)
-    return described
+    left_out = None if held_out is None else pack(validate_parameters(held_out))
+    return describe_stations(own_fits) | {"own": pack(own_fits), "leftOut": left_out}
 
 
 def _at_stations(data: Any, labels: xr.DataArray) -> Any:
@@ -305,9 +288,12 @@ def _at_stations(data: Any, labels: xr.DataArray) -> Any:
     return data.reindex({dim: labels.to_numpy()})
 
 
-def _count_days(values: xr.DataArray, steps: Steps, last_digit: float) -> dict[str, Any]:
+def _count_days(data: Any, own_fits: Any, steps: Steps, last_digit: float) -> dict[str, Any]:
     """On (step, station × bin). A bin holds its upper edge, so the days above an edge are exact."""
-    rows, membership = values.to_numpy(), steps.membership(values, values.dims[1])
+    pairing = Pairing.from_observations(data, own_fits, None, "time")
+    labels = own_fits[locate_stations(own_fits)[0]]
+    values = _at_stations(pairing.values, labels).transpose(labels.name, pairing.dim)
+    rows, membership = values.to_numpy(), steps.membership(values, pairing.dim)
     # One wild value must not widen all the bins.
     low, high = np.nanquantile(rows, [1e-4, 1 - 1e-4]) if np.isfinite(rows).any() else (0, 1)
     most = np.clip(_FEW_NUMBERS / len(rows) / len(steps), _FEWEST_BINS, _MOST_BINS)

@@ -232,11 +232,8 @@ class Overview:
         """The shares of the land on which the map needs care, and the reasons."""
         cells = self.on_land.isel({PERIOD: 0, BOUND: 0}, missing_dims="ignore")
         unlike, is_missing = find_unlike(cells), cells[next(iter(cells))].isnull()
-        reasons = {
-            f"most unlike in {name}": unlike == 1 + at
-            for at, name in enumerate(self.covariates)
-            if at
-        }
+        named = enumerate(self.covariates[1:], start=2)
+        reasons = {f"most unlike in {name}": unlike == code for code, name in named}
         reasons |= {f"with the status “{STATUSES[x]}”": cells["status"] == x for x in Status if x}
         marks = {"without a prediction": is_missing, "unlike the stations": unlike > 0}
         marks |= {name: is_marked for name, is_marked in reasons.items() if is_marked.any()}

@@ -16,7 +16,7 @@ from xfpl.geography.stations import station_labels
 from xfpl.parameters.dataset import Quantity
 from xfpl.plotting.panels import Drawn
 from xfpl.regression.validation import OWN_FITS, ModelComparison
-from xfpl.report.explorer import ShownStations, describe_distributions
+from xfpl.report.explorer import describe_distributions
 from xfpl.report.overview import Overview
 from xfpl.report.rendering import MOST_DATA_BYTES, Run, Table, render_page, render_picture, tabulate
 from xfpl.scoring.scores import Pairing
@@ -52,17 +52,15 @@ def write(
     for name, picture in pictures.items():
         paths[f"{name}.png"].write_bytes(picture)
     room = MOST_DATA_BYTES - _GROWTH_IN_PAGE * sum(map(len, pictures.values()))
-    shown = ShownStations(own_fits, comparison.observations, comparison.params[comparison.chosen])
+    shown = own_fits, comparison.observations, comparison.params[comparison.chosen]
     page = render_page(
         "report.html",
         run=run,
         comparison=comparison,
         quantity=Quantity.from_dataset(fields),
         unit=metadata.difference_label(fields["scale"]),
-        count=comparison.trained.sizes["station"],
-        covariates=comparison.trained["input"].values.tolist(),
         kept=describe_stations(run.observations, comparison),
-        map_data=describe_distributions(overview, shown, max(room, MOST_DATA_BYTES / 3)),
+        map_data=describe_distributions(overview, max(room, MOST_DATA_BYTES / 3), *shown),
         overview=overview,
         scores=score_table(comparison),
         worst=_worst_stations(comparison),
