@@ -22,7 +22,8 @@ from xfpl.core.errors import InputError, require
 from xfpl.core.paths import is_zarr
 from xfpl.readers.options import unreadable
 
-CHUNK_BYTES = 64 * 2**20
+# Screening and converting hold several copies of a chunk, so it gets half of the usual budget.
+CHUNK_BYTES = 32 * 2**20
 
 # HDF5 would keep 64 MB of each variable of each open file, so memory would grow with the files.
 _SMALL_CACHE_BYTES = 2**20
