@@ -54,7 +54,20 @@ def test_an_ensemble_gives_maps_of_today_and_of_the_change(model, region, run):
     sites = pd.read_csv("out/sites.csv").query("quantile == 0.5 and period == '2069-2070'")
     assert sites["station_name"].tolist() == ["'=Farm", "Far"]
     np.testing.assert_allclose(sites["tasmax_mean_change"], [2, np.nan], atol=0.01)
-    assert {"observed", "estimate", "lower"} < set(pd.read_csv("out/validation.csv"))
+    assert "a site without alt" in printed
+    judged = pd.read_csv("out/validation.csv")
+    assert judged[["observed", "estimate"]].notna().all(axis=None)
+    assert (judged["lower"].notna() == (judged["approach"] == "xfpl")).all()
+
+
+def test_today_is_the_years_that_the_change_starts_from(inputs, run):
+    days = daily(years=14, station=2)
+    days.to_netcdf("long.nc")
+    days.isel(time=slice(2 * 366, None)).to_netcdf("past.nc")
+    run("climate long.nc --historical past.nc --future past.nc -o out")
+    years = days["time.year"].values
+    expected = f"{years[2 * 366]}–{years[-1]}"
+    assert xr.load_dataset("out/indicators.nc").attrs["training_years"] == expected
 
 
 def test_one_run_keeps_the_interval_of_the_map(model, run, inputs):

@@ -19,7 +19,8 @@ def _stations(tmp_path, monkeypatch):
 
 
 def test_two_periods_give_a_table_and_figures(run):
-    printed = run("contrast stations.nc --periods 2001-2006 2007-2012 --var tasmax -o out").out
+    printed = run("contrast stations.nc --periods 2001-2006 2007-2020 --var tasmax -o out").out
+    assert "has only 2007-2012 of 2007-2020" in printed
     late, early = halves(DATA)
     expected = late.fpl.contrast(early, var="tasmax")
     assert_allclose(xr.load_dataset("out/contrast.nc")["p_value"], expected["p_value"].T)

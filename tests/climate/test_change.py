@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from clusters import local_client
@@ -163,3 +164,22 @@ def test_projected_counts_are_those_of_adjusted_days(data):
     expected = count_indicators(xr.concat(months, "time"))
     found = runs[0].fpl.climate().project(*runs[1:]).indicators()
     assert abs(found - expected)[COUNTS].to_dataarray().max() < 3
+
+
+def test_land_beyond_the_model_is_named(region, raster):
+    past = model_run(np.arange(-31.0, -26.9, 0.5), np.arange(48.0, 55, 0.5))
+    past["time"] = past["time"] - np.timedelta64(3653, "D")
+    western = region.stations.isel(station=region.stations["lon"] < -27)
+    climate = western.fpl.climate(raster[["altitude"]])
+    with pytest.warns(xfpl.XfplWarning, match="map lie outside the model"):
+        change = warming(climate, climate.project(past, warmer(past, 2)), raster)
+    assert 0 < change.count() < raster["altitude"].count()
+
+
+def test_a_change_from_other_years_than_the_observed_ones_is_named(climate):
+    past = model_run()
+    longer = xr.concat(
+        [past, past.assign_coords(time=past["time"] + pd.Timedelta(days=7305))], "time"
+    )
+    with pytest.warns(xfpl.XfplWarning, match="lost or doubled"):
+        climate.project(longer, past)

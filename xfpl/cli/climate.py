@@ -13,7 +13,7 @@ from xfpl.cli.console import Console
 from xfpl.cli.map_predict import make_covariates
 from xfpl.climate import summaries
 from xfpl.climate.climate import Climate
-from xfpl.climate.indicators import INDICATORS, choose
+from xfpl.climate.indicators import BOUNDS, INDICATORS, choose
 from xfpl.core.chunks import CHUNK_BYTES
 from xfpl.core.errors import InputError
 from xfpl.core.seasons import Seasons
@@ -41,7 +41,7 @@ def make_climate(
     options: Namespace, console: Console, files: outputs.Delivery, comment: str = ""
 ) -> None:
     """Write the `RESULTS`. `comment` goes on the maps and the report."""
-    which, sites = _check_options(options), _read_sites(options)
+    which, sites = _check_options(options), _read_sites(options, console)
     with ExitStack() as stack:
         data = stack.enter_context(records.read_extremes(options, console, options.observations))
         runs = [
@@ -49,16 +49,22 @@ def make_climate(
             for paths in filter(None, (options.historical, options.future))
         ]
         raster = make_covariates(options, console, terrain=True)
-        if options.training_period:
-            data = records.within(data, slice(*options.training_period), "the record")
+        if runs:  # A change is added to the climate of the years that it starts from.
+            training = records.find_training_period(options, data, runs[0])
+            data = records.within(data, training, "the record")
+            runs[0] = records.within(runs[0], training, "--historical")
         climate = data.fpl.climate(raster)
         # The tables of a large grid are made anew for each use, since they may not fit in memory.
         climate = climate.compute() if climate._state.nbytes < 4 * CHUNK_BYTES else climate
-        futures = _project(climate, data, runs, options, console) if runs else {}
+        futures = _project(climate, runs, options, console) if runs else {}
         validation = _validate(climate, data, which, options, console)
         climate.save(files["climate.nc"])
         if validation is not None:
-            write(validation, files["validation.csv"])
+            is_ours = validation["approach"] == "xfpl"  # the baseline has no interval
+            bounds = {
+                name: validation[name].where(is_ours) for name in BOUNDS if name in validation
+            }
+            write(validation.assign(bounds), files["validation.csv"])
 
         ask: dict[str, Any] = {"covariates": raster, "which": which, "seasons": options.seasons}
         ask["confidence"] = None if raster is None else options.confidence
@@ -74,11 +80,13 @@ def make_climate(
             changes = store("changes", summaries.subtract(future, today))
             means = means.join(summaries.average_changes(changes, which))
         console.table(tabulate(means, "z.1f"))
+        if options.seasons and validation is not None:
+            console.say("the means are of the seasons, and the errors are of whole years")
         if options.scheduler:  # The cluster holds the first raster.
             ask["covariates"] = make_covariates(options, console, terrain=True)
         console.say("writing the report")
         run = Run(options.command_line, data, console.notes, comment, options.temperature)
-        results = report.Results(climate, ask, today, future, validation)
+        results = report.Results(climate, ask, today, future, validation, sites is not None)
         files["report.html"].write_text(report.render_report(run, results, means), "utf-8")
 
 
@@ -97,28 +105,25 @@ def _check_options(options: Namespace) -> list[str]:
     return which
 
 
-def _read_sites(options: Namespace) -> xr.Dataset | None:
+def _read_sites(options: Namespace, console: Console) -> xr.Dataset | None:
     if not options.sites:
         return None
     lists = read_stations(ReadOptions(stations=options.sites, encoding=options.encoding))
     table = pd.concat([listed for _, listed in lists]).dropna(axis=1, how="all")
+    if "alt" not in table or table["alt"].isna().any():
+        console.note("a site without alt gets the altitude of its cell, which may be far off")
     return xr.Dataset(coords={name: ("site", x.to_numpy()) for name, x in table.items()})
 
 
 def _project(
-    climate: Climate, data: xr.Dataset, runs: list[xr.Dataset], options: Namespace, console: Console
+    climate: Climate, runs: list[xr.Dataset], options: Namespace, console: Console
 ) -> dict[str, Climate]:
     """The climate of each period, by its years."""
-    past = records.within(
-        runs[0], records.find_training_period(options, data, runs[0]), "--historical"
-    )
-    console.say(f"the change is from {summaries.name_years(past)} of the historical run")
-    futures = {}
+    past, futures = runs[0], {}
+    console.say(f"the change is from {records.name_years(past)} of the historical run")
     for period in options.period or [None]:
-        simulation = records.within(runs[1], period, "--future")
-        years = summaries.name_years(simulation)
-        if period and years != f"{period.start}-{period.stop}":
-            console.note(f"--future has only {years} of the period {period.start}-{period.stop}")
+        simulation = records.in_years(runs[1], period, "--future", console)
+        years = records.name_years(simulation)
         with console.progress(f"reading {years}"):
             future = climate.project(past, simulation)
             futures[years] = future if climate._state.chunks else future.compute()

@@ -41,9 +41,10 @@ def run_contrast(options: Namespace, console: Console) -> None:
         ]
         periods = options.periods or [None] * 2
         reference, data = (
-            records.within(record, period, "the record")
+            records.in_years(record, period, "the record", console)
             for record, period in zip((opened[0], opened[-1]), periods, strict=True)
         )
+        console.say("contrasting {} with {}".format(*map(records.name_years, (data, reference))))
         data = data.chunk() if options.scheduler and not is_lazy(data) else data
         contrast = partial(data.fpl.contrast, **{name: getattr(options, name) for name in _OPTIONS})
         result = contrast(reference, levels=options.levels)

@@ -75,6 +75,20 @@ def within(record: xr.Dataset, period: slice | None, name: str) -> xr.Dataset:
     return record.isel(time=slice(days.min(), days.max() + 1))
 
 
+def in_years(record: xr.Dataset, period: slice | None, name: str, console: Console) -> xr.Dataset:
+    """As `within`, for a period of `flags.parse_years`, with a note if the record is shorter."""
+    part = within(record, period, name)
+    if period and name_years(part) != f"{period.start}-{period.stop}":
+        console.note(f"{name} has only {name_years(part)} of {period.start}-{period.stop}")
+    return part
+
+
+def name_years(record: xr.Dataset) -> str:
+    """Such as 2071-2100."""
+    years = record.indexes["time"].year
+    return f"{min(years)}-{max(years)}"
+
+
 def _read(paths: Sequence[str], console: Console, reading: dict[str, Any]) -> xr.Dataset:
     data = open_observations(paths, **reading)
     console.say(*data.attrs["history"].splitlines())

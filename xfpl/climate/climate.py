@@ -19,7 +19,7 @@ from xfpl.climate.joint import MIDPOINT_PRIOR
 from xfpl.climate.tables import DIMENSIONS, OWN_SCORES, TableMap, Tables, train_map
 from xfpl.core import chunks, metadata, runner, units, variables
 from xfpl.core.checks import check_choice, check_confidence
-from xfpl.core.errors import InputError, listing
+from xfpl.core.errors import InputError, listing, warn
 from xfpl.core.public import public
 from xfpl.core.seasons import Seasons, SeasonSpec
 from xfpl.core.status import STATUS_ATTRS, Status
@@ -208,7 +208,7 @@ class Climate(Trained):
         past = runs.settle_run(historical, "historical")
         future = runs.settle_run(simulation, "simulation")
         first, last = map(int, self._state.attrs["training_years"].split("–"))
-        runs.check_years((first, last), past)
+        runs.check_years((first, last), past, runs.LONGEST_SHIFT)
         runs.check_same_model(runs.identify(past), runs.identify(future))
         site_of = partial(runs.describe_site, places=self._places, scalars_only=True)
         runs.check_site(site_of(past.stamped), site_of(future.stamped))
@@ -417,6 +417,8 @@ class _Request:
             status = np.where(np.isnan(found.sides[:, 0, 0, :, 0]), Status.NO_DATA, Status.GOOD)
             batches.append(self._finish(found, status, self._at(change, some.lonlat, len(status))))
         joined = {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}
+        if (joined["status"] == Status.OUTSIDE_MODEL).any():
+            warn("some places of the map lie outside the model's grid, and get NaN; see status")
         return joined | table_map.assess(places)
 
     def _at(self, change: Any, lonlat: Any, count: int) -> Floats | None:

@@ -15,12 +15,6 @@ ENSEMBLE_LEVELS = [0.1, 0.5, 0.9]
 _OF_THE_MAP = ["dissimilarity", "most_unlike"]
 
 
-def name_years(record: xr.Dataset) -> str:
-    """Such as 2071-2100."""
-    years = record.indexes["time"].year
-    return f"{min(years)}-{max(years)}"
-
-
 def join_periods(futures: Mapping[str, Climate], **ask: Any) -> xr.Dataset:
     """The indicators along ``period``. An ensemble's spread replaces the map's interval."""
     periods = []

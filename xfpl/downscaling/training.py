@@ -43,6 +43,7 @@ from xfpl.geography import grid, pairing, runs, stations
 from xfpl.geography.cells import flat_lonlat
 from xfpl.geography.pairing import CELL, Interpolation, is_member_name
 from xfpl.geography.regridding import CORNERS, CellWeights
+from xfpl.geography.runs import LONGEST_SHIFT
 from xfpl.mapping.places import at_sites
 from xfpl.mapping.stations import CommonPeriod
 from xfpl.observations.settled import Observations
@@ -54,8 +55,6 @@ _SAMPLED_DAYS = 1024
 _PLACES_PER_BATCH = 1024
 # A network of up to so many values is held in memory, to bring it to a common period.
 _LARGEST_NETWORK = 2**25
-# In so many years, today's climate warms by about 0.2 K.
-_LONGEST_SHIFT = 7
 _REASONS = {
     Status.OUTSIDE_MODEL: "outside the model's grid",
     Status.NO_DATA: "without data",
@@ -179,9 +178,9 @@ def _in_common_period(
         ranges = np.where(has_value, np.maximum(high - low, halves), ranges).astype(ranges.dtype)
     counts, years = counts if labels is None else counts.max(axis=0), np.asarray(months) // 12
     shifts = counts @ (years - np.mean(historical)) / counts.sum(axis=-1).clip(DAYS_PER_YEAR)
-    if (abs(shifts) > _LONGEST_SHIFT).any():
+    if (abs(shifts) > LONGEST_SHIFT).any():
         warn(
-            f"the observed days of some places lie on average over {_LONGEST_SHIFT} years from the "
+            f"the observed days of some places lie on average over {LONGEST_SHIFT} years from the "
             f"historical run's ({min(historical)}–{max(historical)}), so the warming in between "
             "counts as bias; select the same years of both"
         )

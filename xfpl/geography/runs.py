@@ -35,6 +35,8 @@ _IDENTITY = {
 # No place lies farther than this many km from the centre of its cell, in the coarsest global model.
 _FARTHEST = 400.0
 SAME_PLACE_DEGREES = 0.01
+# In so many years, today's climate warms by about 0.2 K.
+LONGEST_SHIFT = 7
 _POSITION = ("lon", "lat")
 
 
@@ -97,13 +99,19 @@ def check_same_model(historical: dict[str, str], simulation: dict[str, str]) -> 
             )
 
 
-def check_years(observed: tuple[int, int], run: Observations) -> None:
-    """Warn if a historical run has no day from the first observed year to the last."""
+def check_years(observed: tuple[int, int], run: Observations, most_apart: float = np.inf) -> None:
+    """Warn if a historical run lacks all observed years, or their middles lie too far apart."""
     years, (first, last) = np.asarray(calendar.dates(run.data, run.dim).year), observed
     if not ((first <= years) & (years <= last)).any():
         warn(
             f"the historical run ({years.min()}–{years.max()}) shares no year with the observed "
             f"ones ({first}–{last}), so the change between them counts as bias; pass the same years"
+        )
+    elif abs(years.mean() - (first + last) / 2) > most_apart:
+        warn(
+            f"the model's change is from {years.min()}–{years.max()}, and is added to the climate "
+            f"of {first}–{last}, so the warming between those is lost or doubled; select the same "
+            "years of both"
         )
 
 

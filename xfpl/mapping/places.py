@@ -45,8 +45,8 @@ _KEPT = {"long_name", "units", "units_metadata", *provenance.ATTRIBUTES}
 _APART_KM, _APART_SHARE = 5.0, 0.02
 _BATCH = 2**15  # places
 NOT_COVARIATES = (
-    "covariates must be a Dataset, such as xfpl.raster_covariates(dem) gives; a table of plain "
-    "sites goes beside it, as sites="
+    "covariates must be a Dataset, such as xfpl.raster_covariates(dem) gives; plain sites need "
+    "that raster too, and go beside it, as sites="
 )
 
 # A change of units or of projection may move a covariate by this share of its range.
@@ -290,7 +290,8 @@ def at_sites(raster: xr.Dataset, sites: object) -> xr.Dataset:
         sites = xr.Dataset({name: ("site", np.atleast_1d(x)) for name, x in sites.items()})
     if isinstance(sites, pd.DataFrame):
         sites = sites.rename_axis(sites.index.name or "site").to_xarray()
-    sites = sites if isinstance(sites, xr.Dataset | xr.DataArray) else xr.Dataset()
+    if not isinstance(sites, xr.Dataset | xr.DataArray):
+        raise InputError("sites is a DataFrame, Dataset or dict; read a file with pandas.read_csv")
     found = {role: name for role in ("lon", "lat", "alt") if (name := variables.find(sites, role))}
     if not {"lon", "lat"} <= found.keys():
         example = '{"lon": [10.7], "lat": [59.9]}'

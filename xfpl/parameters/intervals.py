@@ -8,6 +8,7 @@ import xarray as xr
 from xfpl.core import metadata, runner
 from xfpl.core.checks import check_confidence
 from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.kernels import screening
 from xfpl.core.types import Arrays, Data, Floats
 
 _BOUNDS = ("lower", "upper")
@@ -47,14 +48,5 @@ def _bounds(values: xr.DataArray, level: float) -> xr.DataArray:
 
 
 def _quantiles_of_rows(rows: Floats, levels: Floats) -> Arrays:
-    """As `np.nanquantile`, which is slow and warns of every empty row."""
-    ordered = np.sort(rows, axis=1).astype(float)
-    counts = np.count_nonzero(~np.isnan(ordered), axis=1)[:, None]
-    positions = levels * np.maximum(counts - 1, 0)
-    below, above = (
-        np.take_along_axis(ordered, rounded(positions).astype(np.int64), axis=1)
-        for rounded in (np.floor, np.ceil)
-    )
-    with np.errstate(invalid="ignore"):  # a moment may be infinite
-        between = np.where(below == above, below, below + positions % 1 * (above - below))
-    return {"bounds": np.where(counts >= _LEAST_SHARE * rows.shape[1], between, np.nan)}
+    is_fair = screening.count(~np.isnan(rows)) >= _LEAST_SHARE * rows.shape[1]
+    return {"bounds": np.where(is_fair[:, None], screening.known_quantiles(rows, levels), np.nan)}

@@ -32,6 +32,7 @@ class Results(NamedTuple):
     today: xr.Dataset
     future: xr.Dataset | None
     validation: xr.Dataset | None
+    has_sites: bool
 
 
 def render_report(run: Run, results: Results, means: pd.DataFrame) -> str:
@@ -60,7 +61,7 @@ def _judge(validation: xr.Dataset, means: pd.DataFrame, names: dict[str, str]) -
 
 
 def _describe_map(results: Results, means: pd.DataFrame) -> dict[str, Any]:
-    climate, ask, today, future, _ = results
+    climate, ask, today, future, *_ = results
     attrs, raster = {name: today[name].attrs for name in choose(ask["which"])}, ask["covariates"]
     precisions = {name: _PRECISIONS.get(x["units"], _OF_TEMPERATURES) for name, x in attrs.items()}
     fields, stations = _gather(climate, raster, list(attrs), today, future), None

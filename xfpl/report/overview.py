@@ -230,7 +230,9 @@ class Overview:
 
     def tabulate_shares(self) -> Table:
         """The shares of the land on which the map needs care, and the reasons."""
-        cells = self.on_land.isel({PERIOD: 0, BOUND: 0}, missing_dims="ignore")
+        cells = self.on_land.isel({BOUND: 0}, missing_dims="ignore")
+        # A cell counts if it lacks a value in any period.
+        cells = cells.max(PERIOD, skipna=False, keep_attrs=True) if PERIOD in cells.dims else cells
         unlike, is_missing = find_unlike(cells), cells[next(iter(cells))].isnull()
         named = enumerate(self.covariates[1:], start=2)
         reasons = {f"most unlike in {name}": unlike == code for code, name in named}
