@@ -24,9 +24,11 @@ class TemperatureUnit(NamedTuple):
         if self == target:
             return values
         ratio = self.kelvins / target.kelvins
-        return (
-            values * ratio if is_difference else (values - self.freezing) * ratio + target.freezing
-        )
+        if is_difference:
+            return values * ratio
+        if ratio == 1:  # one pass over a large array, and not three
+            return values + (target.freezing - self.freezing)
+        return (values - self.freezing) * ratio + target.freezing
 
 
 KELVIN = TemperatureUnit("K", 1.0, 273.15)

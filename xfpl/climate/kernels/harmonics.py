@@ -148,8 +148,9 @@ def _penalty(harmonics: int) -> Floats:
 
 
 def _gram(counts: Floats, harmonics: int) -> Floats:
-    basis = _basis(harmonics)
-    return (counts[:, None] * basis.T) @ basis
+    """On (place, term, term). Places with the same days, as in a model, share one matrix."""
+    basis, distinct = _basis(harmonics), counts[:1] if (counts == counts[:1]).all() else counts
+    return (distinct[:, None] * basis.T) @ basis
 
 
 def _invert(gram: Floats, penalty: Floats) -> Floats:

@@ -211,9 +211,12 @@ def _read_scores(values: Floats, daily: _DailyTables, out: Floats) -> None:
     own = np.empty((blend.weight.size, tables.shape[2]))
     for place in range(values.shape[0]):
         for slot in range(len(own)):
+            # Read before the loop, which can then be vectorised.
+            earlier, later = np.uint64(blend.earlier[slot]), np.uint64(blend.later[slot])
+            weight, middle, spread = blend.weight[slot], centre[place, slot], scale[place, slot]
             for entry in range(own.shape[1]):
-                standard = _blended(tables, place, blend, np.uint64(slot), entry)
-                own[slot, entry] = centre[place, slot] + scale[place, slot] * standard
+                first, second = tables[place, earlier, entry], tables[place, later, entry]
+                own[slot, entry] = middle + spread * (first + weight * (second - first))
         for day in range(values.shape[1]):
             value, row = values[place, day], np.uint64(blend.slot_of_day[day])
             # Counting in strides and then in steps is quicker than bisection, whose steps wait.
