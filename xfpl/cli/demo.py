@@ -1,20 +1,17 @@
 """`xfpl demo`: simulated files, sent down the paths of `xfpl climate` and `xfpl map`."""
 
 import shlex
-import subprocess
-import sys
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from dask.system import CPU_COUNT
 
-from xfpl.cli import arguments
+from xfpl.cli import arguments, climate, map_predict, outputs
 from xfpl.cli.console import Console
+from xfpl.synthetic.region import simulate_region
+from xfpl.writers.write import write
 
 _CLIMATE = (
     "climate simulated_stations.nc --dem simulated_dem.tif "
@@ -26,10 +23,6 @@ _FILES = [
     for name in "stations.nc dem.tif temperature.nc truth.nc historical.nc future.nc".split()
 ]
 _COMMENT = "The region and its observations are simulated. Nothing here is a real place."
-_COMPILING = (
-    "A first run waits for the solvers to be compiled, mostly while it cross-validates. "
-    "Later runs find them ready."
-)
 # Enough for a good map, and few enough to leave each station out in turn within seconds.
 _STATIONS, _YEARS = 36, 12
 _RUNS = (1991, 1990 + _YEARS), (2071, 2100)
@@ -37,54 +30,11 @@ _RUNS = (1991, 1990 + _YEARS), (2071, 2100)
 
 def run_demo(options: Namespace, console: Console) -> None:
     """Simulate a region, save it as a user's files would be, and map those."""
-    with _compiling_ahead(options.workers or CPU_COUNT):
-        _simulate_and_map(options, console)
-
-
-@contextmanager
-def _compiling_ahead(cores: int) -> Iterator[None]:
-    """Let a second process fill the compiler's cache with the kernels that are needed last.
-
-    Threads would not help, since numba compiles one function at a time. If the process fails or
-    is too slow, this one compiles the kernels itself.
-    """
-    helper = None
-    if cores > 1:
-        # With -P, nothing is imported from the user's folder.
-        command = [sys.executable, "-P", "-c", f"import {__name__} as demo; demo._use_kernels()"]
-        with suppress(OSError):
-            helper = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    try:
-        yield
-    finally:
-        if helper is not None:
-            helper.kill()
-            helper.wait()
-
-
-def _use_kernels() -> None:
-    """Call the kernels that fit steady shapes and score them, the slowest to compile first."""
-    from xfpl.distribution.estimators.estimator import Estimator, fit_quantile_rows
-    from xfpl.distribution.fpl import FPL
-    from xfpl.distribution.options import PERCENTILES
-
-    values, estimator = np.sqrt(PERCENTILES)[None], Estimator(shapes="steady")
-    fit_quantile_rows(values, PERCENTILES, True, estimator.max_shape, "steady")
-    FPL(1.0, 1.0, 0.0, 0.0, 0.0).crps(values)
-    estimator.fit_sorted(values, np.array([values.size]), min_obs=1)
-
-
-def _simulate_and_map(options: Namespace, console: Console) -> None:
-    # These take seconds to import, which the second process spends on compiling.
-    from xfpl.cli import climate, map_predict, outputs
-    from xfpl.synthetic.region import simulate_region
-    from xfpl.writers.write import write
-
     # Both commands write a report.html, so the climate has a folder of its own.
     nested = {name: f"climate/{name}" for name in climate.RESULTS}
     names = *_FILES, *nested.values(), *map_predict.RESULTS
     with outputs.to_folder(options, console, names) as files:
-        console.say(_COMMENT, _COMPILING, f"simulating {_YEARS} years at {_STATIONS} stations")
+        console.say(_COMMENT, f"simulating {_YEARS} years at {_STATIONS} stations")
         region = simulate_region(options.seed, stations=_STATIONS, years=_YEARS)
         runs = (region.simulate_model(*years, seed=options.seed) for years in _RUNS)
         for name, simulated in zip(_FILES, list[Any]([*region, *runs]), strict=True):
