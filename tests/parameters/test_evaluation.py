@@ -88,3 +88,9 @@ def test_fits_by_period_are_not_taken_for_single_days():
             use()
     by_date = periods.isel(time=0, drop=True).expand_dims(time=DATA["time"][:9])
     assert DATA.fpl.crps(by_date, reduce=False).count() == 9
+
+
+def test_a_parameter_that_became_a_dimension_is_named():
+    given = {"location": 6, "scale": 4, "tail_weight": [0, 0.5], "left_shape": 1, "right_shape": 1}
+    with pytest.raises(xfpl.InputError, match="a dimension of tail_weight"):
+        xr.Dataset(given).fpl.quantile(0.5)

@@ -116,6 +116,11 @@ def validate_parameters(params: object) -> xr.Dataset:
             f"this Dataset lacks the parameters {listing(missing)}; "
             "pass the result of ds.fpl.fit() or model.predict()"
         )
+    if listed := [name for name in PARAMETERS if name in params.dims]:
+        raise InputError(
+            f"xarray has made a dimension of {listing(listed)}, since it was given as a list; name "
+            f'its dimension, as in {listed[0]}=("case", [...])'
+        )
     metadata.check_version(params)
     five = metadata.with_places_as_coordinates(params)[list(PARAMETERS)]
     if len({values.dims for values in five.data_vars.variables.values()}) > 1:
