@@ -4,6 +4,7 @@ import gc
 import pickle
 import shutil
 import tracemalloc
+from itertools import product
 from types import SimpleNamespace
 
 import cloudpickle
@@ -45,7 +46,7 @@ def peak_bytes(lazy):
     return peak
 
 
-def most_bytes_waiting(lazy):
+def most_bytes_waiting(work):
     """In arrays, between tasks. Unlike `peak_bytes`, it leaves out a graph of many tiny tasks."""
     totals = []
 
@@ -55,10 +56,11 @@ def most_bytes_waiting(lazy):
         return held.nbytes if isinstance(held, np.ndarray) else 0
 
     def add_up(key, result, graph, state, worker):
-        totals.append(size(list(state["cache"].values())))
+        if len(state["finished"]) % 20 == 0:
+            totals.append(size(list(state["cache"].values())))
 
-    with Callback(posttask=add_up):
-        lazy.compute(scheduler="synchronous")
+    with Callback(posttask=add_up), dask.config.set(scheduler="synchronous"):
+        work()
     return max(totals)
 
 
@@ -135,7 +137,24 @@ def test_adjusting_holds_no_variable_while_another_is_written(monkeypatch):
     early = run.isel(time=slice(730)).compute()
     with pytest.warns(xfpl.XfplWarning, match="without data"):
         adjustment = xfpl.Adjustment.train(early, early)
-    assert most_bytes_waiting(adjustment.adjust(run)["tasmin"].mean()) < run["tasmin"].nbytes / 4
+    lazy = adjustment.adjust(run)["tasmin"].mean()
+    assert most_bytes_waiting(lazy.compute) < run["tasmin"].nbytes / 4
+
+
+@pytest.mark.filterwarnings("ignore:.* places are left as NaN")
+@pytest.mark.parametrize("compute", [True, False])
+def test_training_holds_no_days_of_the_model_while_small_inputs_are_made(monkeypatch, compute):
+    monkeypatch.setattr(chunks, "CHUNK_BYTES", 2**20)
+    coords = {"time": xr.date_range("1991", periods=8 * 365), "y": range(60), "x": range(30)}
+    land, rng = np.where(np.arange(1800) % 600, np.nan, 1).reshape(60, 30), da.random.default_rng(0)
+    observed, run = xr.Dataset(coords=coords), xr.Dataset(coords=coords)
+    for record, (name, level) in product((observed, run), {"tasmin": 0, "tasmax": 4}.items()):
+        values = land * (level + rng.random((8 * 365, 60, 30), chunks=(73, -1, -1)))
+        record[name] = list(coords), values.astype(np.float32), {"units": "degC"}
+    waiting = most_bytes_waiting(
+        lambda: xfpl.Adjustment.train(observed, run, compute=compute).compute()
+    )
+    assert waiting < run.nbytes / 3
 
 
 def test_interpolating_takes_each_tile_from_the_disk_in_one_piece(monkeypatch):

@@ -24,24 +24,35 @@ _INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 _MULTIPLIERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
-def whole_series(values: xr.DataArray, dim: Hashable) -> xr.DataArray:
+def whole_series(values: xr.DataArray, dim: Hashable, after: Any = None) -> xr.DataArray:
     """Join the chunks along `dim`, and split the others so that a chunk stays within the budget.
 
     Large data go by way of the disk, so that memory stays flat. A cluster does that by itself.
+    They come back from there only `after` some other lazy data are computed, so that they need not
+    wait for those in memory.
     """
     joined = join_series(values, dim)
     if not needs_disk(values, dim):
         return joined
-    return joined.copy(deep=False, data=joined.data.map_blocks(np.asarray, meta=joined.data._meta))
+    from dask.graph_manipulation import checkpoint  # slow to import
+
+    earlier = () if after is None else (checkpoint(after),)
+    data = joined.data.map_blocks(_read_tile, *earlier, meta=joined.data._meta)
+    return joined.copy(deep=False, data=data)
 
 
-def whole_series_together(data: xr.Dataset, dim: Hashable) -> xr.Dataset:
+def _read_tile(tile: Any, *_: None) -> NDArray[Any]:
+    return np.asarray(tile)
+
+
+def whole_series_together(data: xr.Dataset, dim: Hashable, after: Any = None) -> xr.Dataset:
     """As `whole_series`, for variables on the same dimensions that are used together.
 
     If each went to the disk by itself, the first would come back whole to wait for the others.
     """
     stacked = in_one_chunk(data.unify_chunks().to_dataarray(_STACKED), _STACKED)
-    return whole_series(stacked, dim).to_dataset(_STACKED)
+    # The last dimension is the last to be split, so that all variables share a tile.
+    return whole_series(stacked.transpose(..., _STACKED), dim, after).to_dataset(_STACKED)
 
 
 def join_series(values: xr.DataArray, dim: Hashable, result_bytes: int = 0) -> xr.DataArray:
@@ -108,6 +119,14 @@ def elementwise(
     )
     result.attrs = {}
     return result
+
+
+def like(values: xr.DataArray, sizes: Mapping[Hashable, Any]) -> xr.DataArray:
+    """The values in the chunks that others have, if those have any."""
+    if not sizes:
+        return values
+    cut = values.variable.to_base_variable().chunk({d: sizes.get(d, -1) for d in values.dims})
+    return values.copy(deep=False, data=cut.data)
 
 
 def in_one_chunk(values: xr.DataArray, *dims: Hashable) -> xr.DataArray:

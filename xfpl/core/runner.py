@@ -68,6 +68,11 @@ def over_places(
     arrays = [
         chunks.in_one_chunk(array, *(dim for dim in core if dim in array.dims)) for array in arrays
     ]
+    # Left to dask, an array in memory is cut by tasks that may run last, while large blocks wait.
+    cuts = {
+        dim: n for array in arrays if array.chunks for dim, n in array.variable.chunksizes.items()
+    }
+    arrays = [x if x.chunks else chunks.like(x, cuts) for x in arrays]
     # Under other names, their dimensions cannot be mistaken for those of the places.
     whole = [xr.Variable([f"shared {d}" for d in x.dims], x.data) for x in (shared or {}).values()]
     whole = [values.chunk(-1) if values.chunks else values for values in whole]

@@ -145,11 +145,11 @@ def _unlabelled(data: xr.Dataset) -> xr.Dataset:
     return data.drop_vars(list(data.coords))
 
 
-def in_whole_series(days: xr.Dataset, result_bytes: int = 0) -> xr.Dataset:
+def in_whole_series(days: xr.Dataset, result_bytes: int = 0, after: Any = None) -> xr.Dataset:
     """Lazy days in chunks that hold whole series, and whose results fit the budget."""
     if not days.chunks:
         return days
-    whole = chunks.whole_series_together(days, DAY)
+    whole = chunks.whole_series_together(days, DAY, after)
     size = max(8 * len(days) * days.sizes[DAY], result_bytes)
     return whole.chunk(chunks.split_for_result(next(iter(whole.values())), DAY, size).chunksizes)
 

@@ -198,7 +198,8 @@ def learn(
     climate, summary = _fit(days, covered), _summarise_observed(days, months)
     if compute:  # The model's cells at sea are then known to be needless.
         climate, summary = dask.compute(climate, summary)
-    parts, scores = _learn_model(AdjustmentParts(climate["status"], covered, climate), model)
+    parts = AdjustmentParts(climate["status"], covered, climate)
+    parts, scores = _learn_model(parts, model, (climate, summary) if climate.chunks else None)
     found = _learn_corrections(in_whole_series(adjust_days(parts, scores)), summary, months)
     parts = replace(parts, historical=parts.historical.assign(found.data_vars.variables))
     return _pool(parts) if pool else parts
@@ -225,7 +226,9 @@ def learn_map(
     return climate, map_climate(observed, climate, covariates, CORRECTIONS)
 
 
-def _learn_model(parts: AdjustmentParts, model: xr.Dataset) -> tuple[AdjustmentParts, xr.Dataset]:
+def _learn_model(
+    parts: AdjustmentParts, model: xr.Dataset, after: Any = None
+) -> tuple[AdjustmentParts, xr.Dataset]:
     """Pair the places with the model, and fit its climate there. It also gives its days' scores."""
     status = parts.status
     wanted = status != Status.NO_DATA
@@ -235,7 +238,7 @@ def _learn_model(parts: AdjustmentParts, model: xr.Dataset) -> tuple[AdjustmentP
     # New sites that share a label with one of the model's places need not lie there.
     by_position = parts.mapped and (stations.station_lonlat(model) or not model_dims)
     paired = Interpolation.plan(wanted, model) if by_position else pairing.pair(wanted, model)
-    series = in_whole_series(paired.select(model))
+    series = in_whole_series(paired.select(model), after=after)
     members = list(set(model.dims) - {DAY, *model_dims})
     historical = _fit(series, parts.covered, with_scores=True)
     scores = series.drop_vars(["midpoint", "range"])
@@ -252,7 +255,11 @@ def _learn_model(parts: AdjustmentParts, model: xr.Dataset) -> tuple[AdjustmentP
     status = status.where((status != Status.GOOD) & ~is_outside, of_model)
     historical = historical[list(joint.OUTPUTS)].reset_coords(drop=True)
     if isinstance(paired, pairing.Match):
-        historical = historical.assign(historical[FIELDS].where(paired.is_inside))
+        for name in FIELDS:
+            # In the field's own shape and chunks, the mask needs no task that the scores wait for.
+            field = historical[name]
+            inside = xr.DataArray(paired.is_inside.set_dims(dict(field.sizes)))
+            historical[name] = field.where(chunks.like(inside, field.variable.chunksizes))
     return replace(parts, status=label_status(status), historical=historical, paired=paired), scores
 
 
