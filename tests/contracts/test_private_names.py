@@ -66,4 +66,4 @@ def test_files_are_read_without_xarrays_lock_and_list_of_files(tmp_path):
 
 def test_files_are_opened_under_the_lock_that_xarray_reads_with():
     # If this fails, xfpl still works, but threads that open files could disturb those that read.
-    assert files._library_lock() is xr.backends.netCDF4_.NETCDF4_PYTHON_LOCK
+    assert files.library_lock() is xr.backends.netCDF4_.NETCDF4_PYTHON_LOCK

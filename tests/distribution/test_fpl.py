@@ -179,3 +179,8 @@ def test_each_distribution_draws_its_own_values_and_keeps_its_lambdas():
     assert np.unique(d.sample((2, 1), seed=0)).size == 6
     d.lambdas[0][:] = 10
     assert_allclose(d.quantile(0.5), 1)
+
+
+@pytest.mark.parametrize("value", [8, np.int16(8), np.float32(8)])
+def test_a_single_value_of_any_type_gives_the_same_probability(value):
+    assert FPL(6, 4, 0, 1, 1).cdf(value) == pytest.approx(0.75)

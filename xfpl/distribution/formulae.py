@@ -59,7 +59,8 @@ class Curve(NamedTuple):
 
 def map_tiles(function: Callable[..., None], *arrays: ArrayLike) -> Floats:
     """Call ``function(*inputs, out)`` on contiguous float64 tiles, never broadcasting in memory."""
-    operands: list[Any] = [np.asarray(array) for array in arrays]
+    # Older NumPy leaves the tiles of a single number unset if it has to convert that number.
+    operands: list[Any] = [np.asarray(x, float if np.ndim(x) == 0 else None) for x in arrays]
     flags: list[Any] = [["readonly", "contig", "aligned"]] * len(arrays)
     tiles = np.nditer(
         [*operands, None],

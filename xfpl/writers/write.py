@@ -35,6 +35,7 @@ from xfpl.core.public import public
 from xfpl.geography import grid, projection
 from xfpl.geography.grid import Grid
 from xfpl.observations import time_axis
+from xfpl.readers.netcdf.files import library_lock
 from xfpl.writers import atomic
 from xfpl.writers.streaming import BlockWriter, in_this_process, in_whole_blocks
 
@@ -295,8 +296,9 @@ def write_netcdf(data: xr.Dataset, path: Path, keep_order: bool = False) -> None
             if variable.chunks:
                 variable.data = in_whole_blocks(variable.data, block)
     try:
+        # An older xarray's own lock for writing takes the readers' two in any order, and can hang.
         with in_this_process():
-            store = xr.backends.NetCDF4DataStore.open(path, "w")
+            store = xr.backends.NetCDF4DataStore.open(path, "w", lock=library_lock())
         _write_to_store(data, store)
     except RuntimeError as error:
         if not str(error).startswith("NetCDF"):

@@ -111,7 +111,7 @@ def _open_store(path: Path, is_read_once: bool, on_failure: ExitStack) -> NetCDF
     _check_complete(path)
     # The manager opens the file again after xarray has closed it, and on the workers of a cluster.
     manager = CachingFileManager(
-        _open_with_library, str(path.resolve()), is_read_once, mode="r", lock=_library_lock()
+        _open_with_library, str(path.resolve()), is_read_once, mode="r", lock=library_lock()
     )
     on_failure.callback(manager.close)
     store = NetCDF4DataStore(manager, mode="r")
@@ -124,7 +124,7 @@ def _open_store(path: Path, is_read_once: bool, on_failure: ExitStack) -> NetCDF
     return store
 
 
-def _library_lock() -> Any:
+def library_lock() -> Any:
     """The lock that xarray holds while it reads NetCDF. It has no public name."""
     lock = inspect.signature(NetCDF4DataStore).parameters.get("lock")
     return lock.default if lock and hasattr(lock.default, "acquire") else None
