@@ -15,7 +15,12 @@ CASES = {
     "unsigned": ("u2", {"valid_range": np.uint16([1, 2000]), **PACKED}, [0, 1, 2000, 2001]),
     "negative scale": ("i2", {"valid_min": np.int16(0), "scale_factor": -0.5}, [-1, 0, 1, 2]),
     "marks": ("i2", {"missing_value": np.int16([-1, -2]), **PACKED}, [-1, -2, -3, 0]),
-    "unsigned bytes": ("i1", {"_Unsigned": "true", "valid_max": np.int8(-6)}, [1, -6, -5, 127]),
+    "unsigned bytes": (
+        "i1",
+        # Without a mark, an older netCDF4 fails to make its masked array.
+        {"_Unsigned": "true", "valid_max": np.int8(-6), "missing_value": np.int8(1)},
+        [1, -6, -5, 127],
+    ),
     **{f"unwritten {kind}": (kind, {}, [1, 2]) for kind in ("i2", "u2", "i4", "u4", "f4", "f8")},
     "unwritten and packed": ("i2", PACKED, [-32766, 32767]),
 }
