@@ -18,7 +18,9 @@ def test_era5_gives_its_known_mean_range(data):
 
 
 def test_longer_steps_understate_the_range(data):
-    with xr.open_dataset(data / SAMPLE, engine="cfgrib", indexpath="") as file:
+    with xr.open_dataset(
+        data / SAMPLE, engine="cfgrib", indexpath="", decode_timedelta=True
+    ) as file:
         hourly = file.load()
     three_hourly = hourly.isel(time=slice(None, None, 3)).fpl.daily(0).fpl.dtr()
     assert float(three_hourly.mean()) == pytest.approx(3.19, abs=0.005)

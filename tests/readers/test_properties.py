@@ -2,12 +2,13 @@
 
 import csv
 import io
+import re
 import warnings
 
 import made_up
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from made_up import assert_places, assert_values, write
 
@@ -211,6 +212,8 @@ def test_garbling_gives_an_error_or_harms_only_its_line(folder, form, drawn):
     junk = drawn.draw(
         st.sampled_from([b'"', b",", b";", b"\n", b"\0", b"\xff", b"?!", b"\t", b"#"])
     )
+    # So can a line break within a line's last number.
+    assume(not (junk == b"\n" and re.match(rb"[\d.,]+\r?\n", whole[at:])))
     found = read_damaged(folder, form, whole[:at] + junk + whole[at:])
     if found is not None:
         # Junk in an identifier makes a new station, which the result shows.

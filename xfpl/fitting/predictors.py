@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from xfpl.core import alignment, calendar, chunks, declared, metadata, units, variables
 from xfpl.core.chunks import STEP
 from xfpl.core.errors import InputError, listing, warn
+from xfpl.core.metadata import with_attrs
 from xfpl.core.types import Integers, UserData
 from xfpl.observations import time_axis
 from xfpl.observations.settled import screen_unknown, watched
@@ -118,7 +119,7 @@ def lay_out_by_day(predictors: xr.Dataset, period: str, dates: Any) -> list[xr.D
             )
         labels = [n for n, v in values.coords.items() if dim in v.dims or n in ("time", "year")]
         if variables.role_by_name(name) is None:  # a sum of degrees has no limit like the air's
-            values = declared.decode(values).drop_attrs(deep=False)
+            values = with_attrs(declared.decode(values), values.name)
         by_step = _take(screen_unknown(values).drop_vars(labels).rename({dim: STEP}), positions)
         diagnose = partial(_diagnose_spacing, name=name, period=own_period)
         by_day.append(_take(watched(by_step, STEP, diagnose, own_period != "year"), step_of_day))

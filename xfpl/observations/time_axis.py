@@ -44,7 +44,8 @@ def zone_offset(time: xr.DataArray) -> int:
     xarray turns "hours since 2000-01-01 00:00 +10:00" into UTC, and so moves midnight to the day
     before. Summer time is left out, as at weather stations.
     """
-    if getattr(time.dtype, "tz", None) is not None:
+    # An older xarray shows the zone only in the index.
+    if any(getattr(x, "tz", None) is not None for x in (time.dtype, time.indexes.get(time.name))):
         first = time.to_index().min()
         return int((first.utcoffset() - (first.dst() or datetime.timedelta())).total_seconds())
     match = _ZONE.search(str(time.encoding.get("units", "")))

@@ -141,7 +141,7 @@ class TestValues:
 
     def test_a_range_with_fewer_days_than_the_extremes_is_left_out(self, read):
         with pytest.warns(XfplWarning, match="left out.*dtr"):
-            assert_range(read(GRID, GRID["tasmin"][:5].rename("dtr") * 0))
+            assert_range(read(GRID, (GRID["tasmin"][:5] * 0).rename("dtr").assign_attrs(units="K")))
 
     def test_the_missing_value_of_r_hides_nothing_and_gives_no_warning(self, open_either_way):
         data = GRID.copy(deep=True)

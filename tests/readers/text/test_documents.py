@@ -212,7 +212,7 @@ class TestUnevenRows:
 class TestSpreadColumns:
     def cells(self, name, month):
         values = ONE[name].squeeze().to_series()
-        by_day = values[values.index.month == month].rename(lambda time: time.day)
+        by_day = values[values.index.month == month].rename(lambda time: time.day).to_dict()
         return [str(by_day.get(day, "")) for day in range(1, 32)]
 
     def test_a_column_for_each_day(self, read):

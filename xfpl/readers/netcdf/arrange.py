@@ -58,7 +58,9 @@ def arrange(file: xr.Dataset, source: str, options: ReadOptions) -> xr.Dataset |
     if not found and not kept:
         return None
     _explain(found, options)
-    data = xr.Dataset({role: _in_degrees(values, role, options) for role, values in found.items()})
+    in_degrees = [{role: _in_degrees(values, role, options)} for role, values in found.items()]
+    # An older xarray would read the coordinates to compare them, before their size is checked.
+    data = xr.merge(in_degrees, compat="override", join="outer")
     data = data.assign({name: _without_marks(values) for name, values in kept.items()})
     dims = set(data.dims)
     time = time_variable(file, dims, options)
