@@ -119,7 +119,7 @@ def lay_out_by_day(predictors: xr.Dataset, period: str, dates: Any) -> list[xr.D
             )
         labels = [n for n, v in values.coords.items() if dim in v.dims or n in ("time", "year")]
         if variables.role_by_name(name) is None:  # a sum of degrees has no limit like the air's
-            values = with_attrs(declared.decode(values), values.name)
+            values = with_attrs(declared.decode(values).copy(deep=False), values.name)
         by_step = _take(screen_unknown(values).drop_vars(labels).rename({dim: STEP}), positions)
         diagnose = partial(_diagnose_spacing, name=name, period=own_period)
         by_day.append(_take(watched(by_step, STEP, diagnose, own_period != "year"), step_of_day))
